@@ -1,0 +1,1 @@
+"""The ways to start the work: Prefect flows and the `patrank` command."""

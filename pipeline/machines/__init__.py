@@ -1,0 +1,1 @@
+"""Published models of a pump run as a turbine. Pure functions."""

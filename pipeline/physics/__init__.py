@@ -1,0 +1,1 @@
+"""What each machine does at each step. Pure functions over arrays."""

@@ -1,0 +1,208 @@
+"""The compiled loops: machines outside, steps inside, sums in registers.
+
+`sweep_*` apply a rule and add up in one vectorised pass. Machines in parallel and irregular curves
+need the best of several points per step: `offer_*` keep that best in arrays one series long, and
+`tally` adds them up. No loop builds a machines × steps array. Inputs must be finite.
+"""
+
+from collections.abc import Callable
+from math import sqrt
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.physics import rules
+from pipeline.physics.compiler import compiled, greater, scalar, template
+from pipeline.physics.rules import Pat, Point, head, power, unpack
+from pipeline.physics.sums import (
+    AVAILABLE,
+    BYPASS,
+    HOURS,
+    IDLE,
+    LEAKAGE,
+    PEAK,
+    SHAFT,
+    STALLED,
+    STALLED_AVAILABLE,
+    STALLED_HOURS,
+    THROTTLE,
+    TOP_SPEED,
+    UNIT_PEAK,
+    Array,
+)
+from schemas.constants import KW_PER_L_S_M
+
+Bounds = NDArray[np.int64]
+Rule = Callable[..., Point]
+
+FLOW, HEAD, K, ROOT_HEAD, STEP_HOURS, ENERGY = range(6)
+"""Rows of the step matrix: L/s, m, m/(L/s)², √m, h and available kWh."""
+BEST_POWER, BEST_X, BEST_S, BEST_UNITS, BEST_CLASS = range(5)
+"""Rows of the best-so-far matrix; power is in BEP powers."""
+
+
+@scalar
+def _if(condition: bool, value: float) -> float:
+    return value if condition else 0.0
+
+
+@template
+def _sweep(rule: Rule, inverter: bool, pats: Array, steps: Array, bounds: Bounds, out: Array) -> None:
+    for month in range(len(bounds) - 1):
+        a, b = bounds[month], bounds[month + 1]
+        flows, drops, ks = steps[FLOW, a:b], steps[HEAD, a:b], steps[K, a:b]
+        roots, hours, energies = steps[ROOT_HEAD, a:b], steps[STEP_HOURS, a:b], steps[ENERGY, a:b]
+        for i in range(len(pats)):
+            m = unpack(pats[i])
+            per_flow, per_head = 1 / m.flow_l_s, 1 / m.head_m
+            per_k, per_root = m.flow_l_s * m.flow_l_s * per_head, sqrt(per_head)
+            w0 = w1 = w2 = w3 = w4 = e0 = e1 = e2 = e3 = e4 = p0 = p1 = p2 = p3 = 0.0
+            bypassed = throttled = peak = top = 0.0
+            for t in range(len(flows)):
+                q, h, w, e = flows[t] * per_flow, drops[t] * per_head, hours[t], energies[t]
+                x, s, runs, bypass, throttle, stalled = rule(
+                    m, q, h, ks[t] * per_k, roots[t] * per_root, 0
+                )
+                p = s * s * s * power(m, x)
+                work = p * w
+                c0, c1 = runs & (not throttle) & (not bypass), runs & throttle & (not bypass)
+                c2, c3 = runs & (not throttle) & bypass, runs & throttle & bypass
+                w0, e0, p0 = w0 + _if(c0, w), e0 + _if(c0, e), p0 + _if(c0, work)
+                w1, e1, p1 = w1 + _if(c1, w), e1 + _if(c1, e), p1 + _if(c1, work)
+                w2, e2, p2 = w2 + _if(c2, w), e2 + _if(c2, e), p2 + _if(c2, work)
+                w3, e3, p3 = w3 + _if(c3, w), e3 + _if(c3, e), p3 + _if(c3, work)
+                w4, e4 = w4 + _if(stalled, w), e4 + _if(stalled, e)
+                bypassed += _if(runs & bypass, (q - s * x) * h * w)
+                throttled += _if(runs & throttle, s * x * (h - s * s * head(m, x)) * w)
+                peak = greater(peak, _if(runs, p))
+                if inverter:
+                    top = greater(top, _if(runs, s))
+            top = top if inverter else _if(peak > 0, 1.0)
+            row = out[month, i]
+            row[HOURS], row[HOURS + 1], row[HOURS + 2], row[HOURS + 3] = w0, w1, w2, w3
+            row[AVAILABLE], row[AVAILABLE + 1], row[AVAILABLE + 2] = e0, e1, e2
+            row[AVAILABLE + 3], row[STALLED_HOURS], row[STALLED_AVAILABLE] = e3, w4, e4
+            row[SHAFT], row[SHAFT + 1], row[SHAFT + 2], row[SHAFT + 3] = p0, p1, p2, p3
+            row[BYPASS], row[THROTTLE], row[TOP_SPEED] = bypassed, throttled, top
+            row[PEAK] = row[UNIT_PEAK] = peak
+            _to_kw(m, row)
+
+
+@scalar
+def _to_kw(m: Pat, row: Array) -> None:
+    for column in (SHAFT, SHAFT + 1, SHAFT + 2, SHAFT + 3, PEAK, UNIT_PEAK):
+        row[column] *= m.power_kw
+    for column in (BYPASS, THROTTLE):
+        row[column] = greater(row[column], 0.0) * KW_PER_L_S_M * m.flow_l_s * m.head_m
+
+
+@compiled
+def sweep_hydraulic(pats: Array, steps: Array, bounds: Bounds, out: Array) -> None:
+    _sweep(rules.hydraulic, False, pats, steps, bounds, out)
+
+
+@compiled
+def sweep_electrical(pats: Array, steps: Array, bounds: Bounds, out: Array) -> None:
+    _sweep(rules.electrical, True, pats, steps, bounds, out)
+
+
+@compiled
+def sweep_speed_throttle(pats: Array, steps: Array, bounds: Bounds, out: Array) -> None:
+    _sweep(rules.speed_throttle, True, pats, steps, bounds, out)
+
+
+@compiled
+def sweep_hybrid(pats: Array, steps: Array, bounds: Bounds, out: Array) -> None:
+    _sweep(rules.hybrid, True, pats, steps, bounds, out)
+
+
+@template
+def _offer(rule: Rule, which: Any, pat: Array, steps: Array, units: float, best: Array) -> None:
+    """Keeps a step's point if `units` machines, sharing the flow equally, beat the best so far."""
+    m = unpack(pat)
+    per_flow, per_head = 1 / (m.flow_l_s * units), 1 / m.head_m
+    per_k, per_root = per_head / (per_flow * per_flow), sqrt(per_head)
+    flows, drops, ks, roots = steps[FLOW], steps[HEAD], steps[K], steps[ROOT_HEAD]
+    powers, xs, speeds = best[BEST_POWER], best[BEST_X], best[BEST_S]
+    counts, classes = best[BEST_UNITS], best[BEST_CLASS]
+    for t in range(len(flows)):
+        x, s, runs, bypass, throttle, stalled = rule(
+            m, flows[t] * per_flow, drops[t] * per_head, ks[t] * per_k, roots[t] * per_root, which
+        )
+        p = units * s * s * s * power(m, x)
+        better = runs & (p > powers[t] * (1 + 1e-12))
+        otherwise = float(STALLED) if stalled & (classes[t] == IDLE) else classes[t]
+        classes[t] = _if(throttle, 1.0) + _if(bypass, 2.0) if better else otherwise
+        powers[t], counts[t] = p if better else powers[t], units if better else counts[t]
+        xs[t], speeds[t] = x if better else xs[t], s if better else speeds[t]
+
+
+@compiled
+def offer_hydraulic(pat: Array, steps: Array, units: float, best: Array) -> None:
+    _offer(rules.hydraulic, 0, pat, steps, units, best)
+
+
+@compiled
+def offer_electrical(pat: Array, steps: Array, units: float, best: Array) -> None:
+    _offer(rules.electrical, 0, pat, steps, units, best)
+
+
+@compiled
+def offer_speed_throttle(pat: Array, steps: Array, units: float, best: Array) -> None:
+    _offer(rules.speed_throttle, 0, pat, steps, units, best)
+
+
+@compiled
+def offer_hybrid(pat: Array, steps: Array, units: float, best: Array) -> None:
+    _offer(rules.hybrid, 0, pat, steps, units, best)
+
+
+@compiled
+def offer_candidate(
+    pat: Array, steps: Array, units: float, best: Array, which: rules.Candidate
+) -> None:
+    _offer(rules.candidate, which, pat, steps, units, best)
+
+
+@compiled
+def tally(
+    pat: Array, steps: Array, bounds: Bounds, best: Array, leakage_exponent: float, out: Array
+) -> None:
+    m = unpack(pat)
+    for month in range(len(bounds) - 1):
+        row = out[month]
+        for t in range(bounds[month], bounds[month + 1]):
+            kind, w, e = int(best[BEST_CLASS, t]), steps[STEP_HOURS, t], steps[ENERGY, t]
+            if kind == STALLED:
+                row[STALLED_HOURS] += w
+                row[STALLED_AVAILABLE] += e
+            if kind >= STALLED:
+                continue
+            p, x, s = best[BEST_POWER, t], best[BEST_X, t], best[BEST_S, t]
+            q, h = steps[FLOW, t] / m.flow_l_s, steps[HEAD, t] / m.head_m
+            passed, taken = best[BEST_UNITS, t] * s * x, s * s * head(m, x)
+            row[HOURS + kind] += w
+            row[AVAILABLE + kind] += e
+            row[SHAFT + kind] += p * w
+            row[BYPASS] += _if(kind >= 2, (q - passed) * h * w)
+            row[THROTTLE] += _if(kind % 2 == 1, passed * (h - taken) * w)
+            if leakage_exponent > 0:
+                row[LEAKAGE] += (taken * m.head_m) ** leakage_exponent * w
+            row[PEAK], row[TOP_SPEED] = greater(row[PEAK], p), greater(row[TOP_SPEED], s)
+            row[UNIT_PEAK] = greater(row[UNIT_PEAK], p / best[BEST_UNITS, t])
+        _to_kw(m, row)
+
+
+SWEEPS = {
+    "hydraulic": sweep_hydraulic,
+    "electrical": sweep_electrical,
+    "speed_throttle": sweep_speed_throttle,
+    "hybrid": sweep_hybrid,
+}
+OFFERS = {
+    "hydraulic": offer_hydraulic,
+    "electrical": offer_electrical,
+    "speed_throttle": offer_speed_throttle,
+    "hybrid": offer_hybrid,
+}

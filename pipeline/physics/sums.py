@@ -1,0 +1,46 @@
+"""The kernel's output for one option: sums that add over months, then three maxima."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+RUNNING_CLASSES = ("speed", "throttle", "bypass", "throttle_bypass")
+"""Indexed by throttle + 2 × bypass."""
+STALLED, IDLE = 4, 5
+
+NAMES = (
+    *(f"{name}_hours" for name in RUNNING_CLASSES),
+    *(f"{name}_available_kwh" for name in RUNNING_CLASSES),
+    *(f"{name}_shaft_kwh" for name in RUNNING_CLASSES),
+    "stalled_hours",
+    "stalled_available_kwh",
+    "loss_bypass_kwh",
+    "loss_throttle_kwh",
+    "leakage_head_hours",
+    "peak_shaft_kw",
+    "unit_peak_shaft_kw",
+    "top_speed_ratio",
+)
+HOURS, AVAILABLE, SHAFT = 0, 4, 8
+STALLED_HOURS, STALLED_AVAILABLE, BYPASS, THROTTLE, LEAKAGE, PEAK, UNIT_PEAK, TOP_SPEED = range(12, 20)
+
+
+def combine(parts: Array) -> Array:
+    """Sums over the first axis, which is one of months."""
+    return np.concatenate([parts[..., :PEAK].sum(axis=0), parts[..., PEAK:].max(axis=0)], axis=-1)
+
+
+def by_class(sums: Array, first: int) -> Array:
+    """`HOURS`, `AVAILABLE` or `SHAFT` for each running class."""
+    return sums[..., first : first + len(RUNNING_CLASSES)]
+
+
+def shaft_kwh(sums: Array) -> Array:
+    return by_class(sums, SHAFT).sum(axis=-1)
+
+
+def class_names(regulation: str) -> tuple[str, ...]:
+    """A regulation's names for the running classes, `STALLED` and `IDLE`."""
+    idle = "idle_flow_range" if regulation == "electrical" else "idle"
+    return (*RUNNING_CLASSES, "idle_speed_range", idle)

@@ -1,0 +1,1 @@
+"""What the data is: columns, tables, units and settings."""

@@ -1,0 +1,258 @@
+"""The registry: every column once, with its type, unit and meaning."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["text", "integer", "number", "flag", "date", "time"]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    unit: str
+    meaning: str
+
+    @property
+    def comment(self) -> str:
+        return f"{self.meaning} [{self.unit}]" if self.unit else self.meaning
+
+
+def _group(kind: Kind, unit: str, **meanings: str) -> list[Column]:
+    return [Column(name, kind, unit, meaning) for name, meaning in meanings.items()]
+
+
+def _percentiles(unit: str, name: str, what: str) -> list[Column]:
+    return [
+        Column(f"p{p}_{name}", "number", unit, f"{what}: {p}% of the draws are lower")
+        for p in (10, 50, 90)
+    ]
+
+
+_COLUMNS = [
+    *_group(
+        "text",
+        "",
+        site_id="The valve",
+        pat_id="The machine",
+        regulation="hydraulic, electrical, speed_throttle or hybrid",
+        arrangement="single, parallel_N or series_N",
+        bep_source="Whether the turbine BEP is measured, predicted from pump data, or generic "
+        "(a duty to ask a vendor for, not a product)",
+        operating_class="What the regulation is doing",
+        currency="The label of every sum of money",
+        trust="How far the data can be trusted: high, medium or low",
+        data_warnings="Why trust is not high",
+        advice="What to try next",
+        best_real_pat_id="Best real machine by NPV",
+        best_real_regulation="Its regulation",
+        best_real_arrangement="Its arrangement",
+        best_generic_pat_id="Best generic machine by NPV",
+        best_generic_regulation="Its regulation",
+        best_generic_arrangement="Its arrangement",
+        status="Outcome. Sites: ranked, failed. Files: read, partial, refused, duplicate, "
+        "forgotten. Runs: done, partial, failed, interrupted",
+        reason="Why",
+        detail="What was seen, in words",
+        action="What was done: excluded, averaged, replaced, held or kept",
+        signal="flow, upstream, downstream or head_drop",
+        timezone="Of the local dates; null for a fixed clock",
+        maker="Who makes the machine",
+        type="Kind of pump; a submersible has curves of its own",
+        source="Where the figures come from",
+        curve_model="The curve family, or fitted",
+        notes="Corrections, estimates and limits that apply",
+        path="The file, relative to the drop folder (logs) or the workspace (catalogues)",
+        kind="log or catalogue",
+        sha256="Hash of the content, and its name in the archive",
+        site_ids="The sites that the file feeds",
+        version="Release of patrank",
+        settings_json="Every setting in force, as JSON",
+        parameter="What is varied",
+        change="By how much",
+    ),
+    *_group(
+        "integer",
+        "",
+        rank="By NPV within the site; 1 is best. Options that yield nothing come last",
+        rank_energy="By yearly electric energy",
+        rank_lcoe="By LCOE",
+        rank_payback="By simple payback",
+        pole_pairs="Of the generator",
+        running_machines="Machines that run",
+        months_covered="Months of the year with at least a week of valid time",
+        finding_count="Rows in data_findings",
+        reading_count="Readings concerned; null for a gap or an interval of the grid",
+        size_bytes="Size of the file",
+        rows_read="Data rows understood",
+        rows_refused="Data rows not understood",
+        run_id="Counts the runs",
+        files_read="Files parsed in this run",
+        files_refused="Files in the drop folder, and catalogues, that are refused whole or in part",
+        sites_updated="Sites whose results were worked out again",
+        sites_failed="Sites without a ranking",
+        months_computed="Site-months that went through the kernel",
+        draws="Samples drawn",
+    ),
+    *_group(
+        "flag",
+        "",
+        pays="Whether the NPV is above zero",
+        shortlisted="Whether the option has monthly, daily, uncertainty and sensitivity rows",
+        on_pareto_front="No other option yields as much for less, or more for as much",
+        outside_validity="Whether a model was used outside its published range; see notes",
+        in_drop_folder="Whether this content is still in the drop folder",
+    ),
+    *_group("date", "", local_date="Day on the site's clock", month="First day of the local month"),
+    *_group(
+        "time",
+        "UTC",
+        time_utc="Start of the step; on a fixed clock, the time as logged",
+        start_utc="Start of the interval",
+        end_utc="End of the interval",
+        last_reading_utc="The site's latest good reading",
+        received_utc="When the file was archived",
+    ),
+    *_group(
+        "time",
+        "local",
+        time_local="Start of the step on the site's clock",
+        start_local="Start of the interval on the site's clock",
+        end_local="End of the interval on the site's clock",
+    ),
+    *_group(
+        "number",
+        "h",
+        valid_hours="Time with good readings of every signal",
+        running_hours="Time the machine runs",
+        hours="Time",
+    ),
+    *_group(
+        "number",
+        "kWh",
+        available_kwh="Hydraulic energy that the valve burns off",
+        shaft_kwh="Energy at the shaft",
+        electric_kwh="Energy after generator and inverter",
+        loss_idle_kwh="Lost while the machine stands",
+        loss_bypass_kwh="Lost with the flow that goes round the machine",
+        loss_throttle_kwh="Lost in the series valve",
+        loss_machine_kwh="Lost inside the machine",
+        loss_electrical_kwh="Lost in generator and inverter",
+    ),
+    *_group(
+        "number",
+        "kWh/year",
+        annual_electric_kwh="Electric energy scaled to 8,766 hours",
+        annual_available_kwh="Available energy scaled to 8,766 hours",
+        best_real_annual_electric_kwh="Of the best real machine",
+        best_generic_annual_electric_kwh="Of the best generic machine",
+        annual_electric_change_kwh="Against the ranking",
+    ),
+    *_percentiles("kWh/year", "annual_electric_kwh", "Yearly electric energy"),
+    *_group(
+        "number",
+        "kW",
+        peak_shaft_kw="Highest shaft power, all machines together",
+        shaft_kw="Shaft power, all machines together",
+        electric_kw="Electric power",
+        generator_kw="Rating of each generator",
+        pump_power_kw="Shaft power at the pump-mode BEP",
+        turbine_power_kw="Shaft power at the turbine-mode BEP",
+    ),
+    *_group(
+        "number",
+        "currency",
+        capex="Investment. Pugliese's cost model includes the lifetime's maintenance",
+        npv="Net present value",
+        npv_change="Against the ranking",
+        best_real_npv="Of the best real machine",
+        best_generic_npv="Of the best generic machine",
+        price="Quoted for machine and generator",
+    ),
+    *_percentiles("currency", "npv", "Net present value"),
+    *_group(
+        "number",
+        "currency/year",
+        annual_revenue="Worth of the electricity",
+        annual_om_cost="Operation and maintenance",
+        annual_water_savings="Worth of the leakage avoided; zero unless switched on",
+    ),
+    *_group(
+        "number",
+        "currency/MWh",
+        lcoe_per_mwh="Levelised cost of electricity; null without yield",
+        break_even_price_per_mwh="The price at which the NPV is zero; null without yield",
+        price_per_mwh="The price assumed",
+    ),
+    *_group(
+        "number",
+        "years",
+        payback_years="Investment over yearly income, ignoring O&M; null without yield",
+        discounted_payback_years="With O&M and discounting; null if never",
+    ),
+    *_percentiles("years", "payback_years", "Simple payback; null if never"),
+    *_group("number", "kg/year", annual_co2_avoided_kg="Null unless a factor is set"),
+    *_group("number", "mm", valve_diameter_mm="Of the series valve; null if there is none"),
+    *_group(
+        "number",
+        "fraction",
+        recovery_ratio="Shaft over available energy",
+        irr="Internal rate of return; null if the yearly cash flow is not positive",
+        coverage_ratio="Valid time over the time from first to last valid step",
+        efficiency="Shaft over hydraulic power through the machines",
+        pump_efficiency="At the pump-mode BEP",
+        turbine_efficiency="At the turbine-mode BEP",
+        head_fit_rmse="Relative RMSE of the fitted head curve",
+        power_fit_rmse="Relative RMSE of the fitted power curve",
+        pays_probability="Share of the draws with an NPV above zero",
+        best_probability="Share of the draws in which it has the shortlist's best NPV",
+        histogram_error_ratio="Yield on the histogram that the draws use, against the series",
+    ),
+    *_group(
+        "number",
+        "L/s",
+        flow_l_s="Mean flow through the site in the step",
+        machine_flow_l_s="Flow through all machines together",
+        mean_flow_l_s="Mean over valid time",
+        p10_flow_l_s="Flow is lower in 10% of the steps",
+        p90_flow_l_s="Flow is lower in 90% of the steps",
+        peak_flow_l_s="Highest flow",
+        pump_flow_l_s="At the pump-mode BEP",
+        turbine_flow_l_s="At the turbine-mode BEP",
+        min_flow_l_s="Least flow at nominal speed",
+        max_flow_l_s="Most flow at nominal speed",
+    ),
+    *_group(
+        "number",
+        "m",
+        upstream_head_m="At the inlet, with the sensor's elevation; null if the drop is given",
+        downstream_head_m="At the outlet, with the sensor's elevation; null if the drop is given",
+        head_drop_m="Mean drop across the valve in the step",
+        machine_head_m="Head taken by all machines together",
+        mean_head_drop_m="Mean over valid time",
+        p10_head_drop_m="The drop is lower in 10% of the steps",
+        p90_head_drop_m="The drop is lower in 90% of the steps",
+        pump_head_m="At the pump-mode BEP",
+        turbine_head_m="At the turbine-mode BEP",
+    ),
+    *_group(
+        "number",
+        "rpm",
+        speed_rpm="Speed; zero while the machine stands",
+        top_speed_rpm="Highest speed reached",
+        pump_speed_rpm="Of the pump-mode BEP",
+        turbine_speed_rpm="Nominal speed as a turbine",
+        min_speed_rpm="Least speed",
+        max_speed_rpm="Most speed",
+        specific_speed_rpm="Of the turbine: rpm × √(m³/s) / m^0.75",
+    ),
+    *_group(
+        "number",
+        "s",
+        ingest_s="Time spent archiving and reading",
+        evaluate_s="Time spent on the sites",
+        duration_s="Time from the start until this row was written",
+    ),
+]
+
+COLUMNS = {column.name: column for column in _COLUMNS}

@@ -1,0 +1,39 @@
+"""Errors whose text is written for the user: file, place, cause and cure."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class PatrankError(Exception):
+    """The work could not be done."""
+
+    exit_code = 1
+
+
+class UsageError(PatrankError):
+    """The call or the settings are wrong."""
+
+    exit_code = 2
+
+
+class UnreadableError(PatrankError):
+    """One file cannot be read safely. The caller adds the file's name."""
+
+
+class SiteError(PatrankError):
+    """One site cannot be evaluated."""
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """A "Did you mean" sentence with a leading space, or nothing if no name is near."""
+    by_folded = {each.casefold(): each for each in known}
+    match = get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.6)
+    match = match or [each for each in by_folded if name and each.startswith(name.casefold())]
+    return f" Did you mean '{by_folded[match[0]]}'?" if match else ""
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Quoted names for a message, cut short after `most`."""
+    quoted = [f"'{str(name)[:60]}'" for name in names]
+    rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest

@@ -1,0 +1,156 @@
+"""The tables, as lists of the registry's columns, and their DDL."""
+
+from dataclasses import dataclass
+
+from schemas.columns import COLUMNS, Column
+
+SQL_TYPES = {
+    "text": "VARCHAR",
+    "integer": "BIGINT",
+    "number": "DOUBLE",
+    "flag": "BOOLEAN",
+    "date": "DATE",
+    "time": "TIMESTAMP",
+}
+
+
+def sql_text(text: object) -> str:
+    """A SQL string literal, for the statements that take no parameters."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    meaning: str
+    columns: tuple[Column, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def ddl(self) -> str:
+        fields = ", ".join(f'"{c.name}" {SQL_TYPES[c.kind]}' for c in self.columns)
+        return ";\n".join(
+            [
+                f"CREATE TABLE {self.name} ({fields})",
+                f"COMMENT ON TABLE {self.name} IS {sql_text(self.meaning)}",
+                *(
+                    f'COMMENT ON COLUMN {self.name}."{c.name}" IS {sql_text(c.comment)}'
+                    for c in self.columns
+                ),
+            ]
+        )
+
+
+def _table(name: str, meaning: str, columns: str) -> Table:
+    return Table(name, meaning, tuple(COLUMNS[column] for column in columns.split()))
+
+
+_OPTION = "site_id pat_id regulation arrangement"
+OPTION_KEY = _OPTION.split()
+_BALANCE = (
+    "available_kwh shaft_kwh electric_kwh loss_idle_kwh loss_bypass_kwh loss_throttle_kwh "
+    "loss_machine_kwh loss_electrical_kwh"
+)
+_YIELD = "valid_hours running_hours available_kwh shaft_kwh electric_kwh"
+
+RANKINGS = _table(
+    "rankings",
+    "One option: a site, a machine, a regulation and an arrangement.",
+    f"""{_OPTION} bep_source rank rank_energy rank_lcoe rank_payback valid_hours running_hours
+    {_BALANCE} recovery_ratio peak_shaft_kw top_speed_rpm annual_electric_kwh generator_kw
+    valve_diameter_mm capex annual_revenue annual_om_cost annual_water_savings lcoe_per_mwh
+    break_even_price_per_mwh payback_years discounted_payback_years irr npv pays
+    annual_co2_avoided_kg on_pareto_front shortlisted""",
+)
+BEST_OPTIONS = _table(
+    "best_options",
+    "One ranked site: its first option, whether it pays and how far the data can be trusted.",
+    f"""{_OPTION} bep_source annual_electric_kwh recovery_ratio capex lcoe_per_mwh payback_years
+    npv pays pays_probability currency best_real_pat_id best_real_regulation best_real_arrangement
+    best_real_annual_electric_kwh best_real_npv best_generic_pat_id best_generic_regulation
+    best_generic_arrangement best_generic_annual_electric_kwh best_generic_npv valid_hours
+    coverage_ratio trust data_warnings advice""",
+)
+OPERATING_CLASSES = _table(
+    "operating_classes",
+    "One option in one operating class that occurs.",
+    f"{_OPTION} operating_class hours available_kwh shaft_kwh",
+)
+MONTHLY_ENERGY = _table(
+    "monthly_energy", "One shortlisted option in one local month.", f"{_OPTION} month {_YIELD}"
+)
+DAILY_ENERGY = _table(
+    "daily_energy", "One shortlisted option on one local day.", f"{_OPTION} local_date {_YIELD}"
+)
+UNCERTAINTY = _table(
+    "uncertainty",
+    "One shortlisted option under errors of BEP, meters, cost and price.",
+    f"""{_OPTION} p10_annual_electric_kwh p50_annual_electric_kwh p90_annual_electric_kwh p10_npv
+    p50_npv p90_npv p10_payback_years p50_payback_years p90_payback_years pays_probability
+    best_probability draws histogram_error_ratio""",
+)
+SENSITIVITY = _table(
+    "sensitivity",
+    "One shortlisted option with one input changed and the hardware kept.",
+    f"{_OPTION} parameter change annual_electric_kwh annual_electric_change_kwh npv npv_change",
+)
+SITES = _table(
+    "sites",
+    "One site: coverage and duty over the ranked period, or why it failed.",
+    """site_id status reason timezone start_utc end_utc last_reading_utc valid_hours coverage_ratio
+    months_covered finding_count trust data_warnings mean_flow_l_s p10_flow_l_s p90_flow_l_s
+    peak_flow_l_s mean_head_drop_m p10_head_drop_m p90_head_drop_m available_kwh
+    annual_available_kwh price_per_mwh currency""",
+)
+DATA_FINDINGS = _table(
+    "data_findings",
+    "One interval of one signal that is missing or in doubt.",
+    "site_id signal start_utc end_utc start_local end_local hours reading_count reason action detail",
+)
+MACHINES = _table(
+    "machines",
+    "One machine, with both best efficiency points (BEP).",
+    """pat_id bep_source maker type pole_pairs pump_speed_rpm pump_flow_l_s pump_head_m
+    pump_power_kw pump_efficiency turbine_speed_rpm turbine_flow_l_s turbine_head_m
+    turbine_power_kw turbine_efficiency specific_speed_rpm curve_model head_fit_rmse power_fit_rmse
+    min_flow_l_s max_flow_l_s min_speed_rpm max_speed_rpm price outside_validity notes source""",
+)
+FILES = _table(
+    "files",
+    "One version of one file.",
+    """path kind sha256 size_bytes received_utc status reason rows_read rows_refused site_ids
+    in_drop_folder""",
+)
+RUNS = _table(
+    "runs",
+    "One run.",
+    """run_id start_utc status reason version files_read files_refused sites_updated sites_failed
+    months_computed ingest_s evaluate_s duration_s settings_json""",
+)
+SERIES = _table(
+    "series",
+    "One valid step of one site. It lives in the lake; `patrank sql` shows it as a view.",
+    "site_id time_utc time_local valid_hours flow_l_s upstream_head_m downstream_head_m head_drop_m",
+)
+TRACE = _table(
+    "trace",
+    "One step of one option, as `patrank trace` prints it.",
+    f"""{_OPTION} time_utc time_local valid_hours operating_class flow_l_s head_drop_m
+    running_machines machine_flow_l_s machine_head_m speed_rpm shaft_kw electric_kw efficiency
+    running_hours {_BALANCE}""",
+)
+
+SITE_TABLES = (
+    RANKINGS,
+    BEST_OPTIONS,
+    OPERATING_CLASSES,
+    MONTHLY_ENERGY,
+    DAILY_ENERGY,
+    UNCERTAINTY,
+    SENSITIVITY,
+    SITES,
+    DATA_FINDINGS,
+)
+WAREHOUSE_TABLES = (*SITE_TABLES, MACHINES, FILES, RUNS)

@@ -1,0 +1,59 @@
+"""Turns plain data into settings, with errors that name the key and suggest the nearest one."""
+
+import re
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from schemas.errors import UsageError, nearest
+from schemas.settings import Settings
+
+
+def validate_settings(data: dict[str, Any], origin: str = "settings") -> Settings:
+    try:
+        return Settings.model_validate(data)
+    except ValidationError as error:
+        problems = dict.fromkeys(_explain(each) for each in error.errors())
+        raise UsageError("\n".join(f"{origin}: {problem}" for problem in problems)) from None
+
+
+def section_in(annotation: Any) -> type[BaseModel] | None:
+    """The settings table that a field holds, however deep in lists and optionals."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(section_in, get_args(annotation))), None)
+
+
+def _explain(error: ErrorDetails) -> str:
+    path = error["loc"]
+    key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in path).lstrip(".")
+    if error["type"] == "extra_forbidden":
+        return f"unknown setting '{key}'.{_suggestion(path)}"
+    if error["type"] == "missing":
+        return f"'{key}' is missing."
+    cause = error["msg"].removeprefix("Value error, ")
+    if error["type"] != "value_error":
+        cause = f"{cause.replace('Input should', 'should')}, not {error['input']!r}"
+    if error["type"] == "literal_error":
+        cause += "." + nearest(str(error["input"]), re.findall(r"'(\w+)'", error["msg"]))
+    return f"{key}: {cause}" if key else cause
+
+
+def _suggestion(path: tuple[int | str, ...]) -> str:
+    section: type[BaseModel] = Settings
+    named_by_user = False
+    for part in path[:-1]:
+        if not named_by_user and part in section.model_fields:
+            section = section_in(section.model_fields[str(part)].annotation) or section
+        named_by_user = part == "sites" and not named_by_user
+    name = str(path[-1])
+    if name in Settings.model_fields:
+        return " It belongs at the top of the file, before any [table]."
+    if hint := nearest(name, section.model_fields):
+        return hint
+    for title, field in Settings.model_fields.items():
+        other = section_in(field.annotation)
+        if other and name in other.model_fields:
+            return f" It belongs under [{title}]."
+    return f" Known here: {', '.join(section.model_fields)}."
