@@ -18,7 +18,7 @@ class Column:
         return f"{self.meaning} [{self.unit}]" if self.unit else self.meaning
 
 
-def _group(kind: Kind, unit: str, **meanings: str) -> list[Column]:
+def _group(kind: Kind, unit: str, /, **meanings: str) -> list[Column]:
     return [Column(name, kind, unit, meaning) for name, meaning in meanings.items()]
 
 
@@ -50,7 +50,7 @@ _COLUMNS = [
         best_generic_pat_id="Best generic machine by NPV",
         best_generic_regulation="Its regulation",
         best_generic_arrangement="Its arrangement",
-        status="Outcome. Sites: ranked, failed. Files: read, partial, refused, duplicate, "
+        status="Outcome. Sites: ranked, waiting (for a signal), failed. Files: read, partial, refused, duplicate, "
         "forgotten. Runs: done, partial, failed, interrupted",
         reason="Why",
         detail="What was seen, in words",
@@ -90,7 +90,7 @@ _COLUMNS = [
         files_read="Files parsed in this run",
         files_refused="Files in the drop folder, and catalogues, that are refused whole or in part",
         sites_updated="Sites whose results were worked out again",
-        sites_failed="Sites without a ranking",
+        sites_failed="Sites with data of every signal, yet no ranking",
         months_computed="Site-months that went through the kernel",
         draws="Samples drawn",
     ),
@@ -110,7 +110,7 @@ _COLUMNS = [
         time_utc="Start of the step; on a fixed clock, the time as logged",
         start_utc="Start of the interval",
         end_utc="End of the interval",
-        last_reading_utc="The site's latest good reading",
+        last_reading_utc="Start of the site's latest valid step",
         received_utc="When the file was archived",
     ),
     *_group(

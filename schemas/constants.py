@@ -18,3 +18,6 @@ WITH_SERIES_VALVE = frozenset({"hydraulic", "speed_throttle", "hybrid"})
 
 Signal = Literal["flow", "upstream", "downstream", "head_drop"]
 SIGNALS: tuple[Signal, ...] = get_args(Signal)
+
+FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
+"""Text that starts like this gets an apostrophe in CSV, or a spreadsheet would run it."""

@@ -24,11 +24,15 @@ class SiteError(PatrankError):
     """One site cannot be evaluated."""
 
 
-def nearest(name: str, known: Iterable[str]) -> str:
+class MissingSignalError(SiteError):
+    """A site lacks a signal, which may yet arrive in another file."""
+
+
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     """A "Did you mean" sentence with a leading space, or nothing if no name is near."""
     by_folded = {each.casefold(): each for each in known}
-    match = get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.6)
-    match = match or [each for each in by_folded if name and each.startswith(name.casefold())]
+    match = get_close_matches(name.casefold(), by_folded, n=1, cutoff=cutoff)
+    match = match or [each for each in by_folded if each.startswith(f"{name.casefold()}_")]
     return f" Did you mean '{by_folded[match[0]]}'?" if match else ""
 
 

@@ -37,7 +37,9 @@ def _encoding(name: str) -> str:
 
 
 def _arrangement(name: str) -> str:
-    if name != "single" and not re.fullmatch(f"(parallel|series)_[2-{MAX_MACHINES_PER_SITE}]", name):
+    if name != "single" and not re.fullmatch(
+        f"(parallel|series)_[2-{MAX_MACHINES_PER_SITE}]", name
+    ):
         raise ValueError(
             f"'{name}' is not an arrangement. Use 'single', 'parallel_N' or 'series_N', "
             f"with N from 2 to {MAX_MACHINES_PER_SITE}"
@@ -214,7 +216,7 @@ class Settings(Section):
     ignore: Texts = Field((), description="Globs of files in the drop folder to pass over.")
     catalogues: Annotated[
         tuple[Catalogue, ...], BeforeValidator(_one_or_many), AfterValidator(_distinct)
-    ] = Field(("builtin",), validate_default=True, description="The machines to rank.")  # type: ignore[assignment]
+    ] = Field(("builtin",), validate_default=True, description="The machines to rank.")
     regulations: Regulations = Field(
         ("hydraulic", "electrical", "hybrid"), description="Also `speed_throttle`."
     )
@@ -230,6 +232,7 @@ class Settings(Section):
     quiet_after_days: float = Field(
         3.0, ge=0, description="`status` reports a site with no newer reading. 0: never."
     )
+    report_note: str | None = Field(None, description="A line at the top of every report page.")
     period: Period = Field(default_factory=lambda: Period.model_validate({}))
     machines: Machines = Field(default_factory=lambda: Machines.model_validate({}))
     economics: Economics = Field(default_factory=lambda: Economics.model_validate({}))

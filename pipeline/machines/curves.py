@@ -31,7 +31,7 @@ X = Polynomial([0.0, 1.0])
 
 def _about_bep(*coefficients: float) -> tuple[float, ...]:
     """Coefficients in x of a polynomial that is printed in x - 1."""
-    return tuple(Polynomial(coefficients)(X - 1).coef.tolist())
+    return tuple(np.array(Polynomial(coefficients)(X - 1).coef, float).tolist())
 
 
 FONTANELLA = Curves(
@@ -68,7 +68,7 @@ FAMILIES = {
 
 
 def roots_within(polynomial: Polynomial, low: float, high: float) -> list[float]:
-    roots = polynomial.trim(1e-13).roots()
+    roots = np.array(polynomial.trim(1e-13).roots(), complex)
     return sorted(float(r.real) for r in roots if abs(r.imag) < 1e-9 and low < r.real < high)
 
 

@@ -104,7 +104,7 @@ def pump_bep(points: Points) -> tuple[float, float, float, bool]:
         return float(flow[middle]), float(head[middle]), float(efficiency[middle]), True
     near = slice(top[0] - 1, top[-1] + 2)
     parabola, _ = _least_squares(flow[near] / flow[-1], efficiency[near], 2)
-    _, linear, square = parabola.coef
+    _, linear, square = np.array(parabola.coef, float)
     best = -linear / (2 * square) * flow[-1] if square < 0 else flow[top].mean()
     best = float(np.clip(best, flow[near][0], flow[near][-1]))
     highest = min(max(float(parabola(best / flow[-1])), efficiency.max()), efficiency.max() * 1.02)

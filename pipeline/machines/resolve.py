@@ -65,7 +65,9 @@ def resolve(spec: Spec, models: Machines) -> Machine:
     pole_pairs = _pole_pairs(spec, models, remarks)
     speed = turbine.speed_rpm or turbine_speed_rpm(pole_pairs, models)
     pump_rpm = pump.speed_rpm or pump_speed_rpm(pole_pairs, models)
-    pump_duty = Duty(pump.flow_l_s, pump.head_m, pump_rpm) if pump.flow_l_s and pump.head_m else None
+    pump_duty = (
+        Duty(pump.flow_l_s, pump.head_m, pump_rpm) if pump.flow_l_s and pump.head_m else None
+    )
     source: Literal["measured", "predicted"]
     if turbine.flow_l_s and turbine.head_m:
         duty, source = Duty(turbine.flow_l_s, turbine.head_m, speed), "measured"
@@ -123,7 +125,9 @@ def _with_pump_bep(pump: Mode, remarks: _Remarks) -> Mode:
         return pump
     flow, head, efficiency, at_end = pump_bep(pump.points)
     if at_end:
-        remarks.warnings.append("the pump's best point is an end of its curve; the BEP may lie beyond")
+        remarks.warnings.append(
+            "the pump's best point is an end of its curve; the BEP may lie beyond"
+        )
     return Mode(pump.speed_rpm, flow, head, None, efficiency, pump.points)
 
 
@@ -143,7 +147,11 @@ def _efficiency(name: str, mode: Mode, models: Machines) -> float | None:
             raise ValueError(
                 f"the {name} efficiency {how} {value:.0%}, {verdict}; check figures and units"
             )
-    if implied and mode.efficiency and abs(implied / mode.efficiency - 1) > models.max_power_mismatch:
+    if (
+        implied
+        and mode.efficiency
+        and abs(implied / mode.efficiency - 1) > models.max_power_mismatch
+    ):
         raise ValueError(
             f"{name} flow, head and power give an efficiency of {implied:.0%}, but the row says "
             f"{mode.efficiency:.0%}; correct one, or leave power or efficiency empty"
@@ -160,7 +168,9 @@ def _fit(turbine: Mode, efficiency: float | None, models: Machines, remarks: _Re
     fit = fit_turbine(turbine.points, stated)
     for curve, rmse in (("head", fit.head_rmse), ("power", fit.power_rmse)):
         if rmse > models.poor_fit_rmse:
-            remarks.warnings.append(f"poor fit of the {curve} curve (RMSE {rmse:.1%}); check its points")
+            remarks.warnings.append(
+                f"poor fit of the {curve} curve (RMSE {rmse:.1%}); check its points"
+            )
     return fit
 
 
@@ -177,7 +187,11 @@ def _pole_pairs(spec: Spec, models: Machines, remarks: _Remarks) -> int:
         raise ValueError("its speed is missing; give pump_speed_rpm or turbine_speed_rpm")
     else:
         pairs = max(1, round(synchronous / rpm))
-    if not spec.pump.speed_rpm and not spec.pole_pairs and not (spec.turbine.flow_l_s or spec.turbine.points):
+    if (
+        not spec.pump.speed_rpm
+        and not spec.pole_pairs
+        and not (spec.turbine.flow_l_s or spec.turbine.points)
+    ):
         raise ValueError("pump_speed_rpm is missing")
     if not spec.turbine.speed_rpm and (spec.pump.speed_rpm or 0) > 1.1 * synchronous / pairs:
         remarks.warnings.append(
@@ -194,7 +208,9 @@ def _predict(
 ) -> Duty:
     duty = bep.TO_TURBINE[models.bep_model](pump, efficiency).at_speed(speed_rpm)
     if models.bep_model == "stefanizzi":
-        remarks.check("specific speed", duty.specific_speed, bep.SPECIFIC_SPEED_RANGE, "Stefanizzi's")
+        remarks.check(
+            "specific speed", duty.specific_speed, bep.SPECIFIC_SPEED_RANGE, "Stefanizzi's"
+        )
     else:
         valid = bep.REDAWN_SPECIFIC_SPEED_RANGE
         remarks.check("specific speed", duty.specific_speed, valid, "the tested machines'")

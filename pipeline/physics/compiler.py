@@ -17,7 +17,9 @@ _OPTIONS = {"fastmath": True, "error_model": "numpy", "nogil": True}
 def _cache_folder() -> Path | None:
     """The first writable place, keyed by the source: numba misses edits in a second file."""
     here = Path(__file__).parent
-    source = b"".join((here / name).read_bytes() for name in ("compiler.py", "rules.py", "kernel.py"))
+    source = b"".join(
+        (here / name).read_bytes() for name in ("compiler.py", "rules.py", "kernel.py")
+    )
     name = f"kernels-{hashlib.sha256(source).hexdigest()[:16]}"
     user = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
     for root in (os.environ.get("NUMBA_CACHE_DIR"), here / "__pycache__", Path(user, "patrank")):

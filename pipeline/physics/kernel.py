@@ -48,7 +48,9 @@ def _if(condition: bool, value: float) -> float:
 
 
 @template
-def _sweep(rule: Rule, inverter: bool, pats: Array, steps: Array, bounds: Bounds, out: Array) -> None:
+def _sweep(
+    rule: Rule, inverter: bool, pats: Array, steps: Array, bounds: Bounds, out: Array
+) -> None:
     for month in range(len(bounds) - 1):
         a, b = bounds[month], bounds[month + 1]
         flows, drops, ks = steps[FLOW, a:b], steps[HEAD, a:b], steps[K, a:b]

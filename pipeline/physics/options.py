@@ -49,7 +49,9 @@ class Options:
 
 
 def build_options(
-    machines: Sequence[Machine], regulations: Sequence[str], arrangements: Sequence[str] = ("single",)
+    machines: Sequence[Machine],
+    regulations: Sequence[str],
+    arrangements: Sequence[str] = ("single",),
 ) -> Options:
     plans = [plan(machine) for machine in machines]
     rows = []
@@ -68,6 +70,17 @@ def build_options(
                 key = np.uint64(int.from_bytes(hashlib.blake2b(identity, digest_size=8).digest()))
                 regular = regulation in shape.regular
                 rows.append(
-                    (index, regulation, arrangement, parallel, series, pat, shape, regular, can_run, key)
+                    (
+                        index,
+                        regulation,
+                        arrangement,
+                        parallel,
+                        series,
+                        pat,
+                        shape,
+                        regular,
+                        can_run,
+                        key,
+                    )
                 )
     return Options(*(np.array(column) for column in zip(*rows, strict=True)))

@@ -1,0 +1,31 @@
+"""The `patrank` command. Each command imports what it needs only when it runs."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from flows.cli.arguments import parser
+from schemas.errors import PatrankError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace", encoding=None if stream.isatty() else "utf-8")
+    call = parser().parse_args(arguments)
+    try:
+        code = getattr(import_module(f"flows.cli.{call.module}"), call.command)(call)
+        sys.stdout.flush()
+        return int(code)
+    except BrokenPipeError:  # as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (PatrankError, OSError) as error:
+        from flows.cli.output import say
+
+        say(str(error), "error")
+        return getattr(error, "exit_code", 1)
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        return 1

@@ -1,0 +1,167 @@
+"""The commands and their arguments."""
+
+from argparse import ArgumentParser, ArgumentTypeError
+from math import isfinite
+from pathlib import Path
+
+from schemas.constants import REGULATIONS
+from schemas.version import VERSION
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise ArgumentTypeError(f"'{text}' is not a whole number above zero")
+    return int(text)
+
+
+def _positive(text: str) -> float:
+    try:
+        if isfinite(float(text)) and float(text) > 0:
+            return float(text)
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"'{text}' is not a number above zero")
+
+
+def parser() -> ArgumentParser:
+    top = ArgumentParser(
+        prog="patrank",
+        description="Rank pumps as turbines for every pressure reducing valve, from its logs.",
+        epilog="Exit codes: 0 done; 1 failed; 2 wrong call or settings; 3 done, but some input was refused.",
+    )
+    top.add_argument("--version", action="version", version=f"patrank {VERSION}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(
+        name: str, module: str, text: str, workspace: bool = True, rows: bool = False
+    ) -> ArgumentParser:
+        sub = commands.add_parser(name, help=text, description=text[0].upper() + text[1:] + ".")
+        sub.set_defaults(module=module)
+        if workspace:
+            sub.add_argument(
+                "-w", "--workspace", type=Path, default=Path(), metavar="DIR", help="default: here"
+            )
+        if rows:
+            sub.add_argument("--format", choices=("table", "csv", "json"), default="table")
+        return sub
+
+    def ordering(sub: ArgumentParser) -> None:
+        sub.add_argument("--by", choices=("npv", "energy", "lcoe", "payback"), default="npv")
+        sub.add_argument("--top", type=_count, metavar="N", help="options per site")
+
+    def catalogue(sub: ArgumentParser) -> None:
+        sub.add_argument(
+            "--catalogue", action="append", metavar="FILE", help="or 'builtin'; may be repeated"
+        )
+        sub.add_argument(
+            "--curves", metavar="FILE", help="curves, as points, of the last catalogue"
+        )
+        sub.add_argument(
+            "--speed-rpm", type=_positive, metavar="RPM", help="for catalogues that give none"
+        )
+        sub.add_argument("--config", type=Path, metavar="FILE", help="a patrank.toml")
+
+    direct = "the same steps without Prefect"
+    sub = command("demo", "running", "rank five synthetic valves and write a report")
+    sub.add_argument("directory", nargs="?", type=Path, metavar="DIR", help="default: patrank-demo")
+    sub.add_argument("--direct", action="store_true", help=direct)
+
+    sub = command("init", "running", "make a workspace with commented settings")
+    sub.add_argument("directory", nargs="?", type=Path, metavar="DIR", help="default: here")
+
+    sub = command("run", "running", "read new drops, rank, and publish the warehouse")
+    where = sub.add_mutually_exclusive_group()
+    where.add_argument("--direct", action="store_true", help=direct)
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run sites on this Dask cluster")
+    sub.add_argument(
+        "--rebuild", action="store_true", help="derive everything again from the archive"
+    )
+
+    sub = command(
+        "evaluate", "evaluating", "rank some logs in one go, leaving nothing behind", False, True
+    )
+    sub.add_argument("logs", nargs="+", type=Path, metavar="LOG")
+    catalogue(sub)
+    sub.add_argument("--regulation", action="append", choices=REGULATIONS, help="may be repeated")
+    sub.add_argument(
+        "--arrangement", action="append", metavar="A", help="single, parallel_N or series_N"
+    )
+    ordering(sub)
+
+    sub = command("rank", "viewing", "the best option per site, or one site's options", rows=True)
+    sub.add_argument("site", nargs="?", metavar="SITE")
+    ordering(sub)
+
+    sub = command("report", "viewing", "write the HTML report")
+    sub.add_argument("sites", nargs="*", metavar="SITE", help="default: all")
+    sub.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="PATH",
+        help="a folder, or FILE.html for all in one file",
+    )
+
+    sub = command("trace", "viewing", "one option, step by step", rows=True)
+    sub.add_argument("site", metavar="SITE")
+    sub.add_argument("pat", metavar="PAT")
+    sub.add_argument("--regulation", choices=REGULATIONS, help="default: the machine's best")
+    sub.add_argument("--arrangement", metavar="A", help="default: the machine's best")
+    sub.add_argument("--top", type=_count, metavar="N", help="only the first steps")
+
+    sub = command(
+        "sql", "viewing", "read-only SQL on the warehouse and the view `series`", rows=True
+    )
+    sub.add_argument("query", metavar="QUERY")
+    sub.add_argument("--top", type=_count, metavar="N", help="only the first rows")
+
+    sub = command("export", "viewing", "write the tables as CSV, xlsx or Parquet")
+    sub.add_argument("directory", type=Path, metavar="DIR")
+    sub.add_argument("--format", choices=("csv", "xlsx", "parquet"), default="csv")
+
+    sub = command(
+        "inspect", "evaluating", "how a file is read, and the settings it lacks", rows=True
+    )
+    sub.add_argument("file", type=Path, metavar="FILE")
+    sub.add_argument("--config", type=Path, metavar="FILE", help="default: the workspace's")
+
+    sub = command("size", "sizing", "PaT-ID: the pump to ask for, with or without a log", rows=True)
+    duty = sub.add_mutually_exclusive_group(required=True)
+    duty.add_argument("site", nargs="?", metavar="SITE", help="a logged site")
+    duty.add_argument("--flow", metavar="Q", help="mean flow with its unit, such as 636m3/h")
+    duty.add_argument("--population", type=_positive, metavar="N")
+    sub.add_argument(
+        "--per-head", type=_positive, metavar="L", help="litres a day; default: Balacco's Table 2"
+    )
+    sub.add_argument(
+        "--head", "--day-head", metavar="H", help="head drop with its unit, such as 80m"
+    )
+    sub.add_argument("--night-head", metavar="H", help="from 17:00 to 06:00; default: the same")
+    pattern = sub.add_mutually_exclusive_group()
+    pattern.add_argument(
+        "--pattern", metavar="FILE", help="24 hourly factors, in a file or as 1,1,..."
+    )
+    pattern.add_argument(
+        "--logistic", metavar="FILE", help="a, b and c of Balacco's eq. 18, for 24 hours"
+    )
+    pattern.add_argument("--pattern-site", metavar="SITE", help="take the pattern of a logged site")
+    sub.add_argument("--pole-pairs", type=_count, default=2, metavar="N", help="default: 2")
+    catalogue(sub)
+
+    command("status", "upkeep", "the last run, refused files and quiet sites", rows=True)
+
+    sub = command("forget", "upkeep", "withdraw a wrong drop")
+    sub.add_argument("file", metavar="FILE", help="its path, its name or the start of its hash")
+    sub.add_argument("--all-versions", action="store_true", help="not only the latest")
+    sub.add_argument("--undo", action="store_true", help="let it count again")
+
+    sub = command("serve", "running", "run every night, until stopped")
+    sub.add_argument(
+        "--cron", default="0 2 * * *", help="default: '0 2 * * *', in the workspace's time zone"
+    )
+    sub.add_argument(
+        "--port", type=_count, default=4200, help="of the server, if none is configured"
+    )
+    sub.add_argument("--name", default="nightly", help="of the deployment")
+    sub.add_argument("--scheduler", metavar="ADDRESS", help="run sites on this Dask cluster")
+    return top

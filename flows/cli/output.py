@@ -1,0 +1,178 @@
+"""Rows go to standard output; messages and progress to standard error. Users' text stays text."""
+
+import csv
+import json
+import math
+import re
+import shutil
+import sys
+import textwrap
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+from itertools import islice
+from typing import Any
+
+from schemas.constants import FORMULA_START
+
+Row = Sequence[Any]
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_FORMULA = re.compile(FORMULA_START)
+_TABLE_ROWS, _BLOCK_ROWS = 100, 10
+_NARROWEST_TEXT = 14
+_SILENT_S = 3
+
+
+def width() -> int:
+    return max(shutil.get_terminal_size((80, 24)).columns, 40)
+
+
+def paragraph(text: str, indent: str = "") -> str:
+    lines = _CONTROL.sub("?", text).split("\n")
+    wrapper = textwrap.TextWrapper(
+        width(), subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+    return "\n".join(wrapper.fill(line) for line in lines)
+
+
+def say(text: str, kind: str = "") -> None:
+    """On a terminal it is wrapped; in a log file a message stays on one line."""
+    text = f"{kind}: {text}" if kind else text
+    print(
+        paragraph(text, "  ") if sys.stderr.isatty() else _CONTROL.sub("?", text),
+        file=sys.stderr,
+        flush=True,
+    )
+
+
+def say_problems(
+    refused: Iterable[tuple[str, str]], failed: Iterable[tuple[str, str]], warnings: Iterable[str]
+) -> None:
+    for warning in warnings:
+        say(warning, "warning")
+    for kind, problems in (("refused", refused), ("not ranked", failed)):
+        for name, cause in problems:
+            say(f"{name}: {cause}", kind)
+
+
+def cell(value: Any) -> str:
+    if value is None or value != value:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float | Decimal):
+        size = abs(float(value))
+        return f"{value:,.0f}" if size >= 1000 else f"{value:.4g}" if size >= 1e-9 else "0"
+    return _CONTROL.sub("?", str(value).replace("\n", " "))
+
+
+def print_table(
+    names: Sequence[str], rows: Sequence[Row], right: Sequence[bool] | None = None
+) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    if right is None:
+        right = [
+            any(type(row[i]) in (int, float, Decimal) for row in rows) for i in range(len(names))
+        ]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for name, numeric in zip(names, right, strict=True):
+        table.add_column(
+            Text(name), justify="right" if numeric else "left", overflow="fold", no_wrap=numeric
+        )
+    for row in rows:
+        table.add_row(
+            *(Text("\n".join(map(cell, v)) if isinstance(v, tuple) else cell(v)) for v in row)
+        )
+    Console(width=width(), highlight=False).print(table)
+
+
+def print_rows(
+    names: Sequence[str], rows: Iterable[Row], form: str, top: int | None = None
+) -> None:
+    rows = islice(rows, top)
+    if form == "csv":
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(map(_csv_value, names))
+        writer.writerows(map(_csv_value, row) for row in rows)
+    elif form == "json":
+        sys.stdout.write("[")
+        for number, row in enumerate(rows):
+            record = dict(zip(names, map(_json_value, row), strict=True))
+            sys.stdout.write(
+                ("," if number else "") + "\n" + json.dumps(record, default=str, ensure_ascii=False)
+            )
+        print("\n]")
+    else:
+        _print_fitted(names, list(islice(rows, (top or _TABLE_ROWS) + 1)), top)
+
+
+def _print_fitted(names: Sequence[str], rows: list[Row], top: int | None) -> None:
+    """A table if it fits the screen; else one block a row."""
+    shown = rows[: top or _TABLE_ROWS]
+    needed = 0
+    for index, name in enumerate(names):
+        longest = max([len(name), *(len(cell(row[index])) for row in shown)])
+        is_text = any(isinstance(row[index], str) for row in shown)
+        needed += 2 + (min(longest, max(_NARROWEST_TEXT, len(name))) if is_text else longest)
+    if needed - 2 <= width():
+        print_table(names, shown)
+    else:
+        shown, margin = rows[: top or _BLOCK_ROWS], max(map(len, names)) + 2
+        for number, row in enumerate(shown, 1):
+            print(f"-- row {number}")
+            for name, value in zip(names, row, strict=True):
+                print(paragraph(name.ljust(margin) + cell(value), " " * margin))
+    if len(rows) > len(shown) or not rows:
+        say(
+            f"Only the first {len(shown)} rows are shown; use --top or --format csv."
+            if rows
+            else "No rows."
+        )
+
+
+def _csv_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "'" + value if isinstance(value, str) and _FORMULA.match(value) else value
+
+
+def _json_value(value: Any) -> Any:
+    if isinstance(value, Decimal):
+        return float(value)
+    if hasattr(value, "isoformat"):
+        return value.isoformat()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[str, int, int], None]]:
+    """Bars on a terminal. Elsewhere a line now and then, and nothing at all for short work."""
+    if not sys.stderr.isatty():
+        due = time.monotonic() + _SILENT_S
+
+        def line(stage: str, done: int, total: int) -> None:
+            nonlocal due
+            if total > 1 and done and time.monotonic() > due:
+                due = time.monotonic() + 10 * _SILENT_S
+                say(f"{stage}: {done} of {total}")
+
+        yield line
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TaskID
+
+    columns = (SpinnerColumn(), "{task.description}", BarColumn(), MofNCompleteColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bars:
+        tasks: dict[str, TaskID] = {}
+
+        def bar(stage: str, done: int, total: int) -> None:
+            if stage not in tasks:
+                tasks[stage] = bars.add_task(stage)
+            bars.update(tasks[stage], completed=done, total=total)
+
+        yield bar

@@ -1,0 +1,120 @@
+"""`demo`, `init`, `run` and `serve`."""
+
+import shlex
+import signal
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flows import server
+from flows.cli.output import progress, say, say_problems
+from pipeline.job.configuration import SETTINGS_FILE, init_workspace, load_settings
+from pipeline.lake.layout import Lake
+from schemas.errors import UsageError
+
+if TYPE_CHECKING:
+    from pipeline.job.nightly import Summary
+
+_SERVER_LOG = "prefect-server.log"
+
+
+def _through_prefect(workspace: Path, rebuild: bool, scheduler: str | None) -> "Summary":
+    lake = Lake.of(workspace)
+    lake.check_format()  # what can be refused at once is, before a server takes seconds to start
+    load_settings(workspace)
+    if lake.is_locked():
+        raise lake.busy()
+    server.quieten()
+    with progress() as bar:
+        bar("Starting Prefect", 0, 1)
+        with server.prefect_api(lake.root / _SERVER_LOG):
+            from flows.nightly import PROGRESS, nightly
+
+            bar("Starting Prefect", 1, 1)
+            PROGRESS.set(bar)
+            return nightly(str(workspace.absolute()), rebuild, scheduler)
+
+
+def _run(workspace: Path, direct: bool, rebuild: bool = False, scheduler: str | None = None) -> int:
+    if direct:
+        from pipeline.job import nightly
+
+        with progress() as bar:
+            summary = nightly.run(workspace, rebuild, bar)
+    else:
+        summary = _through_prefect(workspace, rebuild, scheduler)
+    record = summary.record
+    say_problems(record.refused, record.failed, summary.warnings)
+    if record.reason:
+        say(record.reason, "error")
+    else:
+        say(
+            f"Sites ranked: {summary.sites_ranked}, updated: {record.sites_updated}. Files read: "
+            f"{record.files_read}, refused: {record.files_refused}. Published {summary.warehouse}"
+        )
+    return summary.exit_code
+
+
+def run(call: Namespace) -> int:
+    return _run(call.workspace, call.direct, call.rebuild, call.scheduler)
+
+
+def demo(call: Namespace) -> int:
+    from flows.cli.viewing import show_ranks
+    from pipeline.demo.workspace import write_demo
+    from pipeline.report.writing import write_report
+
+    workspace = call.directory or (
+        Path("patrank-demo") if call.workspace == Path() else call.workspace
+    )
+    write_demo(workspace)
+    say(f"Wrote a year of synthetic logs for five valves in {workspace}. Ranking them...")
+    if (code := _run(workspace, call.direct)) == 1:
+        return code
+    print()
+    show_ranks(workspace)
+    with progress() as bar:
+        path = write_report(workspace, progress=bar)
+    print(f"\nThese logs are synthetic: no figure describes a real valve.\nReport: {path}")
+    return code
+
+
+def init(call: Namespace) -> int:
+    workspace = call.directory or call.workspace
+    wrote = init_workspace(workspace)
+    say(f"{'Wrote' if wrote else 'Kept'} {workspace / SETTINGS_FILE}.")
+    where = "" if workspace == Path() else f" -w {shlex.quote(str(workspace))}"
+    say(f"Put logs in {workspace / load_settings(workspace).drops}, then: patrank run{where}")
+    return 0
+
+
+def serve(call: Namespace) -> int:
+    settings, lake = load_settings(call.workspace), Lake.of(call.workspace)
+    lake.check_format()
+    server.quieten()
+    from prefect.deployments.runner import EntrypointType
+    from prefect.schedules import Cron
+
+    from flows.nightly import nightly
+
+    zone = settings.timezone or "UTC"
+    try:
+        schedule = Cron(call.cron, timezone=zone)
+    except ValueError:
+        raise UsageError(
+            f"'{call.cron}' is not a cron schedule. '0 2 * * *' is 02:00 every night."
+        ) from None
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with server.prefect_api(lake.root / _SERVER_LOG, call.port) as url:
+        say(
+            f"Running '{call.cron}' ({zone}) until stopped; Prefect is at {url.removesuffix('/api')}"
+        )
+        nightly.serve(
+            name=call.name,
+            schedule=schedule,
+            parameters={"workspace": str(call.workspace.absolute()), "scheduler": call.scheduler},
+            limit=1,
+            print_starting_message=False,
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+    return 0

@@ -1,0 +1,32 @@
+"""`status` and `forget`."""
+
+from argparse import Namespace
+from dataclasses import astuple, fields
+
+from flows.cli.output import paragraph, print_rows, say
+from pipeline.job import upkeep
+
+
+def status(call: Namespace) -> int:
+    checks = upkeep.status(call.workspace)
+    if call.format == "table":
+        for check in checks:
+            print(paragraph(f"{check.state}: {check.subject} {check.name}: {check.detail}", "  "))
+    else:
+        print_rows(
+            [field.name for field in fields(upkeep.Check)], map(astuple, checks), call.format
+        )
+    codes = {check.exit_code for check in checks}
+    return upkeep.FAILED if upkeep.FAILED in codes else max(codes)
+
+
+def forget(call: Namespace) -> int:
+    drops, others = upkeep.forget(call.workspace, call.file, call.all_versions, call.undo)
+    for drop in drops:
+        say(f"{'Restored' if call.undo else 'Withdrew'} {drop.path} ({drop.sha256[:12]}).")
+    if others and not call.undo:
+        say(
+            f"Earlier versions of it that still count: {others}. --all-versions withdraws those too."
+        )
+    say("The next `patrank run` publishes the change.")
+    return 0

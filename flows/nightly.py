@@ -1,0 +1,148 @@
+"""The nightly job as a Prefect flow: a few coarse tasks around `pipeline.job.nightly`."""
+
+import errno
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from prefect import flow, get_run_logger, task
+from prefect.artifacts import create_markdown_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from pipeline.ingest.intake import Progress
+from pipeline.job import nightly as job
+from pipeline.job.batches import Batch, BatchResult
+from pipeline.warehouse.connection import reading, records
+from schemas.errors import PatrankError, UsageError
+
+PROGRESS: ContextVar[Progress] = ContextVar("progress", default=job.silent)
+"""Where a run started from the command shows its progress."""
+_WORKER_WAIT_S = 60
+_LASTING = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG)
+
+
+class Sealed:
+    """Hides an argument from Prefect, which would otherwise walk through all of it."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _may_pass(task: Any, task_run: Any, state: Any) -> bool:
+    """A share that drops out comes back; a full disk, bad settings or a fault of ours do not."""
+    error = state.data
+    return isinstance(error, OSError) and error.errno not in _LASTING
+
+
+_TASK: dict[str, Any] = {
+    "cache_policy": NO_CACHE,
+    "persist_result": False,
+    "retries": 3,
+    "retry_delay_seconds": [1, 10, 60],
+    "retry_condition_fn": _may_pass,
+}
+
+
+@task(name="ingest", task_run_name="Archive and read the drops", **_TASK)
+def ingest(run: Sealed) -> None:
+    run.value.ingest()
+
+
+@task(name="rank-sites", task_run_name="Rank {name}", **_TASK)
+def rank_sites(name: str, batch: Sealed) -> Sealed:
+    return Sealed(job.evaluate_batch(batch.value))
+
+
+@task(name="publish", task_run_name="Publish the warehouse", **_TASK)
+def publish(run: Sealed) -> None:
+    run.value.publish()
+
+
+@contextmanager
+def _runner(scheduler: str | None, threads: int) -> Iterator[tuple[TaskRunner[Any], int | None]]:
+    """Where sites run, and with how many remote threads."""
+    if scheduler is None:
+        with ThreadPoolTaskRunner(max_workers=threads) as local:  # type: ignore[var-annotated]
+            yield local, None
+        return
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise UsageError(
+            '--scheduler needs the dask extra. In the checkout: pip install ".[dask]"'
+        ) from None
+    with ExitStack() as stack:
+        try:
+            remote = stack.enter_context(
+                DaskTaskRunner(address=scheduler, client_kwargs={"timeout": 15})
+            )
+            remote.client.wait_for_workers(1, timeout=_WORKER_WAIT_S)
+        except (OSError, ValueError) as error:
+            raise PatrankError(
+                f"No Dask scheduler with a worker answers at {scheduler}: {error}"
+            ) from None
+        yield remote, sum(remote.client.nthreads().values())
+
+
+def _results(runner: TaskRunner[Any], batches: list[Batch]) -> Iterator[BatchResult]:
+    futures = [runner.submit(rank_sites, {"name": b.name, "batch": Sealed(b)}) for b in batches]
+    try:
+        for future in futures:
+            yield future.result().value
+    finally:
+        for future in futures:  # no task may still be writing when the lock is let go
+            future.wait()
+
+
+@flow(name="patrank-nightly", persist_result=False)
+def nightly(
+    workspace: str = ".", rebuild: bool = False, scheduler: str | None = None
+) -> job.Summary:
+    """Rank every machine for every valve of a workspace, and publish the warehouse."""
+    with job.started(workspace, rebuild, PROGRESS.get()) as run:
+        ingest(Sealed(run))
+        with _runner(scheduler, run.threads) as (runner, workers):
+            run.absorb(_results(runner, run.batches(workers)))
+        publish(Sealed(run))
+    summary = run.summary
+    for name, cause in summary.record.refused + summary.record.failed:
+        get_run_logger().warning("%s: %s", name, cause)
+    for warning in summary.warnings:
+        get_run_logger().warning("%s", warning)
+    create_markdown_artifact(
+        _markdown(run), key="patrank-summary", description="The night's result"
+    )
+    if summary.record.reason:
+        raise PatrankError(summary.record.reason)
+    return summary
+
+
+def _plain(text: object) -> str:
+    return re.sub(r"[^\w .,:%'/-]", lambda match: f"&#{ord(match[0])};", str(text))
+
+
+def _markdown(run: job.Run) -> str:
+    record = run.record
+    with reading(run.lake) as connection:
+        best = records(connection, "FROM best_options ORDER BY npv DESC LIMIT 50")
+    lines = [
+        f"# Run {record.run_id}: {record.status}",
+        "",
+        f"{run.summary.sites_ranked} sites ranked, {record.sites_updated} updated; "
+        f"{record.files_read} files read, {record.files_refused} refused.",
+        "",
+        "| Site | Machine | Regulation | kWh a year | NPV | Trust |",
+        "|---|---|---|--:|--:|---|",
+    ]
+    for row in best:
+        names = " | ".join(_plain(row[name]) for name in ("site_id", "pat_id", "regulation"))
+        lines.append(
+            f"| {names} | {row['annual_electric_kwh']:,.0f} | {row['npv']:,.0f} | {row['trust']} |"
+        )
+    problems = [
+        f"- {_plain(name)}: {_plain(cause)}" for name, cause in record.refused + record.failed
+    ]
+    return "\n".join([*lines, "", *problems[:50]])

@@ -1,0 +1,1 @@
+"""From raw readings to a validated series on a regular grid, with findings."""

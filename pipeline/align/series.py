@@ -1,0 +1,203 @@
+"""A site's series: every signal averaged by time on one grid, joined and validated."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from pipeline.align.checks import Mask, Values
+from pipeline.align.findings import Findings
+from pipeline.align.signals import Track, site_tracks
+from pipeline.ingest.mapping import is_complete, site_header
+from pipeline.ingest.streams import Link, Stream
+from pipeline.logs.clock import Millis, to_local
+from schemas.constants import MS_PER_DAY, MS_PER_HOUR, SIGNALS, Signal
+from schemas.errors import MissingSignalError, SiteError
+from schemas.frames import from_columns
+from schemas.model_settings import Quality
+from schemas.settings import Period, Settings, Site
+from schemas.tables import SERIES
+from schemas.units import parse_unit
+
+_TRICKLE = 0.05
+"""Below this share of the site's mean flow, the meter may be reading its own offset."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """Valid steps by rising time, as the columns of the `series` table."""
+
+    time_utc: Millis
+    time_local: Millis
+    valid_hours: Values
+    flow_l_s: Values
+    upstream_head_m: Values
+    downstream_head_m: Values
+    head_drop_m: Values
+
+    def __len__(self) -> int:
+        return len(self.time_utc)
+
+    def rows(self, index: slice | Mask) -> Self:
+        return replace(self, **{f.name: getattr(self, f.name)[index] for f in fields(self)})
+
+    def frame(self, site: str) -> pl.DataFrame:
+        site_id = pl.Series([site]).new_from_index(0, len(self))
+        return from_columns(SERIES, {"site_id": site_id, **vars(self)})
+
+    @classmethod
+    def from_frame(cls, frame: pl.DataFrame) -> Self:
+        return cls(*(frame[f.name].to_physical().to_numpy() for f in fields(cls)))
+
+    def split(self, unit: str) -> tuple[np.ndarray, Millis]:
+        """Its local days ("D") or months ("M"), and the bounds of their steps."""
+        days = np.maximum.accumulate(self.time_local // MS_PER_DAY)
+        firsts = np.flatnonzero(np.diff(days, prepend=days[:1] - 1))
+        periods = days[firsts].astype("datetime64[D]").astype(f"datetime64[{unit}]")
+        periods, index = np.unique(periods, return_index=True)
+        return periods, np.append(firsts[index], len(self))
+
+    def within(self, period: Period) -> Self:
+        if not len(self) or not (period.start or period.end or period.last_months):
+            return self
+        days = self.time_local.astype("datetime64[ms]").astype("datetime64[D]")
+        kept = np.ones(len(self), bool)
+        if period.start:
+            kept &= days >= np.datetime64(period.start)
+        if period.end:
+            kept &= days <= np.datetime64(period.end)
+        if period.last_months and kept.any():
+            after = pl.Series(days[kept][-1:] + 1).dt.offset_by(f"-{period.last_months}mo")
+            kept &= days >= np.datetime64(after[0])
+        return self.rows(kept)
+
+
+def _on_grid(track: Track, step_ms: int) -> tuple[Millis, Values, Values]:
+    """The steps that a signal touches, its mean in each, and the hours that it covers."""
+    start, end, value = track.good()
+    first = start // step_ms
+    if not len(start) or ((start == first * step_ms) & (end - start == step_ms)).all():
+        return first, value, np.full(len(start), step_ms / MS_PER_HOUR)
+    counts = np.maximum((end - 1) // step_ms - first + 1, 1)
+    source = np.repeat(np.arange(len(start)), counts)
+    steps = first[source] + np.arange(len(source)) - (np.cumsum(counts) - counts)[source]
+    spans = np.minimum(end[source], (steps + 1) * step_ms) - np.maximum(
+        start[source], steps * step_ms
+    )
+    firsts = np.flatnonzero(np.diff(steps, prepend=-1))
+    covered = np.add.reduceat(spans, firsts)
+    shares = spans / np.repeat(np.maximum(covered, 1), np.diff(np.append(firsts, len(steps))))
+    return steps[firsts], np.add.reduceat(value[source] * shares, firsts), covered / MS_PER_HOUR
+
+
+def _constants(site: Site) -> dict[Signal, float]:
+    found = {}
+    for signal in SIGNALS:
+        sensor = site.sensor(signal)
+        if sensor.value is not None and (unit := parse_unit(sensor.unit or "")):
+            found[signal] = sensor.value * unit.factor + (signal != "head_drop") * unit.offset
+    return found
+
+
+def _require_signals(site_id: str, site: Site, present: set[Signal]) -> None:
+    if is_complete(present):
+        return
+    needed: list[Signal] = (
+        ["flow", "head_drop"] if site.head_drop else ["flow", "upstream", "downstream"]
+    )
+    missing = [
+        s + (f" (tag '{t}')" if (t := site.sensor(s).tag) else "")
+        for s in needed
+        if s not in present
+    ]
+    raise MissingSignalError(
+        f"no file gives its {' or '.join(missing)}. Drop a file with it, or say under "
+        f"{site_header(site_id)} which tag it is; where there is no sensor, give a constant, such as "
+        'head_drop = { value = 20, unit = "m" }'
+    )
+
+
+def align(
+    site_id: str,
+    streams: Mapping[Signal, Stream],
+    links: Mapping[Signal, Sequence[Link]],
+    settings: Settings,
+    findings: Findings,
+) -> Series:
+    site, quality = settings.site(site_id), settings.quality_of(site_id)
+    step_ms, constants = settings.step_minutes * 60_000, _constants(site)
+    tracks = site_tracks(streams, links, quality, step_ms, findings)
+    _require_signals(site_id, site, {*tracks, *constants})
+    if not tracks:
+        raise SiteError(
+            "all its signals are constants. For a site without a log, use `patrank size`"
+        )
+    grids = {signal: _on_grid(track, step_ms) for signal, track in tracks.items()}
+    steps = (
+        grids["flow"][0]
+        if "flow" in grids
+        else np.unique(np.concatenate([g[0] for g in grids.values()]))
+    )
+
+    def joined(signal: Signal) -> tuple[Values, Values]:
+        elevation = site.sensor(signal).elevation_m or 0.0
+        if signal not in grids or not len(grids[signal][0]):
+            hours = step_ms / MS_PER_HOUR * (signal in constants)
+            return np.full(len(steps), constants.get(signal, np.nan) + elevation), np.full(
+                len(steps), hours
+            )
+        own, mean, covered = grids[signal]
+        if np.array_equal(own, steps):
+            return mean + elevation, covered
+        at = np.minimum(np.searchsorted(own, steps), len(own) - 1)
+        found = own[at] == steps
+        return np.where(found, mean[at] + elevation, np.nan), np.where(found, covered[at], 0.0)
+
+    (flow, flow_hours), (up, up_hours), (down, down_hours), (drop, drop_hours) = map(
+        joined, SIGNALS
+    )
+    both = np.minimum(up_hours, down_hours)
+    hours = np.minimum(flow_hours, np.where(both > 0, both, drop_hours))
+    times = steps * step_ms
+    local = to_local(times, settings.timezone_of(site_id))
+    series = Series(times, local, hours, flow, up, down, np.where(both > 0, up - down, drop))
+    if not hours.all():
+        series = series.rows(hours > 0)
+    return _validated(series, quality, step_ms, findings)
+
+
+def _validated(series: Series, quality: Quality, step_ms: int, findings: Findings) -> Series:
+    import pandera.errors
+
+    from schemas.rules import series_model
+
+    def without(faulty: Mask, signal: str, reason: str, detail: str) -> Mask:
+        start = series.time_utc[faulty]
+        findings.add(signal, reason, "excluded", detail, start, start + step_ms, of_readings=False)
+        return faulty
+
+    if not len(series):
+        return series
+    flowing = series.flow_l_s > _TRICKLE * np.abs(series.flow_l_s).mean()
+    uphill = flowing & (series.head_drop_m < -quality.reverse_head_m)
+    detail = (
+        "water flows forward, yet the outlet is far above the inlet: swapped or faulty sensors?"
+    )
+    faulty = without(uphill, "head_drop", "outlet_above_inlet", detail)
+    model = series_model(step_ms / MS_PER_HOUR, quality.max_flow_l_s, quality.max_head_drop_m)
+    try:
+        model.validate(
+            pl.DataFrame({name: getattr(series, name) for name in model.columns}), lazy=True
+        )
+    except pandera.errors.SchemaErrors as errors:
+        for (column, check), cases in errors.failure_cases.group_by(
+            "column", "check", maintain_order=True
+        ):
+            failed = np.zeros(len(series), bool)
+            failed[cases["index"].to_numpy()] = True
+            signal = "head_drop" if column == "head_drop_m" else "flow"
+            detail = f"{column} fails the rule {check}: a wrong unit or elevation?"
+            faulty = faulty | without(failed & ~faulty, signal, "impossible_value", detail)
+    return series.rows(~faulty) if faulty.any() else series

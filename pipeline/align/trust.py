@@ -1,0 +1,94 @@
+"""Coverage and duty of a site, and how far its yearly figures can be trusted."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pipeline.align.findings import Findings
+from pipeline.align.series import Series
+from pipeline.ingest.streams import Link
+from schemas.constants import MS_PER_HOUR, Signal
+from schemas.settings import Settings
+
+_WEEK_HOURS = 168
+_ONE_SEASON_MONTHS, _MOST_MONTHS = 4, 10
+_FAULTS = ("impossible_value", "stuck_sensor", "outlet_above_inlet", "spike")
+
+
+def describe(
+    site_id: str,
+    series: Series,
+    findings: Findings,
+    links: Mapping[Signal, Sequence[Link]],
+    file_warnings: Sequence[str],
+    settings: Settings,
+) -> tuple[dict[str, Any], list[str]]:
+    """The data's part of the site's row in `sites`, and the warnings."""
+    quality, hours = settings.quality_of(site_id), series.valid_hours
+    valid = float(hours.sum())
+    start, end = int(series.time_utc[0]), int(series.time_utc[-1]) + settings.step_minutes * 60_000
+    months, bounds = series.split("M")
+    by_month = np.bincount(months.astype(int) % 12, np.add.reduceat(hours, bounds[:-1]), 12)
+    covered, coverage = int((by_month >= _WEEK_HOURS).sum()), valid * MS_PER_HOUR / (end - start)
+    low, medium = list(file_warnings[:3]), _doubts_of_mapping(site_id, links, settings)
+    if valid < 24 * quality.min_valid_days:
+        low.append(f"yearly figures rest on only {valid / 24:.3g} days of data")
+    if covered <= _ONE_SEASON_MONTHS:
+        low.append("the data covers one season at most")
+    elif covered < _MOST_MONTHS:
+        medium.append(f"the data covers {covered} of the year's 12 months")
+    if coverage < quality.min_coverage:
+        medium.append(f"only {coverage:.0%} of the time from first to last reading is valid")
+    if findings.hours("scale_change"):
+        done = (
+            "the shorter side is left out"
+            if quality.scale_change == "exclude"
+            else "both sides count"
+        )
+        low.append(f"a signal changes scale, as if its unit changed, and {done}")
+    if (faulty := sum(map(findings.hours, _FAULTS))) > 0.05 * valid:
+        medium.append(f"{faulty:,.0f} hours of faulty readings are left out")
+    if (
+        findings.hours("replaced", "flow") > 0.25 * valid
+        and len({k.drop.path for k in links["flow"]}) > 1
+    ):
+        medium.append(
+            "later files replace much of its flow with different values; if they are another "
+            "valve's, give each valve its own folder"
+        )
+    if 2 * hours[series.flow_l_s < 0].sum() > valid:
+        low.append("its flow is mostly negative, which yields nothing; is the meter reversed?")
+    row = {
+        "start_utc": start,
+        "end_utc": end,
+        "valid_hours": valid,
+        "coverage_ratio": min(coverage, 1.0),
+        "months_covered": covered,
+        "trust": "low" if low else "medium" if medium else "high",
+        "data_warnings": "; ".join(low + medium) or None,
+        "peak_flow_l_s": float(series.flow_l_s.max()),
+    }
+    for name in ("flow_l_s", "head_drop_m"):
+        values = getattr(series, name)
+        ordered = np.sort(values)
+        row[f"mean_{name}"] = float((values * hours).sum() / valid)
+        row[f"p10_{name}"], row[f"p90_{name}"] = (
+            float(ordered[len(values) * p // 10]) for p in (1, 9)
+        )
+    return row, low + medium
+
+
+def _doubts_of_mapping(
+    site_id: str, links: Mapping[Signal, Sequence[Link]], settings: Settings
+) -> list[str]:
+    site, doubts = settings.site(site_id), []
+    if len({link.feed.on_fixed_clock for each in links.values() for link in each}) > 1:
+        doubts.append(
+            "some of its files carry UTC or offsets and others a bare clock; set timezone"
+        )
+    if (site.sensor("upstream").elevation_m is None) != (
+        site.sensor("downstream").elevation_m is None
+    ):
+        doubts.append("only one sensor has elevation_m, so the other is taken to be at 0 m")
+    return doubts

@@ -1,0 +1,1 @@
+"""Catalogues: the user's own files, the published machines and the generic grid."""

@@ -1,0 +1,1 @@
+"""From sums to a decision: ranks, shortlist, uncertainty and sensitivity."""

@@ -1,0 +1,1 @@
+"""Costs and cash flows. Pure functions over arrays."""

@@ -1,0 +1,1 @@
+"""From the drop folder to readings per site and signal."""

@@ -1,0 +1,230 @@
+"""Which channel of a file feeds which signal of which site."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pipeline.ingest.naming import matches, site_name
+from pipeline.lake.derived import digest
+from pipeline.logs.channels import Channel
+from pipeline.tabular.headings import heading, tag_key, without_unit
+from schemas.constants import SIGNALS, Signal
+from schemas.errors import UnreadableError, listing, nearest
+from schemas.settings import Settings, Source, dimension_of
+from schemas.units import UNITS, parse_unit, unit_names
+
+Span = tuple[int, int]
+
+
+class Claim(NamedTuple):
+    site: str
+    signal: Signal
+    channel: Channel
+    unit: str
+
+
+def toml_text(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def site_header(site: str) -> str:
+    bare = site.isascii() and site.replace("_", "").replace("-", "").isalnum()
+    return f"[sites.{site if bare else toml_text(site)}]"
+
+
+def is_complete(signals: set[Signal]) -> bool:
+    return "flow" in signals and ("head_drop" in signals or {"upstream", "downstream"} <= signals)
+
+
+class Mapper:
+    """The settings' sources and sites, indexed for many files."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.spelling = {tag_key(site): site for site in settings.sites}
+        self.by_tag: dict[str, list[tuple[str, Signal]]] = defaultdict(list)
+        self.with_files = [
+            (name, site.files) for name, site in settings.sites.items() if site.files
+        ]
+        described = []
+        for name, site in settings.sites.items():
+            for signal in SIGNALS:
+                sensor = site.sensor(signal)
+                described.append((name, site.files, sensor.tag, sensor.unit, sensor.value is None))
+                if sensor.tag is not None:
+                    self.by_tag[tag_key(sensor.tag)].append((name, signal))
+        self.key = digest(described)
+        self._default_source = Source.model_validate({})
+
+    def source_of(self, path: str) -> Source:
+        """Every matching entry applies; where two set the same key, the later wins."""
+        source = self._default_source
+        for entry in self.settings.sources:
+            if matches(path, entry.files):
+                source = source.model_copy(
+                    update={k: getattr(entry, k) for k in entry.model_fields_set}
+                )
+        return source
+
+    def default_site(self, path: str, part: str, span: Span, signals: set[Signal]) -> str:
+        whole = site_name(path, part, span, partial=False)
+        if tag_key(whole) not in self.spelling and not is_complete(signals):
+            whole = site_name(path, part, span, partial=True)
+        return self.spelling.get(tag_key(whole), whole)
+
+    def claims(self, path: str, channels: Sequence[Channel], span: Span) -> list[Claim]:
+        found: list[Claim] = []
+        by_part = defaultdict(list)
+        for channel in channels:
+            by_part[channel.part].append(channel)
+        for part, own in by_part.items():
+            paths = [path, f"{path}/{part}"] if part else [path]
+            default = self.default_site(path, part, span, {c.signal for c in own if c.signal})
+            mapped = self._mapped(paths, own, default)
+            found += _one_each(mapped) + _one_each(self._detected(paths, own, default, mapped))
+        if not found:
+            raise UnreadableError(self._why_none(path, channels, span))
+        return found
+
+    def warnings(self, path: str, claims: Sequence[Claim]) -> list[tuple[str, str]]:
+        return [
+            (
+                site,
+                f"{path} gives '{c.tag}' in {c.unit}, but the settings say {unit}, which is used",
+            )
+            for site, _, c, unit in claims
+            if c.unit not in (None, unit)
+        ]
+
+    def _looks_here(self, site: str, paths: list[str]) -> bool:
+        files = self.settings.site(site).files
+        return files is None or any(matches(path, files) for path in paths)
+
+    def _mapped(self, paths: list[str], channels: list[Channel], default: str) -> list[Claim]:
+        """The channels that the settings name."""
+        claims, sites_of = [], defaultdict(set)
+        for channel in channels:
+            sites_of[channel.tag].add(channel.site)
+        many_sites = len({channel.site for channel in channels}) > 1
+        for channel in channels:
+            keys = dict.fromkeys([tag_key(channel.tag), tag_key(without_unit(channel.tag))])
+            takers = [t for key in keys for t in self.by_tag.get(key, ())]
+            takers = [t for t in takers if self._looks_here(t[0], paths)]
+            if channel.site is None:
+                takers = self._tell_apart(takers, default)
+            else:
+                named = [t for t in takers if tag_key(t[0]) == tag_key(channel.site)]
+                unique = len(sites_of[channel.tag]) == 1
+                takers = named or [
+                    t for t in takers if unique and (many_sites or self.settings.site(t[0]).files)
+                ]
+            claims += [self._claim(site, signal, channel) for site, signal in takers]
+        return claims
+
+    def _tell_apart(
+        self, takers: list[tuple[str, Signal]], default: str
+    ) -> list[tuple[str, Signal]]:
+        """Sites may share a sensor, but sites with the same tags throughout need telling apart."""
+        twins = defaultdict(list)
+        for name, signal in takers:
+            site = self.settings.site(name)
+            tags = tuple(tag_key(site.sensor(each).tag or "") for each in SIGNALS)
+            twins[tags if site.files is None else name].append((name, signal))
+        kept = []
+        for group in twins.values():
+            names = {name for name, _ in group}
+            if len(names) > 1 and default in names:
+                group = [taker for taker in group if taker[0] == default]
+            kept += group
+        return kept
+
+    def _claim(self, site: str, signal: Signal, channel: Channel) -> Claim:
+        stated = parse_unit(self.settings.site(site).sensor(signal).unit or "")
+        unit = stated or UNITS.get(channel.unit or "")
+        if unit is None or unit.dimension != dimension_of(signal):
+            raise UnreadableError(
+                f"'{channel.tag}' has no unit of {dimension_of(signal)} that is known, and none is "
+                f"guessed. Under {site_header(site)} in the settings, add {signal} = "
+                f'{{ tag = {toml_text(channel.tag)}, unit = "..." }} with one of '
+                f"{unit_names(dimension_of(signal))}"
+            )
+        return Claim(site, signal, channel, unit.name)
+
+    def _detected(
+        self, paths: list[str], channels: list[Channel], default: str, mapped: list[Claim]
+    ) -> list[Claim]:
+        """The channels whose names say what they are, for the signals that the settings leave open."""
+        owners = {claim.site for claim in mapped} or {
+            name for name, files in self.with_files if any(matches(p, files) for p in paths)
+        }
+        if len(owners) == 1 and (mapped or default not in self.settings.sites):
+            default = next(iter(owners))
+        taken = {claim.channel for claim in mapped}
+        offered: dict[str, dict[Signal, list[Channel]]] = defaultdict(lambda: defaultdict(list))
+        # In a file that the settings share out among sites, what is left over belongs to none.
+        has_home = not mapped or default in owners
+        for channel in channels:
+            if channel.signal and channel not in taken and (channel.site or has_home):
+                name = (
+                    self.spelling.get(tag_key(channel.site), channel.site)
+                    if channel.site
+                    else default
+                )
+                offered[name][channel.signal].append(channel)
+        claims = []
+        for name, by_signal in offered.items():
+            site = self.settings.site(name)
+            given = {s for s in SIGNALS if site.sensor(s).tag or site.sensor(s).value is not None}
+            if "head_drop" in given:
+                given |= {"upstream", "downstream"}
+            usable = {
+                s
+                for s, found in by_signal.items()
+                if site.sensor(s).unit or any(c.unit for c in found)
+            }
+            if {"upstream", "downstream"} <= given | usable:
+                given.add("head_drop")
+            for signal, found in by_signal.items():
+                if signal not in given and (signal in usable or not is_complete(given | usable)):
+                    with_unit = [channel for channel in found if channel.unit] or found
+                    claims += [self._claim(name, signal, channel) for channel in with_unit]
+        return claims
+
+    def _why_none(self, path: str, channels: Sequence[Channel], span: Span) -> str:
+        tags = list(dict.fromkeys(channel.tag for channel in channels))
+        if not tags:
+            return "it has timestamps but no readings"
+        site = channels[0].site or self.default_site(path, channels[0].part, span, set())
+        hint = ""
+        for tag in tags[:200]:
+            if takers := self.by_tag.get(tag_key(tag)):
+                hint = f" {site_header(takers[0][0])} names '{tag}', but its `files` or the file's site column rule it out."
+                break
+        for name in list(self.settings.sites)[:20] if not hint else ():
+            wanted = self.settings.site(name).sensor("flow").tag
+            if wanted and (near := nearest(wanted, tags[:200])):
+                hint = f" {site_header(name)} looks for '{wanted}'.{near}"
+        return (
+            f"it feeds no site: none of its tags ({listing(tags)}) is in the settings or names its "
+            f'quantity and unit.{hint} Add {site_header(site)} with flow = {{ tag = "...", unit = '
+            '"..." }, and upstream and downstream likewise; `patrank inspect` on the file prints '
+            "the settings to paste"
+        )
+
+
+def _one_each(claims: list[Claim]) -> list[Claim]:
+    """One signal may continue over sheets or in another unit, but it is one series."""
+    seen: dict[tuple[str, Signal, str], list[Channel]] = defaultdict(list)
+    for site, signal, channel, _ in claims:
+        rivals = seen[site, signal, channel.part]
+        for other in rivals:
+            beside = other.table == channel.table and other.column != channel.column
+            if beside or heading(other.tag).key != heading(channel.tag).key:
+                raise UnreadableError(
+                    f"both '{other.tag}' and '{channel.tag}' could be the {signal} of {site}. Name "
+                    f"one under {site_header(site)}, as in {signal} = {{ tag = "
+                    f"{toml_text(other.tag)} }}, and give each valve a site of its own"
+                )
+        rivals.append(channel)
+    return claims

@@ -1,0 +1,175 @@
+"""A stream is one signal of one site: its feeds folded together, the later drop winning."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from pipeline.lake.archive import Drop
+from pipeline.lake.derived import SiteFiles, digest
+from pipeline.lake.layout import safe_name
+from pipeline.lake.ledger import Feed, Outcome, SiteRecord
+from pipeline.logs.channels import GOOD, Readings
+from pipeline.tabular.headings import tag_key
+from schemas.constants import Signal
+
+
+class Link(NamedTuple):
+    drop: Drop
+    feed: Feed
+    leaned_order: str | None
+
+
+Links = dict[Signal, list[Link]]
+Loader = Callable[[Link], Readings]
+
+
+class Stream(NamedTuple):
+    """Raw readings by rising time, as columns."""
+
+    time_ms: np.ndarray
+    value: np.ndarray
+    status: np.ndarray
+    feed: np.ndarray
+    """Index into the stream's links."""
+    replaced: np.ndarray
+    """Whether an earlier drop had a different good value at this time."""
+
+    def rows(self, index: slice | np.ndarray) -> "Stream":
+        return Stream(*(column[index] for column in self))
+
+
+_EMPTY = Stream(*(np.zeros(0, kind) for kind in (np.int64, np.float64, np.int8, np.int32, bool)))
+
+
+def duplicates(drops: Iterable[Drop], outcomes: dict[int, Outcome]) -> dict[int, Drop]:
+    """Drops that repeat, under another name, what an earlier one fed to the same sites."""
+    first: dict[object, Drop] = {}
+    found = {}
+    for drop in drops:
+        if feeds := outcomes[drop.id].feeds:
+            fed = tuple((f.site, f.signal, f.unit, f.time_label, f.content) for f in feeds)
+            original = first.setdefault((drop.sha256, fed), drop)
+            if original.path != drop.path:
+                found[drop.id] = original
+    return found
+
+
+def links_by_site(drops: Iterable[Drop], outcomes: dict[int, Outcome]) -> dict[str, Links]:
+    """Names that differ only in case or spacing are one site, spelt as it first was."""
+    sites: dict[str, Links] = defaultdict(lambda: defaultdict(list))
+    spelling: dict[str, str] = {}
+    for drop in drops:
+        outcome = outcomes[drop.id]
+        for feed in outcome.feeds:
+            site = spelling.setdefault(tag_key(feed.site), feed.site)
+            sites[site][feed.signal].append(Link(drop, feed, outcome.leaned_order))
+    return {site: dict(links) for site, links in sites.items()}
+
+
+def links_key(links: Sequence[Link]) -> str:
+    return digest(
+        [
+            (
+                d.id,
+                d.path,
+                f.channel.part,
+                f.channel.tag,
+                f.unit,
+                f.time_label,
+                f.logging,
+                f.on_fixed_clock,
+                f.content,
+            )
+            for d, f, _ in links
+        ]
+    )
+
+
+def fold(links: Sequence[Link], load: Loader, stream: Stream = _EMPTY, start: int = 0) -> Stream:
+    """Folds `links[start:]` into a stream.
+
+    A later reading replaces one at the same time. A new version of the same file also replaces
+    all that the old one had within the new one's span, so that rows deleted from it go.
+    """
+    for number in range(start, len(links)):
+        drop, feed, _ = links[number]
+        new = load(links[number])
+        if not len(new):
+            continue
+        times, values = np.ascontiguousarray(new["time_ms"]), np.ascontiguousarray(new["value"])
+        begin = int(np.searchsorted(stream.time_ms, times[0]))
+        end = int(np.searchsorted(stream.time_ms, times[-1], "right"))
+        marks = np.full(len(new), number, np.int32), np.zeros(len(new), bool)
+        block = Stream(times, values, np.ascontiguousarray(new["status"]), *marks)
+        if end > begin:
+            old = stream.rows(slice(begin, end))
+            versions = [
+                n
+                for n in np.unique(old.feed)
+                if (links[n].drop.path, links[n].feed.channel.part)
+                == (drop.path, feed.channel.part)
+                and links[n].drop.id != drop.id
+            ]
+            block = _overlay(old, block, versions)
+        pieces = (stream.rows(slice(begin)), block, stream.rows(slice(end, None)))
+        stream = Stream(*map(np.concatenate, zip(*pieces, strict=True)))
+    return stream
+
+
+def _overlay(old: Stream, new: Stream, versions: list[int]) -> Stream:
+    at = np.minimum(np.searchsorted(old.time_ms, new.time_ms), len(old.time_ms) - 1)
+    first = np.searchsorted(new.time_ms, new.time_ms)
+    same_time = old.time_ms[at] == new.time_ms
+    differs = (old.status[at] == GOOD) & ~np.isclose(old.value[at], new.value[first], rtol=1e-3)
+    new.replaced[:] = same_time & (differs | old.replaced[at])
+    kept = old.rows(~np.isin(old.time_ms, new.time_ms) & ~np.isin(old.feed, versions))
+    merged = Stream(*map(np.concatenate, zip(kept, new, strict=True)))
+    return merged.rows(np.argsort(merged.time_ms, kind="stable"))
+
+
+def update_stream(
+    site: str,
+    signal: Signal,
+    links: Sequence[Link],
+    load: Loader,
+    files: SiteFiles,
+    before: SiteRecord,
+    after: SiteRecord,
+) -> Stream:
+    """Brings a stream's files up to date: folds only new feeds if the old ones still stand."""
+    folder = f"readings/site={safe_name(site)}/signal={signal}/"
+    count, key = before.streams.get(signal, (0, ""))
+    stream, start = _EMPTY, 0
+    if 0 < count <= len(links) and links_key(links[:count]) == key:
+        names = sorted(name for name in before.files if name.startswith(folder))
+        frames = [files.read(name, list(Stream._fields)) for name in names]
+        if frames and not any(frame is None for frame in frames):
+            whole = pl.concat(frame for frame in frames if frame is not None)
+            stream, start = Stream(*(column.to_numpy() for column in whole)), count
+    stream = fold(links, load, stream, start)
+    after.streams[signal] = (len(links), links_key(links))
+    for name in [name for name in files.stamps if name.startswith(folder)]:
+        del files.stamps[name]
+    if len(stream.time_ms):
+        first, last = stream.time_ms[[0, -1]].astype("datetime64[ms]").astype("datetime64[Y]")
+        years = np.arange(first, last + 2)
+        edges = np.searchsorted(stream.time_ms, years.astype("datetime64[ms]").astype(np.int64))
+        for year, begin, end in zip(years, edges, edges[1:], strict=False):
+            name, part = f"{folder}year={year}/data.parquet", stream.rows(slice(begin, end))
+            if end > begin:
+                after.contents[name] = f"{end - begin} {part.feed.max()}"
+                if not start or after.contents[name] != before.contents.get(name):
+                    files.write(name, _frame(part, links))
+                else:
+                    files.stamps[name] = before.files[name]
+    return stream
+
+
+def _frame(part: Stream, links: Sequence[Link]) -> pl.DataFrame:
+    """With the tag and the unit beside each value, for anyone who reads the lake directly."""
+    tags = pl.Series("tag", [link.feed.channel.tag for link in links], pl.Categorical)
+    units = pl.Series("unit", [link.feed.unit for link in links], pl.Categorical)
+    return pl.DataFrame(part._asdict()).hstack([tags.gather(part.feed), units.gather(part.feed)])

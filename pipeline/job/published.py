@@ -1,0 +1,76 @@
+"""Brings back what the warehouse was made from, to look at one option step by step."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from pipeline.align.series import Series
+from pipeline.catalogue.loading import load_catalogues
+from pipeline.decision.field import Case, Field
+from pipeline.decision.timeline import trace
+from pipeline.lake.layout import Lake, safe_name
+from pipeline.warehouse.connection import Connection, ranked_site, records, series_files
+from schemas.errors import PatrankError, UsageError, listing, nearest
+from schemas.validation import validate_settings
+
+_STALE = "Run `patrank run` first."
+
+
+class Published:
+    """The last run's settings, so that later edits to patrank.toml change nothing here."""
+
+    def __init__(self, workspace: Path, connection: Connection) -> None:
+        self.lake, self.connection = Lake.of(workspace), connection
+        (self.run,) = records(connection, "FROM runs ORDER BY run_id DESC LIMIT 1")
+        self.settings = validate_settings(json.loads(self.run["settings_json"]))
+        self.machines = {m.pat_id: m for m in load_catalogues(self.settings, workspace).machines}
+
+    def series(self, site_id: str) -> Series:
+        """Over the ranked period."""
+        try:
+            files = series_files(self.lake, safe_name(site_id))
+            frame = pl.concat(pl.read_parquet(path.read_bytes()) for path in files)
+        except (ValueError, OSError, pl.exceptions.PolarsError):
+            raise PatrankError(f"The series of '{site_id}' is lost or damaged. {_STALE}") from None
+        return Series.from_frame(frame).within(self.settings.period)
+
+    def option(
+        self, site: str, pat_id: str, regulation: str | None = None, arrangement: str | None = None
+    ) -> dict[str, Any]:
+        """Its row of `rankings`; of several that fit, the best."""
+        site_id = ranked_site(self.connection, site)
+        rows = records(
+            self.connection,
+            "FROM rankings WHERE site_id = ? AND pat_id = ? ORDER BY rank",
+            site_id,
+            pat_id,
+        )
+        if not rows:
+            raise UsageError(f"No machine is called '{pat_id}'.{nearest(pat_id, self.machines)}")
+        for row in rows:
+            if regulation in (None, row["regulation"]) and arrangement in (
+                None,
+                row["arrangement"],
+            ):
+                return row
+        ranked = listing(f"{row['regulation']}, {row['arrangement']}" for row in rows)
+        raise UsageError(
+            f"That option was not ranked, only {ranked}. Add it to the settings and run again."
+        )
+
+    def trace(self, row: dict[str, Any]) -> tuple[Case, pl.DataFrame]:
+        """Refuses if the catalogue or the lake no longer gives the ranking's figures."""
+        site_id = row["site_id"]
+        if machine := self.machines.get(row["pat_id"]):
+            field = Field([machine], [row["regulation"]], [row["arrangement"]])
+            case = Case(site_id, self.series(site_id), field, self.settings)
+            steps = trace(case, 0)
+            names = ("shaft_kwh", "available_kwh", "valid_hours")
+            if all(math.isclose(steps[n].sum(), row[n], rel_tol=1e-6, abs_tol=1e-6) for n in names):
+                return case, steps
+        raise PatrankError(
+            f"The catalogue or the lake has changed since '{site_id}' was ranked. {_STALE}"
+        )

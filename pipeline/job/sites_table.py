@@ -1,0 +1,99 @@
+"""The site mapping of a large fleet as a table: one row a site, one column a setting."""
+
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from pipeline.tabular.containers import load
+from pipeline.tabular.headings import clean, tokens
+from pipeline.tabular.numbers import Expect, read_numbers
+from pipeline.tabular.tables import Dialect, Row, Table, read_tables
+from schemas.constants import SIGNALS
+from schemas.errors import UnreadableError, UsageError, nearest
+from schemas.model_settings import Economics
+from schemas.settings import FileForm, Limits, Sensor
+from schemas.validation import validate_settings
+
+_LISTS = ("files", "regulations", "arrangements")
+_PATHS: dict[str, tuple[str, ...]] = {
+    **{name: (name,) for name in ("site_id", "valve_diameter_mm", "timezone", *_LISTS)},
+    **{f"{signal}_{key}": (signal, key) for signal in SIGNALS for key in Sensor.model_fields},
+    **{signal: (signal, "tag") for signal in SIGNALS},
+    **{key: ("economics", key) for key in Economics.model_fields},
+    "site": ("site_id",),
+}
+_NUMBERS = {"value", "elevation_m", "valve_diameter_mm"} | {
+    name
+    for name, field in Economics.model_fields.items()
+    if type(field.default) in (float, type(None))
+}
+_BY_KEY = {name.replace("_", ""): path for name, path in _PATHS.items()}
+
+
+def _path(cell: str) -> tuple[str, ...] | None:
+    return _BY_KEY.get("".join(tokens(cell)))
+
+
+def _data_column(row: Row) -> int | None:
+    filled = [i for i, cell in enumerate(row) if cell]
+    return (
+        filled[0]
+        if len(filled) > 1 and not any(_path(cell) == ("site_id",) for cell in row)
+        else None
+    )
+
+
+def read_sites(path: Path) -> dict[str, dict[str, Any]]:
+    dialect = Dialect(_data_column, lambda cell: 10 * (_path(cell) == ("site_id",)))
+    limits = Limits.model_validate({})
+    try:
+        tables = read_tables(load(path, limits), FileForm.model_validate({}), limits, dialect)
+        if not tables:
+            raise UnreadableError("it needs a header with site_id, and a row for each site")
+        sites: dict[str, dict[str, Any]] = {}
+        for table in tables:
+            _add_sites(table, sites, path)
+        return sites
+    except (UnreadableError, OSError) as error:
+        raise UsageError(f"{path}: {getattr(error, 'strerror', error)}.") from None
+
+
+def _add_sites(table: Table, sites: dict[str, dict[str, Any]], path: Path) -> None:
+    paths = {}
+    for index, title in enumerate(table.headings):
+        if found := _path(title.text):
+            paths[index] = found
+        elif hint := nearest("_".join(tokens(title.text)), _PATHS, cutoff=0.8):
+            raise UnreadableError(
+                f"{table.place()}: unknown column '{title.text}'.{hint} Or remove it"
+            )
+    if ("site_id",) not in paths.values():
+        raise UnreadableError(f"{table.place()}: it has no site_id column. Add one")
+    numbers = read_numbers(
+        table, {i: Expect() for i, p in paths.items() if p[-1] in _NUMBERS}, None
+    )
+    texts = {
+        index: [clean(cell) for cell in table.column(index).cast(pl.String)] for index in paths
+    }
+    for row in range(table.body.height):
+        site: dict[str, Any] = {}
+        for index, keys in paths.items():
+            if text := texts[index][row]:
+                value: Any = text
+                if keys[0] in _LISTS:
+                    value = [item.strip() for item in text.replace("|", ";").split(";")]
+                elif index in numbers and numbers[index][row] is not None:
+                    value = numbers[index][row]
+                (site.setdefault(keys[0], {}) if len(keys) > 1 else site)[keys[-1]] = value
+        name = site.pop("site_id", None)
+        if site and (name is None or name in sites or table.overflow[row]):
+            raise UnreadableError(
+                f"{table.place(row)}: its site_id is missing or repeated, or it has too many fields"
+            )
+        if site:
+            validate_settings(
+                {"sites": {name: {k: v for k, v in site.items() if k != "economics"}}},
+                f"{path}, {table.place(row)}",
+            )
+            sites[name] = site

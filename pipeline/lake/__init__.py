@@ -1,0 +1,1 @@
+"""The lake on disk: its folders, its archive and its ledger."""

@@ -1,0 +1,97 @@
+"""Derived files. Each has a stamp in the ledger; one that does not match it is rebuilt.
+
+That one rule also covers a crash: files written after the last ledger look damaged.
+"""
+
+import hashlib
+import io
+import os
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from pipeline.lake.layout import DERIVED_FOLDERS, Lake
+
+Stamp = tuple[int, int, int]
+"""Size, modification time in ns, and CRC-32."""
+
+
+def digest(*parts: Any) -> str:
+    """A key for arrays and for values with a stable `repr`."""
+    state = hashlib.sha1(usedforsecurity=False)
+    for part in parts:
+        is_array = isinstance(part, np.ndarray)
+        state.update(
+            np.ascontiguousarray(part).view(np.uint8).data if is_array else repr(part).encode()
+        )
+    return state.hexdigest()[:20]
+
+
+def stamp_of(path: Path) -> Stamp:
+    checksum = 0
+    with path.open("rb") as file:
+        while chunk := file.read(1 << 22):
+            checksum = zlib.crc32(chunk, checksum)
+        status = os.fstat(file.fileno())
+    return status.st_size, status.st_mtime_ns, checksum
+
+
+def is_intact(path: Path, stamp: Stamp | None, thorough: bool = False) -> bool:
+    """Reads the file only if its time has changed, as after a copy, or if asked to be thorough."""
+    try:
+        status = path.stat()
+        if stamp is None or status.st_size != stamp[0]:
+            return False
+        return (status.st_mtime_ns == stamp[1] and not thorough) or stamp_of(path)[2] == stamp[2]
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+
+
+class SiteFiles:
+    """One site's files during a run: `stamps` ends up with exactly those still in use."""
+
+    def __init__(self, lake: Lake, known: dict[str, Stamp]) -> None:
+        self.lake, self.known = lake, known
+        self.stamps: dict[str, Stamp] = {}
+        self.damaged: list[str] = []
+
+    def read(self, name: str, columns: list[str]) -> pl.DataFrame | None:
+        try:
+            data = (self.lake.root / name).read_bytes()
+        except FileNotFoundError:
+            data = b""
+        if name not in self.known or zlib.crc32(data) != self.known[name][2]:
+            self.damaged.append(name)
+            return None
+        self.stamps[name] = self.known[name]
+        return pl.read_parquet(data, columns=columns, parallel="none")
+
+    def keep(self, name: str) -> bool:
+        if not is_intact(self.lake.root / name, self.known.get(name), thorough=True):
+            self.damaged.append(name)
+            return False
+        self.stamps[name] = self.known[name]
+        return True
+
+    def write(self, name: str, frame: pl.DataFrame) -> None:
+        buffer, path = io.BytesIO(), self.lake.root / name
+        frame.write_parquet(buffer, compression="lz4", statistics=False)
+        data = buffer.getbuffer()
+        self.lake.write(path, data)
+        self.stamps[name] = (len(data), path.stat().st_mtime_ns, zlib.crc32(data))
+
+
+def sweep(lake: Lake, in_use: Iterable[str]) -> None:
+    """Removes the derived files that the ledger does not name, and the folders left empty."""
+    keep = {os.path.normpath(lake.root / name) for name in in_use}
+    for top in DERIVED_FOLDERS:
+        for folder, _, names in os.walk(os.path.normpath(lake.root / top), topdown=False):
+            stale = [name for name in names if folder + os.sep + name not in keep]
+            for name in stale:
+                Path(folder, name).unlink()
+            if len(stale) == len(names) and not any(Path(folder).iterdir()):
+                Path(folder).rmdir()

@@ -1,0 +1,108 @@
+"""The ledger: what has been derived from which inputs. Without it, a run derives everything anew."""
+
+import zlib
+from dataclasses import dataclass, field
+from functools import cache
+
+from pydantic import TypeAdapter, ValidationError
+
+from pipeline.lake.derived import Stamp
+from pipeline.lake.layout import Lake
+from pipeline.logs.channels import Channel
+from schemas.constants import Signal
+from schemas.version import VERSION
+
+_PREFIX = b'{"crc32": "%08x", "ledger": '
+_PREFIX_LENGTH = len(_PREFIX % 0)
+
+
+@dataclass(frozen=True)
+class Feed:
+    """One channel of one drop, feeding one signal of one site."""
+
+    site: str
+    signal: Signal
+    channel: Channel
+    unit: str
+    time_label: str
+    logging: str
+    on_fixed_clock: bool
+    """Whether its times had no offset, and no time zone was set."""
+    first: int
+    count: int
+    """Its slice of the drop's staged readings."""
+    content: str
+
+
+@dataclass
+class Outcome:
+    """What came of reading a drop."""
+
+    read_key: str
+    mapping_key: str
+    refusal: str | None = None
+    feeds: list[Feed] = field(default_factory=list)
+    channels: list[Channel] | None = None
+    """All that it holds, so that a new mapping need not open it again."""
+    span_ms: tuple[int, int] = (0, 0)
+    rows_read: int = 0
+    rows_refused: int = 0
+    row_warnings: list[str] = field(default_factory=list)
+    site_warnings: list[tuple[str, str]] = field(default_factory=list)
+    family: str | None = None
+    """Files of one family come from one source, and write dates in one order."""
+    proved_order: str | None = None
+    order_is_open: bool = False
+    leaned_order: str | None = None
+
+
+@dataclass
+class SiteRecord:
+    key: str = ""
+    """Of everything that the site's tables depend on."""
+    status: str = "ranked"
+    reason: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    last_reading_ms: int | None = None
+    streams: dict[str, tuple[int, str]] = field(default_factory=dict)
+    """Per signal: how many feeds are folded into its readings, and their key."""
+    contents: dict[str, str] = field(default_factory=dict)
+    """Per file: the key of what it was made from."""
+    files: dict[str, Stamp] = field(default_factory=dict)
+
+
+@dataclass
+class Ledger:
+    version: str = VERSION
+    seen: dict[str, tuple[int, int, int]] = field(default_factory=dict)
+    """Size and times of each file in the drop folder when it was last hashed."""
+    outcomes: dict[int, Outcome] = field(default_factory=dict)
+    sites: dict[str, SiteRecord] = field(default_factory=dict)
+    warehouse: Stamp | None = None
+    published: dict[str, str] = field(default_factory=dict)
+    """The key of each site in that warehouse."""
+    published_machines: str = ""
+    exports: dict[str, Stamp] = field(default_factory=dict)
+
+
+@cache
+def _adapter() -> TypeAdapter[Ledger]:
+    return TypeAdapter(Ledger)
+
+
+def load_ledger(lake: Lake) -> Ledger:
+    try:
+        data = (lake.root / "ledger.json").read_bytes()
+        body = data[_PREFIX_LENGTH:-1]
+        if data.startswith(_PREFIX % zlib.crc32(body)):
+            ledger = _adapter().validate_json(body)
+            if ledger.version == VERSION:
+                return ledger
+    except (FileNotFoundError, ValidationError):
+        pass
+    return Ledger()
+
+
+def save_ledger(lake: Lake, ledger: Ledger) -> None:
+    body = _adapter().dump_json(ledger)
+    lake.write(lake.root / "ledger.json", _PREFIX % zlib.crc32(body) + body + b"}")

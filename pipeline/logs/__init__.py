@@ -1,0 +1,1 @@
+"""Reads one log file: its layout, its clock and its channels."""

@@ -1,0 +1,45 @@
+"""What reading a log yields: channels, and their raw readings."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.logs.layout import Layout
+from pipeline.logs.timestamps import Stamps
+from pipeline.tabular.tables import Table
+from schemas.constants import Signal
+
+GOOD, BLANK, BAD = 0, 1, 2
+READING = np.dtype([("time_ms", "i8"), ("value", "f8"), ("status", "i1")])
+"""A raw reading in UTC. The value is NaN where the cell held no number."""
+Readings = NDArray[np.void]
+Rows = NDArray[np.int64]
+
+
+class Channel(NamedTuple):
+    """One series that a file holds."""
+
+    table: int
+    part: str
+    """Its file inside an archive."""
+    site: str | None
+    """As a site column, or a sheet's name, gives it."""
+    tag: str
+    unit: str | None
+    signal: Signal | None
+    """What its name says it is."""
+    column: int
+
+
+@dataclass
+class Section:
+    """One table of a log."""
+
+    table: Table
+    layout: Layout
+    stamps: Stamps | None = None
+    rows: dict[Channel, Rows | None] = field(default_factory=dict)
+    """Each channel's rows; None for all."""
+    stops: Rows = field(default_factory=lambda: np.zeros(0, np.int64))

@@ -1,0 +1,94 @@
+"""What headers mean, in English, Italian, Spanish, Portuguese, French and German."""
+
+import re
+from functools import lru_cache
+
+from pipeline.tabular.headings import Heading
+from schemas.constants import Signal
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+TIME = _words(
+    """time timestamp datetime date stamp tstamp ts dt timestring day hour epoch unixtime utc
+    data ora orario dataora giorno tempo fecha hora fechahora tiempo datahora horario instante
+    heure horodatage horodate dateheure temps datum zeit uhrzeit zeitstempel zeitpunkt datumzeit"""
+)
+END = _words("end to until fine fin fim ende bis hasta")
+TAG = _words(
+    """tag tagname tagid tagpath varname variable variablename signal signalname sensor sensorid
+    point pointname pointid name parameter channel item itemid measure measurement metric
+    quantity series variabile segnale grandezza misura nome parametro senal etiqueta nombre
+    variavel sinal grandeur nom parametre capteur messgrosse messgroesse kanal datenpunkt"""
+)
+VALUE = _words(
+    """value val varvalue tagvalue reading floatvalue intvalue numericvalue valore lettura valor
+    lectura leitura valeur wert messwert"""
+)
+UNIT = _words("unit units uom engunits eu unita um udm unidad unidades unidade unite einheit")
+SITE = _words(
+    """site siteid sitename sitecode station stationid stationname sito stazione impianto sitio
+    estacion emplazamiento estacao localidade poste standort anlage valveid valvename prvid"""
+)
+SITE_IF_TEXT = _words("valve prv valvola valvula vanne ventil location local messstelle")
+QUALITY = _words(
+    """quality opcquality dataintegrity validity qualita calidad qualidade qualite qualitat
+    qualitaet gute validita validez validade validite gultigkeit"""
+)
+STATUS = _words("status flag state stato estado etat statut zustand")
+
+_FLOW = re.compile(
+    r"^(q\d?|flow(rate|meter)?|(in|out|through)flow|discharge|portata|caudal|gasto|flujo|vazao"
+    r"|fluxo|debit|durchfluss(menge)?|volumenstrom|durchsatz|zufluss|abfluss|forderstrom)$"
+)
+_UPSTREAM = re.compile(
+    r"^(p1|h1|pin|pu|hu|us|up|in|upstream|inlet|monte|ingresso|entrata|arriba|entrada|montante"
+    r"|amont|entree|vor|(vor|eingangs?|einlass|einlauf|zulauf|ober)(druck|wasser)?)$"
+)
+_DOWNSTREAM = re.compile(
+    r"^(p2|h2|pout|ds|down|dn|out|downstream|outlet|valle|uscita|abajo|salida|jusante|saida|aval"
+    r"|sortie|nach|hinter|(nach|hinter|ausgangs?|auslass|auslauf|ablauf|unter)(druck|wasser)?)$"
+)
+_DROP = re.compile(
+    r"^(dp|dh|δp|δh|δ|delta[ph]?|drop|loss|headloss|headdrop|diff|difference|differential|salto"
+    r"|perdita|caduta|differenziale|differenza|caida|perdida|diferencial|diferencia|queda|perda"
+    r"|diferenca|perte|chute|differentielle|differenzdruck|druck(differenz|verlust|abfall)"
+    r"|fallhohe|verlusthohe)$"
+)
+_PRESSURE = re.compile(r"^(p|h|press\w*|presion\w*|head|heads|druck|carico|carga|charge)$")
+_NOT_A_READING = re.compile(
+    r"^(set|sp|setpoint|target|limit|alarm|min|max|minim\w+|maxim\w+|massim\w+|std|stdev|total\w*"
+    r"|tot|cum\w*|elevation|elev|quota|cota|consigna|consigne|soll\w*|\w+sollwert|forecast|peak)$"
+)
+
+
+def is_quantity_word(word: str) -> bool:
+    return any(each.match(word) for each in (_FLOW, _UPSTREAM, _DOWNSTREAM, _DROP, _PRESSURE))
+
+
+@lru_cache(maxsize=1 << 14)
+def signal_of(heading: Heading) -> Signal | None:
+    """The signal that a heading names, whether or not it gives a unit."""
+    words = heading.words
+    if any(_NOT_A_READING.match(w) or w in QUALITY or w in STATUS for w in words):
+        return None
+
+    def has(pattern: re.Pattern[str]) -> bool:
+        return any(pattern.match(word) for word in words)
+
+    dimension = heading.unit.dimension if heading.unit else None
+    if has(_FLOW) and dimension in (None, "flow"):
+        return "flow"
+    if dimension not in (None, "head"):
+        return None
+    if has(_DROP):
+        return "head_drop"
+    if has(_UPSTREAM) != has(_DOWNSTREAM):
+        return "upstream" if has(_UPSTREAM) else "downstream"
+    return None
+
+
+def names_time(heading: Heading) -> bool:
+    return heading.key in TIME or any(word in TIME for word in heading.words)

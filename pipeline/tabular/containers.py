@@ -1,0 +1,142 @@
+"""Unpacks a file into its parts, within the limits. Content decides the kind, not the name."""
+
+import gzip
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import IO, Literal
+
+from schemas.errors import UnreadableError
+from schemas.settings import Limits
+
+MB = 1 << 20
+_FREE_EXPANSION = 16 * MB
+_MAX_NESTING = 2
+_CLUTTER = (
+    ".*", "~$*", "thumbs.db", "desktop.ini", "__macosx", "patrank.toml",
+    "*.tmp", "*.part", "*.partial", "*.filepart", "*.crdownload",
+)  # fmt: skip
+_OTHER_FORMATS = {
+    b"%PDF": "a PDF",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!": "a RAR archive",
+    b"\xfd7zXZ": "an xz archive",
+    b"BZh91": "a bzip2 archive",
+    b"SQLite format": "a SQLite database",
+}
+
+
+@dataclass(frozen=True)
+class Part:
+    name: str
+    """Its path inside an archive; empty for the file itself."""
+    kind: Literal["text", "workbook", "parquet"]
+    data: bytes
+
+
+def is_clutter(path: str) -> bool:
+    """Hidden files, Office's lock files, downloads in progress and the like."""
+    return any(fnmatch(part, glob) for part in path.lower().split("/") for glob in _CLUTTER)
+
+
+def over_limit(what: str, setting: str, limits: Limits) -> UnreadableError:
+    return UnreadableError(
+        f"{what}, past the limit of {getattr(limits, setting):,.10g}. Split the file, or raise "
+        f"{setting} under [limits]"
+    )
+
+
+def check_size(size: int, limits: Limits) -> None:
+    if size > limits.max_file_mb * MB:
+        raise over_limit(f"it has {size / MB:,.0f} MB", "max_file_mb", limits)
+
+
+def load(path: Path, limits: Limits) -> bytes:
+    check_size(path.stat().st_size, limits)
+    return path.read_bytes()
+
+
+class _Allowance:
+    """What one file may still unpack to, over all its members and levels."""
+
+    def __init__(self, packed: int, limits: Limits) -> None:
+        self.packed, self.limits, self.used = packed, limits, 0
+
+    def spend(self, size: int) -> None:
+        self.used += size
+        if self.used > max(_FREE_EXPANSION, self.packed * self.limits.max_expansion):
+            times = f"it unpacks to {self.used / self.packed:,.0f} times its size or more"
+            raise over_limit(times, "max_expansion", self.limits)
+        if self.used > self.limits.max_file_mb * MB:
+            what = f"it unpacks to {self.used / MB:,.0f} MB or more"
+            raise over_limit(what, "max_file_mb", self.limits)
+
+    def read(self, stream: IO[bytes] | gzip.GzipFile) -> bytes:
+        chunks = []
+        while chunk := stream.read(MB):
+            self.spend(len(chunk))
+            chunks.append(chunk)
+        return b"".join(chunks)
+
+
+def parts(data: bytes, limits: Limits) -> Iterator[Part]:
+    try:
+        yield from _parts("", data, _Allowance(len(data), limits), 0)
+    except (zipfile.BadZipFile, gzip.BadGzipFile, EOFError, zlib.error, NotImplementedError) as e:
+        raise UnreadableError(
+            f"the archive is damaged, half-copied or packed in a rare way ({e}). Copy it again"
+        ) from None
+
+
+def _parts(name: str, data: bytes, allowance: _Allowance, depth: int) -> Iterator[Part]:
+    if not data:
+        raise UnreadableError(f"{name or 'it'} is empty. Export it again")
+    if depth > _MAX_NESTING:
+        raise UnreadableError("it holds archives inside archives. Unpack it first")
+    if data.startswith(b"\x1f\x8b"):
+        inner = allowance.read(gzip.GzipFile(fileobj=io.BytesIO(data)))
+        yield from _parts(name, inner, allowance, depth + 1)
+    elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        yield from _zip_parts(name, data, allowance, depth)
+    elif data.startswith(b"\xd0\xcf\x11\xe0"):
+        yield Part(name, "workbook", data)
+    elif data.startswith(b"PAR1"):
+        yield Part(name, "parquet", data)
+    else:
+        for magic, what in _OTHER_FORMATS.items():
+            if data.startswith(magic):
+                raise UnreadableError(
+                    f"{name or 'it'} is {what}. Export CSV, xlsx or Parquet, or list it in `ignore`"
+                )
+        yield Part(name, "text", data)
+
+
+def _zip_parts(name: str, data: bytes, allowance: _Allowance, depth: int) -> Iterator[Part]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        members = sorted(archive.infolist(), key=lambda member: member.filename)
+        if len(members) > allowance.limits.max_members:
+            raise over_limit(f"it holds {len(members):,} files", "max_members", allowance.limits)
+        if any(member.flag_bits & 1 for member in members):
+            raise UnreadableError("it is protected by a password. Unpack it first")
+        # zipfile stops at a member's declared size, so the declared sizes can be trusted.
+        allowance.spend(sum(member.file_size for member in members))
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            yield Part(name, "workbook", data)
+            return
+        for member in members:
+            inner = member.filename.replace("\\", "/").removeprefix("./")
+            if not member.is_dir() and not is_clutter(inner) and not _is_paper(inner):
+                with archive.open(member) as stream:
+                    content = stream.read(member.file_size)
+                yield from _parts(f"{name}/{inner}".lstrip("/"), content, allowance, depth + 1)
+
+
+def _is_paper(member: str) -> bool:
+    name = member.lower().rpartition("/")[2]
+    return name.endswith((".pdf", ".md", ".png", ".jpg", ".docx")) or name.startswith("readme")

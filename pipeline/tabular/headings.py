@@ -1,0 +1,77 @@
+"""One column's heading: its words and its unit."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+from schemas.units import Unit, fold, parse_unit
+
+_BRACKETS = re.compile(r"\[([^\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^}]*)\}")
+_CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
+_TOKEN = re.compile(r"[^\W_]+|%")
+_STATISTICS = {"avg", "mean", "average", "media", "medio", "moy", "moyenne", "mittel", "pv"}
+_LINKS = {"in", "en", "em"}
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    words: tuple[str, ...]
+    """Folded, and without the unit."""
+    unit: Unit | None
+
+    @property
+    def key(self) -> str:
+        return "".join(self.words)
+
+
+def clean(text: object) -> str:
+    """A cell as text, without typographic forms, control characters or outer space."""
+    if text is None:
+        return ""
+    if isinstance(text, str) and text.isascii() and text.isprintable():
+        return text.strip()
+    normal = unicodedata.normalize("NFC", str(text))
+    shown = "".join(c for c in normal if c.isspace() or unicodedata.category(c) not in ("Cc", "Cf"))
+    return " ".join(shown.split())
+
+
+def tokens(text: str) -> list[str]:
+    return _TOKEN.findall(fold(_CAMEL.sub(" ", text)))
+
+
+@lru_cache(maxsize=1 << 14)
+def heading(text: str, unit_cell: str = "") -> Heading:
+    """Reads `Portata [m³/h]`, `flow_l_s` or `Flow` above a unit row alike."""
+    rest, unit = unicodedata.normalize("NFKC", text), None
+    for match in _BRACKETS.finditer(rest):
+        if found := parse_unit(match[match.lastindex or 0]):
+            rest, unit = rest.replace(match[0], " "), found
+            break
+    words = tokens(rest)
+    statistic = [words.pop()] if len(words) > 1 and words[-1] in _STATISTICS else []
+    # Longest first: `flow_l_min` ends in a unit of flow, not in a minimum.
+    for size in (4, 3, 2, 1) if unit is None else ():
+        if len(words) > size and (found := _trailing_unit(words[-size:])):
+            words, unit = words[:-size], found
+            if len(words) > 1 and words[-1] in _LINKS and re.search(r"\s(in|en|em)\s", rest):
+                words.pop()
+            break
+    return Heading(text, (*words, *statistic), parse_unit(unit_cell) or unit)
+
+
+def _trailing_unit(words: list[str]) -> Unit | None:
+    spelled = "/".join(words)
+    return None if spelled in ("meter", "meters", "metro", "ps") else parse_unit(spelled)
+
+
+@lru_cache(maxsize=1 << 14)
+def tag_key(text: str) -> str:
+    """Tags that differ only in case, spacing or underscores are the same tag."""
+    folded = re.sub(r"[\s_]+", " ", fold(clean(text))).strip()
+    return folded.removesuffix(".0") if re.fullmatch(r"\d+\.0", folded) else folded
+
+
+def without_unit(text: str) -> str:
+    return _BRACKETS.sub(lambda m: "" if parse_unit(m[m.lastindex or 0]) else m[0], text).strip()

@@ -1,0 +1,208 @@
+"""Finds the tables in a file: header, unit row and body, below any titles."""
+
+import io
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import polars as pl
+
+from pipeline.tabular.containers import Part, parts
+from pipeline.tabular.delimited import read_delimited
+from pipeline.tabular.grid import LINE, SAMPLE_ROWS, Grid, check_shape
+from pipeline.tabular.headings import Heading, clean, heading, tag_key, without_unit
+from schemas.errors import UnreadableError, listing, nearest
+from schemas.settings import FileForm, Limits
+from schemas.units import parse_unit
+
+Row = Sequence[str]
+_NUMBER = re.compile(r"[-+−(]?\s*[.,]?\d[\d\s.,'’]*([eE][-+]?\d+)?[-)]?\s*(\D\S{0,7})?")
+_OVERFLOW = "overflow"
+
+
+def looks_numeric(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How one kind of table is told from the text around it."""
+
+    data_column: Callable[[Row], int | None]
+    """For a row of data, a column that holds digits in every such row."""
+    header_score: Callable[[str], int]
+    """How strongly a cell suggests a header."""
+
+
+@dataclass(frozen=True)
+class Table:
+    part: str
+    grid: Grid
+    header_line: int
+    headings: tuple[Heading, ...]
+    body: pl.DataFrame
+
+    def column(self, index: int) -> pl.Series:
+        return self.body[f"c{index}"]
+
+    @property
+    def overflow(self) -> pl.Series:
+        """Rows with more fields than the header, whose cells may have shifted."""
+        return self.body[_OVERFLOW]
+
+    def place(self, row: int | None = None) -> str:
+        """Where a body row is, in the user's terms; without a row, where the header is."""
+        line = self.header_line if row is None else self.body[LINE][int(row)]
+        sheet = f"sheet '{self.grid.sheet}'" if self.grid.sheet else ""
+        number = f"{'line' if self.grid.separator else 'row'} {line}" if line else "the header"
+        return ", ".join(filter(None, (self.part, sheet, number)))
+
+    def find(self, name: str, setting: str) -> int:
+        """The column that a setting names."""
+        for spelled in (lambda h: h.text, lambda h: without_unit(h.text)):
+            for index, each in enumerate(self.headings):
+                if tag_key(spelled(each)) == tag_key(name):
+                    return index
+        names = [each.text for each in self.headings if each.text]
+        raise UnreadableError(
+            f"{self.place()}: {setting} is '{name}', but the columns are {listing(names)}."
+            f"{nearest(name, names)} Correct it, or narrow the `files` that it applies to"
+        )
+
+
+def read_tables(data: bytes, form: FileForm, limits: Limits, dialect: Dialect) -> list[Table]:
+    """Every table in a file. Sheets and members without one, such as notes, are passed over."""
+    found: list[Table] = []
+    for part in parts(data, limits):
+        if part.kind == "parquet":
+            found.append(_parquet(part, limits))
+        elif part.kind == "text":
+            grid = read_delimited(part.data, form, limits)
+            found += _tables(part.name, grid, form, dialect)
+        else:
+            from pipeline.tabular.workbook import read_workbook
+
+            for grid in read_workbook(part.data, form, limits):
+                found += _tables(part.name, grid, form, dialect)
+    return found
+
+
+def _parquet(part: Part, limits: Limits) -> Table:
+    try:
+        scan = pl.scan_parquet(io.BytesIO(part.data))
+        schema = scan.collect_schema()
+        check_shape(scan.select(pl.len()).collect().item(), len(schema), limits)
+        names = [n for n, kind in schema.items() if not kind.is_nested() and kind != pl.Binary]
+        frame = scan.collect()[names]
+    except (pl.exceptions.PolarsError, OSError) as error:
+        raise UnreadableError(f"it is damaged or half-copied ({error}). Copy it again") from None
+    frame.columns = [f"c{i}" for i in range(frame.width)]
+    body = frame.with_row_index(LINE, 1).with_columns(pl.lit(False).alias(_OVERFLOW))
+    return Table(part.name, Grid(body), 0, tuple(heading(clean(n)) for n in names), body)
+
+
+def _sample(cells: pl.DataFrame) -> Iterator[list[str]]:
+    for row in cells.head(SAMPLE_ROWS).drop(LINE).iter_rows(buffer_size=16):
+        yield [clean(cell) for cell in row]
+
+
+def _tables(part: str, grid: Grid, form: FileForm, dialect: Dialect) -> list[Table]:
+    """One table, or several where exports with different headers were pasted together."""
+    first = _table(part, grid, grid.cells, form.header_row, dialect)
+    if first is None:
+        return []
+    table, key = first
+    starts = _pasted_headers(table, key, dialect)
+    if not starts:
+        return [table]
+    blocks = {table.headings: [replace(table, body=table.body[: starts[0]])]}
+    for start, end in pairwise([*starts, table.body.height]):
+        cells = table.body[start:end].drop(_OVERFLOW)
+        if block := _table(part, grid, cells, cells[LINE][0], dialect):
+            blocks.setdefault(block[0].headings, []).append(block[0])
+    return [replace(same[0], body=pl.concat(t.body for t in same)) for same in blocks.values()]
+
+
+def _pasted_headers(table: Table, key: int | None, dialect: Dialect) -> list[int]:
+    name = next((each.text for each in table.headings if each.text), "")
+    suspect = pl.any_horizontal(pl.col(pl.String) == name)
+    if key is not None:
+        suspect |= ~pl.col(f"c{key}").str.contains("[0-9]")
+    rows = table.body.with_row_index("row").filter(suspect).drop(LINE, _OVERFLOW)
+    starts = []
+    for index, *cells in rows.iter_rows():
+        row = [clean(cell) for cell in cells]
+        scores = [dialect.header_score(cell) for cell in row if cell]
+        same = row[: len(table.headings)] == [each.text for each in table.headings]
+        wordy = sum(score > 0 for score in scores) >= 2 or (name in row and len(scores) >= 2)
+        if same or (wordy and min(scores) >= 0 and not any(map(_is_plain_number, row))):
+            starts.append(index)
+    return starts
+
+
+def _is_plain_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[\d.,]+", cell))
+
+
+def _is_unit_row(row: Row, dialect: Dialect) -> bool:
+    units = sum(parse_unit(cell) is not None for cell in row if cell)
+    words = sum(dialect.header_score(cell) > 0 and not parse_unit(cell) for cell in row if cell)
+    dated = any(dialect.header_score(cell) < 0 for cell in row if cell)
+    return units > 0 and words <= units and not dated and not any(map(_is_plain_number, row))
+
+
+def _table(
+    part: str, grid: Grid, cells: pl.DataFrame, header_line: int | None, dialect: Dialect
+) -> tuple[Table, int | None] | None:
+    rows: list[list[str]] = []
+    lines, key = cells[LINE].head(SAMPLE_ROWS).to_list(), None
+    fixed = lines.index(header_line) if header_line in lines else None
+    scores: list[tuple[int, int, int]] = []
+    for index, row in enumerate(_sample(cells)):
+        rows.append(row)
+        past_header = index > fixed if fixed is not None else bool(scores)
+        if past_header and (key := dialect.data_column(row)) is not None:
+            break
+        filled = [cell for cell in row if cell]
+        score = sum(map(dialect.header_score, filled))
+        if len(filled) >= 2 and score >= 0 and not _is_unit_row(row, dialect):
+            scores.append((score, len(filled), index))
+    if fixed is None and (not scores or (key is None and max(scores)[0] == 0)):
+        return None
+    at = max(scores)[2] if fixed is None else fixed
+    names = rows[at]
+    width = max((i + 1 for i, name in enumerate(names) if name), default=0)
+    below = range(at + 1, min(at + 5, len(rows) - (key is not None)))
+    unit_row = next((i for i in below if _is_unit_row(rows[i], dialect)), None)
+    units = [""] * width if unit_row is None else rows[unit_row]
+    names = _with_groups(names[:width], rows[at - 1] if at else None)
+    headings = tuple(heading(name, unit) for name, unit in zip(names, units, strict=False))
+    body = cells[(unit_row or at) + 1 :]
+    body = body.with_columns(_overflow(grid, body, width, lines[at]).alias(_OVERFLOW))
+    return Table(part, grid, lines[at], headings, body), key
+
+
+def _with_groups(names: list[str], above: Row | None) -> list[str]:
+    """Repeated names take the group name above them, as in `North Flow` and `South Flow`."""
+    names = [names[0].lstrip("# "), *names[1:]] if names else names
+    filled = [name for name in names if name]
+    if above is None or len(set(filled)) == len(filled):
+        return names
+    group, joined = "", []
+    for name, title in zip(names, above, strict=False):
+        group = title or group
+        joined.append(f"{group} {name}".strip() if filled.count(name) > 1 else name)
+    return joined
+
+
+def _overflow(grid: Grid, body: pl.DataFrame, width: int, header_line: int) -> pl.Expr:
+    fields = (grid.widths or {}).get(header_line, width)
+    shifted = [pl.lit(False)]
+    for i in range(width, body.width - 1) if grid.separator else ():
+        column = body[f"c{i}"]
+        if column.null_count() < len(column) and (i >= fields or grid.separator == ","):
+            # Under a trailing separator of the header, only a number is a sign of a shift.
+            pattern = r"\S" if i >= fields else r"^\s*-?[\d.]+\s*$"
+            shifted.append(pl.col(column.name).str.contains(pattern).fill_null(False))
+    return pl.any_horizontal(shifted)

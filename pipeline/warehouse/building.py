@@ -1,0 +1,123 @@
+"""Builds the next warehouse beside the published one, then swaps them by a rename."""
+
+import errno
+import os
+import shutil
+import time
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+import pyarrow as pa
+
+from pipeline.lake.derived import Stamp, is_intact
+from pipeline.lake.layout import Lake
+from pipeline.warehouse.connection import OFFLINE, Connection, newest_warehouse
+from schemas.tables import SITE_TABLES, WAREHOUSE_TABLES, sql_text
+
+STORAGE_VERSION = "v1.0.0"
+"""BI drivers lag; every DuckDB from 1.0 on opens this."""
+_RENAME_TRIES = 4
+
+
+def copy_of_published(lake: Lake, stamp: Stamp | None) -> Path | None:
+    """A private copy of the last warehouse, if that is still exactly what was published."""
+    source, copy = newest_warehouse(lake), lake.temporary(".duckdb")
+    if stamp is None:
+        return None
+    try:
+        shutil.copyfile(source, copy)
+    except (FileNotFoundError, PermissionError):
+        return None
+    return copy if is_intact(copy, stamp, thorough=True) else None
+
+
+def stage(lake: Lake, tables: Mapping[str, Sequence[pl.DataFrame]]) -> dict[str, Path]:
+    """Parks a batch of sites' rows on disk, so that no process holds the whole fleet."""
+    paths = {}
+    for name, frames in tables.items():
+        paths[name] = lake.temporary(".arrow")
+        with paths[name].open("wb") as file:
+            pl.concat(frames, rechunk=True).write_ipc(file, compat_level=pl.CompatLevel.oldest())
+    return paths
+
+
+@contextmanager
+def building(lake: Lake, path: Path, threads: int) -> Iterator[Connection]:
+    """A connection to the file at `path`, which gets the tables if it is new."""
+    is_new = not path.exists()
+    config: dict[str, Any] = OFFLINE | {
+        "threads": threads,
+        "memory_limit": "768MB",
+        "temp_directory": str(lake.scratch / "spill"),
+    }
+    try:
+        with duckdb.connect(config=config) as connection:
+            options = f"(STORAGE_VERSION '{STORAGE_VERSION}')" if is_new else ""
+            connection.execute(
+                f"SET enable_progress_bar = false; ATTACH {sql_text(path)} AS warehouse {options}; USE warehouse"
+            )
+            if is_new:
+                connection.execute(
+                    "BEGIN; " + ";\n".join(t.ddl() for t in WAREHOUSE_TABLES) + "; COMMIT"
+                )
+            yield connection
+            connection.execute("CHECKPOINT warehouse; USE memory; DETACH warehouse")
+    except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:
+        full = "No space left" in str(error)
+        raise OSError(
+            errno.ENOSPC if full else errno.EIO, str(error).splitlines()[0], str(path)
+        ) from error
+
+
+def replace_sites(
+    connection: Connection, gone: Collection[str], batches: Sequence[Mapping[str, Path]]
+) -> None:
+    for table in SITE_TABLES:
+        if gone:
+            names = ", ".join(map(sql_text, gone))
+            connection.execute(f"DELETE FROM {table.name} WHERE site_id IN ({names})")
+        paths = [batch[table.name] for batch in batches if table.name in batch]
+        if paths:
+            schema = _read_staged(paths[0]).schema
+            chunks = (chunk for path in paths for chunk in _read_staged(path).to_batches())
+            _insert(connection, table.name, pa.RecordBatchReader.from_batches(schema, chunks))
+
+
+def _read_staged(path: Path) -> pa.Table:
+    return pa.ipc.open_file(pa.py_buffer(path.read_bytes())).read_all()
+
+
+def replace_table(connection: Connection, name: str, frame: pl.DataFrame) -> None:
+    connection.execute(f"DELETE FROM {name}")
+    _insert(connection, name, frame.to_arrow())
+
+
+def _insert(connection: Connection, name: str, rows: object) -> None:
+    connection.register("incoming", rows)
+    connection.execute(f"INSERT INTO {name} FROM incoming")
+    connection.unregister("incoming")
+
+
+def swap_in(lake: Lake, path: Path) -> bool:
+    """False if a reader keeps the rename from happening, as on Windows; the result is then kept."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+    path.replace(lake.kept_warehouse)
+    for attempt in range(_RENAME_TRIES):
+        try:
+            # A log left by a client that wrote to the old file must not be replayed on the new one.
+            Path(f"{lake.warehouse}.wal").unlink(missing_ok=True)
+            lake.kept_warehouse.replace(lake.warehouse)
+        except OSError as error:
+            if error.errno not in (errno.EACCES, errno.EPERM, errno.EBUSY) and not isinstance(
+                error, PermissionError
+            ):
+                raise
+            time.sleep(0.1 * 2**attempt)
+        else:
+            return True
+    return False
