@@ -1,5 +1,8 @@
 """Historians' quality columns: which readings are good."""
 
+import math
+from collections.abc import Collection
+
 import polars as pl
 
 from pipeline.logs import vocabulary
@@ -16,7 +19,8 @@ _BAD = frozenset(
     timeout offline stale not no non nicht cattivo cattiva errato errore incerto invalido malo mala
     ruim mau mauvais mauvaise invalide erreur schlecht ungultig fehler gestort""".split()
 )
-_OPC_GOOD = 192
+_OPC_GOOD = range(192, 256)
+"""Above these the codes are Ignition's own, and faults."""
 
 
 def _verdict(text: str) -> bool | None:
@@ -30,15 +34,24 @@ def says_quality(column: pl.Series) -> bool:
     return any(_verdict(value) is not None for value in values)
 
 
+def _code(text: str) -> float | str:
+    """192, 192.0 and 1.92E+02 are one code; words are compared without case."""
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        return tag_key(text)
+    return number if math.isfinite(number) else tag_key(text)
+
+
 def good_rows(table: Table, index: int, good_quality: tuple[str, ...] | None) -> pl.Series:
     """True where the column calls a reading good. An empty flag objects to nothing."""
     text = table.column(index).cast(pl.String).str.strip_chars()
-    values = [value for value in text.drop_nulls().unique() if value]
+    values = [value for value in text.drop_nulls().unique() if value.strip("-")]
     if good_quality is not None:
-        wanted = {tag_key(each) for each in good_quality}
-        good = [value for value in values if tag_key(value) in wanted]
-        return text.is_in([*good, ""]).fill_null(True)
-    verdicts = _verdicts(table, index, values)
+        wanted = set(map(_code, good_quality))
+        verdicts: dict[str, bool | None] = {value: _code(value) in wanted for value in values}
+    else:
+        verdicts = _verdicts(table, index, values)
     if None in verdicts.values() and len(values) > 1:
         raise UnreadableError(
             f"{table.place()}: the quality column '{table.headings[index].text}' holds "
@@ -49,16 +62,18 @@ def good_rows(table: Table, index: int, good_quality: tuple[str, ...] | None) ->
 
 
 def _verdicts(table: Table, index: int, values: list[str]) -> dict[str, bool | None]:
-    key, keys = table.headings[index].key, {each.key for each in table.headings}
-    codes = {value: int(tag_key(value)) for value in values if tag_key(value).isdecimal()}
-    verdicts = {value: _verdict(value) for value in values}
-    if key in ("opcquality", "dataintegrity") or _OPC_GOOD in codes.values():
-        # Above 255 the codes are Ignition's own, and faults.
-        verdicts |= {value: _OPC_GOOD <= code <= 255 for value, code in codes.items()}
-    elif key == "validity":  # WinCC
-        verdicts |= {value: code == 1 for value, code in codes.items()}
-    elif key == "quality" and keys & {"qualitydetail", "vvalue"}:  # Wonderware
-        verdicts |= {value: code == 0 for value, code in codes.items()}
-    elif key not in vocabulary.QUALITY and set(table.headings[index].words) & vocabulary.STATUS:
-        return {value: verdict is not False for value, verdict in verdicts.items()}
-    return verdicts
+    """None for a value whose meaning is open."""
+    title, keys = table.headings[index], {each.key for each in table.headings}
+    codes = {value: _code(value) for value in values}
+    good: Collection[int]
+    if title.key in ("opcquality", "dataintegrity") or _OPC_GOOD[0] in codes.values():
+        good = _OPC_GOOD
+    elif title.key == "validity":  # WinCC
+        good = (1,)
+    elif title.key == "quality" and keys & {"qualitydetail", "vvalue"}:  # Wonderware
+        good = (0,)
+    elif set(title.words) & vocabulary.STATUS and not set(title.words) & vocabulary.QUALITY:
+        return {value: _verdict(value) is not False for value in values}
+    else:
+        return {value: _verdict(value) for value in values}
+    return {value: code in good or bool(_verdict(value)) for value, code in codes.items()}

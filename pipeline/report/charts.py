@@ -329,7 +329,7 @@ def log(figure: Figure, series: Series, findings: Sequence[Row], step_minutes: i
         strict=True,
     )
     for axes, values, label in panels:
-        # The line breaks at a gap; the shading reaches above it, where short findings stay visible.
+        # The line breaks at a gap.
         axes.plot(
             np.insert(times, breaks, np.nan),
             np.insert(values, breaks, np.nan),
@@ -338,16 +338,20 @@ def log(figure: Figure, series: Series, findings: Sequence[Row], step_minutes: i
             rasterized=True,
         )
         for kind in ("other", "gap", "excluded"):
-            bars = [(start, max(days, (last - first) / 1500)) for start, days in spans[kind]]
-            axes.broken_barh(
-                bars,
-                (0, 1),
-                color=kinds[kind][0],
-                alpha=0.45,
-                linewidth=0,
-                transform=axes.get_xaxis_transform(),
-                rasterized=True,
-            )
+            # Findings too short to see are ticks along the top; widened, they would hide the log.
+            visible = (last - first) / 600
+            shades = [span for span in spans[kind] if span[1] >= visible]
+            ticks = [(start, visible / 2) for start, days in spans[kind] if days < visible]
+            for bars, band in ((shades, (0, 1)), (ticks, (0.95, 0.05))):
+                axes.broken_barh(
+                    bars,
+                    band,
+                    color=kinds[kind][0],
+                    alpha=0.55,
+                    linewidth=0,
+                    transform=axes.get_xaxis_transform(),
+                    rasterized=True,
+                )
         axes.set(
             ylabel=label,
             xlim=(first, last),
@@ -355,7 +359,7 @@ def log(figure: Figure, series: Series, findings: Sequence[Row], step_minutes: i
         )
         axes.xaxis_date()
     handles = [
-        Patch(color=colour, alpha=0.45, label=text)
+        Patch(color=colour, alpha=0.55, label=text)
         for kind, (colour, text) in kinds.items()
         if spans[kind]
     ]

@@ -44,6 +44,7 @@ def _templates() -> Environment:
         "n": _rounded,
         "years": lambda value: "never" if value is None else f"{value:,.1f}",
         "percent": lambda value: "–" if value is None else f"{value:.0%}",
+        "chance": lambda p: ">99%" if p > 0.99 else "<1%" if p < 0.01 else f"{p:.0%}",
         "setting": _setting,
     }
     return templates

@@ -29,8 +29,9 @@ def to_utf8(data: bytes, encoding: str | None) -> tuple[bytes, str]:
     if encoding or not data.isascii() or b"\0" in data[:_SAMPLE]:
         text, name = decode_text(data, encoding)
         data = text.encode()
-    if b"\0" in data or data.endswith(b"\x1a"):  # padding after a power cut; DOS's end mark
-        data = data.strip(b"\0\x1a").replace(b"\0", "\ufffd".encode())
+    if b"\0" in data or data.endswith(b"\x1a"):  # padding, and DOS's end mark
+        data = re.sub(rb"\0+(?=[\r\n\t,;|\"])", b"", data.strip(b"\0\x1a"))
+        data = data.replace(b"\0", "\ufffd".encode())  # within a field, digits must not join up
     if len(re.findall(rb"[\x01-\x08\x0e-\x1a]", data[:4096])) > 40:
         raise UnreadableError("it is not text. Export CSV, xlsx or Parquet, or list it in `ignore`")
     if b"\r" in data:

@@ -10,6 +10,9 @@ from schemas.units import Unit, fold, parse_unit
 _BRACKETS = re.compile(r"\[([^\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^}]*)\}")
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _TOKEN = re.compile(r"[^\W_]+|%")
+_INVISIBLE = re.compile(
+    r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\u200b\u200e\u200f\u202a-\u202e\ufeff]"
+)
 _STATISTICS = {"avg", "mean", "average", "media", "medio", "moy", "moyenne", "mittel", "pv"}
 _LINKS = {"in", "en", "em"}
 
@@ -33,7 +36,7 @@ def clean(text: object) -> str:
     if isinstance(text, str) and text.isascii() and text.isprintable():
         return text.strip()
     normal = unicodedata.normalize("NFC", str(text))
-    shown = "".join(c for c in normal if c.isspace() or unicodedata.category(c) not in ("Cc", "Cf"))
+    shown = _INVISIBLE.sub("", normal)
     return " ".join(shown.split())
 
 
