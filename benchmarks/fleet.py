@@ -19,7 +19,7 @@ from pipeline.demo.synthetic import STEPS_PER_DAY, VALVES, synthetic_log
 COPY = """
 import sys, pathlib, polars
 for path in pathlib.Path(sys.argv[1]).glob("*.csv"):
-    polars.read_csv(path, try_parse_dates=True).write_parquet(f"{sys.argv[2]}/{path.stem}.parquet")
+    polars.read_csv(path).write_parquet(f"{sys.argv[2]}/{path.stem}.parquet")
 """
 REPEATS = 3
 

@@ -7,12 +7,13 @@ doubts about it come as warnings.
 
 import tempfile
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import polars as pl
+import pyarrow as pa
 
 from pipeline.catalogue.loading import load_catalogues
 from pipeline.decision.field import Case, Field
@@ -53,6 +54,10 @@ def _settings(settings: Options, **overrides: Any) -> tuple[Settings, Path]:
     return validate_settings({**(settings or {}), **overrides}), Path()
 
 
+def _joined(tables: Iterable[pa.Table]) -> pl.DataFrame:
+    return pl.DataFrame(pa.concat_tables(tables))
+
+
 def _check(problems: list[tuple[str, str]], doubts: list[str]) -> None:
     if problems:
         raise PatrankError("\n".join(f"{name}: {cause}" for name, cause in problems))
@@ -85,12 +90,12 @@ def _logs(logs: Source | Sequence[str | Path], settings: Options) -> in_memory.L
 
 def read_logs(logs: Source | Sequence[str | Path], settings: Options = None) -> pl.DataFrame:
     """Log files, a folder of them or a frame, as aligned and validated steps: the `series` table."""
-    return pl.concat(series.frame(site) for site, series in _logs(logs, settings).series.items())
+    return _joined(series.frame(site) for site, series in _logs(logs, settings).series.items())
 
 
 def load_machines(catalogue: Source | None = None, settings: Options = None) -> pl.DataFrame:
     """A catalogue with both BEPs worked out: the `machines` table."""
-    return from_rows(MACHINES, (machine.row() for machine in _machines(catalogue, settings)))
+    return _joined([from_rows(MACHINES, (m.row() for m in _machines(catalogue, settings)))])
 
 
 def evaluate(
@@ -102,9 +107,7 @@ def evaluate(
     `head_drop_m`; a `site_id` column sets sites apart. What `read_logs` returns will do.
     """
     series, machines = _logs(logs, settings).series, _machines(catalogue, settings)
-    return pl.concat(
-        r.frame() for r in in_memory.rank_all(series, machines, _settings(settings)[0])
-    )
+    return _joined(r.frame() for r in in_memory.rank_all(series, machines, _settings(settings)[0]))
 
 
 def trace(
@@ -124,7 +127,7 @@ def trace(
         Field([machines[pat_id]], [regulation], [arrangement]),
         _logs(logs, settings).series,
     )
-    return pl.concat(trace_case(Case(site, own, field, checked), 0) for site, own in series.items())
+    return _joined(trace_case(Case(site, own, field, checked), 0) for site, own in series.items())
 
 
 def run(workspace: str | Path = ".", rebuild: bool = False) -> pl.DataFrame:

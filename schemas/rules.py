@@ -3,6 +3,7 @@
 from functools import cache
 
 import pandera.polars as pa
+import polars as pl
 
 from schemas.frames import schema_of
 from schemas.tables import SERIES
@@ -16,7 +17,7 @@ def series_model(
 
     Validate collected frames only: on a LazyFrame pandera checks types and no values.
     """
-    types = schema_of(SERIES)
+    types = pl.DataFrame(schema_of(SERIES).empty_table()).schema
     ranges = {
         "valid_hours": pa.Check.in_range(0, step_hours * (1 + 1e-9), include_min=False),
         "flow_l_s": pa.Check.in_range(-max_flow_l_s, max_flow_l_s),

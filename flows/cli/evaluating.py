@@ -63,13 +63,13 @@ def evaluate(call: Namespace) -> int:
         raise PatrankError(f"No site could be ranked.{hint}")
     column, rows, shown, notes = ranks.RANK_COLUMN[call.by], [], [], []
     for ranking in rank_all(logs.series, catalogues.machines, settings):
-        site_id, frame = ranking.case.site_id, ranking.frame().sort(column)
-        options, tip = frame.to_dicts(), advice(ranking)
+        site_id, frame = ranking.case.site_id, ranking.frame().sort_by(column)
+        options, tip = frame.to_pylist(), advice(ranking)
         notes += [ranks.verdict(site_id, options), tip and f"{site_id}: {tip}."]
         if call.format == "table":
             shown += ranks.print_site(site_id, options, call.by, call.top)
         else:
-            rows += frame[: call.top].rows()
+            rows += [list(option.values()) for option in options[: call.top]]
     if call.format == "table":
         ranks.print_notes(
             notes,

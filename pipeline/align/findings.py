@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from pipeline.logs.clock import Millis, to_local
@@ -48,21 +48,21 @@ class Findings:
         mine = [b for b in self.batches if b.reason == reason and signal in (None, b.signal)]
         return sum(float((b.end - b.start).sum()) for b in mine) / MS_PER_HOUR
 
-    def frame(self, site: str, zone: str | None) -> pl.DataFrame:
+    def frame(self, site: str, zone: str | None) -> pa.Table:
         if not self.batches:
-            return pl.DataFrame(schema=schema_of(DATA_FINDINGS))
+            return schema_of(DATA_FINDINGS).empty_table()
         signal, reason, action, detail, starts, ends, counts = zip(*self.batches, strict=True)
         start, end = np.concatenate(starts), np.concatenate(ends)
         order = np.argsort(start, kind="stable")
         batch = np.repeat(np.arange(len(starts)), [len(each) for each in starts])[order]
         start, end = start[order], end[order]
         texts = {"signal": signal, "reason": reason, "action": action, "detail": detail}
-        columns = {name: pl.Series(values).gather(batch) for name, values in texts.items()}
+        columns = {name: pa.array(values).take(batch) for name, values in texts.items()}
         return from_columns(
             DATA_FINDINGS,
             {
                 **columns,
-                "site_id": pl.Series([site]).new_from_index(0, len(start)),
+                "site_id": pa.repeat(site, len(start)),
                 "start_utc": start,
                 "end_utc": end,
                 "start_local": to_local(start, zone),

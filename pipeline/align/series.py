@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from pipeline.align.checks import Mask, Values
 from pipeline.align.findings import Findings
@@ -43,8 +44,8 @@ class Series:
     def rows(self, index: slice | Mask) -> Self:
         return replace(self, **{f.name: getattr(self, f.name)[index] for f in fields(self)})
 
-    def frame(self, site: str) -> pl.DataFrame:
-        site_id = pl.Series([site]).new_from_index(0, len(self))
+    def frame(self, site: str) -> pa.Table:
+        site_id = pa.repeat(site, len(self))
         return from_columns(SERIES, {"site_id": site_id, **vars(self)})
 
     @classmethod

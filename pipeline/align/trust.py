@@ -71,11 +71,9 @@ def describe(
     }
     for name in ("flow_l_s", "head_drop_m"):
         values = getattr(series, name)
-        ordered = np.sort(values)
+        at = [len(values) // 10, 9 * len(values) // 10]
         row[f"mean_{name}"] = float((values * hours).sum() / valid)
-        row[f"p10_{name}"], row[f"p90_{name}"] = (
-            float(ordered[len(values) * p // 10]) for p in (1, 9)
-        )
+        row[f"p10_{name}"], row[f"p90_{name}"] = np.partition(values, at)[at].tolist()
     return row, low + medium
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import polars as pl
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from pipeline.align.series import Series
@@ -35,12 +35,12 @@ class Field:
         own = [machines[i] for i in options.machine]
         self.generic = np.array([machine.bep_source == "generic" for machine in own])
         self.labels = {
-            "pat_id": pl.Series([machine.pat_id for machine in own]),
-            "regulation": pl.Series(options.regulation.tolist()),
-            "arrangement": pl.Series(options.arrangement.tolist()),
-            "bep_source": pl.Series([machine.bep_source for machine in own]),
+            "pat_id": pa.array([machine.pat_id for machine in own]),
+            "regulation": pa.array(options.regulation.tolist()),
+            "arrangement": pa.array(options.arrangement.tolist()),
+            "bep_source": pa.array([machine.bep_source for machine in own]),
         }
-        self.class_names = pl.Series([n for r in options.regulation for n in sums.class_names(r)])
+        self.class_names = pa.array([n for r in options.regulation for n in sums.class_names(r)])
 
 
 @dataclass
@@ -69,11 +69,11 @@ class Case:
     def hours(self) -> float:
         return float(self.series.valid_hours.sum())
 
-    def keys(self, index: Index) -> dict[str, pl.Series]:
+    def keys(self, index: Index) -> dict[str, pa.Array]:
         """The key columns, and `bep_source`, of some options."""
-        at = pl.Series(index.astype(np.uint32))
-        labels = {name: column.gather(at) for name, column in self.field.labels.items()}
-        return {"site_id": pl.Series([self.site_id]).new_from_index(0, len(index)), **labels}
+        at = pa.array(index)
+        labels = {name: column.take(at) for name, column in self.field.labels.items()}
+        return {"site_id": pa.repeat(self.site_id, len(index)), **labels}
 
 
 def choices(settings: Settings, site_id: str) -> tuple[tuple[str, ...], tuple[str, ...]]:

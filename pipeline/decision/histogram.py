@@ -40,7 +40,7 @@ def stand_in(steps: Array, options: Options, exact_kwh: Array) -> tuple[Array, A
         cells = histogram(steps, bins)
         if 2 * cells.shape[1] > steps.shape[1]:
             break
-        errors = sums.shaft_kwh(simulate(options, cells)[0]) / exact_kwh - 1
+        errors = sums.shaft_kwh(simulate(options, cells, sort=False)[0]) / exact_kwh - 1
         if np.abs(errors).max() <= TOLERANCE:
             return cells, errors
         bins = bins * 3 // 2

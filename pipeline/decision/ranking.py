@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import polars as pl
+import pyarrow as pa
 
 from pipeline.decision.field import Case, Index
 from pipeline.economics.appraisal import appraise
@@ -33,10 +33,10 @@ class Ranking:
 
     def row(self, option: int) -> dict[str, Any]:
         figures = {name: column[option].item() for name, column in self.figures.items()}
-        labels = {name: column[option] for name, column in self.case.field.labels.items()}
+        labels = {name: column[option].as_py() for name, column in self.case.field.labels.items()}
         return labels | {name: None if value != value else value for name, value in figures.items()}
 
-    def frame(self) -> pl.DataFrame:
+    def frame(self) -> pa.Table:
         columns = {name: column[self.order] for name, column in self.figures.items()}
         return from_columns(RANKINGS, self.case.keys(self.order) | columns)
 
@@ -81,7 +81,7 @@ def rank(case: Case, totals: Array) -> Ranking:
     return Ranking(case, totals, figures, order, order[figures["shortlisted"][order]])
 
 
-def operating_classes(ranking: Ranking) -> pl.DataFrame:
+def operating_classes(ranking: Ranking) -> pa.Table:
     totals, case, columns = ranking.totals, ranking.case, {}
     for name, first, stalled, whole in (
         ("hours", sums.HOURS, sums.STALLED_HOURS, case.hours),
@@ -103,7 +103,7 @@ def operating_classes(ranking: Ranking) -> pl.DataFrame:
         OPERATING_CLASSES,
         {
             **case.keys(occurs // (sums.IDLE + 1)),
-            "operating_class": case.field.class_names.gather(occurs),
+            "operating_class": case.field.class_names.take(occurs),
             **{name: column[occurs] for name, column in columns.items()},
         },
     )

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-import polars as pl
+import pyarrow as pa
 
 from pipeline.decision.ranking import Ranking
 from pipeline.economics import cashflow
@@ -13,7 +13,7 @@ from schemas.frames import from_columns
 from schemas.tables import SENSITIVITY
 
 
-def sensitivity(ranking: Ranking) -> pl.DataFrame:
+def sensitivity(ranking: Ranking) -> pa.Table:
     case, chosen = ranking.case, ranking.shortlist
     series, economics = case.series, case.economics
     options, hardware = case.field.options.take(chosen), case.field.hardware.take(chosen)
@@ -31,7 +31,7 @@ def sensitivity(ranking: Ranking) -> pl.DataFrame:
             ("head", f"{sign:+} m", options, shifted),
             ("flow", f"{sign * 10:+}%", options.resized(1 / (1 + sign / 10), 1, 1), case.steps),
         ):
-            totals = simulate(machines, steps, None, case.leakage_exponent)[0]
+            totals = simulate(machines, steps, None, case.leakage_exponent, sort=False)[0]
             energy, saved = yearly_yield(totals, case.hours, share, economics)
             cases.append((parameter, change, {"kwh": energy, "water": saved}))
         shares = {

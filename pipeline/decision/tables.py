@@ -2,7 +2,7 @@
 
 from typing import Any
 
-import polars as pl
+import pyarrow as pa
 
 from pipeline.decision.ranking import Ranking, answer, operating_classes
 from pipeline.decision.sensitivity import sensitivity
@@ -13,9 +13,7 @@ from schemas.frames import from_rows
 from schemas.tables import BEST_OPTIONS, SITES
 
 
-def site_tables(
-    ranking: Ranking, site_row: dict[str, Any], threads: int
-) -> dict[str, pl.DataFrame]:
+def site_tables(ranking: Ranking, site_row: dict[str, Any], threads: int) -> dict[str, pa.Table]:
     case, available = ranking.case, float(ranking.figures["available_kwh"][0])
     site_row = site_row | {
         "available_kwh": available,
@@ -27,7 +25,7 @@ def site_tables(
         tables["daily_energy"], tables["monthly_energy"] = calendar(case, ranking.shortlist)
         tables["uncertainty"] = uncertainty(ranking, threads)
         tables["sensitivity"] = sensitivity(ranking)
-        chance = tables["uncertainty"]["pays_probability"][0]
+        chance = tables["uncertainty"]["pays_probability"][0].as_py()
     best = site_row | answer(ranking) | {"pays_probability": chance}
     return tables | {
         "sites": from_rows(SITES, [site_row]),

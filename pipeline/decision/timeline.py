@@ -1,7 +1,7 @@
 """Options through time: by day, by month and step by step."""
 
 import numpy as np
-import polars as pl
+import pyarrow as pa
 
 from pipeline.decision.field import Case, Index
 from pipeline.economics.cashflow import ratio
@@ -12,7 +12,7 @@ from schemas.frames import from_columns
 from schemas.tables import DAILY_ENERGY, MONTHLY_ENERGY, TRACE
 
 
-def calendar(case: Case, chosen: Index) -> tuple[pl.DataFrame, pl.DataFrame]:
+def calendar(case: Case, chosen: Index) -> tuple[pa.Table, pa.Table]:
     """`daily_energy` and `monthly_energy`."""
     (days, bounds), hours = case.series.split("D"), case.series.valid_hours
     daily = np.empty((4, len(chosen), len(days)))
@@ -37,7 +37,7 @@ def calendar(case: Case, chosen: Index) -> tuple[pl.DataFrame, pl.DataFrame]:
     return frames[0], frames[1]
 
 
-def trace(case: Case, option: int) -> pl.DataFrame:
+def trace(case: Case, option: int) -> pa.Table:
     """Every step of one option, with an energy balance that is exact in each row."""
     series, field, steps = case.series, case.field, case.steps
     run, hours, available = (
@@ -49,13 +49,13 @@ def trace(case: Case, option: int) -> pl.DataFrame:
     flow, head = steps[kernel.FLOW], steps[kernel.HEAD]
     share = field.hardware.electric_share(case.economics)[option]
     hydraulic_kw, shaft = KW_PER_L_S_M * run.flow_l_s * run.head_m, run.shaft_kw * hours
-    names = pl.Series(sums.class_names(str(field.options.regulation[option])))
+    names = pa.array(sums.class_names(str(field.options.regulation[option])))
     return from_columns(
         TRACE,
         {
             **case.keys(np.full(len(series), option)),
             **vars(series),
-            "operating_class": names.gather(run.operating_class),
+            "operating_class": names.take(run.operating_class),
             "running_machines": run.machines,
             "machine_flow_l_s": run.flow_l_s,
             "machine_head_m": run.head_m,

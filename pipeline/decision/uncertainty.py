@@ -3,7 +3,7 @@
 import zlib
 
 import numpy as np
-import polars as pl
+import pyarrow as pa
 
 from pipeline.decision.histogram import stand_in
 from pipeline.decision.ranking import Ranking
@@ -39,7 +39,7 @@ def _machine_factors(machine: Machine, s: Uncertainty) -> Array:
     return factors
 
 
-def uncertainty(ranking: Ranking, threads: int = 1) -> pl.DataFrame:
+def uncertainty(ranking: Ranking, threads: int = 1) -> pa.Table:
     """The hardware is the ranking's; the control is taken to be tuned to the machine as it turns out."""
     case, chosen, figures = ranking.case, ranking.shortlist, ranking.figures
     settings, economics, field = case.settings.uncertainty, case.economics, case.field

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import polars as pl
+import pyarrow as pa
 
 from pipeline.lake.archive import Drop
 from pipeline.lake.derived import SiteFiles, digest
@@ -147,8 +147,8 @@ def update_stream(
         names = sorted(name for name in before.files if name.startswith(folder))
         frames = [files.read(name, list(Stream._fields)) for name in names]
         if frames and not any(frame is None for frame in frames):
-            whole = pl.concat(frame for frame in frames if frame is not None)
-            stream, start = Stream(*(column.to_numpy() for column in whole)), count
+            whole = pa.concat_tables(frames)
+            stream, start = Stream(*(column.to_numpy() for column in whole.columns)), count
     stream = fold(links, load, stream, start)
     after.streams[signal] = (len(links), links_key(links))
     for name in [name for name in files.stamps if name.startswith(folder)]:
@@ -168,8 +168,9 @@ def update_stream(
     return stream
 
 
-def _frame(part: Stream, links: Sequence[Link]) -> pl.DataFrame:
+def _frame(part: Stream, links: Sequence[Link]) -> pa.Table:
     """With the tag and the unit beside each value, for anyone who reads the lake directly."""
-    tags = pl.Series("tag", [link.feed.channel.tag for link in links], pl.Categorical)
-    units = pl.Series("unit", [link.feed.unit for link in links], pl.Categorical)
-    return pl.DataFrame(part._asdict()).hstack([tags.gather(part.feed), units.gather(part.feed)])
+    feed, feeds = pa.array(part.feed), [link.feed for link in links]
+    names = {"tag": [each.channel.tag for each in feeds], "unit": [each.unit for each in feeds]}
+    coded = {name: pa.array(texts).dictionary_encode().take(feed) for name, texts in names.items()}
+    return pa.table(part._asdict() | coded)

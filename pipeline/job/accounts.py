@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import polars as pl
+import pyarrow as pa
 
 from pipeline.catalogue.loading import FileReport
 from pipeline.lake.archive import Drop, Receipts
@@ -74,5 +74,5 @@ def catalogue_messages(reports: Iterable[FileReport]) -> tuple[list[tuple[str, s
     return refused, warnings
 
 
-def runs_frame(runs: Iterable[RunRecord]) -> pl.DataFrame:
+def runs_frame(runs: Iterable[RunRecord]) -> pa.Table:
     return from_rows(RUNS, (vars(run) | {"start_utc": run.start_ms} for run in runs))

@@ -1,7 +1,7 @@
 """One site's monthly files: its series, and the kernel's sums, recomputed only where they changed."""
 
 import numpy as np
-import polars as pl
+import pyarrow as pa
 
 from pipeline.align.series import Series
 from pipeline.decision.field import Case
@@ -47,14 +47,14 @@ def totals(
         if before.contents.get(name, "").startswith(input_key):
             stored = files.read(name, [_KEY, *sums.NAMES])
         if stored is not None and before.contents[name] == after.contents[name]:
-            part[:] = stored.drop(_KEY).to_numpy()
+            part[:] = _matrix(stored)
             continue
         missing = np.ones(len(options), bool)
         if stored is not None:
             keys = stored[_KEY].to_numpy()
             order = np.argsort(keys)
             at = order[np.minimum(np.searchsorted(keys[order], options.key), len(keys) - 1)]
-            part[:], missing = stored.drop(_KEY).to_numpy()[at], keys[at] != options.key
+            part[:], missing = _matrix(stored)[at], keys[at] != options.key
         if missing.any():
             steps, wanted = (
                 np.ascontiguousarray(case.steps[:, begin:end]),
@@ -64,6 +64,10 @@ def totals(
             computed += 1
         files.write(
             name,
-            pl.DataFrame({_KEY: options.key, **dict(zip(sums.NAMES, part.T.copy(), strict=True))}),
+            pa.table({_KEY: options.key, **dict(zip(sums.NAMES, part.T.copy(), strict=True))}),
         )
     return sums.combine(parts), computed
+
+
+def _matrix(stored: pa.Table) -> Array:
+    return np.array([stored[name].to_numpy() for name in sums.NAMES]).T

@@ -67,7 +67,7 @@ class Published:
         if machine := self.machines.get(row["pat_id"]):
             field = Field([machine], [row["regulation"]], [row["arrangement"]])
             case = Case(site_id, self.series(site_id), field, self.settings)
-            steps = trace(case, 0)
+            steps = pl.DataFrame(trace(case, 0))
             names = ("shaft_kwh", "available_kwh", "valid_hours")
             if all(math.isclose(steps[n].sum(), row[n], rel_tol=1e-6, abs_tol=1e-6) for n in names):
                 return case, steps

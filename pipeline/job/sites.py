@@ -4,7 +4,7 @@ import threading
 from collections import defaultdict
 from typing import Any
 
-import polars as pl
+import pyarrow as pa
 
 from pipeline.align.findings import Findings
 from pipeline.align.series import Series, align
@@ -62,7 +62,7 @@ def ranked_period(series: Series, findings: Findings, settings: Settings) -> Ser
     return ranked
 
 
-def _evaluate(job: SiteJob, batch: Batch, result: BatchResult) -> dict[str, pl.DataFrame]:
+def _evaluate(job: SiteJob, batch: Batch, result: BatchResult) -> dict[str, pa.Table]:
     site_id, settings = job.site_id, batch.intake.settings
     files, findings = SiteFiles(batch.intake.lake, job.before.files), Findings()
     record = result.records[site_id] = SiteRecord(job.key, files=files.stamps)
@@ -95,7 +95,7 @@ def _evaluate(job: SiteJob, batch: Batch, result: BatchResult) -> dict[str, pl.D
         )
         found = findings.frame(site_id, zone)
         tables = site_tables(
-            rank(case, totals), row | described | {"finding_count": found.height}, batch.threads
+            rank(case, totals), row | described | {"finding_count": len(found)}, batch.threads
         )
     except (OSError, MemoryError):
         raise
@@ -106,7 +106,7 @@ def _evaluate(job: SiteJob, batch: Batch, result: BatchResult) -> dict[str, pl.D
             record.key, record.streams = "", {}
             record.reason = f"an unexpected {type(error).__name__}: {error}"
         found = findings.frame(site_id, zone)
-        row |= {"status": record.status, "reason": record.reason, "finding_count": found.height}
+        row |= {"status": record.status, "reason": record.reason, "finding_count": len(found)}
         tables = {"sites": from_rows(SITES, [row])}
     result.damaged += files.damaged
     return tables | {"data_findings": found}

@@ -4,7 +4,6 @@ That one rule also covers a crash: files written after the last ledger look dama
 """
 
 import hashlib
-import io
 import os
 import zlib
 from collections.abc import Iterable
@@ -12,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from pipeline.lake.layout import DERIVED_FOLDERS, Lake
 
@@ -59,7 +59,7 @@ class SiteFiles:
         self.stamps: dict[str, Stamp] = {}
         self.damaged: list[str] = []
 
-    def read(self, name: str, columns: list[str]) -> pl.DataFrame | None:
+    def read(self, name: str, columns: list[str]) -> pa.Table | None:
         try:
             data = (self.lake.root / name).read_bytes()
         except FileNotFoundError:
@@ -68,7 +68,7 @@ class SiteFiles:
             self.damaged.append(name)
             return None
         self.stamps[name] = self.known[name]
-        return pl.read_parquet(data, columns=columns, parallel="none")
+        return pq.ParquetFile(pa.BufferReader(data)).read(columns, use_threads=False)
 
     def keep(self, name: str) -> bool:
         if not is_intact(self.lake.root / name, self.known.get(name), thorough=True):
@@ -77,10 +77,20 @@ class SiteFiles:
         self.stamps[name] = self.known[name]
         return True
 
-    def write(self, name: str, frame: pl.DataFrame) -> None:
-        buffer, path = io.BytesIO(), self.lake.root / name
-        frame.write_parquet(buffer, compression="lz4", statistics=False)
-        data = buffer.getbuffer()
+    def write(self, name: str, frame: pa.Table) -> None:
+        buffer, path = pa.BufferOutputStream(), self.lake.root / name
+        texts = [f.name for f in frame.schema if not pa.types.is_primitive(f.type)]
+        times = {n: "DELTA_BINARY_PACKED" for n in frame.column_names if n.startswith("time_")}
+        pq.write_table(
+            frame,
+            buffer,
+            compression="lz4",
+            use_dictionary=texts,
+            column_encoding=times or None,
+            write_statistics=False,
+            store_schema=False,
+        )
+        data = memoryview(buffer.getvalue())
         self.lake.write(path, data)
         self.stamps[name] = (len(data), path.stat().st_mtime_ns, zlib.crc32(data))
 

@@ -1,8 +1,13 @@
 """The compiled loops: machines outside, steps inside, sums in registers.
 
-`sweep_*` apply a rule and add up in one vectorised pass. Machines in parallel and irregular curves
-need the best of several points per step: `offer_*` keep that best in arrays one series long, and
-`tally` adds them up. No loop builds a machines × steps array. Inputs must be finite.
+`sweep_*` apply a rule and add up in one vectorised pass over a month. If the month comes sorted,
+the steps at which a machine must stand, for want of flow or of a matching x, are one stretch that a
+bisection finds; their share of the sums is exactly nothing.
+
+Machines in parallel and irregular curves need the best of several points per step: `offer_*` keep
+that best in arrays one series long, and `tally` adds them up.
+
+No loop builds a machines × steps array. Inputs must be finite.
 """
 
 from collections.abc import Callable
@@ -14,7 +19,18 @@ from numpy.typing import NDArray
 
 from pipeline.physics import rules
 from pipeline.physics.compiler import compiled, greater, scalar, template
-from pipeline.physics.rules import Pat, Point, head, power, unpack
+from pipeline.physics.rules import (
+    ABOVE,
+    ANYWHERE,
+    BELOW,
+    EDGE,
+    MATCH,
+    Pat,
+    Point,
+    head,
+    power,
+    unpack,
+)
 from pipeline.physics.sums import (
     AVAILABLE,
     BYPASS,
@@ -47,48 +63,72 @@ def _if(condition: bool, value: float) -> float:
     return value if condition else 0.0
 
 
+@scalar
+def _either(condition: bool, value: float, other: float) -> float:
+    return value if condition else other
+
+
 @template
-def _sweep(
-    rule: Rule, inverter: bool, pats: Array, steps: Array, bounds: Bounds, out: Array
+def _add(
+    rule: Rule, zone: int, inverter: bool, m: Pat, steps: Array, a: int, b: int, row: Array
 ) -> None:
-    for month in range(len(bounds) - 1):
-        a, b = bounds[month], bounds[month + 1]
-        flows, drops, ks = steps[FLOW, a:b], steps[HEAD, a:b], steps[K, a:b]
-        roots, hours, energies = steps[ROOT_HEAD, a:b], steps[STEP_HOURS, a:b], steps[ENERGY, a:b]
-        for i in range(len(pats)):
-            m = unpack(pats[i])
-            per_flow, per_head = 1 / m.flow_l_s, 1 / m.head_m
-            per_k, per_root = m.flow_l_s * m.flow_l_s * per_head, sqrt(per_head)
-            w0 = w1 = w2 = w3 = w4 = e0 = e1 = e2 = e3 = e4 = p0 = p1 = p2 = p3 = 0.0
-            bypassed = throttled = peak = top = 0.0
-            for t in range(len(flows)):
-                q, h, w, e = flows[t] * per_flow, drops[t] * per_head, hours[t], energies[t]
-                x, s, runs, bypass, throttle, stalled = rule(
-                    m, q, h, ks[t] * per_k, roots[t] * per_root, 0
-                )
-                p = s * s * s * power(m, x)
-                work = p * w
-                c0, c1 = runs & (not throttle) & (not bypass), runs & throttle & (not bypass)
-                c2, c3 = runs & (not throttle) & bypass, runs & throttle & bypass
-                w0, e0, p0 = w0 + _if(c0, w), e0 + _if(c0, e), p0 + _if(c0, work)
-                w1, e1, p1 = w1 + _if(c1, w), e1 + _if(c1, e), p1 + _if(c1, work)
-                w2, e2, p2 = w2 + _if(c2, w), e2 + _if(c2, e), p2 + _if(c2, work)
-                w3, e3, p3 = w3 + _if(c3, w), e3 + _if(c3, e), p3 + _if(c3, work)
-                w4, e4 = w4 + _if(stalled, w), e4 + _if(stalled, e)
-                bypassed += _if(runs & bypass, (q - s * x) * h * w)
-                throttled += _if(runs & throttle, s * x * (h - s * s * head(m, x)) * w)
-                peak = greater(peak, _if(runs, p))
-                if inverter:
-                    top = greater(top, _if(runs, s))
-            top = top if inverter else _if(peak > 0, 1.0)
-            row = out[month, i]
-            row[HOURS], row[HOURS + 1], row[HOURS + 2], row[HOURS + 3] = w0, w1, w2, w3
-            row[AVAILABLE], row[AVAILABLE + 1], row[AVAILABLE + 2] = e0, e1, e2
-            row[AVAILABLE + 3], row[STALLED_HOURS], row[STALLED_AVAILABLE] = e3, w4, e4
-            row[SHAFT], row[SHAFT + 1], row[SHAFT + 2], row[SHAFT + 3] = p0, p1, p2, p3
-            row[BYPASS], row[THROTTLE], row[TOP_SPEED] = bypassed, throttled, top
-            row[PEAK] = row[UNIT_PEAK] = peak
-            _to_kw(m, row)
+    """Adds steps a to b to a row of sums, in the machine's own units."""
+    flows, drops, ks = steps[FLOW, a:b], steps[HEAD, a:b], steps[K, a:b]
+    roots, hours, energies = steps[ROOT_HEAD, a:b], steps[STEP_HOURS, a:b], steps[ENERGY, a:b]
+    per_flow, per_head = 1 / m.flow_l_s, 1 / m.head_m
+    per_k, per_root = m.flow_l_s * m.flow_l_s * per_head, sqrt(per_head)
+    w0 = w1 = w2 = w3 = w4 = e0 = e1 = e2 = e3 = e4 = p0 = p1 = p2 = p3 = 0.0
+    bypassed = throttled = peak = top = 0.0
+    for t in range(len(flows)):
+        q, h, w, e = flows[t] * per_flow, drops[t] * per_head, hours[t], energies[t]
+        x, s, runs, bypass, throttle, stalled = rule(
+            m, q, h, ks[t] * per_k, roots[t] * per_root, zone
+        )
+        p = s * s * s * power(m, x)
+        work = p * w
+        c0, c1 = runs & (not throttle) & (not bypass), runs & throttle & (not bypass)
+        c2, c3 = runs & (not throttle) & bypass, runs & throttle & bypass
+        w0, e0, p0 = w0 + _if(c0, w), e0 + _if(c0, e), p0 + _if(c0, work)
+        w1, e1, p1 = w1 + _if(c1, w), e1 + _if(c1, e), p1 + _if(c1, work)
+        w2, e2, p2 = w2 + _if(c2, w), e2 + _if(c2, e), p2 + _if(c2, work)
+        w3, e3, p3 = w3 + _if(c3, w), e3 + _if(c3, e), p3 + _if(c3, work)
+        w4, e4 = w4 + _if(stalled, w), e4 + _if(stalled, e)
+        bypassed += _if(runs & bypass, (q - s * x) * h * w)
+        throttled += _if(runs & throttle, s * x * (h - s * s * head(m, x)) * w)
+        peak = greater(peak, _if(runs, p))
+        if inverter:
+            top = greater(top, _if(runs, s))
+    _record(row, (w0, w1, w2, w3, e0, e1, e2, e3, p0, p1, p2, p3, w4, e4, bypassed, throttled))
+    row[PEAK] = row[UNIT_PEAK] = greater(row[PEAK], peak)
+    row[TOP_SPEED] = greater(row[TOP_SPEED], top if inverter else _if(peak > 0, 1.0))
+
+
+@scalar
+def _record(row: Array, values: tuple[float, ...]) -> None:
+    """`values` are in the order of `sums.NAMES`."""
+    for column in range(len(values)):
+        row[column] += values[column]
+
+
+@scalar
+def _first(values: Array, least: float) -> int:
+    """Where rising values reach `least`."""
+    low, high = 0, len(values)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if values[middle] < least else (low, middle)
+    return low
+
+
+@scalar
+def _k_range(m: Pat, steps: Array, is_sorted: bool, zone: tuple[float, float]) -> tuple[int, int]:
+    """The steps that may lie in a zone of k, or within rounding of it."""
+    if not is_sorted:
+        return 0, steps.shape[1]
+    size = m.head_m / (m.flow_l_s * m.flow_l_s)
+    return _first(steps[K], zone[0] * size * (1 - MATCH)), _first(
+        steps[K], zone[1] * size * (1 + MATCH)
+    )
 
 
 @scalar
@@ -100,23 +140,46 @@ def _to_kw(m: Pat, row: Array) -> None:
 
 
 @compiled
-def sweep_hydraulic(pats: Array, steps: Array, bounds: Bounds, out: Array) -> None:
-    _sweep(rules.hydraulic, False, pats, steps, bounds, out)
+def sweep_hydraulic(pats: Array, steps: Array, is_sorted: bool, out: Array) -> None:
+    for i in range(len(pats)):
+        m, row = unpack(pats[i]), out[i]
+        if is_sorted:
+            begin = _first(steps[FLOW], m.x_min * m.flow_l_s * (1 - EDGE))
+            end = _first(steps[FLOW], m.x_max * m.flow_l_s * (1 + EDGE))
+            _add(rules.hydraulic, BELOW, False, m, steps, begin, end, row)
+            _add(rules.hydraulic, ABOVE, False, m, steps, end, steps.shape[1], row)
+        else:
+            _add(rules.hydraulic, ANYWHERE, False, m, steps, 0, steps.shape[1], row)
+        _to_kw(m, row)
 
 
 @compiled
-def sweep_electrical(pats: Array, steps: Array, bounds: Bounds, out: Array) -> None:
-    _sweep(rules.electrical, True, pats, steps, bounds, out)
+def sweep_electrical(pats: Array, steps: Array, is_sorted: bool, out: Array) -> None:
+    for i in range(len(pats)):
+        m, row = unpack(pats[i]), out[i]
+        begin, end = _k_range(m, steps, is_sorted, rules.matching_zone(m))
+        _add(rules.electrical, ANYWHERE, True, m, steps, begin, end, row)
+        _to_kw(m, row)
 
 
 @compiled
-def sweep_speed_throttle(pats: Array, steps: Array, bounds: Bounds, out: Array) -> None:
-    _sweep(rules.speed_throttle, True, pats, steps, bounds, out)
+def sweep_speed_throttle(pats: Array, steps: Array, is_sorted: bool, out: Array) -> None:
+    for i in range(len(pats)):
+        m, row = unpack(pats[i]), out[i]
+        begin, _ = _k_range(m, steps, is_sorted, rules.matching_zone(m))
+        _add(rules.speed_throttle, ANYWHERE, True, m, steps, begin, steps.shape[1], row)
+        _to_kw(m, row)
 
 
 @compiled
-def sweep_hybrid(pats: Array, steps: Array, bounds: Bounds, out: Array) -> None:
-    _sweep(rules.hybrid, True, pats, steps, bounds, out)
+def sweep_hybrid(pats: Array, steps: Array, is_sorted: bool, out: Array) -> None:
+    for i in range(len(pats)):
+        m, row = unpack(pats[i]), out[i]
+        begin, end = _k_range(m, steps, is_sorted, rules.hybrid_zone(m))
+        _add(rules.hybrid, BELOW, True, m, steps, 0, begin, row)
+        _add(rules.hybrid, ANYWHERE, True, m, steps, begin, end, row)
+        _add(rules.hybrid, ABOVE, True, m, steps, end, steps.shape[1], row)
+        _to_kw(m, row)
 
 
 @template
@@ -133,31 +196,38 @@ def _offer(rule: Rule, which: Any, pat: Array, steps: Array, units: float, best:
             m, flows[t] * per_flow, drops[t] * per_head, ks[t] * per_k, roots[t] * per_root, which
         )
         p = units * s * s * s * power(m, x)
-        better = runs & (p > powers[t] * (1 + 1e-12))
-        otherwise = float(STALLED) if stalled & (classes[t] == IDLE) else classes[t]
-        classes[t] = _if(throttle, 1.0) + _if(bypass, 2.0) if better else otherwise
-        powers[t], counts[t] = p if better else powers[t], units if better else counts[t]
-        xs[t], speeds[t] = x if better else xs[t], s if better else speeds[t]
+        old_p, old_x, old_s, old_units, old_class = (
+            powers[t],
+            xs[t],
+            speeds[t],
+            counts[t],
+            classes[t],
+        )
+        better = runs & (p > old_p * (1 + 1e-12))
+        standing = _either(stalled & (old_class == IDLE), STALLED, old_class)
+        classes[t] = _either(better, _if(throttle, 1.0) + _if(bypass, 2.0), standing)
+        powers[t], counts[t] = _either(better, p, old_p), _either(better, units, old_units)
+        xs[t], speeds[t] = _either(better, x, old_x), _either(better, s, old_s)
 
 
 @compiled
 def offer_hydraulic(pat: Array, steps: Array, units: float, best: Array) -> None:
-    _offer(rules.hydraulic, 0, pat, steps, units, best)
+    _offer(rules.hydraulic, ANYWHERE, pat, steps, units, best)
 
 
 @compiled
 def offer_electrical(pat: Array, steps: Array, units: float, best: Array) -> None:
-    _offer(rules.electrical, 0, pat, steps, units, best)
+    _offer(rules.electrical, ANYWHERE, pat, steps, units, best)
 
 
 @compiled
 def offer_speed_throttle(pat: Array, steps: Array, units: float, best: Array) -> None:
-    _offer(rules.speed_throttle, 0, pat, steps, units, best)
+    _offer(rules.speed_throttle, ANYWHERE, pat, steps, units, best)
 
 
 @compiled
 def offer_hybrid(pat: Array, steps: Array, units: float, best: Array) -> None:
-    _offer(rules.hybrid, 0, pat, steps, units, best)
+    _offer(rules.hybrid, ANYWHERE, pat, steps, units, best)
 
 
 @compiled
@@ -197,11 +267,12 @@ def tally(
 
 
 SWEEPS = {
-    "hydraulic": sweep_hydraulic,
-    "electrical": sweep_electrical,
-    "speed_throttle": sweep_speed_throttle,
-    "hybrid": sweep_hybrid,
+    "hydraulic": (sweep_hydraulic, FLOW),
+    "electrical": (sweep_electrical, K),
+    "speed_throttle": (sweep_speed_throttle, K),
+    "hybrid": (sweep_hybrid, K),
 }
+"""Each with the row by which it wants the steps sorted."""
 OFFERS = {
     "hydraulic": offer_hydraulic,
     "electrical": offer_electrical,

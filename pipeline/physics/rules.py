@@ -21,6 +21,7 @@ EDGE = 1e-12
 """A limit is met despite this much rounding."""
 
 HYDRAULIC, ELECTRICAL, SPEED_THROTTLE, HYBRID = 0, 1, 2, 3
+BELOW, ANYWHERE, ABOVE = -1, 0, 1
 FIXED, CROSSING, FLOW_LIMIT, HEAD_LIMIT = 0, 1, 2, 3
 
 
@@ -116,19 +117,24 @@ def _in_speed_range(m: Pat, s: float) -> bool:
 
 
 @scalar
-def hydraulic(m: Pat, q: float, h: float, k: float, root_h: float, _: int) -> Point:
-    """Nominal speed, and the largest x within flow, head and range."""
-    by_flow = lesser(q, m.x_max)
+def hydraulic(m: Pat, q: float, h: float, k: float, root_h: float, zone: int) -> Point:
+    """Nominal speed, and the largest x within flow, head and range.
+
+    A `zone` says that q is at least x_min, and on which side of x_max it lies.
+    """
+    beyond = q >= m.x_max * (1 + EDGE) if zone == ANYWHERE else zone == ABOVE
+    by_flow = m.x_max if beyond else q
     throttle = head(m, by_flow) <= h
     x = by_flow if throttle else _x_at_head(m, h, 1.0)
-    runs = (q >= m.x_min * (1 - EDGE)) & (h >= head(m, m.x_min) * (1 - EDGE))
-    return Point(x, 1.0, runs, (not throttle) | (q > m.x_max), throttle, False)
+    enough_flow = (zone != ANYWHERE) | (q >= m.x_min * (1 - EDGE))
+    runs = enough_flow & (h >= head(m, m.x_min) * (1 - EDGE))
+    return Point(x, 1.0, runs, (not throttle) | beyond, throttle, False)
 
 
 @scalar
 def electrical(m: Pat, q: float, h: float, k: float, root_h: float, _: int) -> Point:
     """All of the flow and all of the head, or nothing."""
-    k_min, k_max = _k_at(m, m.x_max), _k_at(m, m.x_min)
+    k_min, k_max = matching_zone(m)
     fits = (k >= k_min * (1 - EDGE)) & (k <= k_max * (1 + EDGE))
     y = _matching(m, k, k_min, k_max)
     allowed = _in_speed_range(m, q * y)
@@ -138,7 +144,7 @@ def electrical(m: Pat, q: float, h: float, k: float, root_h: float, _: int) -> P
 @scalar
 def speed_throttle(m: Pat, q: float, h: float, k: float, root_h: float, _: int) -> Point:
     """All of the flow, at the speed of most power that needs no more than the head."""
-    k_min, k_max = _k_at(m, m.x_max), _k_at(m, m.x_min)
+    k_min, k_max = matching_zone(m)
     matching = q * _matching(m, k, k_min, k_max)
     fastest, slowest = lesser(matching, m.s_max), greater(q * (1 / m.x_max), m.s_min)
     s = greater(lesser(q * (1 / m.x_flow_best), fastest), slowest)
@@ -147,23 +153,41 @@ def speed_throttle(m: Pat, q: float, h: float, k: float, root_h: float, _: int) 
 
 
 @scalar
-def hybrid(m: Pat, q: float, h: float, k: float, root_h: float, _: int) -> Point:
+def hybrid(m: Pat, q: float, h: float, k: float, root_h: float, zone: int) -> Point:
     """The most power within flow, head and both ranges.
 
     With free speed the optimum matches flow and head, as long as x stays between the two best
     points; beyond them it throttles or bypasses. Power falls on either side of that speed, so the
-    nearest allowed speed is best, and at a given speed the hydraulic rule is.
+    nearest allowed speed is best, and at a given speed the hydraulic rule is. A caller that knows
+    in which `zone` k lies spares the first square root.
     """
-    k_min, k_max = _k_at(m, m.x_head_best), _k_at(m, m.x_flow_best)
-    by_flow = q * _matching(m, k, k_min, k_max)
+    k_min, k_max = hybrid_zone(m)
     by_head = root_h * (1 / sqrt(head(m, m.x_head_best)))
-    s = lesser(greater(by_head if k < k_min else by_flow, m.s_min), m.s_max)
+    if zone == BELOW:
+        free = by_head
+    elif zone == ABOVE:
+        free = q * (1 / m.x_flow_best)
+    else:
+        free = by_head if k < k_min else q * _matching(m, k, k_min, k_max)
+    s = lesser(greater(free, m.s_min), m.s_max)
     slow = 1 / s
     flow, drop = q * slow, h * slow * slow
     x_head = _x_at_head(m, drop, 1.0)
     x = lesser(lesser(x_head, flow), m.x_max)
     runs = x >= m.x_min * (1 - MATCH)
     return Point(x, s, runs, x < flow * (1 - MATCH), x < x_head * (1 - MATCH), False)
+
+
+@scalar
+def hybrid_zone(m: Pat) -> tuple[float, float]:
+    """The k between which speed alone is the best regulation."""
+    return _k_at(m, m.x_head_best), _k_at(m, m.x_flow_best)
+
+
+@scalar
+def matching_zone(m: Pat) -> tuple[float, float]:
+    """The k between which some x in the range takes all of the flow and all of the head."""
+    return _k_at(m, m.x_max), _k_at(m, m.x_min)
 
 
 @scalar

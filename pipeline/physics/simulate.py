@@ -48,24 +48,41 @@ def simulate(
     bounds: kernel.Bounds | None = None,
     leakage_exponent: float = 0.0,
     threads: int = 1,
+    sort: bool = True,
 ) -> Array:
     """Sums as [month, option, `sums.NAMES`]; month i is the steps from bounds[i] to bounds[i + 1].
 
-    With a `leakage_exponent`, the machines' head to that power is summed too.
+    With a `leakage_exponent`, the machines' head to that power is summed too. Sorting a month
+    changes no result; it pays from a few dozen options up.
     """
     edges = np.array([0, steps.shape[1]]) if bounds is None else bounds
     out = np.zeros((len(edges) - 1, len(options), len(sums.NAMES)))
     threads = min(threads, 1 + len(options) * steps.shape[1] // _EVALUATIONS_PER_THREAD)
     fused = options.regular & (options.parallel == 1) & (leakage_exponent == 0)
 
+    swept = {name: fused & options.can_run & (options.regulation == name) for name in kernel.SWEEPS}
+    months = len(out)
+    # Threads share out the months if there are enough, so that each sorts its own; else the options.
+    by_month = months >= 2 * threads
+
     def work(share: int) -> None:
-        mine = options.can_run & (np.arange(len(options)) % threads == share)
-        for regulation, sweep in kernel.SWEEPS.items():
-            index = np.flatnonzero(mine & fused & (options.regulation == regulation))
-            if len(index):
-                part = np.zeros((len(out), len(index), len(sums.NAMES)))
-                sweep(options.pats[index], steps, edges, part)
-                out[:, index] = part
+        mine = options.can_run & (by_month | (np.arange(len(options)) % threads == share))
+        chosen = {name: np.flatnonzero(mine & own) for name, own in swept.items()}
+        for month in range(share, months, threads) if by_month else range(months):
+            own = steps[:, edges[month] : edges[month + 1]]
+            ordered: dict[int, Array] = {}
+            for name, (sweep, key) in kernel.SWEEPS.items():
+                if len(index := chosen[name]):
+                    if key not in ordered:
+                        ordered[key] = (
+                            own.take(np.argsort(own[key]), axis=1)
+                            if sort
+                            else np.ascontiguousarray(own)
+                        )
+                    part = np.zeros((len(index), len(sums.NAMES)))
+                    sweep(options.pats[index], ordered[key], sort, part)
+                    out[month, index] = part
+        mine &= np.arange(len(options)) % threads == share
         for i in np.flatnonzero(mine & ~fused):
             part = np.zeros((len(out), len(sums.NAMES)))
             best = _best_points(options, i, steps)
@@ -98,7 +115,7 @@ def _candidates(regulation: str, pat: Pat, shape: Shape) -> list[Candidate]:
 
 
 def _best_points(options: Options, i: int | np.integer, steps: Array) -> Array:
-    best = np.zeros((5, steps.shape[1]))
+    best = np.full((5, steps.shape[1]), 0.0)  # masked stores into untouched pages are very slow
     best[kernel.BEST_CLASS] = sums.IDLE
     pat, regulation = options.pats[i], str(options.regulation[i])
     for units in range(1, options.parallel[i] + 1) if options.can_run[i] else ():

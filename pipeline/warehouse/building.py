@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
-import polars as pl
 import pyarrow as pa
 
 from pipeline.lake.derived import Stamp, is_intact
@@ -35,13 +34,14 @@ def copy_of_published(lake: Lake, stamp: Stamp | None) -> Path | None:
     return copy if is_intact(copy, stamp, thorough=True) else None
 
 
-def stage(lake: Lake, tables: Mapping[str, Sequence[pl.DataFrame]]) -> dict[str, Path]:
+def stage(lake: Lake, tables: Mapping[str, Sequence[pa.Table]]) -> dict[str, Path]:
     """Parks a batch of sites' rows on disk, so that no process holds the whole fleet."""
     paths = {}
     for name, frames in tables.items():
         paths[name] = lake.temporary(".arrow")
-        with paths[name].open("wb") as file:
-            pl.concat(frames, rechunk=True).write_ipc(file, compat_level=pl.CompatLevel.oldest())
+        whole = pa.concat_tables(frames).combine_chunks()
+        with paths[name].open("wb") as file, pa.ipc.new_file(file, whole.schema) as writer:
+            writer.write_table(whole)
     return paths
 
 
@@ -91,9 +91,9 @@ def _read_staged(path: Path) -> pa.Table:
     return pa.ipc.open_file(pa.py_buffer(path.read_bytes())).read_all()
 
 
-def replace_table(connection: Connection, name: str, frame: pl.DataFrame) -> None:
+def replace_table(connection: Connection, name: str, frame: pa.Table) -> None:
     connection.execute(f"DELETE FROM {name}")
-    _insert(connection, name, frame.to_arrow())
+    _insert(connection, name, frame)
 
 
 def _insert(connection: Connection, name: str, rows: object) -> None:
