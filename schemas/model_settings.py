@@ -1,6 +1,7 @@
 """Settings of the models: machines, economics, data quality and uncertainty."""
 
-from typing import Annotated, Literal, Self
+import re
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -19,6 +20,15 @@ class Section(BaseModel):
         allow_inf_nan=False,
         defer_build=True,
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _true_is_no_number(cls, data: Any) -> Any:
+        for name, value in data.items() if isinstance(data, dict) else ():
+            field = cls.model_fields.get(name)
+            if isinstance(value, bool) and field and re.search("float|int", str(field.annotation)):
+                raise ValueError(f"{name} should be a number, not {value}")
+        return data
 
 
 class Machines(Section):

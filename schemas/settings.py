@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from schemas.constants import SIGNALS, Regulation, Signal
 from schemas.errors import nearest
 from schemas.model_settings import Economics, Machines, Positive, Quality, Section, Uncertainty
-from schemas.units import Dimension, parse_unit, unit_names
+from schemas.units import Dimension, name_key, parse_unit, unit_names
 
 MAX_MACHINES_PER_SITE = 8
 
@@ -262,6 +262,16 @@ class Settings(Section):
     def _step_divides_a_day(self) -> Self:
         if 1440 % self.step_minutes:
             raise ValueError("step_minutes must divide a day, as 5, 15 and 60 do")
+        return self
+
+    @model_validator(mode="after")
+    def _sites_differ(self) -> Self:
+        seen: dict[str, str] = {}
+        for name in self.sites:
+            if seen.setdefault(name_key(name), name) != name:
+                raise ValueError(
+                    f"the sites '{seen[name_key(name)]}' and '{name}' differ only in case, accents or spacing"
+                )
         return self
 
     def site(self, site_id: str) -> Site:

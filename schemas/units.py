@@ -117,6 +117,10 @@ def fold(text: str) -> str:
     return "".join(c for c in decomposed if not unicodedata.combining(c)).casefold()
 
 
+def name_key(text: str) -> str:
+    return re.sub(r"[\s_]+", " ", fold(text)).strip()
+
+
 @lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit | None:
     """The unit that `text` spells, or None. Punctuation and case do not matter."""

@@ -25,7 +25,10 @@ _UNIT_RATIOS = {
 }
 _SET_POINT_RATIO = 6.5
 """An outlet's set point may really change by up to this factor."""
-_DAYS_COMPARED = 7
+_COARSE_LEVELS = 16
+"""A signal with fewer distinct values rests because it is coarse."""
+_DAYS_COMPARED = ((7, 7), (7, 1), (1, 7))
+"""Before and after. The long side spans a week, so that a quiet weekend is no change of scale."""
 
 
 def spikes(values: Values, signal: Signal, quality: Quality) -> Mask:
@@ -73,7 +76,7 @@ def stuck(
     long = hours >= np.where(at_zero, quality.stuck_zero_hours, quality.stuck_hours)
     resting = long | (counts > 50) | (values[firsts] == 0)
     lively = int(counts[~resting].sum())
-    if lively < 24:
+    if lively < 24 or len(np.unique(values[firsts[~resting]])) < _COARSE_LEVELS:
         return found
     chance = max(1 - (~resting).sum() / lively, 0.01)
     suspect = long & ((counts - 1) * np.log(chance) < np.log(1e-9))
@@ -106,27 +109,28 @@ def scale_changes(
     changes: dict[int, float] = {}
     steps = np.abs(quartiles[2:, 1] - quartiles[:-2, 1])
     for day in np.flatnonzero(steps > np.log(least) / 2) + 1:  # this day may hold both scales
-        before, after = (
-            quartiles[max(day - _DAYS_COMPARED, 0) : day],
-            quartiles[day + 1 :][:_DAYS_COMPARED],
-        )
-        low, shift, high = np.median(after, axis=0) - np.median(before, axis=0)
-        sign = np.sign(shift)
-        apart = (sign * after[:, 1]).min() - (sign * before[:, 1]).max()
-        if (
-            abs(shift) >= np.log(least)
-            and len(before) + len(after) >= 3
-            and apart >= abs(shift) / 2
-            and abs(high - low) < 0.35
-            and np.abs(np.log(ratios) - abs(shift)).min() < 0.2
-        ):
-            window = slice(edges[day - 1], edges[day + 2])
-            jumps = sign * np.diff(logs[window])
-            # The split that best parts the two scales, among the sudden jumps.
-            level = sign * (logs[window] - np.median(before[:, 1]) - shift / 2)
-            fit = np.where(jumps > abs(shift) / 2, -np.cumsum(level)[:-1], -np.inf)
-            if np.isfinite(fit.max()):
-                changes.setdefault(int(at[window.start + fit.argmax() + 1]), float(np.exp(shift)))
+        for back, ahead in _DAYS_COMPARED:
+            before, after = quartiles[max(day - back, 0) : day], quartiles[day + 1 :][:ahead]
+            low, shift, high = np.median(after, axis=0) - np.median(before, axis=0)
+            sign = np.sign(shift)
+            apart = (sign * after[:, 1]).min() - (sign * before[:, 1]).max()
+            # A day or two of far less flow is a holiday; of far more, with the same shape, is not.
+            brief_lull = signal == "flow" and sign * (back - ahead) < 0
+            if (
+                abs(shift) >= np.log(least)
+                and not brief_lull
+                and len(before) + len(after) >= (3 if back == ahead else 8)
+                and apart >= abs(shift) / 2
+                and abs(high - low) < 0.35
+                and np.abs(np.log(ratios) - abs(shift)).min() < 0.2
+            ):
+                window = slice(edges[day - 1], edges[day + 2])
+                split = _sudden_split(
+                    sign * (logs[window] - np.median(before[:, 1]) - shift / 2), abs(shift)
+                )
+                if split:
+                    changes.setdefault(int(at[window.start + split]), float(np.exp(shift)))
+                    break
     kept: list[tuple[int, float]] = []
     for index, ratio in sorted(changes.items()):
         same = (
@@ -139,9 +143,16 @@ def scale_changes(
     return kept
 
 
-def on_other_scale(count: int, changes: list[tuple[int, float]]) -> Mask:
-    """The readings that are not on the scale that most of them have."""
-    sizes = np.diff([0, *(index for index, _ in changes), count])
-    levels = np.cumsum([0, *(np.log(ratio) for _, ratio in changes)])
-    alike = np.abs(levels[:, None] - levels) < 0.6
+def _sudden_split(level: Values, size: float) -> int | None:
+    """Among the sudden rises, the one that best parts what lies below zero from what lies above."""
+    fit = np.where(np.diff(level) > size / 2, -np.cumsum(level)[:-1], -np.inf)
+    return int(fit.argmax()) + 1 if np.isfinite(fit.max()) else None
+
+
+def on_other_scale(values: Values, changes: list[tuple[int, float]]) -> Mask:
+    """The stretches between changes whose level is not the one that most readings have."""
+    parts = np.split(values, [index for index, _ in changes])
+    levels = np.array([np.log(np.median(part[part > 0])) for part in parts])
+    sizes, least = np.array([len(part) for part in parts]), min(abs(np.log(r)) for _, r in changes)
+    alike = np.abs(levels[:, None] - levels) < least / 2
     return np.repeat(~alike[np.argmax(alike @ sizes)], sizes)

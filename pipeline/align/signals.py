@@ -146,7 +146,7 @@ def _check(track: Track, flow: Track | None, quality: Quality, findings: Finding
     signal = track.signal
     start, end, value = track.good()
     if changes := checks.scale_changes(start, value, signal, quality):
-        other = checks.on_other_scale(len(value), changes)
+        other = checks.on_other_scale(value, changes)
         detail = (
             f"a sudden change of scale, by a factor of about {changes[0][1]:.3g}: a changed unit?"
         )

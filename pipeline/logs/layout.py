@@ -106,7 +106,9 @@ def find_layout(table: Table, source: Source) -> Layout:
 
 def _time_columns(table: Table, source: Source) -> tuple[int, ...]:
     if source.time_column:
-        return tuple(table.find(name, "time_column") for name in source.time_column[:2])
+        return tuple(table.find(name, "time_column") for name in source.time_column)
+    if calendar := _calendar_columns(table):
+        return calendar
     columns = range(len(table.headings))
     named = [i for i in columns if vocabulary.names_time(table.headings[i])]
     unnamed = [i for i in columns[:12] if i not in named and not table.headings[i].unit]
@@ -139,6 +141,17 @@ def _time_columns(table: Table, source: Source) -> tuple[int, ...]:
         f"{table.place()}: none of {listing(h.text for h in table.headings)} holds dates with "
         f"times{seen}. Set time_column under [[sources]], or header_row if this is not the header"
     )
+
+
+def _calendar_columns(table: Table) -> tuple[int, ...]:
+    """Year, month, day and hour, each in a column of its own, and minute and second if they are."""
+    found = []
+    for words in vocabulary.CALENDAR:
+        named = [i for i, each in enumerate(table.headings) if each.key in words]
+        if not named:
+            break
+        found.append(named[0])
+    return tuple(found) if len(found) >= 4 else ()
 
 
 def _has_clock(table: Table, index: int) -> bool:

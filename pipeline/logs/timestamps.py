@@ -23,6 +23,7 @@ _CLOCK = (
 )
 _WEEKDAY = r"(?:[^\W\d]{2,}(?:-feira)?\.?,?\s+)??"
 _STAMP = rf"^{_WEEKDAY}(?P<date>{_DATE})(?:[\st,_:-]+{_CLOCK})?\s*(?P<zone>[-+a-z].{{0,30}})?$"
+_COMPACT = r"^((?:19|20)\d{6})(\d{4}|\d{6})$"
 _STAMP_PATTERN = re.compile(_STAMP)
 _CLOCK_PATTERN = re.compile(
     r"(1899-12-3[01] |1900-01-01 )?\d\d?[:h]\d\d(:\d\d([.,]\d+)?)?(\s*[-+a-z].*)?"
@@ -59,7 +60,8 @@ class Stamps:
 
 
 def looks_like_date(cell: str) -> bool:
-    match = _STAMP_PATTERN.match(cell.lower()) if 6 <= len(cell) <= 64 else None
+    spaced = re.sub(_COMPACT, r"\1 \2", cell.lower())
+    match = _STAMP_PATTERN.match(spaced) if 6 <= len(cell) <= 64 else None
     return match is not None and any(
         read_dates([match["date"]], o, False)[0][0] for o in ("dmy", "mdy")
     )
@@ -78,7 +80,9 @@ def looks_like_serial(cell: str) -> bool:
 def read_stamps(
     columns: Sequence[pl.Series], order: str | None, place: Callable[[int], str]
 ) -> Stamps:
-    """One column of timestamps, or a column of dates and one of clock times."""
+    """One column of timestamps; one of dates and one of clock times; or year, month, day, ..."""
+    if len(columns) > 2:
+        columns = [_joined(columns)]
     stamps = _read_column(columns[0], order, place, len(columns) > 1)
     if len(columns) > 1:
         clock = _read_clock(columns[1], place)
@@ -89,6 +93,16 @@ def read_stamps(
         )
     plausible = stamps.valid & (stamps.ms >= _EARLIEST_MS) & (stamps.ms < _LATEST_MS)
     return Stamps(stamps.ms, plausible, stamps.absolute, stamps.form, stamps.order)
+
+
+def _joined(columns: Sequence[pl.Series]) -> pl.Series:
+    parts = [
+        c.cast(pl.String).str.strip_chars().str.replace(r"\.0+$", "").str.zfill(2) for c in columns
+    ]
+    text = parts[0]
+    for separator, part in zip("-- ::", parts[1:], strict=False):
+        text = text + separator + part
+    return text
 
 
 def _stamps(ms: pl.Series, absolute: bool, form: str) -> Stamps:
@@ -172,7 +186,7 @@ def _read_text(
     text: pl.Series, order: str | None, place: Callable[[int], str], has_clock: bool
 ) -> Stamps:
     plain = text.str.normalize("NFKC").str.to_lowercase()
-    plain = plain.str.replace(r"^((?:19|20)\d{6})(\d{2,6})$", "$1 $2").str.replace(" (uhr|h)$", "")
+    plain = plain.str.replace(_COMPACT, "$1 $2").str.replace(" (uhr|h)$", "")
     fields = plain.str.extract_groups(_STAMP).struct.unnest()
     dates = fields["date"].drop_nulls().unique(maintain_order=True).to_list()
     within_day = has_clock or fields["h"].n_unique() > 1

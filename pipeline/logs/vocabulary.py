@@ -16,6 +16,14 @@ TIME = _words(
     data ora orario dataora giorno tempo fecha hora fechahora tiempo datahora horario instante
     heure horodatage horodate dateheure temps datum zeit uhrzeit zeitstempel zeitpunkt datumzeit"""
 )
+CALENDAR = (
+    _words("year anno ano annee jahr"),
+    _words("month mese mes mois monat"),
+    _words("day giorno dia jour tag"),
+    _words("hour ora hora heure stunde"),
+    _words("minute min minuto minuti"),
+    _words("second sec secondo secondi segundo seconde sekunde"),
+)
 END = _words("end to until fine fin fim ende bis hasta")
 TAG = _words(
     """tag tagname tagid tagpath varname variable variablename signal signalname sensor sensorid
@@ -60,7 +68,8 @@ _DROP = re.compile(
 _PRESSURE = re.compile(r"^(p|h|press\w*|presion\w*|head|heads|druck|carico|carga|charge)$")
 _NOT_A_READING = re.compile(
     r"^(set|sp|setpoint|target|limit|alarm|min|max|minim\w+|maxim\w+|massim\w+|std|stdev|total\w*"
-    r"|tot|cum\w*|elevation|elev|quota|cota|consigna|consigne|soll\w*|\w+sollwert|forecast|peak)$"
+    r"|tot|cum\w*|elevation|elev|quota|cota|consigna|consigne|soll\w*|\w+sollwert|forecast|peak"
+    r"|level|livello|nivel|niveau|fullstand|diameter|length)$"
 )
 
 

@@ -99,5 +99,5 @@ def usable_range(
     if low > high:
         return None
     best, _ = best_point(curves, low, high)
-    margin = curves.p - least_efficiency_ratio * X * curves.h
+    margin = curves.p - least_efficiency_ratio * X * curves.h - 1e-9  # power even at the ends
     return next((s for s in positive_stretches(margin, low, high) if s[0] <= best <= s[1]), None)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from pathlib import Path
-from typing import IO, Literal
+from typing import Literal
 
 from schemas.errors import UnreadableError
 from schemas.settings import Limits
@@ -77,12 +77,12 @@ class _Allowance:
             what = f"it unpacks to {self.used / MB:,.0f} MB or more"
             raise over_limit(what, "max_file_mb", self.limits)
 
-    def read(self, stream: IO[bytes] | gzip.GzipFile) -> bytes:
-        chunks = []
-        while chunk := stream.read(MB):
-            self.spend(len(chunk))
-            chunks.append(chunk)
-        return b"".join(chunks)
+    def gunzip(self, data: bytes) -> bytes:
+        """Measures first and keeps nothing, so that a refusal costs no memory."""
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+            while chunk := stream.read(MB):
+                self.spend(len(chunk))
+        return gzip.decompress(data)
 
 
 def parts(data: bytes, limits: Limits) -> Iterator[Part]:
@@ -100,7 +100,7 @@ def _parts(name: str, data: bytes, allowance: _Allowance, depth: int) -> Iterato
     if depth > _MAX_NESTING:
         raise UnreadableError("it holds archives inside archives. Unpack it first")
     if data.startswith(b"\x1f\x8b"):
-        inner = allowance.read(gzip.GzipFile(fileobj=io.BytesIO(data)))
+        inner = allowance.gunzip(data)
         yield from _parts(name, inner, allowance, depth + 1)
     elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         yield from _zip_parts(name, data, allowance, depth)

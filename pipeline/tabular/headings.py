@@ -5,10 +5,12 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from schemas.units import Unit, fold, parse_unit
+from schemas.units import Unit, fold, name_key, parse_unit
 
 _BRACKETS = re.compile(r"\[([^\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^}]*)\}")
-_CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
+_CAMEL = re.compile(
+    r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z][a-z])(?=[A-Z][a-z]{2})|(?<=[A-Z])(?=[A-Z][a-z]{2})"
+)
 _TOKEN = re.compile(r"[^\W_]+|%")
 _INVISIBLE = re.compile(
     r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\u200b\u200e\u200f\u202a-\u202e\ufeff]"
@@ -52,7 +54,7 @@ def heading(text: str, unit_cell: str = "") -> Heading:
         if found := parse_unit(match[match.lastindex or 0]):
             rest, unit = rest.replace(match[0], " "), found
             break
-    words = tokens(rest)
+    words = tokens(re.sub(r"(?i)\b([ud])/s\b", r"\1s", rest))  # U/S and D/S
     statistic = [words.pop()] if len(words) > 1 and words[-1] in _STATISTICS else []
     # Longest first: `flow_l_min` ends in a unit of flow, not in a minimum.
     for size in (4, 3, 2, 1) if unit is None else ():
@@ -72,7 +74,7 @@ def _trailing_unit(words: list[str]) -> Unit | None:
 @lru_cache(maxsize=1 << 14)
 def tag_key(text: str) -> str:
     """Tags that differ only in case, spacing or underscores are the same tag."""
-    folded = re.sub(r"[\s_]+", " ", fold(clean(text))).strip()
+    folded = name_key(clean(text))
     return folded.removesuffix(".0") if re.fullmatch(r"\d+\.0", folded) else folded
 
 

@@ -1,0 +1,102 @@
+import polars as pl
+import pytest
+
+from pipeline.ingest.naming import matches, site_name
+from tests.support import SIGNALS, put, read, week
+
+LOG = week(1)
+MAY_2025 = (1_747_008_000_000, 1_747_094_400_000)
+TAGGED = LOG.rename(dict(zip(SIGNALS, "QUD", strict=True)))
+MAPPED = {
+    "flow": {"tag": "Q", "unit": "L/s"},
+    "upstream": {"tag": "U", "unit": "m"},
+    "downstream": {"tag": "D", "unit": "m"},
+}
+
+
+@pytest.mark.parametrize(
+    ("path", "site"),
+    [
+        ("prv01.csv", "prv01"), ("prv01_2025-05-12.csv.gz", "prv01"), ("20250512_prv01.csv", "prv01"),
+        ("prv_12_2025-05-12T0300.csv", "prv_12"), ("prv01 12.05.2025.xlsx", "prv01"),
+        ("prv01_2025_05.csv", "prv01"), ("prv01_202505.csv", "prv01"), ("prv01 May 2025.csv", "prv01"),
+        ("prv01_2025-05-01_to_2025-05-31.csv", "prv01"), ("prv01 (2).csv", "prv01"),
+        ("dma_2005.csv", "dma_2005"), ("via 4 novembre.csv", "via 4 novembre"),
+        ("north/export.csv", "north"), ("north/2025/05/12.csv", "north"), ("2025-05/prv01.csv", "prv01"),
+        ("east/prv1/a.csv", "east/prv1"),
+    ],
+)  # fmt: skip
+def test_a_path_names_its_site(path, site):
+    assert site_name(path, "", MAY_2025, partial=False) == site
+
+
+def test_globs():
+    assert matches("Bristol/2025/a.CSV", ("bristol/*.csv",))
+    assert matches("sub/erp_1.csv", ("erp_*",))
+    assert matches("a.csv", ("**/*.csv",))
+    assert not matches("bath/a.csv", ("bristol/*",))
+
+
+def test_signals_in_files_of_their_own_meet(tmp_path):
+    put(tmp_path / "prv1_flow.csv", LOG.select("timestamp", "flow_l_s"))
+    put(tmp_path / "prv1_pressure.csv", LOG.drop("flow_l_s"))
+    assert len(read(tmp_path).series["prv1"]) == 96
+
+
+def test_a_site_column_wins_and_only_its_own_rows_feed_a_mapped_site(tmp_path):
+    both = pl.concat(
+        [TAGGED.with_columns(Site=pl.lit("A")), TAGGED.with_columns(Q=1.0, Site=pl.lit("B"))]
+    )
+    logs = read(put(tmp_path / "x" / "all.csv", both), sites={"a": MAPPED, "B": MAPPED})
+    assert (logs.series["a"].flow_l_s[0], logs.series["B"].flow_l_s[0]) == (18.36, 1)
+    assert read(
+        put(tmp_path / "c.csv", TAGGED.with_columns(Site=pl.lit("C"))), sites={"a": MAPPED}
+    ).refused
+
+
+def test_sites_with_the_same_tags_are_told_apart(tmp_path):
+    put(tmp_path / "a.csv", TAGGED)
+    put(tmp_path / "b.csv", TAGGED.with_columns(Q=1.0))
+    for sites in (
+        {"a": MAPPED, "b": MAPPED},
+        {"a": MAPPED | {"files": "a*"}, "b": MAPPED | {"files": "b*"}},
+    ):
+        logs = read(tmp_path, sites=sites)
+        assert (logs.series["a"].flow_l_s[0], logs.series["b"].flow_l_s[0]) == (18.36, 1)
+
+
+def test_constants_elevations_and_a_drop_given_directly(tmp_path):
+    path = put(tmp_path / "a.csv", TAGGED)
+    raised = {
+        "upstream": MAPPED["upstream"] | {"elevation_m": 10},
+        "downstream": {"value": 0.981, "unit": "bar", "elevation_m": 12},
+    }
+    assert read(path, sites={"a": MAPPED | raised}).series["a"].head_drop_m[0] == pytest.approx(
+        52.32 + 10 - 22
+    )
+    direct = {"flow": MAPPED["flow"], "head_drop": {"tag": "D", "unit": "ft"}}
+    assert read(path, sites={"a": direct}).series["a"].head_drop_m[0] == pytest.approx(
+        30.09 * 0.3048
+    )
+    path = put(tmp_path / "b.csv", LOG.select("timestamp", "flow_l_s"))
+    assert "upstream or downstream" in read(path).failed[0][1]
+    assert (
+        read(path, sites={"b": {"head_drop": {"value": 20, "unit": "m"}}})
+        .series["b"]
+        .head_drop_m[0]
+        == 20
+    )
+
+
+def test_a_unit_that_contradicts_the_file_is_used_and_reported(tmp_path):
+    logs = read(
+        put(tmp_path / "a.csv", LOG), sites={"a": {"flow": {"tag": "flow_l_s", "unit": "m3/h"}}}
+    )
+    assert logs.series["a"].flow_l_s[0] == pytest.approx(18.36 / 3.6)
+    assert "in L/s, but the settings say m3/h" in logs.warnings[0]
+
+
+def test_two_valves_in_one_folder_do_not_merge_in_silence(tmp_path):
+    put(tmp_path / "north" / "prv1.csv", LOG)
+    put(tmp_path / "north" / "prv2.csv", LOG.with_columns(pl.col("flow_l_s") * 2))
+    assert "another valve" in read(tmp_path).warnings[0]

@@ -1,0 +1,201 @@
+import platform
+import re
+from dataclasses import replace
+
+import numba
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from polars.testing import assert_frame_equal
+
+import pipeline
+from pipeline.machines.curves import FAMILIES, Curves, X, best_point, usable_range
+from pipeline.machines.fitting import Points
+from pipeline.machines.machine import Mode, Spec
+from pipeline.machines.resolve import resolve
+from pipeline.physics import kernel, sums
+from pipeline.physics.options import build_options
+from pipeline.physics.simulate import operate, simulate, step_matrix
+from schemas.constants import KW_PER_L_S_M, REGULATIONS
+from schemas.settings import Settings
+from tests.pipeline.physics import reference
+from tests.support import CATALOGUE, DATA, WEEK
+
+BASE = resolve(Spec("m", turbine=Mode(1500, 30, 20, efficiency=0.7)), Settings().machines)
+
+
+@st.composite
+def machines(draw, family):
+    """A published family, a fit to noisy points, or wild curves with several peaks."""
+    random = np.random.default_rng(draw(st.integers(0, 10**6)))
+    span = (random.uniform(0.3, 0.9), random.uniform(1.05, 2.2))
+    speeds = (random.uniform(0.3, 1), random.uniform(1, 1.9))
+    if family == "fitted":
+        x, shape = (
+            np.linspace(0.6, random.uniform(1.1, 1.7), 9),
+            random.choice(list(FAMILIES.values())),
+        )
+        head, power = (curve(x) * random.normal(1, 0.04, 9) for curve in (shape.h, shape.p))
+        points = Points(tuple(30 * x), tuple(20 * head), tuple(0.6 * power / (x * head)))
+        return replace(
+            resolve(Spec("f", turbine=Mode(1500, points=points)), Settings().machines),
+            speed_range=speeds,
+        )
+    curves = FAMILIES.get(family)
+    if family == "wild":
+        h = 1 + random.uniform(0.1, 2.5) * (X - 1) + random.uniform(-0.4, 2.5) * (X - 1) ** 2
+        p = 1 + sum(
+            random.uniform(-size, size) * (X - 1) ** n for n, size in enumerate((3, 4, 4, 4), 1)
+        )
+        curves = Curves("wild", tuple(h.coef), tuple(p.coef))
+        assume(h(np.linspace(*span, 50)).min() > 0.05)
+    usable = usable_range(curves, *span, 0.0)
+    assume(usable)
+    efficiency = 0.9 / max(best_point(curves, *usable)[1], 1)
+    return replace(
+        BASE, curves=curves, flow_range=usable, speed_range=speeds, turbine_efficiency=efficiency
+    )
+
+
+def duties(seed, count):
+    random = np.random.default_rng(seed)
+    flow = 30 * np.exp(random.uniform(-2, 1.5, count))
+    head = (
+        20
+        * np.where(random.random(count) < 0.5, (flow / 30) ** 2, 1)
+        * np.exp(random.normal(0.2, 0.7, count))
+    )
+    flow[0], head[1], flow[2], head[3] = 0, 0, -5, -5
+    return flow, head
+
+
+@pytest.mark.parametrize("family", [*FAMILIES, "fitted", "wild"])
+@settings(max_examples=12)
+@given(
+    data=st.data(),
+    seed=st.integers(0, 10**6),
+    arrangement=st.sampled_from(["single", "single", "parallel_2", "series_3"]),
+)
+def test_every_regulation_equals_a_search_and_hybrid_is_the_best(family, data, seed, arrangement):
+    machine, (flow, head) = data.draw(machines(family)), duties(seed, 14)
+    steps, powers = step_matrix(flow, head, np.ones(14)), {}
+    for regulation in REGULATIONS:
+        options = build_options([machine], [regulation], [arrangement])
+        powers[regulation] = sums.shaft_kwh(simulate(options, steps, np.arange(15)))[:, 0]
+        counts = options.parallel[0], options.series[0]
+        searched = [
+            reference.shaft_kw(machine, regulation, *duty, *counts)
+            for duty in zip(flow, head, strict=True)
+        ]
+        np.testing.assert_allclose(
+            powers[regulation], searched, rtol=2e-5, atol=1e-5, err_msg=regulation
+        )
+    for power in powers.values():
+        assert (powers["hybrid"] >= power * (1 - 1e-6) - 1e-9).all()
+
+
+@pytest.mark.parametrize("family", [*FAMILIES, "fitted", "wild"])
+@settings(max_examples=15)
+@given(data=st.data(), seed=st.integers(0, 10**6))
+def test_a_machine_takes_no_more_than_offered_and_the_balance_closes(family, data, seed):
+    machine, (flow, head) = data.draw(machines(family)), duties(seed, 400)
+    hours = np.random.default_rng(seed).uniform(0.05, 0.25, 400)
+    steps = step_matrix(flow, head, hours)
+    options = build_options([machine], REGULATIONS, ["single", "parallel_3", "series_2"])
+    totals = simulate(options, steps)[0]
+    np.testing.assert_allclose(
+        simulate(options, steps, sort=False)[0], totals, rtol=1e-9, atol=1e-9
+    )
+    for i, total in enumerate(totals):
+        run = operate(options, i, steps)
+        on = run.operating_class < sums.STALLED
+        # Flow and head worked out again from the speed, which nothing has rounded to the site's.
+        x = (
+            run.flow_l_s[on]
+            / run.speed_ratio[on]
+            / machine.turbine.flow_l_s
+            / (run.machines[on] / options.series[i])
+        )
+        taken = (
+            machine.turbine.head_m
+            * options.series[i]
+            * run.speed_ratio[on] ** 2
+            * machine.curves.h(x)
+        )
+        np.testing.assert_allclose(taken, run.head_m[on], rtol=1e-5)
+        assert (run.flow_l_s[on] <= flow[on]).all()
+        assert (run.head_m[on] <= head[on]).all()
+        assert (x > machine.flow_range[0] - 1e-6).all()
+        assert (x < machine.flow_range[1] + 1e-6).all()
+        assert (run.speed_ratio[on] > machine.speed_range[0] - 1e-6).all()
+        assert (run.speed_ratio[on] < machine.speed_range[1] + 1e-6).all()
+        assert not on[:4].any()
+        through = KW_PER_L_S_M * run.flow_l_s * run.head_m
+        assert (run.shaft_kw <= through + 1e-9).all()
+        parts = (
+            steps[kernel.ENERGY][~on].sum()
+            + total[sums.BYPASS]
+            + total[sums.THROTTLE]
+            + through @ hours
+        )
+        assert parts == pytest.approx(steps[kernel.ENERGY].sum(), rel=1e-9)
+        assert sums.shaft_kwh(total) == pytest.approx(run.shaft_kw @ hours, rel=1e-9)
+        by_class = np.bincount(run.operating_class, hours, 6)
+        np.testing.assert_allclose(
+            [*sums.by_class(total, sums.HOURS), total[sums.STALLED_HOURS]], by_class[:5], atol=1e-9
+        )
+        assert total[sums.PEAK] == pytest.approx(run.shaft_kw.max())
+
+
+@pytest.mark.filterwarnings("ignore:week")
+def test_the_reference_week_under_all_four_regulations():
+    expected = pl.read_csv(DATA / "reference" / "week.expected.csv")
+    got = pipeline.evaluate(WEEK, CATALOGUE, {"regulations": REGULATIONS}).select(expected.columns)
+    assert_frame_equal(
+        got, expected, check_row_order=False, check_dtypes=False, rel_tol=1e-4, abs_tol=1e-4
+    )
+
+
+def test_a_flow_exactly_at_the_limit_counts():
+    steps = step_matrix(np.array([15.0, 42.0]), np.array([50.0, 50.0]), np.ones(2))
+    total = simulate(build_options([BASE], ["hydraulic"]), steps)[0, 0]
+    assert sums.by_class(total, sums.HOURS).tolist() == [0, 2, 0, 0]
+
+
+def test_threads_change_nothing():
+    steps = step_matrix(*duties(1, 40_000), np.ones(40_000))
+    options = build_options([BASE] * 30, REGULATIONS, ["single", "parallel_2"])
+    for bounds in (None, np.arange(0, 40_001, 5000)):
+        assert np.array_equal(
+            simulate(options, steps, bounds), simulate(options, steps, bounds, threads=2)
+        )
+
+
+def test_nan_never_reaches_the_kernel():
+    with pytest.raises(ValueError, match="finite"):
+        step_matrix(np.array([np.nan]), np.ones(1), np.ones(1))
+
+
+@pytest.mark.parametrize("regulation", REGULATIONS)
+def test_the_assembly_takes_square_roots_of_whole_vectors(regulation):
+    packed = {"x86_64": r"sqrtpd", "AMD64": r"sqrtpd"}.get(
+        platform.machine(), r"fsqrt(\.2d|\s+[vz]\d+\.2?d)"
+    )
+    cached = kernel.SWEEPS[regulation][0]
+    fresh = numba.njit(fastmath=True, error_model="numpy")(
+        cached.py_func
+    )  # cached code has no assembly
+    fresh(
+        build_options([BASE], [regulation]).pats,
+        np.ones((6, 8)),
+        True,
+        np.zeros((1, len(sums.NAMES))),
+    )
+    assert re.search(packed, fresh.inspect_asm(fresh.signatures[0]))
+    loops = {"hydraulic": 3, "hybrid": 3}.get(regulation, 1)
+    assert (
+        len(re.findall(r"^vector\.body\d*:", fresh.inspect_llvm(fresh.signatures[0]), re.M))
+        >= loops
+    )
