@@ -4,7 +4,6 @@ import errno
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
 from typing import Any
 
 from prefect import flow, get_run_logger, task
@@ -12,23 +11,14 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from pipeline.ingest.intake import Progress
+from flows.handoff import Sealed, current_progress
 from pipeline.job import nightly as job
 from pipeline.job.batches import Batch, BatchResult
 from pipeline.warehouse.connection import reading, records
 from schemas.errors import PatrankError, UsageError
 
-PROGRESS: ContextVar[Progress] = ContextVar("progress", default=job.silent)
-"""Where a run started from the command shows its progress."""
 _WORKER_WAIT_S = 60
 _LASTING = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG)
-
-
-class Sealed:
-    """Hides an argument from Prefect, which would otherwise walk through all of it."""
-
-    def __init__(self, value: Any) -> None:
-        self.value = value
 
 
 def _may_pass(task: Any, task_run: Any, state: Any) -> bool:
@@ -102,7 +92,7 @@ def nightly(
     workspace: str = ".", rebuild: bool = False, scheduler: str | None = None
 ) -> job.Summary:
     """Rank every machine for every valve of a workspace, and publish the warehouse."""
-    with job.started(workspace, rebuild, PROGRESS.get()) as run:
+    with job.started(workspace, rebuild, current_progress()) as run:
         ingest(Sealed(run))
         with _runner(scheduler, run.threads) as (runner, workers):
             run.absorb(_results(runner, run.batches(workers)))

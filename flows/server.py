@@ -24,6 +24,9 @@ def quieten() -> None:
     """Keeps Prefect's log off the terminal; it still reaches the server. Call before importing it."""
     if "PREFECT_LOGGING_LEVEL" not in os.environ:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+
+
+def _bypass_proxies() -> None:
     for name in ("NO_PROXY", "no_proxy"):
         known = os.environ.get(name) or os.environ.get(name.swapcase())
         os.environ[name] = ",".join(filter(None, [known, _HOST]))
@@ -63,6 +66,7 @@ def prefect_api(log: Path, port: int | None = None) -> Iterator[str]:
         _require_answer(configured)
         yield configured
         return
+    _bypass_proxies()
     kind, port = "temporary" if port is None else "lasting", _free_port(port or 0)
     url = f"http://{_HOST}:{port}/api"
     own = {"PREFECT_UI_ENABLED": "0"} if kind == "temporary" else {"PREFECT_UI_API_URL": url}

@@ -22,7 +22,7 @@ from pipeline.job import accounts, in_memory, nightly
 from pipeline.job.configuration import read_settings_file
 from pipeline.lake.layout import Lake
 from pipeline.machines.machine import Machine
-from pipeline.warehouse.connection import reading, run_query
+from pipeline.warehouse.connection import reading, users_query
 from schemas.errors import PatrankError, UsageError, nearest
 from schemas.frames import from_rows
 from schemas.settings import Settings
@@ -144,5 +144,5 @@ def run(workspace: str | Path = ".", rebuild: bool = False) -> pl.DataFrame:
 def query(sql: str, workspace: str | Path = ".") -> pl.DataFrame:
     """Read-only SQL on a workspace's warehouse, with its series as the view `series`."""
     lake = Lake.of(workspace)
-    with reading(lake) as connection:
-        return pl.DataFrame(run_query(connection, lake, sql).to_arrow_table())
+    with reading(lake) as connection, users_query(connection, lake, sql):
+        return pl.DataFrame(connection.sql(sql).to_arrow_table())

@@ -23,7 +23,9 @@ def _number(value: float | None, digits: int = 0) -> str:
     return "-" if value is None else ">999" if digits and value > 999 else f"{value:,.{digits}f}"
 
 
-def _line(option: Option, by: str) -> list[Any]:
+def _line(option: Option, by: str, even_idle: bool = True) -> list[Any]:
+    if not (even_idle or option["shaft_kwh"]):
+        return ["none can run", *[None] * 4]
     setup = (
         option["regulation"],
         *([option["arrangement"]] if option["arrangement"] != "single" else []),
@@ -84,8 +86,8 @@ def print_fleet(sites: dict[str, list[Option]], by: str) -> list[Option]:
     rows, shown = [], []
     for site_id, options in sites.items():
         for label, option in _leaders(options, by):
-            rows.append([f" {label}" if label else site_id, *_line(option, by)])
-            shown.append(option)
+            rows.append([f" {label}" if label else site_id, *_line(option, by, even_idle=False)])
+            shown += [option] if option["shaft_kwh"] else []
     print_table(["site", *_headers(by)], rows, [False] * 3 + [True] * 3)
     return shown
 

@@ -28,10 +28,11 @@ def _through_prefect(workspace: Path, rebuild: bool, scheduler: str | None) -> "
     with progress() as bar:
         bar("Starting Prefect", 0, 1)
         with server.prefect_api(lake.root / _SERVER_LOG):
-            from flows.nightly import PROGRESS, nightly
+            from flows.handoff import show_progress_on
+            from flows.nightly import nightly
 
             bar("Starting Prefect", 1, 1)
-            PROGRESS.set(bar)
+            show_progress_on(bar)
             return nightly(str(workspace.absolute()), rebuild, scheduler)
 
 
@@ -91,7 +92,6 @@ def init(call: Namespace) -> int:
 def serve(call: Namespace) -> int:
     settings, lake = load_settings(call.workspace), Lake.of(call.workspace)
     lake.check_format()
-    server.quieten()
     from prefect.deployments.runner import EntrypointType
     from prefect.schedules import Cron
 

@@ -9,7 +9,7 @@ from flows.cli import ranks
 from flows.cli.output import paragraph, print_rows, print_table, progress, say
 from pipeline.lake.history import load_runs
 from pipeline.lake.layout import Lake
-from pipeline.warehouse.connection import Connection, ranked_site, reading, records, run_query
+from pipeline.warehouse.connection import Connection, ranked_site, reading, records, users_query
 from schemas.tables import RANKINGS
 
 _TRACE_ROWS = 24
@@ -103,8 +103,8 @@ def _warn_if_stale(lake: Lake) -> None:
 
 def sql(call: Namespace) -> int:
     lake = Lake.of(call.workspace)
-    with reading(lake) as connection:
-        _print_result(run_query(connection, lake, call.query), call.format, call.top)
+    with reading(lake) as connection, users_query(connection, lake, call.query):
+        _print_result(connection.execute(call.query), call.format, call.top)
     return 0
 
 

@@ -116,13 +116,14 @@ def scale_changes(
             apart = (sign * after[:, 1]).min() - (sign * before[:, 1]).max()
             # A day or two of far less flow is a holiday; of far more, with the same shape, is not.
             brief_lull = signal == "flow" and sign * (back - ahead) < 0
+            slack = 0.2 if back == ahead else 0.1  # one day is less evidence, so it must fit better
             if (
                 abs(shift) >= np.log(least)
                 and not brief_lull
                 and len(before) + len(after) >= (3 if back == ahead else 8)
                 and apart >= abs(shift) / 2
-                and abs(high - low) < 0.35
-                and np.abs(np.log(ratios) - abs(shift)).min() < 0.2
+                and abs(high - low) < 1.75 * slack
+                and np.abs(np.log(ratios) - abs(shift)).min() < slack
             ):
                 window = slice(edges[day - 1], edges[day + 2])
                 split = _sudden_split(

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from pipeline.align.checks import Mask, Values
 from pipeline.align.findings import Findings
-from pipeline.align.signals import Track, site_tracks
+from pipeline.align.signals import TRICKLE, Track, site_tracks
 from pipeline.ingest.mapping import is_complete, site_header
 from pipeline.ingest.streams import Link, Stream
 from pipeline.logs.clock import Millis, to_local
@@ -21,9 +21,6 @@ from schemas.model_settings import Quality
 from schemas.settings import Period, Settings, Site
 from schemas.tables import SERIES
 from schemas.units import parse_unit
-
-_TRICKLE = 0.05
-"""Below this share of the site's mean flow, the meter may be reading its own offset."""
 
 
 @dataclass(frozen=True)
@@ -181,7 +178,7 @@ def _validated(series: Series, quality: Quality, step_ms: int, findings: Finding
 
     if not len(series):
         return series
-    flowing = series.flow_l_s > _TRICKLE * np.abs(series.flow_l_s).mean()
+    flowing = series.flow_l_s > TRICKLE * np.abs(series.flow_l_s).mean()
     uphill = flowing & (series.head_drop_m < -quality.reverse_head_m)
     detail = (
         "water flows forward, yet the outlet is far above the inlet: swapped or faulty sensors?"

@@ -16,6 +16,8 @@ from schemas.model_settings import Quality
 from schemas.units import ATMOSPHERE_M, UNITS
 
 _SHORTEST_GAP_MS = 60_000
+TRICKLE = 0.05
+"""Below this share of the site's mean flow, the meter may be reading its own offset."""
 Pending = list[tuple[Mask, str, str, str]]
 
 
@@ -142,9 +144,20 @@ def _hold_on_change(tracks: Sequence[Track], quality: Quality) -> None:
             )
 
 
+def _flowing(start: Millis, track: Track, flow: Track | None) -> Mask:
+    """Whether more than a trickle flows at these times. In a shut or empty main anything goes."""
+    if flow is None or flow is track:
+        return np.ones(len(start), bool)
+    flows = flow.value > TRICKLE * np.nansum(np.abs(flow.value)) / len(flow.value)
+    if np.array_equal(start, flow.start):
+        return flows
+    return flows[np.maximum(np.searchsorted(flow.start, start, "right") - 1, 0)]
+
+
 def _check(track: Track, flow: Track | None, quality: Quality, findings: Findings) -> None:
     signal = track.signal
     start, end, value = track.good()
+    value = value * _flowing(start, track, flow)
     if changes := checks.scale_changes(start, value, signal, quality):
         other = checks.on_other_scale(value, changes)
         detail = (
@@ -160,11 +173,8 @@ def _check(track: Track, flow: Track | None, quality: Quality, findings: Finding
         "a lone jump far outside the usual range",
     )
     start, end, value = track.good()
-    flowing = np.ones(len(value), bool)
-    if flow is not None and flow is not track and (value[1:] == value[:-1]).any():
-        flowing = flow.value[np.maximum(np.searchsorted(flow.start, start, "right") - 1, 0)] > 0
     if not track.on_change:
-        frozen = checks.stuck(start, end, value, flowing, signal, quality)
+        frozen = checks.stuck(start, end, value, _flowing(start, track, flow), signal, quality)
         track.exclude(
             frozen, "stuck_sensor", "one exact value for hours, in a signal that never rests"
         )

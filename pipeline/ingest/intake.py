@@ -155,7 +155,7 @@ class Intake:
         try:
             data = archive.fetch(self.lake, drop, self.drop_folder)
         except UnreadableError as error:
-            return Outcome("", "", refusal=str(error))
+            return Outcome("", "", refusal=str(error), is_lost=True)
         outcome, readings = read_drop(data, drop.path, mapper, order)
         if len(readings):
             buffer = io.BytesIO()

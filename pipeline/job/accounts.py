@@ -32,6 +32,7 @@ def log_rows(
         elif drop.id in duplicates:
             status, reason = "duplicate", f"the same content as {duplicates[drop.id].path}"
         row = {
+            "is_lost": outcome.is_lost,
             "kind": "log",
             "received_utc": drop.received_ms,
             "status": status,

@@ -103,7 +103,7 @@ class Run:
         self.record.refused = refused + [
             (row["path"], row["reason"])
             for row in logs
-            if row["status"] == "refused" and row["in_drop_folder"]
+            if row["status"] == "refused" and (row["in_drop_folder"] or row["is_lost"])
         ]
         for drop in (drop for drop in live if drop.id in parsed):
             self.summary.warnings += [

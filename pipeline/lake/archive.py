@@ -48,7 +48,7 @@ def fetch(lake: Lake, drop: Drop, drop_folder: Path) -> bytes:
                 return data
     raise UnreadableError(
         f"its copy in the archive, {blob_path(lake, drop.sha256)}, is lost or damaged. Drop the "
-        "file again, or withdraw it with `patrank forget`"
+        f"file again, or withdraw it with `patrank forget {drop.sha256[:12]}`"
     )
 
 

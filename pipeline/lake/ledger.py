@@ -41,6 +41,8 @@ class Outcome:
     read_key: str
     mapping_key: str
     refusal: str | None = None
+    is_lost: bool = False
+    """Whether it is refused because the archive no longer has it."""
     feeds: list[Feed] = field(default_factory=list)
     channels: list[Channel] | None = None
     """All that it holds, so that a new mapping need not open it again."""

@@ -46,8 +46,9 @@ def series_files(lake: Lake, site_folder: str = "*") -> list[Path]:
     return sorted((lake.root / "series").glob(f"site={site_folder}/month=*/data.parquet"))
 
 
-def run_query(connection: Connection, lake: Lake, query: str) -> Connection:
-    """A user's query, with the lake's series as a view. Nothing but reading is let through."""
+@contextmanager
+def users_query(connection: Connection, lake: Lake, query: str) -> Iterator[None]:
+    """Surrounds a user's query: lets nothing but reading through, and offers the `series` view."""
     try:
         statements = connection.extract_statements(query)
         kinds = {statement.type for statement in statements}
@@ -61,7 +62,7 @@ def run_query(connection: Connection, lake: Lake, query: str) -> Connection:
             )
         if "series" in query.lower() or query.lstrip().lower().startswith("show"):
             connection.execute(f"CREATE TEMP VIEW series AS {_series_query(lake)}")
-        return connection.execute(query)
+        yield
     except duckdb.Error as error:
         raise UsageError(str(error)) from None
 

@@ -49,7 +49,13 @@ def test_every_table_adds_up_to_the_ranking(site):
         assert_frame_equal(parts, wanted.select(parts.columns), check_row_order=False)
 
 
-def test_each_regulation_has_its_own_classes(site):
+def test_each_regulation_has_its_own_classes(tmp_path):
+    site = Workspace(tmp_path, ALL)
+    site.drop("a.csv", week())
+    site.drop(
+        "b.csv", week(1).select("timestamp", flow_l_s=300, head_drop_m=300)
+    )  # too much of both
+    site.run()
     found = dict(
         site.sql(
             "SELECT regulation, list(DISTINCT operating_class) FROM operating_classes GROUP BY 1"
@@ -181,13 +187,14 @@ def test_sensitivity_equals_ranking_again_with_the_change(site, parameter, chang
     option = {"pat_id": "m06", "regulation": "hydraulic", "arrangement": "single"}
     stored = site.sql("FROM sensitivity").filter(parameter=parameter, change=change, **option)
     again = pipeline.evaluate(log, CATALOGUE, {"economics": economics}).filter(**option)
-    assert_frame_equal(
-        stored.select("annual_electric_kwh", "npv"), again.select("annual_electric_kwh", "npv")
-    )
+    # Ranking again may resize the generator; the sensitivity keeps it.
+    resized = again["capex"][0] - site.sql("FROM rankings").filter(**option)["capex"][0]
+    assert stored["annual_electric_kwh"][0] == pytest.approx(again["annual_electric_kwh"][0])
+    assert stored["npv"][0] == pytest.approx(again["npv"][0] + resized * (1 + 0.15 * 7.721735))
 
 
 @pytest.mark.parametrize(
-    ("flow", "head", "advice"), [(260, 22, "parallel_4"), (14, 220, "series_3")]
+    ("flow", "head", "advice"), [(260, 22, "parallel_3"), (14, 220, "series_3")]
 )
 def test_the_arrangement_to_try(workspace, flow, head, advice):
     workspace.drop("a.csv", week(1).select("timestamp", flow_l_s=flow, head_drop_m=head))

@@ -149,7 +149,7 @@ def test_a_reader_never_blocks_a_run(waiting, nights, read_only):
     script = f"""import duckdb, sys
 held = duckdb.connect(sys.argv[1], read_only={read_only})
 {"" if read_only else "held.execute('DELETE FROM best_options')"}
-print(flush=True); input(); print(held.sql("SELECT min(valid_hours) FROM rankings").fetchone()[0])"""
+print(flush=True); input(); print(held.sql("SELECT min(valid_hours) FROM rankings").fetchall()[0][0])"""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(
         [sys.executable, "-c", script, waiting.lake / "warehouse.duckdb"], **pipes
