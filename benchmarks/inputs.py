@@ -26,12 +26,16 @@ def hardware():
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     model = next((line.split(":")[1].strip() for line in lines if "model name" in line), None)
-    return f"{model or platform.processor()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+    return (
+        f"{model or platform.processor()}, {os.cpu_count()} cores, Python "
+        f"{platform.python_version()}"
+    )
 
 
 def verdict(what, value, sign, target, unit="x"):
     met = value >= target if sign == ">=" else value <= target
     print(
-        f"{what:<52}{value:8.2f}{unit:<3} target {sign} {target:.3g}{unit:<3} {'met' if met else 'MISSED'}"
+        f"{what:<52}{value:8.2f}{unit:<3} target {sign} {target:.3g}{unit:<3} "
+        f"{'met' if met else 'MISSED'}"
     )
     return met

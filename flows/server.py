@@ -21,7 +21,7 @@ _HOST = "127.0.0.1"
 
 
 def quieten() -> None:
-    """Keeps Prefect's log off the terminal; it still reaches the server. Call before importing it."""
+    """Keeps Prefect's log off the terminal, not off the server. Call before importing it."""
     if "PREFECT_LOGGING_LEVEL" not in os.environ:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
 
@@ -114,6 +114,7 @@ def _require_answer(url: str) -> None:
     with get_client(sync_client=True) as client:
         if error := client.api_healthcheck():
             raise PatrankError(
-                f"Your Prefect settings name the server {url}, which does not answer ({error}). Start "
+                f"Your Prefect settings name the server {url}, which does not answer "
+                f"({error}). Start "
                 "it, unset PREFECT_API_URL, or use `patrank run --direct`."
             )

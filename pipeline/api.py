@@ -89,7 +89,7 @@ def _logs(logs: Source | Sequence[str | Path], settings: Options) -> in_memory.L
 
 
 def read_logs(logs: Source | Sequence[str | Path], settings: Options = None) -> pl.DataFrame:
-    """Log files, a folder of them or a frame, as aligned and validated steps: the `series` table."""
+    """Log files, a folder of them or a frame, as aligned, validated steps: the `series` table."""
     return _joined(series.frame(site) for site, series in _logs(logs, settings).series.items())
 
 

@@ -50,7 +50,8 @@ _COLUMNS = [
         best_generic_pat_id="Best generic machine by NPV",
         best_generic_regulation="Its regulation",
         best_generic_arrangement="Its arrangement",
-        status="Outcome. Sites: ranked, waiting (for a signal), failed. Files: read, partial, refused, duplicate, "
+        status="Outcome. Sites: ranked, waiting (for a signal), failed. Files: read, partial, "
+        "refused, duplicate, "
         "forgotten. Runs: done, partial, failed, interrupted",
         reason="Why",
         detail="What was seen, in words",

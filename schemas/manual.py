@@ -48,7 +48,8 @@ def _settings() -> list[str]:
             if field.description:
                 unset = field.default is None or field.is_required()
                 lines.append(
-                    f"| `{name}` | {'' if unset else f'`{json.dumps(field.default)}`'} | {_meaning(field)} |"
+                    f"| `{name}` | {'' if unset else f'`{json.dumps(field.default)}`'} | "
+                    f"{_meaning(field)} |"
                 )
     return lines
 

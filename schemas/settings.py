@@ -270,7 +270,8 @@ class Settings(Section):
         for name in self.sites:
             if seen.setdefault(name_key(name), name) != name:
                 raise ValueError(
-                    f"the sites '{seen[name_key(name)]}' and '{name}' differ only in case, accents or spacing"
+                    f"the sites '{seen[name_key(name)]}' and '{name}' differ only in case, "
+                    "accents or spacing"
                 )
         return self
 

@@ -107,7 +107,8 @@ SITES = _table(
 DATA_FINDINGS = _table(
     "data_findings",
     "One interval of one signal that is missing or in doubt.",
-    "site_id signal start_utc end_utc start_local end_local hours reading_count reason action detail",
+    "site_id signal start_utc end_utc start_local end_local hours reading_count reason "
+    "action detail",
 )
 MACHINES = _table(
     "machines",
@@ -132,7 +133,8 @@ RUNS = _table(
 SERIES = _table(
     "series",
     "One valid step of one site. It lives in the lake; `patrank sql` shows it as a view.",
-    "site_id time_utc time_local valid_hours flow_l_s upstream_head_m downstream_head_m head_drop_m",
+    "site_id time_utc time_local valid_hours flow_l_s upstream_head_m downstream_head_m "
+    "head_drop_m",
 )
 TRACE = _table(
     "trace",

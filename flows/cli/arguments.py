@@ -27,7 +27,8 @@ def parser() -> ArgumentParser:
     top = ArgumentParser(
         prog="patrank",
         description="Rank pumps as turbines for every pressure reducing valve, from its logs.",
-        epilog="Exit codes: 0 done; 1 failed; 2 wrong call or settings; 3 done, but some input was refused.",
+        epilog="Exit codes: 0 done; 1 failed; 2 wrong call or settings; 3 done, but some input was "
+        "refused.",
     )
     top.add_argument("--version", action="version", version=f"patrank {VERSION}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")

@@ -69,7 +69,8 @@ def verdict(site_id: str, options: Sequence[Option]) -> str | None:
     strongest = min(yielding, key=lambda option: option["rank_energy"])
     return (
         f"No machine pays at {site_id}. The first to would be {cheapest['pat_id']}, at "
-        f"{cheapest['break_even_price_per_mwh']:,.0f} per MWh. Best by energy: {strongest['pat_id']}, "
+        f"{cheapest['break_even_price_per_mwh']:,.0f} per MWh. Best by energy: "
+        f"{strongest['pat_id']}, "
         f"{strongest['regulation']}, {strongest['annual_electric_kwh']:,.0f} kWh a year."
     )
 

@@ -107,7 +107,8 @@ def serve(call: Namespace) -> int:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with server.prefect_api(lake.root / _SERVER_LOG, call.port) as url:
         say(
-            f"Running '{call.cron}' ({zone}) until stopped; Prefect is at {url.removesuffix('/api')}"
+            f"Running '{call.cron}' ({zone}) until stopped; Prefect is at "
+            f"{url.removesuffix('/api')}"
         )
         nightly.serve(
             name=call.name,

@@ -27,7 +27,8 @@ def _quantity(text: str, flag: str, dimension: Dimension) -> float:
     if not match or unit is None or unit.dimension != dimension:
         example = "25L/s" if dimension == "flow" else "30m"
         raise UsageError(
-            f"{flag} needs a number and its unit, such as {example}, not '{text}'. Units: {unit_names(dimension)}."
+            f"{flag} needs a number and its unit, such as {example}, not '{text}'. Units: "
+            f"{unit_names(dimension)}."
         )
     return float(match[1]) * unit.factor
 
@@ -86,7 +87,8 @@ def _duty(call: Namespace) -> tuple[float, float, Array, str]:
         )
     if abs(flows.mean() / flow - 1) > 0.25:
         say(
-            f"eq. 18 gives a mean of {flows.mean():.3g} L/s for {flow:.3g} L/s; its coefficients must be for L/s",
+            f"eq. 18 gives a mean of {flows.mean():.3g} L/s for {flow:.3g} L/s; its "
+            "coefficients must be for L/s",
             "warning",
         )
     heads = np.where(np.isin(np.arange(24), demand.DAY_HOURS), day, night)
@@ -121,13 +123,19 @@ def _print(f: dict[str, object], result: selection.Sizing) -> None:
     for line in (
         "Site duty:    {site_flow_l_s:.1f} L/s at {site_head_m:.1f} m",
         "Arrangement:  {arrangement}",
-        "Pump to ask:  BEP {pump_flow_l_s:.1f} L/s ({pump_flow_m3_h:.0f} m3/h) and {pump_head_m:.1f} m at {pump_speed_rpm:.0f} rpm",
-        "As a turbine: {turbine_flow_l_s:.1f} L/s, {turbine_head_m:.1f} m, {turbine_power_kw:.1f} kW, {turbine_efficiency:.0%} at {turbine_speed_rpm:.0f} rpm",
-        "Daily energy: {daily_shaft_kwh:,.0f} kWh at the shaft, {daily_electric_kwh:,.0f} electric, of {daily_available_kwh:,.0f} available",
+        "Pump to ask:  BEP {pump_flow_l_s:.1f} L/s ({pump_flow_m3_h:.0f} m3/h) and "
+        "{pump_head_m:.1f} m at {pump_speed_rpm:.0f} rpm",
+        "As a turbine: {turbine_flow_l_s:.1f} L/s, {turbine_head_m:.1f} m, "
+        "{turbine_power_kw:.1f} kW, {turbine_efficiency:.0%} at {turbine_speed_rpm:.0f} rpm",
+        "Daily energy: {daily_shaft_kwh:,.0f} kWh at the shaft, {daily_electric_kwh:,.0f} "
+        "electric, of {daily_available_kwh:,.0f} available",
         "Pattern:      {pattern}",
     ):  # fmt: skip
         print(paragraph(line.format(**f), " " * 14))
-    window = f"within {selection.WINDOW:.0%} of that duty, above {selection.LEAST_EFFICIENCY:.0%} efficiency"
+    window = (
+        f"within {selection.WINDOW:.0%} of that duty, above {selection.LEAST_EFFICIENCY:.0%} "
+        "efficiency"
+    )
     print(
         f"\nCatalogue pumps {window}:" if result.pumps else f"\nNo catalogue pump comes {window}."
     )

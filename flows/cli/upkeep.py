@@ -26,7 +26,8 @@ def forget(call: Namespace) -> int:
         say(f"{'Restored' if call.undo else 'Withdrew'} {drop.path} ({drop.sha256[:12]}).")
     if others and not call.undo:
         say(
-            f"Earlier versions of it that still count: {others}. --all-versions withdraws those too."
+            f"Earlier versions of it that still count: {others}. --all-versions withdraws "
+            "those too."
         )
     say("The next `patrank run` publishes the change.")
     return 0

@@ -10,7 +10,6 @@ from flows.cli.output import paragraph, print_rows, print_table, progress, say
 from pipeline.lake.history import load_runs
 from pipeline.lake.layout import Lake
 from pipeline.warehouse.connection import Connection, ranked_site, reading, records, users_query
-from schemas.tables import RANKINGS
 
 _TRACE_ROWS = 24
 
@@ -44,7 +43,8 @@ def show_ranks(
             connection,
             f"""FROM rankings WHERE {mine} QUALIFY {column} <= $2 OR rank = 1 OR rank_energy = 1
             OR {column} = min({column}) OVER (PARTITION BY site_id, bep_source = 'generic')
-            OR break_even_price_per_mwh = min(break_even_price_per_mwh) OVER (PARTITION BY site_id)""",
+            OR break_even_price_per_mwh
+                = min(break_even_price_per_mwh) OVER (PARTITION BY site_id)""",
             site_id,
             top or ranks.DEFAULT_TOP,
         )
@@ -60,7 +60,7 @@ def show_ranks(
         verdicts = [ranks.verdict(name, options) for name, options in sites.items()]
         if form != "table":
             limit = top or (1 if site_id is None else 1 << 60)
-            query = f"""SELECT {", ".join(f'r."{name}"' for name in RANKINGS.names)}, b.trust, b.currency
+            query = f"""SELECT r.*, b.trust, b.currency
                 FROM rankings r JOIN best_options b USING (site_id)
                 WHERE {mine} AND r.{column} <= $2 ORDER BY b.npv DESC, site_id, r.{column}"""
             _print_result(connection.execute(query, [site_id, limit]), form, None)
@@ -120,13 +120,19 @@ def trace(call: Namespace) -> int:
         return 0
     print(
         paragraph(
-            f"{option['site_id']}: {option['pat_id']}, {option['regulation']}, {option['arrangement']}"
+            f"{option['site_id']}: {option['pat_id']}, {option['regulation']}, "
+            f"{option['arrangement']}"
         )
     )
     figures = {
-        "flow_l_s": ("site\nL/s", 1), "head_drop_m": ("site\nm", 1), "machine_flow_l_s": ("PAT\nL/s", 1),
-        "machine_head_m": ("PAT\nm", 1), "speed_rpm": ("rpm", 0), "shaft_kw": ("kW", 2), "efficiency": ("eff.", 2),
-    }  # fmt: skip
+        "flow_l_s": ("site\nL/s", 1),
+        "head_drop_m": ("site\nm", 1),
+        "machine_flow_l_s": ("PAT\nL/s", 1),
+        "machine_head_m": ("PAT\nm", 1),
+        "speed_rpm": ("rpm", 0),
+        "shaft_kw": ("kW", 2),
+        "efficiency": ("eff.", 2),
+    }
     rows = [
         [f"{row['time_local']:%Y-%m-%d %H:%M}", row["operating_class"]]
         + [

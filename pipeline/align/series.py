@@ -112,7 +112,8 @@ def _require_signals(site_id: str, site: Site, present: set[Signal]) -> None:
     ]
     raise MissingSignalError(
         f"no file gives its {' or '.join(missing)}. Drop a file with it, or say under "
-        f"{site_header(site_id)} which tag it is; where there is no sensor, give a constant, such as "
+        f"{site_header(site_id)} which tag it is; where there is no sensor, give a constant, "
+        "such as "
         'head_drop = { value = 20, unit = "m" }'
     )
 

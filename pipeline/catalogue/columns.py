@@ -60,9 +60,12 @@ _BOUND = re.compile(r"^(min|minim\w+)$|^(max|maxim\w+|massim\w+)$")
 _OTHERS = {
     "pat_id": "patid id pumpid machineid code codice codigo kennung",
     "model": "model modello modelo modele modell name nome nombre nom bezeichnung pump machine pat",
-    "variant": "impeller impellermm impellerdiameter impellerdiametermm diameter diametermm size girante rodete rotor roue laufrad",
+    "variant": "impeller impellermm impellerdiameter impellerdiametermm diameter diametermm size "
+    "girante rodete rotor roue laufrad",
     "stages": "stages stadi etapas estagios etages stufen",
-    "maker": "maker manufacturer brand make vendor costruttore produttore marca fabricante fabricant marque hersteller",
+    "maker": "maker manufacturer brand make vendor costruttore produttore marca fabricante "
+    "fabricant "
+    "marque hersteller",
     "type": "type pumptype tipo typ bauart",
     "mode": "mode modo betrieb betriebsart",
     "curve_model": "curvemodel curvefamily",
@@ -134,12 +137,14 @@ def find_fields(table: Table) -> dict[Field, int]:
                 continue
             raise UnreadableError(
                 f"{table.place()}: column '{table.headings[indexes[0]].text}' has no unit that is "
-                f"known, and none is guessed. Put one of {unit_names(_QUANTITIES[field.quantity][0])} in its header"
+                "known, and none is guessed. Put one of "
+                f"{unit_names(_QUANTITIES[field.quantity][0])} in its header"
             )
         if field.quantity and len(with_unit) > 1:
             a, b = (table.headings[i].text for i in with_unit[:2])
             raise UnreadableError(
-                f"{table.place()}: both '{a}' and '{b}' could be {field.name}. Start their names with "
+                f"{table.place()}: both '{a}' and '{b}' could be {field.name}. Start their "
+                "names with "
                 "pump_ and turbine_, or remove one"
             )
         fields[field] = (with_unit or indexes)[0]

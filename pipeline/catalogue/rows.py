@@ -48,7 +48,8 @@ def read_entries(data: bytes, form: Catalogue, limits: Limits, warnings: list[st
         fields = find_fields(table)
         if missing := _missing(fields):
             errors.append(
-                f"{table.place()}: no column gives {missing}. It has {listing(h.text for h in table.headings)}; "
+                f"{table.place()}: no column gives {missing}. It has "
+                f"{listing(h.text for h in table.headings)}; "
                 "name them like pat_id, pump_speed_rpm, pump_flow_l_s, pump_head_m and "
                 "pump_power_kw or pump_efficiency, or the same with turbine_"
             )
@@ -114,7 +115,10 @@ def _entries(
             value = numbers[each][row]
             if value is None:
                 if cells[each].lower() not in _NOTHING:
-                    entry.fault = f"'{cells[each][:40]}' under '{table.headings[fields[each]].text}' is not a number"
+                    entry.fault = (
+                        f"'{cells[each][:40]}' under '{table.headings[fields[each]].text}' is "
+                        "not a number"
+                    )
             elif each.mode is None:
                 entry.others[each.name] = value
             else:
@@ -155,7 +159,7 @@ def _numbers(
 
 
 def _name(entries: list[Entry]) -> None:
-    """Without a pat_id, a row is named by maker, model and variant, and by speed if that differs."""
+    """Without a pat_id, a row is named by maker, model and variant, and by speed if need be."""
     for entry in entries:
         others = entry.others
         parts = [others.get("maker"), others.pop("model", None), others.pop("variant", None)]

@@ -40,7 +40,7 @@ def _machine_factors(machine: Machine, s: Uncertainty) -> Array:
 
 
 def uncertainty(ranking: Ranking, threads: int = 1) -> pa.Table:
-    """The hardware is the ranking's; the control is taken to be tuned to the machine as it turns out."""
+    """The hardware is the ranking's; its control is tuned to the machine as that turns out."""
     case, chosen, figures = ranking.case, ranking.shortlist, ranking.figures
     settings, economics, field = case.settings.uncertainty, case.economics, case.field
     options = field.options.take(chosen)

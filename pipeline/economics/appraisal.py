@@ -18,7 +18,7 @@ from schemas.model_settings import Economics
 
 @dataclass(frozen=True)
 class Hardware:
-    """What each option buys. Figures are those of one machine, except `count` and `top_flow_l_s`."""
+    """What each option buys. Figures are per machine, except `count` and `top_flow_l_s`."""
 
     count: NDArray[np.int64]
     top_flow_l_s: Array

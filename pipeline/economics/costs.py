@@ -37,7 +37,10 @@ def manservigi_inverter(rating_kw: ArrayLike) -> Array:
 
 
 def novara_machine(flow_l_s: ArrayLike, head_m: ArrayLike, pole_pairs: ArrayLike) -> Array:
-    """Machine and generator from the turbine BEP. Pugliese and Giugni, eq. 14, doi:10.3390/w14111785."""
+    """Machine and generator from the turbine BEP.
+
+    Pugliese and Giugni, eq. 14, doi:10.3390/w14111785.
+    """
     slope, fixed = _row(_NOVARA, pole_pairs)
     return slope * np.asarray(flow_l_s) / 1000 * np.sqrt(head_m) + fixed
 

@@ -154,7 +154,7 @@ class Mapper:
     def _detected(
         self, paths: list[str], channels: list[Channel], default: str, mapped: list[Claim]
     ) -> list[Claim]:
-        """The channels whose names say what they are, for the signals that the settings leave open."""
+        """Channels whose names say what they are, for the signals that settings leave open."""
         owners = {claim.site for claim in mapped} or {
             name for name, files in self.with_files if any(matches(p, files) for p in paths)
         }
@@ -199,7 +199,10 @@ class Mapper:
         hint = ""
         for tag in tags[:200]:
             if takers := self.by_tag.get(tag_key(tag)):
-                hint = f" {site_header(takers[0][0])} names '{tag}', but its `files` or the file's site column rule it out."
+                hint = (
+                    f" {site_header(takers[0][0])} names '{tag}', but its `files` or the "
+                    "file's site column rule it out."
+                )
                 break
         for name in list(self.settings.sites)[:20] if not hint else ():
             wanted = self.settings.site(name).sensor("flow").tag

@@ -27,7 +27,7 @@ UNNAMED = "site"
 
 
 def matches(path: str, globs: tuple[str, ...]) -> bool:
-    """`*` crosses folders, case is ignored, and a glob without a folder may match the name alone."""
+    """`*` crosses folders, case is ignored, and a glob without a folder may match the name."""
     path = clean(path).casefold()
     for glob in globs:
         glob = clean(glob).casefold().replace("\\", "/").removeprefix("./")
@@ -40,7 +40,7 @@ def matches(path: str, globs: tuple[str, ...]) -> bool:
 
 
 def drop_name(path: Path, settings: Settings, base: Path, with_folder: bool = False) -> str:
-    """What a file from anywhere is called: its path in the drop folder, else as much as a glob asks."""
+    """A file's path in the drop folder; from elsewhere, as much of its path as a glob wants."""
     whole, drops = path.resolve(), (base / settings.drops).resolve()
     if whole.is_relative_to(drops):
         return whole.relative_to(drops).as_posix()

@@ -62,7 +62,8 @@ def _read(data: bytes, path: str, mapper: Mapper, outcome: Outcome) -> Readings:
     if not any((found["status"] == GOOD).any() for found in readings.values()):
         raise UnreadableError(
             f"{log.sections[0].table.place()}: no good reading follows for "
-            f"'{claims[0].channel.tag}'. Check the export, and good_quality if it has a quality column"
+            f"'{claims[0].channel.tag}'. Check the export, and good_quality if it has a "
+            "quality column"
         )
     first = 0
     for site, signal, channel, unit in claims:

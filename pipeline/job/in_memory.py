@@ -41,7 +41,7 @@ class Logs:
 def _files(
     paths: Sequence[Path], mapper: Mapper, base: Path, skip: frozenset[Path]
 ) -> Iterator[tuple[str, Path]]:
-    """A folder stands for a drop folder; a file goes by its name, unless a glob wants more of it."""
+    """A folder stands for a drop folder; a file goes by its name, unless a glob wants more."""
     for path in paths:
         if path.is_dir():
             yield from walk(path, skip)

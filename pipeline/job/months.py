@@ -1,4 +1,4 @@
-"""One site's monthly files: its series, and the kernel's sums, recomputed only where they changed."""
+"""One site's monthly files: its series and the kernel's sums, redone only where they changed."""
 
 import numpy as np
 import pyarrow as pa

@@ -199,8 +199,10 @@ class Run:
         if not building.swap_in(lake, path):
             record.status = "failed"
             record.reason = (
-                f"Another program holds {lake.warehouse} open, so it could not be replaced. The new "
-                f"result is kept as {lake.kept_warehouse.name}, which patrank's commands read; close "
+                f"Another program holds {lake.warehouse} open, so it could not be replaced. "
+                "The new "
+                f"result is kept as {lake.kept_warehouse.name}, which patrank's commands "
+                "read; close "
                 "that program and run again."
             )
         ledger.exports = exports.publish_exports(

@@ -53,7 +53,8 @@ def ranked_period(series: Series, findings: Findings, settings: Settings) -> Ser
     if not len(series):
         causes = sorted({batch.reason for batch in findings.batches if batch.action == "excluded"})
         raise SiteError(
-            f"at no time does it have good readings of all its signals ({', '.join(causes)}). Check "
+            f"at no time does it have good readings of all its signals ({', '.join(causes)}). "
+            "Check "
             "that its files cover the same days, and that inlet and outlet are not swapped"
         )
     ranked = series.within(settings.period)

@@ -79,7 +79,7 @@ def status(workspace: Path) -> list[Check]:
 def forget(
     workspace: Path, name: str, all_versions: bool = False, undo: bool = False
 ) -> tuple[list[Drop], int]:
-    """Withdraws a drop, or takes that back. Returns the drops, and how many other versions count."""
+    """Withdraws a drop, or takes that back. Returns the drops, and how many versions remain."""
     lake, folder = Lake.of(workspace), workspace / load_settings(workspace).drops
     if not lake.root.is_dir():
         raise UsageError(f"{workspace} has no lake. Name the workspace with -w.")

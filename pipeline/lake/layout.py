@@ -69,7 +69,8 @@ class Lake:
             return
         except (ValueError, KeyError, TypeError):
             raise PatrankError(
-                f'{path} is damaged. If this release wrote the lake, put {{"format": {FORMAT}}} in it.'
+                f"{path} is damaged. If this release wrote the lake, put "
+                f'{{"format": {FORMAT}}} in it.'
             ) from None
         if found > FORMAT:
             raise PatrankError(

@@ -1,4 +1,4 @@
-"""The ledger: what has been derived from which inputs. Without it, a run derives everything anew."""
+"""The ledger: what was derived from which inputs. Without it, a run derives everything anew."""
 
 import zlib
 from dataclasses import dataclass, field

@@ -103,7 +103,8 @@ def usable_rows(
         ),
         (
             skipped & stamps.valid,
-            f'a time that {timezone} skips in spring. If the logger ignores summer time, set a fixed timezone such as "+01:00"',
+            f"a time that {timezone} skips in spring. If the logger ignores summer time, set "
+            'a fixed timezone such as "+01:00"',
         ),
         (unnamed & stamps.valid & numeric, "no site or tag. Fill it in on every row"),
     )

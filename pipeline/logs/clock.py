@@ -20,7 +20,7 @@ def to_local(utc_ms: Millis, zone: str | None) -> Millis:
 
 
 def instants(wall_ms: Millis, zone: str) -> tuple[Millis, Millis]:
-    """The earlier and the later instant of each wall time; `NEVER` in the hour that spring skips."""
+    """The earlier and the later instant of each wall time; `NEVER` in spring's lost hour."""
     earlier, later = (
         _times(wall_ms)
         .dt.replace_time_zone(zone, ambiguous=which, non_existent="null")

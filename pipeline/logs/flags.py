@@ -6,18 +6,19 @@ from collections.abc import Collection
 import polars as pl
 
 from pipeline.logs import vocabulary
+from pipeline.logs.vocabulary import word_set
 from pipeline.tabular.headings import tag_key, tokens
 from pipeline.tabular.tables import Table
 from schemas.errors import UnreadableError, listing
 
-_GOOD = frozenset(
+_GOOD = word_set(
     """good ok valid validated true normal buono buona valido valida bueno buena bom boa bon bonne
-    valide gut gultig""".split()
+    valide gut gultig"""
 )
-_BAD = frozenset(
+_BAD = word_set(
     """bad uncertain questionable suspect invalid error fault fail failed failure false missing
     timeout offline stale not no non nicht cattivo cattiva errato errore incerto invalido malo mala
-    ruim mau mauvais mauvaise invalide erreur schlecht ungultig fehler gestort""".split()
+    ruim mau mauvais mauvaise invalide erreur schlecht ungultig fehler gestort"""
 )
 _OPC_GOOD = range(192, 256)
 """Above these the codes are Ignition's own, and faults."""

@@ -192,7 +192,7 @@ def _quality_columns(table: Table, free: list[int], source: Source) -> list[int]
 def _pair_flags(
     table: Table, values: list[int], flags: list[int], tag: int | None
 ) -> dict[int, int]:
-    """A flag named after a column is that column's; else it is its left neighbour's, or the row's."""
+    """A flag named after a column is that column's; else its left neighbour's, or the row's."""
     if not flags:
         return {}
     if tag is not None or (len(flags) == 1 and not _owners(table, values, flags[0])):

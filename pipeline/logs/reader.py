@@ -125,7 +125,7 @@ class Log:
         return read_stamps(columns, order, section.table.place)
 
     def _name_sites_by_sheet(self) -> None:
-        """Sheets with the same tags are one site's months if they follow one another, else sites."""
+        """Sheets with the same tags are one site if they follow one another, else several."""
         sheets = [s for s in self.sections if s.table.grid.sheet and s.layout.site is None]
         spans = [s.stamps.ms[s.stamps.valid] for s in sheets if s.stamps]
         for (a, first), (b, second) in combinations(zip(sheets, spans, strict=True), 2):
@@ -186,7 +186,7 @@ def _in_utc(section: Section) -> bool:
 
 
 def _sheet_title(sheet: str, own: Heading, many_sheets: bool) -> Heading:
-    """One signal a sheet: the sheet's name is the tag, unless only the column's name says what it is."""
+    """One signal a sheet: the sheet's name is the tag, unless the column's name says more."""
     title = heading(clean(sheet))
     generic = re.fullmatch(
         r"(sheet|foglio|hoja|folha|planilha|feuil\w*|tabelle|blatt)\d*", title.key

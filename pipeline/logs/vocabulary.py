@@ -7,45 +7,45 @@ from pipeline.tabular.headings import Heading
 from schemas.constants import Signal
 
 
-def _words(text: str) -> frozenset[str]:
+def word_set(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-TIME = _words(
+TIME = word_set(
     """time timestamp datetime date stamp tstamp ts dt timestring day hour epoch unixtime utc
     data ora orario dataora giorno tempo fecha hora fechahora tiempo datahora horario instante
     heure horodatage horodate dateheure temps datum zeit uhrzeit zeitstempel zeitpunkt datumzeit"""
 )
 CALENDAR = (
-    _words("year anno ano annee jahr"),
-    _words("month mese mes mois monat"),
-    _words("day giorno dia jour tag"),
-    _words("hour ora hora heure stunde"),
-    _words("minute min minuto minuti"),
-    _words("second sec secondo secondi segundo seconde sekunde"),
+    word_set("year anno ano annee jahr"),
+    word_set("month mese mes mois monat"),
+    word_set("day giorno dia jour tag"),
+    word_set("hour ora hora heure stunde"),
+    word_set("minute min minuto minuti"),
+    word_set("second sec secondo secondi segundo seconde sekunde"),
 )
-END = _words("end to until fine fin fim ende bis hasta")
-TAG = _words(
+END = word_set("end to until fine fin fim ende bis hasta")
+TAG = word_set(
     """tag tagname tagid tagpath varname variable variablename signal signalname sensor sensorid
     point pointname pointid name parameter channel item itemid measure measurement metric
     quantity series variabile segnale grandezza misura nome parametro senal etiqueta nombre
     variavel sinal grandeur nom parametre capteur messgrosse messgroesse kanal datenpunkt"""
 )
-VALUE = _words(
+VALUE = word_set(
     """value val varvalue tagvalue reading floatvalue intvalue numericvalue valore lettura valor
     lectura leitura valeur wert messwert"""
 )
-UNIT = _words("unit units uom engunits eu unita um udm unidad unidades unidade unite einheit")
-SITE = _words(
+UNIT = word_set("unit units uom engunits eu unita um udm unidad unidades unidade unite einheit")
+SITE = word_set(
     """site siteid sitename sitecode station stationid stationname sito stazione impianto sitio
     estacion emplazamiento estacao localidade poste standort anlage valveid valvename prvid"""
 )
-SITE_IF_TEXT = _words("valve prv valvola valvula vanne ventil location local messstelle")
-QUALITY = _words(
+SITE_IF_TEXT = word_set("valve prv valvola valvula vanne ventil location local messstelle")
+QUALITY = word_set(
     """quality opcquality dataintegrity validity qualita calidad qualidade qualite qualitat
     qualitaet gute validita validez validade validite gultigkeit"""
 )
-STATUS = _words("status flag state stato estado etat statut zustand")
+STATUS = word_set("status flag state stato estado etat statut zustand")
 
 _FLOW = re.compile(
     r"^(q\d?|flow(rate|meter)?|(in|out|through)flow|discharge|portata|caudal|gasto|flujo|vazao"

@@ -267,7 +267,8 @@ def _flow_range(
         low, high = max(low, curves.valid_range[0]), min(high, curves.valid_range[1])
     if low >= high:
         raise ValueError(
-            f"its flow range is empty, {low * duty.flow_l_s:.4g} to {high * duty.flow_l_s:.4g} L/s; "
+            f"its flow range is empty, {low * duty.flow_l_s:.4g} to "
+            f"{high * duty.flow_l_s:.4g} L/s; "
             "check min_flow_l_s and max_flow_l_s"
         )
     least = models.min_efficiency if spec.min_efficiency is None else spec.min_efficiency

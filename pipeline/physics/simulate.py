@@ -62,7 +62,7 @@ def simulate(
 
     swept = {name: fused & options.can_run & (options.regulation == name) for name in kernel.SWEEPS}
     months = len(out)
-    # Threads share out the months if there are enough, so that each sorts its own; else the options.
+    # Threads share out the months, so that each sorts its own; with few months, the options.
     by_month = months >= 2 * threads
 
     def work(share: int) -> None:

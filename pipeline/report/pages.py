@@ -42,7 +42,8 @@ def fleet_page(published: Published) -> dict[str, Any]:
         "unranked": records(connection, "FROM sites WHERE reason NOT NULL ORDER BY site_id"),
         "refused": records(
             connection,
-            "FROM files WHERE status IN ('refused', 'partial') AND in_drop_folder IS NOT false ORDER BY path",
+            "FROM files WHERE status IN ('refused', 'partial') AND in_drop_folder IS NOT "
+            "false ORDER BY path",
         ),
     }
 
@@ -70,7 +71,8 @@ def site_page(published: Published, site_id: str) -> dict[str, Any]:
         "economics": economics,
         "best": best if yielding else None,
         "findings": rows(
-            """SELECT signal, reason, action, any_value(detail) AS detail, count(*) AS count, sum(hours) AS hours
+            """SELECT signal, reason, action, any_value(detail) AS detail,
+            count(*) AS count, sum(hours) AS hours
             FROM data_findings WHERE site_id = ? GROUP BY ALL ORDER BY hours DESC, signal, reason"""
         ),
         "assumptions": list(_assumptions(published, site_id)),
@@ -82,7 +84,8 @@ def site_page(published: Published, site_id: str) -> dict[str, Any]:
 
     def of_best(table: str, order: str) -> list[dict[str, Any]]:
         return rows(
-            f"SELECT t.* FROM {table} t JOIN rankings USING ({_KEY}) WHERE site_id = ? AND rank = 1 ORDER BY {order}"
+            f"SELECT t.* FROM {table} t JOIN rankings USING ({_KEY}) WHERE site_id = ? AND "
+            f"rank = 1 ORDER BY {order}"
         )
 
     shortlist = [option for option in options if option["shortlisted"]]

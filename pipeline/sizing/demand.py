@@ -22,7 +22,7 @@ RESIDENTIAL = np.array(
 
 
 def demand_per_head_l_d(population: float) -> float:
-    """Balacco's Table 2, for Apulia. A town on a boundary takes the lower row, as its Town 1 does."""
+    """Balacco's Table 2, for Apulia. A boundary takes the lower row, as its Town 1 does."""
     return 260.0 + 20 * sum(population > limit for limit in (5000, 10_000, 50_000, 100_000))
 
 
@@ -72,6 +72,7 @@ def read_hours(source: str, width: int) -> Array:
         pass
     wanted = "one number" if width == 1 else "a, b and c"
     raise UsageError(
-        f"{source[:60]} must give {wanted} for each of the 24 hours, in order from midnight, with at "
+        f"{source[:60]} must give {wanted} for each of the 24 hours, in order from midnight, "
+        "with at "
         f"most a column of hours before; {len(rows)} rows were found."
     )

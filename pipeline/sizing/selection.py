@@ -50,7 +50,7 @@ def _points(machine: Machine, rpm: float) -> Array:
 
 
 def _arrange(duty: Duty, rpm: float, reach: Array | None) -> tuple[int, int]:
-    """The fewest machines, in parallel and in series, that bring the target within the catalogue."""
+    """The fewest machines, in parallel and in series, that bring the target within reach."""
     counts = range(1, MAX_MACHINES_PER_SITE + 1)
     for parallel, series in sorted(
         ((p, s) for p in counts for s in counts), key=lambda n: n[0] * n[1]

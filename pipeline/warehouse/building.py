@@ -58,7 +58,8 @@ def building(lake: Lake, path: Path, threads: int) -> Iterator[Connection]:
         with duckdb.connect(config=config) as connection:
             options = f"(STORAGE_VERSION '{STORAGE_VERSION}')" if is_new else ""
             connection.execute(
-                f"SET enable_progress_bar = false; ATTACH {sql_text(path)} AS warehouse {options}; USE warehouse"
+                f"SET enable_progress_bar = false; ATTACH {sql_text(path)} AS warehouse "
+                f"{options}; USE warehouse"
             )
             if is_new:
                 connection.execute(

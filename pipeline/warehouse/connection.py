@@ -28,14 +28,16 @@ def reading(lake: Lake) -> Iterator[Connection]:
     path = newest_warehouse(lake)
     if not path.exists():
         raise PatrankError(
-            f"There is no warehouse at {path}. Run `patrank run` first, or name the workspace with -w."
+            f"There is no warehouse at {path}. Run `patrank run` first, or name the workspace "
+            "with -w."
         )
     with duckdb.connect(config=OFFLINE) as connection:
         try:
             connection.execute(f"ATTACH {sql_text(path)} AS warehouse (READ_ONLY); USE warehouse")
         except duckdb.Error as error:
             raise PatrankError(
-                f"{path} cannot be opened: {error}\nClose any program that has it open for writing, "
+                f"{path} cannot be opened: {error}\nClose any program that has it open for "
+                "writing, "
                 "or let `patrank run` build it again."
             ) from None
         connection.execute("SET enable_progress_bar = false; SET temp_directory = ''")

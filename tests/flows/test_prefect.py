@@ -207,7 +207,7 @@ def test_dask_with_a_worker_killed_mid_run(tmp_path):
     port = free_port()
     address, dask = f"tcp://127.0.0.1:{port}", [sys.executable, "-m", "dask"]
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    # This worker stops for good once it has written a site's series, so the kill is surely mid-task.
+    # One worker stalls once it has written a site's series, so the kill is surely mid-task.
     stall = put(tmp_path / "stall.py", STALLS.format(flag=str(tmp_path / "stalled")))
     with ExitStack() as stack:
         stack.enter_context(background(*dask, "scheduler", "--port", port, *loopback, cwd=tmp_path))

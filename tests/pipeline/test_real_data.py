@@ -55,7 +55,7 @@ def test_panorama(tmp_path):
     }
     assert through_prefect(workspace) == faults
     found = deviations(workspace, "panorama")
-    # m14 runs only on brief peaks, which a 15-minute mean flattens; the expected file has 5 minutes.
+    # m14 runs only on brief peaks, which a 15-minute mean flattens. The log has 5 minutes.
     assert found.pop("m14") < 0.06
     assert max(found.values()) < 0.04
     workspace.configure("step_minutes = 5\n" + (REAL / "panorama" / "patrank.toml").read_text())
@@ -77,7 +77,10 @@ downstream = { tag = "P_J422", unit = "m", elevation_m = 38.81 }"""
 
 
 def test_ten_districts_through_real_clock_changes(tmp_path):
-    site = '[sites.{0}]\nflow = {{ tag = "{0}", unit = "L/s" }}\nhead_drop = {{ value = 20, unit = "m" }}\n'
+    site = (
+        '[sites.{0}]\nflow = {{ tag = "{0}", unit = "L/s" }}\n'
+        'head_drop = {{ value = 20, unit = "m" }}\n'
+    )
     raw = pl.read_csv(REAL / "dma_inflows" / "InflowData_4.csv").drop("date_time")
     workspace = dropped(
         tmp_path,

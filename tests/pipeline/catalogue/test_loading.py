@@ -44,16 +44,15 @@ def test_an_impossible_row_is_refused_alone(tmp_path, row, cause):
 @pytest.mark.parametrize(
     "content",
     [
-        "Listino\n\nCodice;Giri pompa [rpm];Portata pompa [m³/h];Prevalenza pompa [m];Rendimento pompa [%]\nA;1.450;108,0;20;75,0\nTotale;;108;;\n".encode(
-            "cp1252"
-        ),
-        "ID\tPump speed\tPump flow\tPump head\tPump power\n\trpm\tgpm\tft\thp\nA\t1450\t475.5097\t65.6168\t10.52434\n".encode(
-            "utf-16"
-        ),
+        "Listino\n\nCodice;Giri pompa [rpm];Portata pompa [m³/h];Prevalenza pompa "
+        "[m];Rendimento pompa [%]\nA;1.450;108,0;20;75,0\nTotale;;108;;\n".encode("cp1252"),
+        "ID\tPump speed\tPump flow\tPump head\tPump power\n\trpm\tgpm\tft\thp\n"
+        "A\t1450\t475.5097\t65.6168\t10.52434\n".encode("utf-16"),
         gzip.compress(
             b"pat_id,pump_speed_rpm,pump_flow_m3_s,pump_head_bar,pump_efficiency\nA,1450,0.03,1.962,75%\n"
         ),
-        "Modell;Drehzahl [1/min];Förderstrom [l/s];Förderhöhe [m];Wirkungsgrad\nA;1450;30;20;0,75\n",
+        "Modell;Drehzahl [1/min];Förderstrom [l/s];Förderhöhe [m];Wirkungsgrad\n"
+        "A;1450;30;20;0,75\n",
     ],
     ids=["italian", "us", "gzip", "german"],
 )
@@ -79,7 +78,8 @@ def test_workbooks_and_parquet(tmp_path):
 def test_turbine_data_alone_and_a_quoted_price(tmp_path):
     machines, _ = load(
         tmp_path,
-        'pat_id,turbine_speed_rpm,turbine_flow_l_s,turbine_head_m,turbine_power_kw,price_eur\nT,1520,30,20,4.4,"€ 4,500"\n',
+        "pat_id,turbine_speed_rpm,turbine_flow_l_s,turbine_head_m,turbine_power_kw,price_eur\n"
+        'T,1520,30,20,4.4,"€ 4,500"\n',
     )
     assert (machines["T"].bep_source, machines["T"].price, machines["T"].pole_pairs) == (
         "measured",

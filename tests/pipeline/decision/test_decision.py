@@ -14,7 +14,10 @@ from tests.support import CATALOGUE, Workspace, put, synthetic, week
 pytestmark = pytest.mark.filterwarnings("ignore:site")
 LOG = synthetic(90)
 KEY = ", ".join(OPTION_KEY)
-ALL = 'timezone = "Europe/Rome"\nregulations = ["hydraulic", "electrical", "speed_throttle", "hybrid"]\narrangements = ["single", "parallel_2", "series_2"]\n'
+ALL = (
+    'timezone = "Europe/Rome"\nregulations = ["hydraulic", "electrical", "speed_throttle", '
+    '"hybrid"]\narrangements = ["single", "parallel_2", "series_2"]\n'
+)
 CERTAIN = "".join(f"{name} = 0\n" for name in Uncertainty.model_fields if name.endswith("_sd"))
 
 
@@ -43,7 +46,8 @@ def test_every_table_adds_up_to_the_ranking(site):
         ("monthly_energy", "valid_hours"),
     ):
         parts = site.sql(
-            f"SELECT {KEY}, sum({hours}) valid_hours, sum(available_kwh) available_kwh, sum(shaft_kwh) shaft_kwh FROM {table} GROUP BY ALL"
+            f"SELECT {KEY}, sum({hours}) valid_hours, sum(available_kwh) available_kwh, "
+            f"sum(shaft_kwh) shaft_kwh FROM {table} GROUP BY ALL"
         )
         wanted = whole if table == "operating_classes" else whole.filter("shortlisted")
         assert_frame_equal(parts, wanted.select(parts.columns), check_row_order=False)
@@ -138,7 +142,8 @@ def test_draws_on_the_histogram_are_within_half_a_percent_of_the_full_series(tmp
 def test_even_all_or_nothing_regulation_keeps_that_bound(site):
     assert (
         site.one(
-            "SELECT max(abs(histogram_error_ratio)) FROM uncertainty WHERE regulation = 'electrical'"
+            "SELECT max(abs(histogram_error_ratio)) FROM uncertainty WHERE regulation = "
+            "'electrical'"
         )
         < 0.005
     )
@@ -167,7 +172,8 @@ def test_a_cost_error_alone_gives_the_log_normal_quantiles(tmp_path):
 def test_a_predicted_machine_is_less_sure_than_a_measured_one(site):
     spread = dict(
         site.sql(f"""SELECT bep_source, min(p90_annual_electric_kwh / p10_annual_electric_kwh)
-        FROM uncertainty JOIN rankings USING ({KEY}) WHERE regulation = 'hybrid' GROUP BY 1""").rows()
+        FROM uncertainty JOIN rankings USING ({KEY})
+        WHERE regulation = 'hybrid' GROUP BY 1""").rows()
     )
     assert 1 < spread["measured"] < 1.15 < spread["predicted"]
     assert site.one("SELECT sum(best_probability) FROM uncertainty") == pytest.approx(1)

@@ -17,15 +17,24 @@ MAPPED = {
 @pytest.mark.parametrize(
     ("path", "site"),
     [
-        ("prv01.csv", "prv01"), ("prv01_2025-05-12.csv.gz", "prv01"), ("20250512_prv01.csv", "prv01"),
-        ("prv_12_2025-05-12T0300.csv", "prv_12"), ("prv01 12.05.2025.xlsx", "prv01"),
-        ("prv01_2025_05.csv", "prv01"), ("prv01_202505.csv", "prv01"), ("prv01 May 2025.csv", "prv01"),
-        ("prv01_2025-05-01_to_2025-05-31.csv", "prv01"), ("prv01 (2).csv", "prv01"),
-        ("dma_2005.csv", "dma_2005"), ("via 4 novembre.csv", "via 4 novembre"),
-        ("north/export.csv", "north"), ("north/2025/05/12.csv", "north"), ("2025-05/prv01.csv", "prv01"),
+        ("prv01.csv", "prv01"),
+        ("prv01_2025-05-12.csv.gz", "prv01"),
+        ("20250512_prv01.csv", "prv01"),
+        ("prv_12_2025-05-12T0300.csv", "prv_12"),
+        ("prv01 12.05.2025.xlsx", "prv01"),
+        ("prv01_2025_05.csv", "prv01"),
+        ("prv01_202505.csv", "prv01"),
+        ("prv01 May 2025.csv", "prv01"),
+        ("prv01_2025-05-01_to_2025-05-31.csv", "prv01"),
+        ("prv01 (2).csv", "prv01"),
+        ("dma_2005.csv", "dma_2005"),
+        ("via 4 novembre.csv", "via 4 novembre"),
+        ("north/export.csv", "north"),
+        ("north/2025/05/12.csv", "north"),
+        ("2025-05/prv01.csv", "prv01"),
         ("east/prv1/a.csv", "east/prv1"),
     ],
-)  # fmt: skip
+)
 def test_a_path_names_its_site(path, site):
     assert site_name(path, "", MAY_2025, partial=False) == site
 

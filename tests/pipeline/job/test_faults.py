@@ -149,7 +149,9 @@ def test_a_reader_never_blocks_a_run(waiting, nights, read_only):
     script = f"""import duckdb, sys
 held = duckdb.connect(sys.argv[1], read_only={read_only})
 {"" if read_only else "held.execute('DELETE FROM best_options')"}
-print(flush=True); input(); print(held.sql("SELECT min(valid_hours) FROM rankings").fetchall()[0][0])"""
+print(flush=True)
+input()
+print(held.sql("SELECT min(valid_hours) FROM rankings").fetchall()[0][0])"""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(
         [sys.executable, "-c", script, waiting.lake / "warehouse.duckdb"], **pipes
@@ -250,7 +252,10 @@ def test_a_lake_of_format_1_opens_whole(tmp_path):
     with zipfile.ZipFile(DATA / "lake_format_1.zip") as archive:
         archive.extractall(tmp_path)
     workspace = Workspace(tmp_path)
-    query = "SELECT site_id, valid_hours, round(shaft_kwh, 3) FROM rankings WHERE pat_id = 'm06' AND regulation = 'hydraulic'"
+    query = (
+        "SELECT site_id, valid_hours, round(shaft_kwh, 3) FROM rankings WHERE pat_id = 'm06' "
+        "AND regulation = 'hydraulic'"
+    )
     for rebuild in (None, False, True):
         if rebuild is not None:
             assert workspace.run(rebuild).exit_code == 0

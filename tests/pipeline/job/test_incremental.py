@@ -129,7 +129,8 @@ def test_each_change_recomputes_just_what_depends_on_it(two_sites):
     assert two_sites.one("SELECT max(npv) FROM rankings") > npv
 
     two_sites.configure(
-        '[economics]\nprice_per_mwh = 300\n[sites.b]\nfiles = "b/*"\nflow = { tag = "flow_l_s", unit = "m3/h" }'
+        '[economics]\nprice_per_mwh = 300\n[sites.b]\nfiles = "b/*"\n'
+        'flow = { tag = "flow_l_s", unit = "m3/h" }'
     )
     record, files = rewritten(two_sites)
     assert (record.files_read, record.sites_updated, record.months_computed) == (1, 1, 3)

@@ -19,7 +19,8 @@ def workspace(tmp_path_factory):
     workspace, log = Workspace(tmp_path_factory.mktemp("report")), synthetic(12)
     put(
         workspace.root / "patrank.toml",
-        '[sites.poor]\nregulations = "hybrid"\narrangements = "parallel_2"\neconomics.price_per_mwh = 20',
+        '[sites.poor]\nregulations = "hybrid"\narrangements = "parallel_2"\n'
+        "economics.price_per_mwh = 20",
     )
     sites = {
         TAG: log.filter(~pl.int_range(pl.len()).is_between(200, 260)),

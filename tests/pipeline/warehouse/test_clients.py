@@ -55,7 +55,8 @@ def test_a_1_x_client_in_another_zone_reads_all_of_a_moved_copy(published, moved
     queries = [f"FROM {table.name} ORDER BY ALL" for table in WAREHOUSE_TABLES]
     script = """import duckdb, json, sys
 c = duckdb.connect(sys.argv[1], read_only=True)
-print(json.dumps([duckdb.__version__, [c.sql(q).fetchall() for q in json.loads(sys.argv[2])]], default=str))"""
+results = [c.sql(q).fetchall() for q in json.loads(sys.argv[2])]
+print(json.dumps([duckdb.__version__, results], default=str))"""
 
     def client(**environment):
         call = [sys.executable, "-c", script, moved, json.dumps(queries + COOKBOOK)]
@@ -72,7 +73,8 @@ def test_sqlalchemy(moved):
     script = """import sqlalchemy as sa, sys
 engine = sa.create_engine(f"duckdb:///{sys.argv[1]}", connect_args={"read_only": True})
 with engine.connect() as connection:
-    print(len(sa.inspect(connection).get_table_names()), connection.scalar(sa.text("SELECT count(*) FROM rankings")))"""
+    print(len(sa.inspect(connection).get_table_names()))
+    print(connection.scalar(sa.text("SELECT count(*) FROM rankings")))"""
     for path in ("", str(OLD_CLIENT)):
         printed = subprocess.check_output(
             [sys.executable, "-c", script, moved], env=os.environ | {"PYTHONPATH": path}

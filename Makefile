@@ -1,0 +1,50 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint wheel-check bench docs pins
+
+demo: .venv/.installed
+	$(BIN)/patrank demo
+
+test: .venv/.dev
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel-check: .venv/.installed
+	bash .ci/wheel
+
+bench: .venv/.installed
+	$(BIN)/python -m benchmarks.bep_models
+	$(BIN)/python -m benchmarks.kernel
+	$(BIN)/python -m benchmarks.fleet --large
+
+docs: .venv/.installed
+	$(BIN)/python -m schemas.manual docs
+
+pins:
+	rm -rf .venv
+	sed -i.old '2,$$d' constraints.txt && rm constraints.txt.old
+	$(MAKE) .venv/.dev
+	$(BIN)/python -m pip freeze --exclude-editable >> constraints.txt
+
+.venv/.installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "patrank needs Python 3.11 or newer: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	@echo "Installing; the first time this takes a few minutes."
+	$(INSTALL) -c constraints.txt -e .
+	@touch $@
+
+# The tests open the warehouse with the oldest DuckDB that has a wheel for this Python.
+.venv/.dev: .venv/.installed
+	$(INSTALL) -c constraints.txt -e '.[dev]'
+	rm -rf .venv/duckdb1
+	for version in '==1.0.0' '==1.1.3' '<2'; do \
+	  $(INSTALL) --only-binary :all: --no-deps --target .venv/duckdb1 "duckdb$$version" && break; \
+	done
+	@touch $@
