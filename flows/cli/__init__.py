@@ -1,5 +1,7 @@
 """The `patrank` command. Each command imports what it needs only when it runs."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -14,6 +16,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace", encoding=None if stream.isatty() else "utf-8")
     call = parser().parse_args(arguments)
+    if arguments is None:  # the process is ours: spare it needless scans of the libraries' objects
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         code = getattr(import_module(f"flows.cli.{call.module}"), call.command)(call)
         sys.stdout.flush()

@@ -100,8 +100,10 @@ def _track(
     if stated:
         on_change = "on_change" in stated
     else:
-        lone_outlet = signal == "downstream" and len(times) < 3
-        on_change = lone_outlet or holding.looks_on_change(times, value, interval, regular)
+        rare = len(times) < 3 or interval.min() > _max_hold_ms(signal, False, quality) + MS_PER_HOUR
+        on_change = (rare and signal == "downstream") or holding.looks_on_change(
+            times, value, interval, regular
+        )
     if on_change:
         ends = times + step_ms
     else:

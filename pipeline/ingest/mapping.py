@@ -112,6 +112,10 @@ class Mapper:
             takers = [t for key in keys for t in self.by_tag.get(key, ())]
             takers = [t for t in takers if self._looks_here(t[0], paths)]
             if channel.site is None:
+                if self._is_its_own(channel, default):
+                    takers = [
+                        t for t in takers if t[0] == default or self.settings.site(t[0]).files
+                    ]
                 takers = self._tell_apart(takers, default)
             else:
                 named = [t for t in takers if tag_key(t[0]) == tag_key(channel.site)]
@@ -121,6 +125,11 @@ class Mapper:
                 ]
             claims += [self._claim(site, signal, channel) for site, signal in takers]
         return claims
+
+    def _is_its_own(self, channel: Channel, default: str) -> bool:
+        """Whether the file is named after a known site, which takes this channel by its name."""
+        site = self.settings.sites.get(default)
+        return bool(site and channel.signal and channel.unit and not getattr(site, channel.signal))
 
     def _tell_apart(
         self, takers: list[tuple[str, Signal]], default: str
@@ -134,7 +143,12 @@ class Mapper:
         kept = []
         for group in twins.values():
             names = {name for name, _ in group}
-            if len(names) > 1 and default in names:
+            if len(names) > 1 and default not in names:
+                raise UnreadableError(
+                    f"the sites {listing(sorted(names))} have the same tags, so whose file this is "
+                    'is open. Give each of them files = "..." with a glob of its own'
+                )
+            if len(names) > 1:
                 group = [taker for taker in group if taker[0] == default]
             kept += group
         return kept

@@ -13,7 +13,7 @@ from pipeline.lake.layout import safe_name
 from pipeline.lake.ledger import Feed, Outcome, SiteRecord
 from pipeline.logs.channels import GOOD, Readings
 from pipeline.tabular.headings import tag_key
-from schemas.constants import Signal
+from schemas.constants import MS_PER_DAY, Signal
 
 
 class Link(NamedTuple):
@@ -41,6 +41,7 @@ class Stream(NamedTuple):
         return Stream(*(column[index] for column in self))
 
 
+_LONGEST_DELETION_MS = 183 * MS_PER_DAY
 _EMPTY = Stream(*(np.zeros(0, kind) for kind in (np.int64, np.float64, np.int8, np.int32, bool)))
 
 
@@ -91,8 +92,8 @@ def links_key(links: Sequence[Link]) -> str:
 def fold(links: Sequence[Link], load: Loader, stream: Stream = _EMPTY, start: int = 0) -> Stream:
     """Folds `links[start:]` into a stream.
 
-    A later reading replaces one at the same time. A new version of the same file also replaces
-    all that the old one had within the new one's span, so that rows deleted from it go.
+    A later reading replaces one at the same time. A new version of the same file also takes away
+    the rows that were deleted from it.
     """
     for number in range(start, len(links)):
         drop, feed, _ = links[number]
@@ -125,9 +126,25 @@ def _overlay(old: Stream, new: Stream, versions: list[int]) -> Stream:
     same_time = old.time_ms[at] == new.time_ms
     differs = (old.status[at] == GOOD) & ~np.isclose(old.value[at], new.value[first], rtol=1e-3)
     new.replaced[:] = same_time & (differs | old.replaced[at])
-    kept = old.rows(~np.isin(old.time_ms, new.time_ms) & ~np.isin(old.feed, versions))
+    again = np.isin(old.time_ms, new.time_ms)
+    kept = old.rows(~again & ~_deleted(old, again, versions))
     merged = Stream(*map(np.concatenate, zip(kept, new, strict=True)))
     return merged.rows(np.argsort(merged.time_ms, kind="stable"))
+
+
+def _deleted(old: Stream, again: np.ndarray, versions: list[int]) -> np.ndarray:
+    """An older version's rows between two of its rows that came again.
+
+    The new version's span will not do: one stray timestamp in a rolling export would take years of
+    history with it.
+    """
+    deleted = np.zeros(len(again), bool)
+    for version in versions:
+        own = old.feed == version
+        anchors = old.time_ms[own & again]
+        holes = np.concatenate([[np.inf], np.diff(anchors), [np.inf]])
+        deleted[own] = holes[np.searchsorted(anchors, old.time_ms[own])] <= _LONGEST_DELETION_MS
+    return deleted
 
 
 def update_stream(

@@ -83,6 +83,8 @@ def usable_rows(
         if index is not None:
             unnamed |= _is_blank(table.column(index))
     usable = stamps.valid & ~overflow & ~skipped & ~unnamed
+    # A half-copied file may end inside a timestamp, and 2025-05-1 is not the first of May.
+    usable[-1] &= not all(status[-1] == BLANK for _, status in cells.values())
     if usable.all():
         return usable, 0, []
     time_text = table.column(layout.time[0]).cast(pl.String)

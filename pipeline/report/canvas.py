@@ -3,12 +3,13 @@
 import io
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec
 
 import matplotlib as mpl
 from markupsafe import Markup
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
@@ -65,3 +66,19 @@ def chart(height: float) -> Callable[[Callable[Concatenate[Figure, P], None]], C
         return svg
 
     return decorate
+
+
+def shortened(text: str, most: int = 26) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def label_rows(axes: Axes, labels: Sequence[str]) -> None:
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0)
+    axes.xaxis.set_major_formatter(THOUSANDS)
+    axes.grid(axis="x")
+
+
+def legend(figure: Figure, columns: int = 4, **options: Any) -> None:
+    figure.legend(loc="outside lower center", ncols=columns, **options)

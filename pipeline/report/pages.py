@@ -8,7 +8,7 @@ import polars as pl
 
 from pipeline.economics.cashflow import annuity
 from pipeline.job.published import Published
-from pipeline.report import charts
+from pipeline.report import charts, log_charts
 from pipeline.warehouse.connection import records
 from schemas.model_settings import Section
 from schemas.tables import OPTION_KEY
@@ -77,9 +77,9 @@ def site_page(published: Published, site_id: str) -> dict[str, Any]:
         ),
         "assumptions": list(_assumptions(published, site_id)),
     }
-    drawn = page["charts"] = {"log": charts.log(series, findings, settings.step_minutes)}
+    drawn = page["charts"] = {"log": log_charts.log(series, findings, settings.step_minutes)}
     if not yielding:
-        drawn["cloud"] = charts.cloud(series, None, None, best)
+        drawn["cloud"] = log_charts.cloud(series, None, None, best)
         return page
 
     def of_best(table: str, order: str) -> list[dict[str, Any]]:
@@ -101,7 +101,7 @@ def site_page(published: Published, site_id: str) -> dict[str, Any]:
     has_line = economics.price_per_mwh > 0 and not economics.leakage_savings
     machine = published.machines.get(best["pat_id"])
     drawn |= {
-        "cloud": charts.cloud(series, published.trace(best)[1], machine, best),
+        "cloud": log_charts.cloud(series, published.trace(best)[1], machine, best),
         "destinations": charts.destinations(best),
         "regulations": charts.regulations(by_regulation, currency),
         "pareto": charts.pareto(

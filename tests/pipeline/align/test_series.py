@@ -166,6 +166,13 @@ def test_on_change_logging_holds_but_not_through_an_outage(tmp_path, outlet):
     assert ("downstream", "on_change_logging", "held") in [finding[:3] for finding in findings]
 
 
+@pytest.mark.parametrize("every", [9999, 224])
+def test_an_outlet_that_is_hardly_ever_logged_holds(tmp_path, every):
+    full = LOG[:672].with_columns(downstream_head_m=35.0)
+    rows = long(full.drop("downstream_head_m"), full[::every].select("timestamp", OUTLET))
+    assert aligned(tmp_path, rows)[0].valid_hours.sum() == 168
+
+
 def test_thin_data_draws_a_warning(tmp_path):
     assert "only 20 days" in read(put(tmp_path / "a.csv", LOG)).warnings[0]
     assert "one season" in read(put(tmp_path / "a.csv", synthetic(100))).warnings[0]

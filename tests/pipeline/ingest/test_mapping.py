@@ -74,6 +74,13 @@ def test_sites_with_the_same_tags_are_told_apart(tmp_path):
         assert (logs.series["a"].flow_l_s[0], logs.series["b"].flow_l_s[0]) == (18.36, 1)
 
 
+def test_a_file_is_not_handed_to_a_site_that_merely_has_its_tags(tmp_path):
+    logs = read(put(tmp_path / "c.csv", TAGGED), sites={"a": MAPPED, "b": MAPPED})
+    assert "have the same tags" in logs.refused[0][1]
+    sites = {"a": {"flow": "flow_l_s"}, "b": {"valve_diameter_mm": 100}}
+    assert list(read(put(tmp_path / "b.csv", LOG), sites=sites).series) == ["b"]
+
+
 def test_constants_elevations_and_a_drop_given_directly(tmp_path):
     path = put(tmp_path / "a.csv", TAGGED)
     raised = {

@@ -107,6 +107,14 @@ def test_rows_deleted_from_a_new_version_go(two_sites):
     assert not [name for name in two_sites.derived() if "site=a" in name and "2025-02" in name]
 
 
+def test_a_stray_or_cut_timestamp_in_a_rolling_export_takes_nothing_with_it(workspace):
+    for night in range(3):
+        text = as_csv(LOG[500 * night : 500 * night + 700]) + "2000-01-01 00:00:00,1,50,30\n"
+        workspace.drop("a/rolling.csv", text + "2025-02-1")
+        workspace.run()
+    assert flows(workspace) == [1, *LOG["flow_l_s"][:1700]]
+
+
 def test_emptying_the_drop_folder_loses_nothing(two_sites):
     before = two_sites.tables()
     for path in two_sites.drops.glob("*/*"):
