@@ -1,3 +1,3 @@
-"""The release. Derived data is keyed by it, so a new release recomputes from the archive."""
+"""The release."""
 
 VERSION = "1.0.0"

@@ -100,7 +100,10 @@ def size(call: Namespace) -> int:
     flow, head, steps, origin = _duty(call)
     catalogues = load_catalogues(settings, base)
     refused, warnings = catalogue_messages(catalogues.reports)
-    result = selection.size(flow, head, steps, catalogues.machines, settings, call.pole_pairs)
+    on_offer = catalogues.own or catalogues.machines
+    result = selection.size(
+        flow, head, steps, catalogues.machines, on_offer, settings, call.pole_pairs
+    )
     say_problems(refused, [], warnings + result.notes)
     figures = result.figures | {"pattern": origin}
     if call.format == "json":

@@ -44,6 +44,8 @@ class FileReport:
 class Catalogues:
     machines: list[Machine]
     reports: list[FileReport]
+    own: list[Machine]
+    """Those from the user's files."""
 
 
 def load_catalogues(settings: Settings, base: Path, allow_none: bool = False) -> Catalogues:
@@ -54,13 +56,15 @@ def load_catalogues(settings: Settings, base: Path, allow_none: bool = False) ->
         _load(Catalogue.model_validate(str(PUBLISHED)), settings, base, machines)
     if "generic" in built_in:
         machines |= {machine.pat_id: machine for machine in generic_machines(settings.machines)}
+    count = len(machines)
     for entry in settings.catalogues:
         if entry.file not in _BUILT_IN:
             reports += _load(entry, settings, base, machines)
     if not machines and not allow_none:
         causes = "".join(f"\n{r.path}: {problem}" for r in reports for problem in r.problems[:20])
         raise UsageError(f"No catalogue gives a machine that can be ranked.{causes}")
-    return Catalogues(sorted(machines.values(), key=lambda machine: machine.pat_id), reports)
+    loaded = list(machines.values())
+    return Catalogues(sorted(loaded, key=lambda machine: machine.pat_id), reports, loaded[count:])
 
 
 def catalogue_paths(settings: Settings, base: Path) -> list[Path]:

@@ -3,17 +3,25 @@
 import zlib
 from dataclasses import dataclass, field
 from functools import cache
+from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
-from pipeline.lake.derived import Stamp
+from pipeline.lake.derived import Stamp, digest
 from pipeline.lake.layout import Lake
 from pipeline.logs.channels import Channel
 from schemas.constants import Signal
-from schemas.version import VERSION
 
 _PREFIX = b'{"crc32": "%08x", "ledger": '
 _PREFIX_LENGTH = len(_PREFIX % 0)
+
+
+@cache
+def code_key() -> str:
+    """Of the source itself, so that no upgrade can serve results that older code derived."""
+    root = Path(__file__).parents[2]
+    paths = (path for name in ("pipeline", "schemas") for path in (root / name).rglob("*.py"))
+    return digest([zlib.crc32(path.read_bytes()) for path in sorted(paths)])
 
 
 @dataclass(frozen=True)
@@ -75,7 +83,7 @@ class SiteRecord:
 
 @dataclass
 class Ledger:
-    version: str = VERSION
+    code: str = field(default_factory=code_key)
     seen: dict[str, tuple[int, int, int]] = field(default_factory=dict)
     """Size and times of each file in the drop folder when it was last hashed."""
     outcomes: dict[int, Outcome] = field(default_factory=dict)
@@ -96,10 +104,9 @@ def load_ledger(lake: Lake) -> Ledger:
     try:
         data = (lake.root / "ledger.json").read_bytes()
         body = data[_PREFIX_LENGTH:-1]
-        if data.startswith(_PREFIX % zlib.crc32(body)):
-            ledger = _adapter().validate_json(body)
-            if ledger.version == VERSION:
-                return ledger
+        is_current = body.startswith(b'{"code":"%s"' % code_key().encode())
+        if is_current and data.startswith(_PREFIX % zlib.crc32(body)):
+            return _adapter().validate_json(body)
     except (FileNotFoundError, ValidationError):
         pass
     return Ledger()

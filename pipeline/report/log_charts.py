@@ -19,7 +19,6 @@ from pipeline.report.canvas import (
     ORANGE,
     PALE,
     PINK,
-    RED,
     SKY,
     chart,
     legend,
@@ -111,7 +110,7 @@ def log(figure: Figure, series: Series, findings: Sequence[Row], step_minutes: i
     first, last = times.min(), times.max() + step_minutes / 1440
     kinds = {
         "gap": (PALE, "no readings"),
-        "excluded": (RED, "faulty, left out"),
+        "excluded": ("#b3001b", "faulty, left out"),
         "other": (ORANGE, "noted, and used"),
     }
     spans: dict[str, list[tuple[float, float]]] = {kind: [] for kind in kinds}

@@ -71,10 +71,14 @@ def size(
     head_m: float,
     steps: Array,
     machines: Sequence[Machine],
+    on_offer: Sequence[Machine],
     settings: Settings,
     pole_pairs: int = 2,
 ) -> Sizing:
-    """The duty is taken as the turbine's BEP; `steps` are the hours that it then runs through."""
+    """The duty is taken as the turbine's BEP; `steps` are the hours that it then runs through.
+
+    The flows and heads `on_offer` decide the arrangement; any real machine may be the nearest.
+    """
     if not (flow_l_s > 0 and head_m > 0):
         raise UsageError(f"A duty of {flow_l_s:.3g} L/s and {head_m:.3g} m offers no energy.")
     models, notes = settings.machines, []
@@ -84,7 +88,8 @@ def size(
     )
     real = [machine for machine in machines if machine.bep_source != "generic"]
     points = [(m, _points(m, rpm)) for m in real if m.pole_pairs == pole_pairs]
-    reach = np.hstack([each for _, each in points]) if points else None
+    offered = [_points(m, rpm) for m in on_offer if m.pole_pairs == pole_pairs]
+    reach = np.hstack(offered) if offered else None
     parallel, series = _arrange(duty, rpm, reach)
     turbine = duty.scaled(1 / parallel, 1 / series)
     low, high = bep.SPECIFIC_SPEED_RANGE
@@ -105,7 +110,7 @@ def size(
         )
     if reach is None:
         notes.append(
-            f"the catalogue has no real pump with {pole_pairs} pole pairs; try other --pole-pairs"
+            f"the catalogue has no pump with {pole_pairs} pole pairs; try other --pole-pairs"
         )
     elif not all(
         row.min() <= value <= row.max() for row, value in zip(reach, pump[:2], strict=False)

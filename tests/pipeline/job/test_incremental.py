@@ -53,6 +53,11 @@ def test_nothing_new_reads_and_computes_nothing(two_sites):
     assert two_sites.sql("SELECT status FROM runs")["status"].to_list() == ["done", "done"]
 
 
+def test_other_code_trusts_nothing_that_was_derived(two_sites, monkeypatch):
+    monkeypatch.setattr("pipeline.lake.ledger.code_key", lambda: "another release")
+    assert two_sites.run().record.months_computed == 6
+
+
 def test_a_correction_wins_and_touches_its_month_alone(two_sites):
     corrected = LOG.with_columns(pl.when(FEBRUARY).then(FLOW + 1).otherwise(FLOW).round(2))
     two_sites.drop("a/again.csv", corrected.filter(FEBRUARY))

@@ -48,6 +48,10 @@ def test_the_catalogues_limits_decide_the_arrangement(size, largest, arrangement
     )
 
 
+def test_the_built_in_catalogue_reaches_a_single_pump_for_town_1(size):
+    assert size("--population", "50000", *TOWN_1)["arrangement"] == "single"
+
+
 def test_a_flat_day_by_hand(size):
     found = size("--population", "50000", "--head", "80m", "--pattern", ",".join("1" * 24))
     assert found["site_flow_l_s"] * 3.6 == pytest.approx(625)
