@@ -33,6 +33,7 @@ def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
     by_folded = {each.casefold(): each for each in known}
     match = get_close_matches(name.casefold(), by_folded, n=1, cutoff=cutoff)
     match = match or [each for each in by_folded if each.startswith(f"{name.casefold()}_")]
+    match = match or [each for each in by_folded if len(name) > 3 and name.casefold() in each]
     return f" Did you mean '{by_folded[match[0]]}'?" if match else ""
 
 

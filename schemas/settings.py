@@ -94,7 +94,7 @@ class Source(FileForm):
     tag_column: Text | None = Field(None, description="Long layout: names the signal.")
     value_column: Text | None = Field(None, description="Long layout: holds the reading.")
     unit_column: Text | None = Field(None, description="Long layout: holds the unit.")
-    site_column: Text | None = Field(None, description="Names the site of each row.")
+    site_column: Text | None = Field(None, description='Names the site of each row; or "none".')
     quality_column: Text | None = Field(None, description='Says if a reading is good; or "none".')
     good_quality: Texts | None = Field(None, description="The quality values that are good.")
     timezone: Zone | None = Field(None, description="Of these files, if not the workspace's.")

@@ -13,6 +13,8 @@ Dimension = Literal["flow", "head", "power", "speed", "percent"]
 _PASCAL_M = 1 / (DENSITY_KG_M3 * GRAVITY_M_S2)
 _PSI_M = 6894.757293168 * _PASCAL_M
 ATMOSPHERE_M = 101_325 * _PASCAL_M
+ABOVE_DATUM = "mAOD"
+"""A head that already includes its sensor's elevation."""
 _US_GALLON_L = 3.785411784
 _UK_GALLON_L = 4.54609
 _FOOT_M = 0.3048
@@ -31,7 +33,11 @@ class Unit:
 _VOLUMES_L = (
     ("L", 1.0, "l lt lit litre litres liter liters litri litro litros dm3"),
     ("m3", 1e3, "m3 mc cum cbm kl"),
-    ("ML", 1e6, "ml megalitre megalitres megaliter megaliters tcm"),
+    (
+        "ML",
+        1e6,
+        "ml megalitre megalitres megaliter megaliters tcm 1000m3 103m3 millionlitres millionliters",
+    ),
     ("ft3", 1e3 * _FOOT_M**3, "ft3 cf cuft"),
     ("US gal", _US_GALLON_L, "usgal galus usg"),
     ("UK gal", _UK_GALLON_L, "ukgal galuk impgal igal ukg"),
@@ -63,20 +69,18 @@ _OTHERS = (
     (
         Unit("m", "head", 1.0),
         "m metre metres meter meters metri metro metros mh2o mh20 mca mwc mws mce mwg mhd mhead "
-        "mcda maod masl mslm msnm mwater",
+        "mcda mwater",
     ),
+    (Unit(ABOVE_DATUM, "head", 1.0), "maod mod masl mamsl mslm msnm mngf mnn munn mnhn"),
     (Unit("cm", "head", 0.01), "cmh2o cmwc cmca"),
     (Unit("ft", "head", _FOOT_M), "ft feet foot fth2o ftwc ftwg fthead ftwater"),
     (Unit("inH2O", "head", _FOOT_M / 12), "inh2o inwc inwg"),
     (Unit("bar", "head", 1e5 * _PASCAL_M), "bar bars barg baru"),
-    (Unit("bar(a)", "head", 1e5 * _PASCAL_M, -ATMOSPHERE_M), "bara barabs"),
     (Unit("mbar", "head", 100 * _PASCAL_M), "mbar mbarg hpa"),
     (Unit("Pa", "head", _PASCAL_M), "pa"),
     (Unit("kPa", "head", 1e3 * _PASCAL_M), "kpa kpag"),
-    (Unit("kPa(a)", "head", 1e3 * _PASCAL_M, -ATMOSPHERE_M), "kpaa kpaabs"),
     (Unit("MPa", "head", 1e6 * _PASCAL_M), "mpa"),
     (Unit("psi", "head", _PSI_M), "psi psig psid lbin2 lbfin2"),
-    (Unit("psia", "head", _PSI_M, -ATMOSPHERE_M), "psia"),
     (Unit("atm", "head", ATMOSPHERE_M), "atm"),
     (Unit("kgf/cm2", "head", 98_066.5 * _PASCAL_M), "kgfcm2 kgcm2 kpcm2"),
     (Unit("kW", "power", 1.0), "kw"),
@@ -87,6 +91,10 @@ _OTHERS = (
     (Unit("rps", "speed", 60.0), "rps revs"),
     (Unit("%", "percent", 0.01), "% pct percent perc"),
 )
+
+
+def absolute(unit: Unit) -> Unit:
+    return unit if unit.offset else Unit(f"{unit.name} abs", "head", unit.factor, -ATMOSPHERE_M)
 
 
 def _spellings() -> dict[str, Unit]:
@@ -104,6 +112,11 @@ def _spellings() -> dict[str, Unit]:
                         known[form] = unit
     for unit, words in _OTHERS:
         known.update(dict.fromkeys(words.split(), unit))
+        if unit.dimension == "head" and unit.name != ABOVE_DATUM:
+            first, whole = words.split()[0], absolute(unit)
+            known[f"{first}abs"] = whole
+            if first in ("bar", "mbar", "kpa", "psi"):
+                known[f"{first}a"] = whole
     return known
 
 

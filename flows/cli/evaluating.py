@@ -30,10 +30,16 @@ def settings_of(call: Namespace) -> tuple[Settings, Path]:
                 name if here or name.partition(":")[0] == "builtin" else str(Path(name).absolute())
             )
 
+        listed = validate_settings(data, str(path)).catalogues
+        known = {
+            (base / each.file).resolve(): each.model_dump(exclude_none=True) for each in listed
+        }
+        entries = [known.get(Path(name).resolve(), {}) | {"file": located(name)} for name in names]
         data["catalogues"] = [
-            {"file": located(name), "speed_rpm": call.speed_rpm} for name in names
+            {**each, "speed_rpm": call.speed_rpm or each.get("speed_rpm")} for each in entries
         ]
-        data["catalogues"][-1]["curves"] = call.curves and located(call.curves)
+        if call.curves:
+            data["catalogues"][-1]["curves"] = located(call.curves)
     elif given.get("curves") or given.get("speed_rpm"):
         raise UsageError("--curves and --speed-rpm go with --catalogue.")
     for name in ("regulation", "arrangement"):

@@ -144,7 +144,10 @@ def _print(f: dict[str, object], result: selection.Sizing) -> None:
     )
     for title, rows in (
         ("", result.pumps[:10]),
-        ("\nTurbine curve of one machine (Pérez-Sánchez):\n", result.curve),
+        (
+            "\nTurbine curve of one machine (Pérez-Sánchez, 2.7% high in head at the BEP):\n",
+            result.curve,
+        ),
     ):
         if rows:
             print(title, end="")

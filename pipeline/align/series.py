@@ -20,7 +20,7 @@ from schemas.frames import from_columns
 from schemas.model_settings import Quality
 from schemas.settings import Period, Settings, Site
 from schemas.tables import SERIES
-from schemas.units import parse_unit
+from schemas.units import ABOVE_DATUM, UNITS, parse_unit
 
 
 @dataclass(frozen=True)
@@ -118,6 +118,30 @@ def _require_signals(site_id: str, site: Site, present: set[Signal]) -> None:
     )
 
 
+def _require_one_datum(site_id: str, site: Site, links: Mapping[Signal, Sequence[Link]]) -> None:
+    def above_datum(signal: Signal) -> set[bool]:
+        names = [link.feed.unit for link in links.get(signal, ())] or [
+            site.sensor(signal).unit or ""
+        ]
+        return {parse_unit(name) == UNITS[ABOVE_DATUM] for name in names if name}
+
+    sides: tuple[tuple[Signal, Signal], ...] = (
+        ("upstream", "downstream"),
+        ("downstream", "upstream"),
+    )
+    for one, other in sides:
+        if (
+            True in above_datum(one)
+            and False in above_datum(other)
+            and site.sensor(other).elevation_m is None
+        ):
+            raise SiteError(
+                f"its {one} is a level above datum and its {other} a pressure. Under "
+                f"{site_header(site_id)}, give that sensor's height: {other} = "
+                "{ elevation_m = ... }"
+            )
+
+
 def align(
     site_id: str,
     streams: Mapping[Signal, Stream],
@@ -129,6 +153,7 @@ def align(
     step_ms, constants = settings.step_minutes * 60_000, _constants(site)
     tracks = site_tracks(streams, links, quality, step_ms, findings)
     _require_signals(site_id, site, {*tracks, *constants})
+    _require_one_datum(site_id, site, links)
     if not tracks:
         raise SiteError(
             "all its signals are constants. For a site without a log, use `patrank size`"

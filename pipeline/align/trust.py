@@ -7,9 +7,12 @@ import numpy as np
 
 from pipeline.align.findings import Findings
 from pipeline.align.series import Series
+from pipeline.ingest.mapping import site_header
 from pipeline.ingest.streams import Link
 from schemas.constants import MS_PER_HOUR, Signal
+from schemas.errors import listing
 from schemas.settings import Settings
+from schemas.units import ABOVE_DATUM
 
 _WEEK_HOURS = 168
 _ONE_SEASON_MONTHS, _MOST_MONTHS = 4, 10
@@ -55,7 +58,7 @@ def describe(
     ):
         medium.append(
             "later files replace much of its flow with different values; if they are another "
-            "valve's, give each valve its own folder"
+            "valve's, give each valve a folder, or `files`, of its own"
         )
     if 2 * hours[series.flow_l_s < 0].sum() > valid:
         low.append("its flow is mostly negative, which yields nothing; is the meter reversed?")
@@ -85,8 +88,14 @@ def _doubts_of_mapping(
         doubts.append(
             "some of its files carry UTC or offsets and others a bare clock; set timezone"
         )
-    if (site.sensor("upstream").elevation_m is None) != (
-        site.sensor("downstream").elevation_m is None
-    ):
+    origins = sorted({link.feed.origin for link in links.get("flow", ())} - {""})
+    if len(origins) > 1 and not site.files:
+        doubts.append(
+            f"its flow comes from files called {listing(origins, 3)}; set `files` under "
+            f"{site_header(site_id)} to those that are this valve's"
+        )
+    raised = [site.sensor(side).elevation_m is not None for side in ("upstream", "downstream")]
+    has_datum = any(link.feed.unit == ABOVE_DATUM for each in links.values() for link in each)
+    if raised[0] != raised[1] and not has_datum:
         doubts.append("only one sensor has elevation_m, so the other is taken to be at 0 m")
     return doubts

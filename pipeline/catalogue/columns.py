@@ -7,7 +7,7 @@ from pipeline.tabular.headings import Heading, heading
 from pipeline.tabular.numbers import Expect
 from pipeline.tabular.tables import Dialect, Row, Table, looks_numeric
 from schemas.errors import UnreadableError
-from schemas.units import Dimension, unit_names
+from schemas.units import Dimension, Unit, parse_unit, unit_names
 
 PUMP = re.compile(r"^(pump\w*|pompa|pompe|bomba)$")
 TURBINE = re.compile(r"^(turbin\w*|pat)$")
@@ -75,6 +75,7 @@ _OTHERS = {
     "poles": "poles poli polos pole polzahl",
 }
 _BY_KEY = {key: name for name, keys in _OTHERS.items() for key in keys.split()}
+_UNIT_NAMES = {"rpm": "speed_rpm", "bhp": "power_kw", "hp": "power_kw", "kw": "power_kw"}
 _PRICE = {"price", "cost", "quote", "prezzo", "costo", "precio", "preco", "prix", "preis"}
 NUMERIC_OTHERS = {"pole_pairs": Expect(high=20), "poles": Expect(high=40), "price": Expect(low=50)}
 
@@ -88,8 +89,15 @@ class Field:
     quantity: str | None = None
 
 
+def unit_of(title: Heading) -> Unit | None:
+    """A header may be a unit and nothing else, as `RPM` and `BHP` are."""
+    return title.unit or (parse_unit(title.key) if title.key in _UNIT_NAMES else None)
+
+
 def field_of(title: Heading) -> Field | None:
     words = title.words
+    if title.key in _UNIT_NAMES:
+        return Field(_UNIT_NAMES[title.key], "", _UNIT_NAMES[title.key])
     if title.key in _BY_KEY and title.unit is None:
         return Field(_BY_KEY[title.key])
     if _PRICE & set(words):
@@ -129,9 +137,11 @@ def find_fields(table: Table) -> dict[Field, int]:
     for index, title in enumerate(table.headings):
         if field := field_of(title):
             offered.setdefault(field, []).append(index)
+    if Field("type") in offered and not {Field("pat_id"), Field("model")} & set(offered):
+        offered[Field("model")] = offered.pop(Field("type"))
     fields = {}
     for field, indexes in offered.items():
-        with_unit = [i for i in indexes if table.headings[i].unit or table.headings[i].key == "rpm"]
+        with_unit = [i for i in indexes if unit_of(table.headings[i])]
         if field.quantity not in (None, "efficiency") and not with_unit:
             if all(table.column(i).null_count() == table.body.height for i in indexes):
                 continue

@@ -4,6 +4,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from pathlib import Path
 
 from pipeline.catalogue.rows import Entry, read_entries
@@ -94,15 +95,15 @@ def _load(
 ) -> list[FileReport]:
     report, entries = _read(form.file, form, settings, base)
     reports, report.has_machine_rows = [report], bool(entries)
-    if _holds_curves(entries):
-        entries = _as_curves(entries)
+    if _holds_curves(_named_down(entries)):
+        entries = _as_curves(_named_down(entries))
     if form.curves:
         second, points = _read(
             form.curves, form.model_copy(update={"file": form.curves}), settings, base
         )
         second.rows_read = len(points)
         reports.append(second)
-        _attach(entries, _as_curves(points), second)
+        _attach(entries, _as_curves(_named_down(points)), second)
     for mode in (mode for entry in entries for mode in entry.modes.values()):
         if mode.flow_l_s is not None or mode.points:
             mode.speed_rpm = form.speed_rpm if mode.speed_rpm is None else mode.speed_rpm
@@ -146,6 +147,15 @@ def _machine(
     )
 
 
+def _named_down(entries: Sequence[Entry]) -> list[Entry]:
+    """Where only a curve's first point carries the name, as merged cells leave it."""
+    if 2 * sum(not entry.pat_id for entry in entries) <= len(entries):
+        return list(entries)
+    given = [entry.pat_id for entry in entries]
+    names: list[str] = list(accumulate(given, lambda above, own: own or above))
+    return [replace(entry, pat_id=name) for entry, name in zip(entries, names, strict=True)]
+
+
 def _by_machine(entries: Sequence[Entry]) -> dict[str, list[Entry]]:
     groups = defaultdict(list)
     for entry in entries:
@@ -158,7 +168,10 @@ def _holds_curves(entries: Sequence[Entry]) -> bool:
     points = 0
     for pat_id, group in _by_machine(entries).items():
         flows = ({e.modes[mode].flow_l_s for e in group} - {None} for mode in ("pump", "turbine"))
-        points += len(group) if pat_id and max(map(len, flows)) >= 3 else 0
+        speeds = {(e.modes["pump"].speed_rpm, e.modes["turbine"].speed_rpm) for e in group}
+        points += (
+            len(group) if pat_id and max(map(len, flows)) >= 3 and len(speeds) < len(group) else 0
+        )
     return points > 0.75 * len(entries)
 
 

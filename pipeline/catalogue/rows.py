@@ -15,6 +15,7 @@ from pipeline.catalogue.columns import (
     Field,
     expectation,
     find_fields,
+    unit_of,
 )
 from pipeline.machines.machine import Mode
 from pipeline.tabular.headings import clean, tokens
@@ -27,6 +28,7 @@ _NOTHING = {"", "-", "–", "—", "--", "n/a", "na", "n.a.", "n.d.", "null", "n
 _SUMMARY = re.compile(
     r"(?i)(grand )?(totals?|totale|totali|totaux|sum|summe|gesamt|average|mean):?"
 )
+_THOUSANDS = {"k", "keur", "kusd", "kgbp", "thousand", "thousands", "x1000", "teur"}
 _PERCENT_ABOVE = 5
 
 
@@ -114,7 +116,8 @@ def _entries(
         for each in sorted(numeric, key=lambda f: f.mode != ""):  # a named mode has the last word
             value = numbers[each][row]
             if value is None:
-                if cells[each].lower() not in _NOTHING:
+                on_request = each.name == "price" and not any(map(str.isdigit, cells[each]))
+                if cells[each].lower() not in _NOTHING and not on_request:
                     entry.fault = (
                         f"'{cells[each][:40]}' under '{table.headings[fields[each]].text}' is "
                         "not a number"
@@ -149,8 +152,10 @@ def _numbers(
     read = read_numbers(plain, expected, form.decimal)
     numbers = {}
     for each, index in numeric.items():
-        values, unit = read[index], table.headings[index].unit
+        values, unit = read[index], unit_of(table.headings[index])
         factor = unit.factor if unit and each.quantity else 1.0
+        if each.name == "price" and _THOUSANDS & set(table.headings[index].words):
+            factor = 1000.0
         if each.quantity == "efficiency":
             # No machine peaks at 5% or reaches 500%, so the figures show which they are.
             factor = 0.01 if (values.quantile(0.75) or 0) > _PERCENT_ABOVE else 1.0

@@ -155,7 +155,9 @@ class Mapper:
 
     def _claim(self, site: str, signal: Signal, channel: Channel) -> Claim:
         stated = parse_unit(self.settings.site(site).sensor(signal).unit or "")
-        unit = stated or UNITS.get(channel.unit or "")
+        own = UNITS.get(channel.unit or "")
+        alike = own and stated and (own.factor, own.offset) == (stated.factor, stated.offset)
+        unit = own if alike else stated or own
         if unit is None or unit.dimension != dimension_of(signal):
             raise UnreadableError(
                 f"'{channel.tag}' has no unit of {dimension_of(signal)} that is known, and none is "

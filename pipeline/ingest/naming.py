@@ -96,10 +96,14 @@ def site_name(path: str, part: str, span_ms: tuple[int, int], partial: bool) -> 
         stem = _EXTENSIONS.sub("", PurePosixPath(clean(candidate)).name)
         name = _less_date(_COPY.sub("", stem), span_ms)
         if partial:
-            name = re.sub(r"[\s_.-]*([^\W_]+)", _unless_quantity, name).strip(_SEPARATORS)
+            name = less_quantities(name)
         if name:
             return name
     return UNNAMED
+
+
+def less_quantities(name: str) -> str:
+    return re.sub(r"[\s_.(-]*([^\W_]+)\)?", _unless_quantity, name).strip(_SEPARATORS)
 
 
 def _unless_quantity(match: re.Match[str]) -> str:

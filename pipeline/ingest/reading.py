@@ -5,12 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from pipeline.ingest.mapping import Claim, Mapper
-from pipeline.ingest.naming import folder_of
+from pipeline.ingest.naming import folder_of, site_name
 from pipeline.lake.derived import digest
 from pipeline.lake.ledger import Feed, Outcome
 from pipeline.logs.channels import GOOD, READING, Readings
 from pipeline.logs.dates import OpenDateOrder
 from pipeline.logs.reader import Log
+from pipeline.tabular.headings import tag_key
 from schemas.errors import UnreadableError
 from schemas.units import UNITS
 
@@ -68,6 +69,8 @@ def _read(data: bytes, path: str, mapper: Mapper, outcome: Outcome) -> Readings:
     first = 0
     for site, signal, channel, unit in claims:
         found, fixed = readings[channel], log.on_fixed_clock(channel)
+        anonymous = channel.site is None and log.sections[channel.table].layout.tag is None
+        origin = site_name(path, channel.part, outcome.span_ms, True) if anonymous else ""
         outcome.feeds.append(
             Feed(
                 site,
@@ -77,6 +80,7 @@ def _read(data: bytes, path: str, mapper: Mapper, outcome: Outcome) -> Readings:
                 source.time_label,
                 source.logging,
                 fixed,
+                tag_key(origin),
                 first,
                 len(found),
                 digest(found),

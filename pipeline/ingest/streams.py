@@ -82,6 +82,7 @@ def links_key(links: Sequence[Link]) -> str:
                 f.time_label,
                 f.logging,
                 f.on_fixed_clock,
+                f.origin,
                 f.content,
             )
             for d, f, _ in links

@@ -3,6 +3,7 @@
 import time
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import groupby
 from pathlib import Path
 
 from pipeline.ingest.streams import duplicates
@@ -67,7 +68,10 @@ def status(workspace: Path) -> list[Check]:
             )
         )
     whole = next((run for run in reversed(runs) if run.evaluate_s is not None), last)
-    checks += [Check("file", path, "refused", cause, ATTENTION) for path, cause in whole.refused]
+    for path, own in groupby(whole.refused, key=lambda refusal: refusal[0]):
+        first, *more = (cause for _, cause in own)
+        detail = f"{first} (and more rows, which the files table lists)" if more else first
+        checks.append(Check("file", path, "refused", detail, ATTENTION))
     checks += [Check("site", site, "not ranked", cause, ATTENTION) for site, cause in whole.failed]
     for site, ms in whole.last_reading_ms.items():
         if 0 < quiet_days < days_since(ms):

@@ -36,6 +36,8 @@ class Feed:
     logging: str
     on_fixed_clock: bool
     """Whether its times had no offset, and no time zone was set."""
+    origin: str
+    """The site that its path implies, if the file has headers that any valve's may have."""
     first: int
     count: int
     """Its slice of the drop's staged readings."""

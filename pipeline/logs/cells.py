@@ -9,11 +9,12 @@ from pipeline.logs.channels import BAD, BLANK, GOOD, Channel, Readings, Rows, Se
 from pipeline.logs.flags import good_rows
 from pipeline.tabular.headings import clean
 from pipeline.tabular.numbers import Expect, read_numbers
-from pipeline.tabular.tables import Table
-from schemas.errors import UnreadableError
+from pipeline.tabular.tables import Table, looks_numeric
+from schemas.errors import UnreadableError, listing
 from schemas.settings import Source
 from schemas.units import Unit
 
+_COLUMNS_SEARCHED = 30
 _TYPICAL_AT_MOST = {"flow": 50_000.0, "head": 2000.0}
 Cells = dict[int, tuple[NDArray[np.float64], NDArray[np.int8]]]
 
@@ -43,8 +44,8 @@ def read_cells(section: Section, wanted: dict[Channel, Unit], source: Source) ->
         if series.null_count():
             status[np.isnan(values)] = BAD
             status[_is_blank(table.column(column))] = BLANK
-        if column in layout.quality:
-            status[~good_rows(table, layout.quality[column], source.good_quality).to_numpy()] = BAD
+        for flag in layout.quality.get(column, ()):
+            status[~good_rows(table, flag, source.good_quality).to_numpy()] = BAD
         status[section.stops] = BAD
         cells[column] = values, status
     if long:
@@ -55,6 +56,33 @@ def read_cells(section: Section, wanted: dict[Channel, Unit], source: Source) ->
             status = np.where(other, cells[column][1], status)
         return {layout.values[0]: (values, status)}
     return cells
+
+
+def refuse_interleaved(section: Section, rows: Rows, times: Rows) -> None:
+    """An unused column of names that take turns through time sets several series apart."""
+    table, layout = section.table, section.layout
+    used = {
+        *layout.time,
+        *layout.values[: layout.tag is not None],
+        layout.site,
+        layout.tag,
+        layout.unit,
+    }
+    used.update(flag for flags in layout.quality.values() for flag in flags)
+    for index, title in enumerate(table.headings[:_COLUMNS_SEARCHED]):
+        if index in used or title.unit or not table.mostly(index, lambda c: not looks_numeric(c)):
+            continue
+        names = table.column(index).gather(rows[np.argsort(times, kind="stable")]).drop_nulls()
+        turns = int((names[1:] != names[:-1]).sum())
+        if len(names) > 0.9 * len(rows) and 10 * names.n_unique() < len(names) < turns / 0.6:
+            raise UnreadableError(
+                f"{table.place()}: the rows take turns between "
+                f"{listing(names.unique(maintain_order=True), 4)} in column "
+                f"'{title.text}', so the file mixes several series. Under [[sources]], set "
+                f'site_column = "{title.text}" if those are valves, tag_column if they are '
+                "signals, "
+                'or site_column = "none" if neither'
+            )
 
 
 def refuse_mixed_series(table: Table, channel: Channel, found: Readings) -> None:

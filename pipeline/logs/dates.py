@@ -81,6 +81,7 @@ def read_dates(
     """
     readings, matters = zip(*map(_readings, texts), strict=True) if texts else ((), ())
     days = {name: [each[i] for each in readings] for i, name in enumerate(_ORDERS)}
+    _refuse_half_converted(texts, matters)
     if order:
         return days[order], None, None
     valid = {name: sum(day is not None for day in days[name]) for name in _ORDERS}
@@ -106,3 +107,16 @@ def read_dates(
 
 def _consecutive(days: list[int | None]) -> int:
     return sum(b - a == 1 for a, b in pairwise(sorted({d for d in days if d is not None})))
+
+
+def _refuse_half_converted(texts: Sequence[str], matters: Sequence[bool]) -> None:
+    """A spreadsheet in another locale turns days up to 12 into the wrong dates, and leaves the
+    rest."""
+    typed = [text for text in texts if re.fullmatch(r"\d{4}-\d\d-\d\d", text)]
+    left = [text for text, differs in zip(texts, matters, strict=True) if differs]
+    beyond_12 = all(max(map(int, re.findall(r"\d+", text)[:2])) > 12 for text in left)
+    if typed and left and beyond_12 and all(int(text[-2:]) <= 12 for text in typed):
+        raise UnreadableError(
+            f"some dates are date cells ('{typed[0]}') and others text ('{left[0]}'), as when a "
+            "spreadsheet has swapped day and month where it could. Drop the original export"
+        )

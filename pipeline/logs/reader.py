@@ -8,18 +8,20 @@ import numpy as np
 import polars as pl
 
 from pipeline.logs import clock
-from pipeline.logs.cells import read_cells, refuse_mixed_series, usable_rows
+from pipeline.logs.cells import read_cells, refuse_interleaved, refuse_mixed_series, usable_rows
 from pipeline.logs.channels import READING, Channel, Readings, Rows, Section
-from pipeline.logs.dates import OpenDateOrder
-from pipeline.logs.layout import LOG, find_layout
-from pipeline.logs.timestamps import Stamps, read_stamps
+from pipeline.logs.dates import OpenDateOrder, month_named
+from pipeline.logs.layout import LOG, find_layouts
+from pipeline.logs.timestamps import Stamps, offset_ms, read_stamps
 from pipeline.logs.vocabulary import VALUE, signal_of
 from pipeline.tabular.headings import Heading, clean, heading, tag_key
+from pipeline.tabular.numbers import unit_in_cells
 from pipeline.tabular.tables import Table, read_tables
 from schemas.errors import UnreadableError
 from schemas.settings import Limits, Source
-from schemas.units import Unit
+from schemas.units import Unit, fold
 
+_WEEKDAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?$")
 _STOP_MARKERS = ("$RT_OFF$", "$RT_DIS$", "$RT_ERR$")
 
 
@@ -31,7 +33,7 @@ class Log:
         self.rows_read = self.rows_refused = 0
         self.warnings: list[str] = []
         self.sections = self._sections(read_tables(data, source, limits, LOG))
-        sheets = [s for s in self.sections if s.table.grid.sheet]
+        sheets = {section.table.grid.sheet for section in self.sections}
         for number, section in enumerate(self.sections):
             self._list_channels(number, section, len(sheets) > 1)
 
@@ -56,7 +58,7 @@ class Log:
             try:
                 if not table.body.height:
                     raise UnreadableError(f"{table.place()}: no rows follow the header")
-                sections.append(Section(table, find_layout(table, self.source)))
+                sections += [Section(table, each) for each in find_layouts(table, self.source)]
             except UnreadableError as error:
                 errors.append(error)
         if not sections:
@@ -88,6 +90,8 @@ class Log:
                 own = table.headings[column]
                 title = heading(tag, unit) if tag else heading(own.text, unit)
                 stated = title.unit or own.unit
+                if stated is None and not tag and signal_of(own):
+                    stated = unit_in_cells(table, column)
                 if not tag and table.grid.sheet and len(layout.values) == 1:
                     title = _sheet_title(table.grid.sheet, own, many_sheets)
                     stated = stated or title.unit
@@ -125,13 +129,14 @@ class Log:
         return read_stamps(columns, order, section.table.place)
 
     def _name_sites_by_sheet(self) -> None:
-        """Sheets with the same tags are one site if they follow one another, else several."""
+        """Sheets with the same tags are one site if they follow one another under like names."""
         sheets = [s for s in self.sections if s.table.grid.sheet and s.layout.site is None]
         spans = [s.stamps.ms[s.stamps.valid] for s in sheets if s.stamps]
         for (a, first), (b, second) in combinations(zip(sheets, spans, strict=True), 2):
             if len(first) and len(second) and {c.tag for c in a.rows} & {c.tag for c in b.rows}:
                 overlap = min(first.max(), second.max()) - max(first.min(), second.min())
-                if 2 * overlap > min(np.ptp(first), np.ptp(second)):
+                alike = _subject(a.table.grid.sheet or "") == _subject(b.table.grid.sheet or "")
+                if not alike or 2 * overlap > min(np.ptp(first), np.ptp(second)):
                     for s in sheets:
                         s.rows = {c._replace(site=s.table.grid.sheet): r for c, r in s.rows.items()}
                     return
@@ -151,7 +156,9 @@ class Log:
         assert stamps is not None
         cells = read_cells(section, wanted, self.source)
         earlier = later = stamps.ms
-        if self.timezone and not _in_utc(section):
+        if (offset := _header_offset_ms(section)) is not None:
+            earlier = later = np.where(stamps.absolute, stamps.ms, stamps.ms - offset)
+        elif self.timezone and not _in_utc(section):
             earlier, later = (
                 np.where(stamps.absolute | ~stamps.valid, stamps.ms, instant)
                 for instant in clock.instants(stamps.ms, self.timezone)
@@ -160,7 +167,7 @@ class Log:
         self.rows_read += int(usable.sum())
         self.rows_refused += refused
         self.warnings += warnings
-        readings = {}
+        readings: dict[Channel, Readings] = {}
         for channel in wanted:
             own = section.rows[channel]
             rows = slice(None) if own is None else own
@@ -168,6 +175,8 @@ class Log:
                 rows = np.union1d(np.arange(len(usable))[rows], section.stops)
                 rows = rows[usable[rows]]
             times = clock.settle(earlier[rows], later[rows])
+            if not readings and not self.source.site_column:
+                refuse_interleaved(section, np.arange(len(usable))[rows], times)
             found = np.empty(len(times), READING)
             found["time_ms"] = times
             found["value"], found["status"] = (part[rows] for part in cells[channel.column])
@@ -178,11 +187,26 @@ class Log:
         return readings
 
 
+def _header_offset_ms(section: Section) -> int | None:
+    """As in `Time (UTC)` or `Date Time, GMT+02:00`."""
+    for index in section.layout.time:
+        text = section.table.headings[index].text.lower()
+        if zone := re.search(r"(?<![a-z])(utc|gmt)(?![a-z])(\s*[-+][\d:]+)?", text):
+            return offset_ms(zone[0])
+    return None
+
+
 def _in_utc(section: Section) -> bool:
-    """Whether the file itself fixes every instant, by offsets or by a header that says UTC."""
-    stamps, words = section.stamps, [section.table.headings[i].words for i in section.layout.time]
-    said = any({"utc", "gmt"} & set(each) and not any(map(str.isdigit, each)) for each in words)
-    return said or bool(stamps and stamps.absolute[stamps.valid].all())
+    """Whether the file itself fixes every instant, in its cells or in its header."""
+    stamps = section.stamps
+    in_cells = stamps is not None and bool(stamps.absolute[stamps.valid].all())
+    return in_cells or _header_offset_ms(section) is not None
+
+
+def _subject(sheet: str) -> list[str]:
+    """A sheet's name less what only says when."""
+    words = re.findall(r"[^\W\d_]{2,}", fold(sheet))
+    return [word for word in words if not month_named(word) and not _WEEKDAY.match(word)]
 
 
 def _sheet_title(sheet: str, own: Heading, many_sheets: bool) -> Heading:

@@ -23,7 +23,13 @@ _CLOCK = (
 )
 _WEEKDAY = r"(?:[^\W\d]{2,}(?:-feira)?\.?,?\s+)??"
 _STAMP = rf"^{_WEEKDAY}(?P<date>{_DATE})(?:[\st,_:-]+{_CLOCK})?\s*(?P<zone>[-+a-z].{{0,30}})?$"
-_COMPACT = r"^((?:19|20)\d{6})(\d{4}|\d{6})$"
+_REWRITES = (
+    (r"^((?:19|20)\d{6})(\d{4}|\d{6})$", "$1 $2"),  # 202505121430
+    (r"^(\d\d?:[\d:]+(?: ?[ap]m)?)[ ,]+(\d.{5,})$", "$2 $1"),  # the clock first
+    (r"^[a-z]{3} ([a-z]{3} +\d\d?) ([\d:]{8}(?: [a-z]+)?) (\d{4})$", "$1 $3 $2"),  # C's ctime
+    (r" (uhr|h)$", ""),
+)
+_QUOTING = " \t\"'=\xa0"
 _STAMP_PATTERN = re.compile(_STAMP)
 _CLOCK_PATTERN = re.compile(
     r"(1899-12-3[01] |1900-01-01 )?\d\d?[:h]\d\d(:\d\d([.,]\d+)?)?(\s*[-+a-z].*)?"
@@ -60,8 +66,12 @@ class Stamps:
 
 
 def looks_like_date(cell: str) -> bool:
-    spaced = re.sub(_COMPACT, r"\1 \2", cell.lower())
-    match = _STAMP_PATTERN.match(spaced) if 6 <= len(cell) <= 64 else None
+    if not 6 <= len(cell) <= 64:
+        return False
+    plain = cell.lower().strip(_QUOTING)
+    for pattern, rewritten in _REWRITES:
+        plain = re.sub(pattern, rewritten.replace("$", "\\"), plain)
+    match = _STAMP_PATTERN.match(plain)
     return match is not None and any(
         read_dates([match["date"]], o, False)[0][0] for o in ("dmy", "mdy")
     )
@@ -81,8 +91,12 @@ def read_stamps(
     columns: Sequence[pl.Series], order: str | None, place: Callable[[int], str]
 ) -> Stamps:
     """One column of timestamps; one of dates and one of clock times; or year, month, day, ..."""
-    if len(columns) > 2:
+    if len(columns) > 3:
         columns = [_joined(columns)]
+    if len(columns) == 3:  # AM or PM apart
+        columns = [columns[0], columns[1].cast(pl.String) + " " + columns[2].cast(pl.String)]
+    if len(columns) == 2 and 2 * columns[0].null_count() > len(columns[0]):
+        columns = [columns[0].forward_fill(), columns[1]]  # the date on each day's first row alone
     stamps = _read_column(columns[0], order, place, len(columns) > 1)
     if len(columns) > 1:
         clock = _read_clock(columns[1], place)
@@ -122,7 +136,7 @@ def _read_column(
     sample = [cell.strip() for cell in text.head(400).drop_nulls().head(9)]
     if sample and (iso := _read_iso(text, sample[0])):
         return iso
-    text = text.str.strip_chars(" \t\"'\xa0")
+    text = text.str.strip_chars(_QUOTING)
     if 2 * sum(map(looks_like_serial, sample)) > len(sample):
         return _read_numeric(text)
     return _read_text(text, order, place, has_clock)
@@ -173,7 +187,7 @@ def _read_clock(column: pl.Series, place: Callable[[int], str]) -> Stamps:
     return _read_text("1970-01-01 " + text, None, place, True)
 
 
-def _offset_ms(zone: str) -> int | None:
+def offset_ms(zone: str) -> int | None:
     match = re.fullmatch(
         r"(?:utc|gmt)?\s*([-+])(\d\d?)(?::?(00|30|45))?(?:\s*\[.*\]|\s+\w+)?", zone
     )
@@ -186,7 +200,8 @@ def _read_text(
     text: pl.Series, order: str | None, place: Callable[[int], str], has_clock: bool
 ) -> Stamps:
     plain = text.str.normalize("NFKC").str.to_lowercase()
-    plain = plain.str.replace(_COMPACT, "$1 $2").str.replace(" (uhr|h)$", "")
+    for pattern, rewritten in _REWRITES:
+        plain = plain.str.replace(pattern, rewritten)
     fields = plain.str.extract_groups(_STAMP).struct.unnest()
     dates = fields["date"].drop_nulls().unique(maintain_order=True).to_list()
     within_day = has_clock or fields["h"].n_unique() > 1
@@ -197,7 +212,7 @@ def _read_text(
             f"{place(row)}: '{text[row]}' may have the day or the month first. Set "
             'date_order = "dmy" or "mdy" under [[sources]] for this file'
         )
-    zones = {zone: _offset_ms(zone) for zone in fields["zone"].drop_nulls().unique()}
+    zones = {zone: offset_ms(zone) for zone in fields["zone"].drop_nulls().unique()}
     if len(set(zones.values()) - {None}) > _MAX_OFFSETS:
         raise UnreadableError(
             f"{place(0)}: its times, such as '{text.drop_nulls()[0]}', look like ranges. Export "

@@ -80,7 +80,7 @@ def is_quantity_word(word: str) -> bool:
 @lru_cache(maxsize=1 << 14)
 def signal_of(heading: Heading) -> Signal | None:
     """The signal that a heading names, whether or not it gives a unit."""
-    words = heading.words
+    words = tuple(re.sub(r"\b\d+ min\b", "", " ".join(heading.words)).split())  # not a minimum
     if any(_NOT_A_READING.match(w) or w in QUALITY or w in STATUS for w in words):
         return None
 

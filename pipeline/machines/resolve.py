@@ -23,6 +23,7 @@ from schemas.units import fold
 MAX_PREDICTED_EFFICIENCY = 0.92
 MAX_COSTED_POLE_PAIRS = 3
 _LEAST_EFFICIENCY = 0.05
+_LEAST_PRICE = 100
 _PUMP_SLIP = 1450 / 1500
 _SUBMERSIBLE = re.compile(r"submer|sumerg|sommer|immerg|tauch|unterwasser|\bmss\b")
 
@@ -53,6 +54,10 @@ def pump_speed_rpm(pole_pairs: int, models: Machines) -> float:
 def resolve(spec: Spec, models: Machines) -> Machine:
     remarks = _Remarks(notes=[spec.notes] if spec.notes else [])
     _check_positive(spec)
+    if spec.price is not None and spec.price < _LEAST_PRICE:
+        raise ValueError(
+            f"a price of {spec.price:g} is not credible; write it out, with no thousands mark"
+        )
     pump, turbine = _with_pump_bep(spec.pump, remarks), spec.turbine
     pump_efficiency = _efficiency("pump", pump, models)
     turbine_efficiency = _efficiency("turbine", turbine, models)

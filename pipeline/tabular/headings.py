@@ -5,7 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
-from schemas.units import Unit, fold, name_key, parse_unit
+from schemas.units import ABOVE_DATUM, Unit, absolute, fold, name_key, parse_unit
 
 _BRACKETS = re.compile(r"\[([^\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^}]*)\}")
 _CAMEL = re.compile(
@@ -16,6 +16,10 @@ _INVISIBLE = re.compile(
     r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\u200b\u200e\u200f\u202a-\u202e\ufeff]"
 )
 _STATISTICS = {"avg", "mean", "average", "media", "medio", "moy", "moyenne", "mittel", "pv"}
+_MULTIPLIER = re.compile(r"x10+|thousands?|millions?|mille|milioni|miles|millones|tausend|mio|tsd")
+_SCALE = re.compile(r"10+|k")
+"""Words that multiply a unit, anywhere or just before it. What they do to it is not guessed."""
+_ABSOLUTE = {"abs", "absolute", "assoluta", "absoluta", "absolue", "absolut", "absolutdruck"}
 _LINKS = {"in", "en", "em"}
 
 
@@ -54,16 +58,24 @@ def heading(text: str, unit_cell: str = "") -> Heading:
         if found := parse_unit(match[match.lastindex or 0]):
             rest, unit = rest.replace(match[0], " "), found
             break
+    numbered = any(
+        re.match(r"\W*[\d.,^]+\s", m[m.lastindex or 0] or "") for m in _BRACKETS.finditer(rest)
+    )
     words = tokens(re.sub(r"(?i)\b([ud])/s\b", r"\1s", rest))  # U/S and D/S
     statistic = [words.pop()] if len(words) > 1 and words[-1] in _STATISTICS else []
     # Longest first: `flow_l_min` ends in a unit of flow, not in a minimum.
-    for size in (4, 3, 2, 1) if unit is None else ():
+    for size in (4, 3, 2, 1) if unit is None and not numbered else ():
         if len(words) > size and (found := _trailing_unit(words[-size:])):
-            words, unit = words[:-size], found
+            words, unit = words[:-size], None if _SCALE.fullmatch(words[-size - 1]) else found
             if len(words) > 1 and words[-1] in _LINKS and re.search(r"\s(in|en|em)\s", rest):
                 words.pop()
             break
-    return Heading(text, (*words, *statistic), parse_unit(unit_cell) or unit)
+    unit = parse_unit(unit_cell) or unit
+    if any(_MULTIPLIER.fullmatch(word) for word in words):
+        unit = None
+    if unit and unit.dimension == "head" and unit.name != ABOVE_DATUM and _ABSOLUTE & set(words):
+        unit = absolute(unit)
+    return Heading(text, (*words, *statistic), unit)
 
 
 def _trailing_unit(words: list[str]) -> Unit | None:

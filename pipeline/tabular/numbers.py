@@ -57,6 +57,13 @@ def read_numbers(
     return {i: v if v.is_finite().all() else _finite(v) for i, v in numbers.items()}
 
 
+def unit_in_cells(table: Table, index: int) -> Unit | None:
+    """The unit typed beside a column's first numbers, if they agree on one."""
+    matches = (re.match(_SUFFIX, cell) for cell in table.sample(index)[:9])
+    units = {parse_unit(match[2]) if match else None for match in matches}
+    return units.pop() if len(units) == 1 else None
+
+
 def _finite(values: pl.Series) -> pl.Series:
     return values.set(~values.is_finite().fill_null(True), None)
 

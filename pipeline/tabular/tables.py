@@ -46,6 +46,16 @@ class Table:
     def column(self, index: int) -> pl.Series:
         return self.body[f"c{index}"]
 
+    def sample(self, index: int) -> list[str]:
+        """The first cells of a column that are not empty."""
+        column = self.column(index)
+        filled = column.drop_nulls().head(30) if column.null_count() else column.head(30)
+        return [cell for cell in map(clean, filled) if cell]
+
+    def mostly(self, index: int, test: Callable[[str], bool]) -> bool:
+        cells = self.sample(index)[:9]
+        return 2 * sum(map(test, cells)) > len(cells)
+
     @property
     def overflow(self) -> pl.Series:
         """Rows with more fields than the header, whose cells may have shifted."""
@@ -172,6 +182,9 @@ def _table(
         return None
     at = max(scores)[2] if fixed is None else fixed
     names = rows[at]
+    if at and lines[at - 1] == lines[at] - 1:  # a name may stand in the upper of two header rows
+        upper = [name if dialect.header_score(name) > 0 else "" for name in rows[at - 1]]
+        names = [name or other for name, other in zip(names, upper, strict=True)]
     width = max((i + 1 for i, name in enumerate(names) if name), default=0)
     below = range(at + 1, min(at + 5, len(rows) - (key is not None)))
     unit_row = next((i for i in below if _is_unit_row(rows[i], dialect)), None)

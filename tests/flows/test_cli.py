@@ -119,6 +119,21 @@ def test_evaluate_equals_the_nightly_run_and_leaves_nothing(ranked, cli, tmp_pat
     assert not list(tmp_path.iterdir())
 
 
+def test_the_pasted_site_does_not_claim_another_valves_file(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    log = week(1).rename(dict(zip(SIGNALS, ("flow", "p1", "p2"), strict=True)))
+    for name in ("north_2025-05.csv", "north_2025-06.csv", "south.csv"):
+        path = put(tmp_path / "data_lake" / "drops" / name, log)
+    printed = cli("inspect", path.with_name("north_2025-05.csv")).out
+    assert str(log["p2"].min()) in printed
+    settings = printed[printed.index("# To paste") :].replace('= "..."', '= "L/s"', 1)
+    put(tmp_path / "patrank.toml", settings.replace('= "..."', '= "m"'))
+    done = cli("run", "--direct")
+    assert [line.split(":")[1] for line in done.err.splitlines() if line.startswith("refused")] == [
+        " south.csv"
+    ]
+
+
 def test_what_inspect_prints_makes_a_refused_file_run(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert cli("init").code == 0

@@ -88,6 +88,14 @@ def test_turbine_data_alone_and_a_quoted_price(tmp_path):
     )
 
 
+def test_prices_and_vendors_short_headers(tmp_path):
+    rows = "Typ,RPM,Flow (gpm),TDH (ft),BHP,{}\nA,1450,475,65,10.5,{}\nB,1450,475,65,10.5,POA\n"
+    machines, _ = load(tmp_path, rows.format("Price (k€)", 4.2))
+    assert (machines["A"].price, machines["B"].price) == (4200, None)
+    assert machines["A"].pump_power_kw == pytest.approx(7.83, abs=0.01)
+    assert "not credible" in load(tmp_path, rows.format("Price", "€ 4.200"))[1].refused_rows[0]
+
+
 def test_what_is_missing_is_named(tmp_path):
     with pytest.raises(UsageError, match="'pump_flow' has no unit"):
         load(tmp_path, TEXT.replace("pump_flow_l_s", "pump_flow"))

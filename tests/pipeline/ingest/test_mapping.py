@@ -104,6 +104,22 @@ def test_constants_elevations_and_a_drop_given_directly(tmp_path):
     )
 
 
+def test_a_level_above_datum_is_not_set_against_a_bare_pressure(tmp_path):
+    log = LOG.with_columns(pl.col("upstream_head_m") + 100).rename(
+        {"upstream_head_m": "Inlet (mAOD)"}
+    )
+    path = put(tmp_path / "a.csv", log)
+    assert "elevation_m" in read(path).failed[0][1]
+    logs = read(path, sites={"a": {"downstream": {"elevation_m": 100}}})
+    assert logs.series["a"].head_drop_m[0] == pytest.approx(52.32 - 30.09)
+
+
+def test_a_site_without_files_says_when_it_takes_in_another_name(tmp_path):
+    put(tmp_path / "north.csv", TAGGED[:48])
+    put(tmp_path / "south.csv", TAGGED[48:])
+    assert "files called 'north', 'south'" in read(tmp_path, sites={"north": MAPPED}).warnings[0]
+
+
 def test_a_unit_that_contradicts_the_file_is_used_and_reported(tmp_path):
     logs = read(
         put(tmp_path / "a.csv", LOG), sites={"a": {"flow": {"tag": "flow_l_s", "unit": "m3/h"}}}

@@ -98,6 +98,51 @@ FORMS = {
     "month name first": with_times("%a, %B %-d, %Y %I:%M:%S %p"),
     "italian month": as_csv(with_times("%d %b %Y %H.%M")).replace("May", "maggio"),
     "spanish month": as_csv(with_times("%d de %b de %Y %H:%M")).replace("May", "mayo"),
+    "units in cells alone": as_csv(
+        LOG.select(
+            "timestamp",
+            Flow=pl.format("{} l/s", "flow_l_s"),
+            Inlet=pl.format("{}m", "upstream_head_m"),
+            Outlet=pl.format("{} m", "downstream_head_m"),
+        )
+    ),
+    "a time column per signal": LOG.select(
+        "timestamp",
+        "flow_l_s",
+        STAMP.reverse().alias("Pressure time"),
+        pl.col(SIGNALS[1:]).reverse(),
+    ),
+    "a time column after each signal": LOG.select(
+        "flow_l_s", "timestamp", pl.col(SIGNALS[1:]).reverse(), STAMP.reverse().alias("Time 2")
+    ),
+    "export date first": LOG.select(pl.lit("2025-06-01 08:30").alias("Export date"), pl.all()),
+    "name in the upper row": "\n".join(
+        [",Flow,Pressure,Pressure", "Time,,Inlet,Outlet", ",l/s,m,m", *LINES]
+    ),
+    "am and pm apart": LOG.select(
+        *SIGNALS,
+        Date=STAMP.dt.date(),
+        Time=STAMP.dt.strftime("%I:%M"),
+        Half=STAMP.dt.strftime("%p"),
+    ),
+    "date once a day": LOG.select(
+        *SIGNALS,
+        Date=pl.when(STAMP.dt.date().is_first_distinct()).then(STAMP.dt.date()),
+        Time=STAMP.dt.strftime("%H:%M"),
+    ),
+    "clock first": with_times("%H:%M %d/%m/%Y"),
+    "ctime": with_times("%a %b %d %H:%M:%S UTC %Y"),
+    "as a formula": with_times('="%Y-%m-%d %H:%M"'),
+    "offset in the header": LOG.with_columns(STAMP.dt.offset_by("2h")).rename(
+        {"timestamp": "Date Time, GMT+02:00"}
+    ),
+    "thousand cubic metres": LOG.with_columns(pl.col("flow_l_s") * 0.0864).rename(
+        {"flow_l_s": "Flow (10³ m³/d)"}
+    ),
+    "absolute inlet": LOG.with_columns(pl.col("upstream_head_m") * 9.81 + 101.325).rename(
+        {"upstream_head_m": "Upstream abs. pressure (kPa)"}
+    ),
+    "numbered rows": LOG.with_row_index("No.", 1),
     "compact": with_times("%Y%m%d%H%M"),
     "two-digit year first": with_times("%y-%m-%d %H:%M"),
     "zone name": as_csv(
@@ -180,6 +225,25 @@ REFUSALS = {
     ),
     "rounded epoch": (HEADER + "\n" + "1.74701E+12,1,2,3\n" * 9, "rounded by a spreadsheet"),
     "other code page": (("Клапан\n" + CLEAN).encode("cp1251"), "encoding"),
+    "a multiplied unit": (CLEAN.replace("flow_l_s", "Flow (0.1 l/s)"), "has no unit"),
+    "a unit in thousands": (CLEAN.replace("flow_l_s", "Flow x1000 [m3/d]"), "has no unit"),
+    "a volume per step": (CLEAN.replace("flow_l_s", "Flow (l/15 min)"), "has no unit"),
+    "valves on other clocks": (
+        as_csv(
+            pl.concat(
+                [
+                    LOG.with_columns(DMA=pl.lit("A")),
+                    LOG.with_columns(STAMP.dt.offset_by("5m"), DMA=pl.lit("B")),
+                ]
+            )
+        ),
+        'site_column = "DMA"',
+    ),
+    "a bare flag": (as_csv(LOG.with_columns(Flag=pl.int_range(pl.len()) < 9)), "good_quality"),
+    "half-converted dates": (
+        CLEAN.replace("2025-05-12", "2025-12-05").replace("2025-05-13", "13/05/2025"),
+        "swapped",
+    ),
     "header only": (HEADER, "no rows"),
     "empty": ("", "empty"),
     "pdf": ("%PDF-1.7", "a PDF"),
@@ -227,6 +291,21 @@ def test_rows_that_cannot_be_read_are_counted_and_placed(tmp_path):
     assert logs.series["prv"].valid_hours.sum() == 47.75
 
 
+@pytest.mark.parametrize(
+    ("name", "bad", "good"),
+    [
+        ("Valid", False, True),
+        ("Questionable", True, False),
+        ("Error flag", 1, 0),
+        ("Quality", False, True),
+    ],
+)
+def test_a_yes_or_no_flag_is_read_by_its_name(tmp_path, name, bad, good):
+    flags = pl.when(pl.int_range(pl.len()) < 4).then(bad).otherwise(good).alias(name)
+    logs = read(put(tmp_path / "prv.csv", LOG.with_columns(flags, Status=1)))
+    assert_is_the_log(logs, log=LOG[4:])
+
+
 def test_a_flag_counts_for_its_own_column(tmp_path):
     flags = pl.when(pl.int_range(pl.len()) < 4).then(pl.lit("Bad")).otherwise(pl.lit("Good"))
     logs = read(
@@ -256,8 +335,10 @@ def test_both_clock_changes(tmp_path, order, start):
     )
 
 
-def test_sheets_that_share_their_days_are_sites(tmp_path):
+def test_sheets_named_after_valves_are_sites(tmp_path):
     logs = read(put(tmp_path / "all.xlsx", workbook({"North": LOG, "South": LOG})))
+    assert sorted(logs.series) == ["North", "South"]
+    logs = read(put(tmp_path / "all.xlsx", workbook({"North": LOG[:96], "South": LOG[96:]})))
     assert sorted(logs.series) == ["North", "South"]
 
 
