@@ -4,7 +4,6 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import accumulate
 from pathlib import Path
 
 from pipeline.catalogue.rows import Entry, read_entries
@@ -151,9 +150,12 @@ def _named_down(entries: Sequence[Entry]) -> list[Entry]:
     """Where only a curve's first point carries the name, as merged cells leave it."""
     if 2 * sum(not entry.pat_id for entry in entries) <= len(entries):
         return list(entries)
-    given = [entry.pat_id for entry in entries]
-    names: list[str] = list(accumulate(given, lambda above, own: own or above))
-    return [replace(entry, pat_id=name) for entry, name in zip(entries, names, strict=True)]
+    named: list[Entry] = []
+    for entry in entries:
+        named.append(
+            entry if entry.pat_id or not named else replace(entry, pat_id=named[-1].pat_id)
+        )
+    return named
 
 
 def _by_machine(entries: Sequence[Entry]) -> dict[str, list[Entry]]:

@@ -128,11 +128,11 @@ def _verdicts(table: Table, index: int, values: list[str]) -> dict[str, bool | N
     """None for a value whose meaning is open."""
     title, keys = table.headings[index], {each.key for each in table.headings}
     codes = {value: _code(value) for value in values}
-    good: Collection[int]
+    good: Collection[object]
     if title.key in ("opcquality", "dataintegrity") or _OPC_GOOD[0] in codes.values():
         good = _OPC_GOOD
     elif title.key == "validity":  # WinCC
-        good = (1,)
+        good = (1, "true")
     elif title.key == "quality" and keys & {"qualitydetail", "vvalue"}:  # Wonderware
         good = (0,)
     elif (yes_is_good := _asks(title)) is not None:
