@@ -19,7 +19,8 @@ from pipeline.demo.synthetic import STEPS_PER_DAY, VALVES, synthetic_log
 COPY = """
 import sys, pathlib, polars
 for path in pathlib.Path(sys.argv[1]).glob("*.csv"):
-    polars.read_csv(path).write_parquet(f"{sys.argv[2]}/{path.stem}.parquet")
+    frame = polars.read_csv(path, try_parse_dates=len(sys.argv) > 3)
+    frame.write_parquet(f"{sys.argv[2]}/{path.stem}.parquet")
 """
 REPEATS = 3
 
@@ -64,7 +65,11 @@ def main():
         for _ in range(REPEATS):
             work = shutil.copytree(root / "fleet", root / "work")
             drops = work / "data_lake" / "drops"
-            times = {"Polars copy": measured("-c", COPY, drops, work), "100 site-years": run(work)}
+            times = {
+                "Polars copy": measured("-c", COPY, drops, work),
+                "Polars copy, parsing the times": measured("-c", COPY, drops, work, "parse"),
+                "100 site-years": run(work),
+            }
             times["Nothing new"] = run(work)
             shutil.copytree(work / "later", drops, dirs_exist_ok=True)
             rounds.append(times | {"One more day": run(work)})
@@ -86,6 +91,8 @@ def main():
     seconds, gigabytes = results["100 site-years"]
     print()
     verdict("100 site-years over the Polars copy", seconds / results["Polars copy"][0], "<=", 12)
+    parsing = results["Polars copy, parsing the times"][0]
+    verdict("The same over the copy that parses the times", seconds / parsing, "<=", 12)
     verdict("Its memory", gigabytes, "<=", 1.5, " GB")
     verdict("One more day over that run", results["One more day"][0] / seconds, "<=", 1 / 3)
     verdict("Nothing new over that run", results["Nothing new"][0] / seconds, "<=", 0.1)

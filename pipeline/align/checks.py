@@ -74,6 +74,8 @@ def stuck(
     hours = np.add.reduceat(np.where(flowing, end - start, 0), firsts) / MS_PER_HOUR
     at_zero = (values[firsts] == 0) & (signal in ("upstream", "downstream"))
     long = hours >= np.where(at_zero, quality.stuck_zero_hours, quality.stuck_hours)
+    if not long.any():
+        return found
     resting = long | (counts > 50) | (values[firsts] == 0)
     lively = int(counts[~resting].sum())
     if lively < 24 or len(np.unique(values[firsts[~resting]])) < _COARSE_LEVELS:

@@ -90,7 +90,8 @@ def _read(data: bytes, path: str, mapper: Mapper, outcome: Outcome) -> Readings:
     outcome.channels = channels if len(channels) <= _CHANNELS_REMEMBERED else None
     outcome.rows_read, outcome.rows_refused = log.rows_read, log.rows_refused
     outcome.row_warnings, outcome.site_warnings = log.warnings, mapper.warnings(path, claims)
-    return np.concatenate([readings[claim.channel] for claim in claims])
+    # As bytes: numpy copies records field by field, ten times more slowly.
+    return np.concatenate([readings[c.channel].view(np.uint8) for c in claims]).view(READING)
 
 
 def still_maps_alike(outcome: Outcome, path: str, mapper: Mapper) -> bool:

@@ -134,7 +134,13 @@ def _tables(part: str, grid: Grid, form: FileForm, dialect: Dialect) -> list[Tab
     return [replace(same[0], body=pl.concat(t.body for t in same)) for same in blocks.values()]
 
 
+def _all_start_with_digits(column: pl.Series) -> bool:
+    return not column.null_count() and str(column.min()) >= "0" and str(column.max()) < ":"
+
+
 def _pasted_headers(table: Table, key: int | None, dialect: Dialect) -> list[int]:
+    if key is not None and _all_start_with_digits(table.column(key)):
+        return []
     name = next((each.text for each in table.headings if each.text), "")
     suspect = pl.any_horizontal(pl.col(pl.String) == name)
     if key is not None:
