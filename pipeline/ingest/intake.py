@@ -79,7 +79,7 @@ class Intake:
                 refused[name] = "it is not an ordinary file, or a link to one. Remove it"
                 continue
             seen[name] = _state(path)
-            known = name in latest and archive.blob_path(self.lake, latest[name].sha256).exists()
+            known = name in latest and archive.holder(self.lake, latest[name].sha256)
             if not known or seen[name] != ledger.seen.get(name):
                 changed.append((seen[name][1], name, path))
 
@@ -106,6 +106,9 @@ class Intake:
                 if name not in latest or latest[name].sha256 != sha256:
                     new.append(Drop(len(receipts.drops) + len(new) + 1, name, sha256, size, now))
         receipts.add(drops=new)
+        for drop in new:
+            if drop.path in latest:
+                archive.fold_into(self.lake, latest[drop.path], drop)
         ledger.seen = seen
         return refused
 

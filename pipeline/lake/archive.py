@@ -1,11 +1,14 @@
 """The archive: every drop's bytes by hash, and receipts that say what came when.
 
-It is the only part of the lake that cannot be rebuilt. Nothing in it is ever rewritten.
+It is the only part of the lake that cannot be rebuilt. Nothing in it is ever lost: a version that a
+later one merely extends is kept as a pointer to that one.
 """
 
 import hashlib
 import json
+import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -37,13 +40,45 @@ def store(lake: Lake, data: bytes) -> str:
     return sha256
 
 
+def _is_start_of(data: bytes, drop: Drop) -> bool:
+    return hashlib.sha256(memoryview(data)[: drop.size_bytes]).hexdigest() == drop.sha256
+
+
+def _pointer(lake: Lake, sha256: str) -> Path:
+    return blob_path(lake, sha256).with_suffix(".start-of")
+
+
+def fold_into(lake: Lake, older: Drop, newer: Drop) -> None:
+    """Spares a growing export a whole copy a night."""
+    if older.size_bytes < newer.size_bytes and blob_path(lake, older.sha256).exists():
+        with suppress(FileNotFoundError):  # the newer was itself folded, as another file's version
+            if _is_start_of(blob_path(lake, newer.sha256).read_bytes(), older):
+                lake.write(_pointer(lake, older.sha256), newer.sha256.encode(), durable=True)
+                blob_path(lake, older.sha256).unlink()
+
+
+def holder(lake: Lake, sha256: str) -> Path | None:
+    """The archived file that starts with these bytes."""
+    followed = set()
+    while not (path := blob_path(lake, sha256)).is_file():
+        if sha256 in followed or not _pointer(lake, sha256).is_file():
+            return None
+        followed.add(sha256)
+        sha256 = _pointer(lake, sha256).read_bytes().decode(errors="replace")
+        if not re.fullmatch("[0-9a-f]{64}", sha256):
+            return None
+    return path
+
+
 def fetch(lake: Lake, drop: Drop, drop_folder: Path) -> bytes:
     """A drop's bytes, checked. A damaged copy is mended from the drop folder if it can be."""
-    for path in (blob_path(lake, drop.sha256), drop_folder / drop.path):
-        if path.is_file() and path.stat().st_size == drop.size_bytes:
-            data = path.read_bytes()
-            if hashlib.sha256(data).hexdigest() == drop.sha256:
-                if path.name != drop.sha256:
+    archived = holder(lake, drop.sha256)
+    for path in (archived, drop_folder / drop.path):
+        if path and path.is_file():
+            with path.open("rb") as file:
+                data = file.read(drop.size_bytes)
+            if _is_start_of(data, drop):
+                if path != archived:
                     store(lake, data)
                 return data
     raise UnreadableError(

@@ -107,12 +107,12 @@ def swap_in(lake: Lake, path: Path) -> bool:
     """False if a reader keeps the rename from happening, as on Windows; the result is then kept."""
     with path.open("r+b") as file:
         os.fsync(file.fileno())
-    path.replace(lake.kept_warehouse)
+    lake.kept_warehouse.unlink(missing_ok=True)
     for attempt in range(_RENAME_TRIES):
         try:
             # A log left by a client that wrote to the old file must not be replayed on the new one.
             Path(f"{lake.warehouse}.wal").unlink(missing_ok=True)
-            lake.kept_warehouse.replace(lake.warehouse)
+            path.replace(lake.warehouse)
         except OSError as error:
             if error.errno not in (errno.EACCES, errno.EPERM, errno.EBUSY) and not isinstance(
                 error, PermissionError
@@ -121,4 +121,5 @@ def swap_in(lake: Lake, path: Path) -> bool:
             time.sleep(0.1 * 2**attempt)
         else:
             return True
+    path.replace(lake.kept_warehouse)
     return False

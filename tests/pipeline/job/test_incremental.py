@@ -1,4 +1,5 @@
 import os
+import shutil
 import tempfile
 from contextlib import suppress
 from datetime import datetime
@@ -103,6 +104,21 @@ def test_late_growing_half_copied_and_repeated_files_end_right(workspace):
     assert flows(workspace) == LOG["flow_l_s"].to_list()
     assert workspace.one("SELECT status FROM files WHERE path = 'a/late (1).csv'") == "duplicate"
     workspace.assert_equals_rebuild()
+
+
+def test_a_growing_export_is_archived_once_and_every_version_can_come_back(workspace):
+    workspace.drop("b/same.csv", LOG[:100])
+    for rows in (100, 200, 300, 400):
+        path = workspace.drop("a/growing.csv", LOG[:rows])
+        workspace.run()
+    archived = [p for p in workspace.lake.glob("archive/files/*/*") if not p.suffix]
+    assert [p.read_bytes() for p in archived] == [path.read_bytes()]
+    shutil.rmtree(workspace.drops)
+    for _ in range(2):
+        forget(workspace.root, "growing.csv")
+    assert workspace.run(rebuild=True).exit_code == 0
+    assert flows(workspace) == LOG["flow_l_s"][:200].to_list()
+    assert flows(workspace, "b") == LOG["flow_l_s"][:100].to_list()
 
 
 def test_rows_deleted_from_a_new_version_go(two_sites):
