@@ -56,11 +56,18 @@ def _one_machine(machine, regulation, q, h):
     allowed = [x for x in points if feasible(x)]
     if not allowed or regulation == "hydraulic":
         return power(allowed[-1]) if allowed else 0
-    best, width = max(allowed, key=power), (high - low) / GRID
-    for _ in range(14):
-        near = (min(max(best + width * i / 4, low), high) for i in range(-4, 5))
-        best, width = max(filter(feasible, near), key=power), width / 4
-    return power(best)
+
+    def refined(best):
+        width = (high - low) / GRID
+        for _ in range(14):
+            near = (min(max(best + width * i / 4, low), high) for i in range(-4, 5))
+            best, width = max(filter(feasible, near), key=power), width / 4
+        return power(best)
+
+    powers = [0, *map(power, allowed), 0]
+    return max(
+        refined(x) for i, x in enumerate(allowed) if powers[i] <= powers[i + 1] >= powers[i + 2]
+    )
 
 
 def shaft_kw(machine, regulation, flow, head, parallel=1, series=1):
