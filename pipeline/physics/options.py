@@ -48,6 +48,12 @@ class Options:
         return replace(self, pats=pats)
 
 
+def machine_counts(arrangement: str) -> tuple[int, int]:
+    """How many machines stand in parallel, and how many in series."""
+    kind, _, count = arrangement.partition("_")
+    return int(count) if kind == "parallel" else 1, int(count) if kind == "series" else 1
+
+
 def build_options(
     machines: Sequence[Machine],
     regulations: Sequence[str],
@@ -57,8 +63,7 @@ def build_options(
     rows = []
     for regulation in regulations:
         for arrangement in arrangements:
-            kind, _, count = arrangement.partition("_")
-            parallel, series = (int(count) if kind == k else 1 for k in ("parallel", "series"))
+            parallel, series = machine_counts(arrangement)
             for index, (machine, (row, shape)) in enumerate(zip(machines, plans, strict=True)):
                 pat = np.array(row)
                 pat[[HEAD_M, POWER_KW]] *= series

@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 
 from pipeline.align.series import Series
 from pipeline.machines.machine import Machine
+from pipeline.physics.options import machine_counts
 from pipeline.report.canvas import (
     BLUE,
     GREEN,
@@ -72,8 +73,7 @@ def cloud(
         for v in (series.flow_l_s, series.head_drop_m)
     ]
     if steps is not None and machine and machine.flow_range:
-        kind, _, count = option["arrangement"].partition("_")
-        parallel, stages = (int(count) if kind == k else 1 for k in ("parallel", "series"))
+        parallel, stages = machine_counts(option["arrangement"])
         x, (flow_l_s, head_m, rpm) = np.linspace(*machine.flow_range, 40), machine.turbine
         used = steps["speed_rpm"].filter(steps["speed_rpm"] > 0).to_numpy() / rpm
         speeds = [(1.0, "-", f"machine at {rpm:,.0f} rpm")]
