@@ -17,7 +17,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace", encoding=None if stream.isatty() else "utf-8")
     call = parser().parse_args(arguments)
-    if arguments is None:  # the process is ours: spare it needless scans of the libraries' objects
+    if arguments is None:  # the process is ours: spare it idle threads and needless scans
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
     try:

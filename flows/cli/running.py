@@ -7,9 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flows import server
 from flows.cli.output import progress, say, say_problems
-from pipeline.configuration.loading import load_settings
+from pipeline.configuration.loading import load_settings, usable_cores
 from pipeline.lake.history import recording_failure
 from pipeline.lake.layout import Lake
 from schemas.errors import PatrankError
@@ -18,8 +17,13 @@ from schemas.zones import iana_name
 if TYPE_CHECKING:
     from pipeline.job.publishing import Summary
 
+_MOST_SPARES = 4
+"""Each takes some milliseconds to make, even on a night that needs none."""
+
 
 def _through_prefect(workspace: Path, rebuild: bool, scheduler: str | None) -> "Summary":
+    from flows import server
+
     lake = Lake.of(workspace)
     lake.check_format()  # what can be refused at once is, before a server takes seconds to start
     load_settings(workspace)
@@ -42,8 +46,10 @@ def run_and_tell(
 ) -> int:
     if direct:
         from pipeline.job import nightly
+        from pipeline.lake.workers import fork_spares
         from pipeline.report.nightly import with_report
 
+        fork_spares(min(usable_cores(), _MOST_SPARES))
         with progress() as bar:
             summary = with_report(nightly.run(workspace, rebuild, bar), bar)
     else:
@@ -93,7 +99,7 @@ def _schedule_zone(timezone: str | None) -> str:
 def serve(call: Namespace) -> int:
     settings, lake = load_settings(call.workspace), Lake.of(call.workspace)
     lake.check_format()
-    from flows import deployment
+    from flows import deployment, server
 
     zone = _schedule_zone(settings.timezone)
     nightly = deployment.scheduled(call.workspace, call.name, call.cron, zone, call.scheduler)

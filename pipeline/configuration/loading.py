@@ -112,9 +112,13 @@ def load_settings(workspace: Path) -> Settings:
     return workspace_configuration(workspace).settings
 
 
-def thread_count(settings: Settings) -> int:
+def usable_cores() -> int:
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return settings.threads or usable or 1
+    return usable or 1
+
+
+def thread_count(settings: Settings) -> int:
+    return settings.threads or usable_cores()
 
 
 def init_workspace(workspace: Path) -> bool:

@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
@@ -16,6 +17,7 @@ from typing import IO, Any
 IDLE_S = 30.0
 """A worker that gets no call for this long ends."""
 STARTED, RETURNED, RAISED, PANICKED, OUT_OF_MEMORY = range(5)
+ONE_THREAD = dict.fromkeys(("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 _GRACE_S = 10.0
 _PR_SET_PDEATHSIG = 1
 
@@ -76,9 +78,10 @@ def _portable(error: Exception) -> Exception:
     return copy
 
 
-def _answer(call: bytes, replies: IO[bytes]) -> bytes:
+def _answer(
+    function: Callable[..., Any], arguments: tuple[Any, ...], limit_s: float, replies: IO[bytes]
+) -> bytes:
     reply: tuple[int, Any]
-    function, arguments, limit_s = pickle.loads(call)
     send(replies, pickle.dumps((STARTED, None)))
     if limit_s:  # ends an orphan that holds the interpreter's lock, where `_listen` cannot
         faulthandler.dump_traceback_later(limit_s + _GRACE_S, exit=True)
@@ -95,18 +98,20 @@ def _answer(call: bytes, replies: IO[bytes]) -> bytes:
     return pickle.dumps(reply)
 
 
-def serve(modules: list[str]) -> None:
-    """Imports `modules`, then answers calls. It never returns."""
+def serve() -> None:
+    """Answers calls, and imports the modules that it is sent the names of. It never returns."""
     try:
         pipe, replies = _own_pipes()
         _be_expendable()
         calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         threading.Thread(target=_listen, args=(pipe, calls), daemon=True).start()
         gc.set_threshold(100_000)
-        for module in modules:
-            __import__(module)
         while True:
-            send(replies, _answer(calls.get(timeout=IDLE_S), replies))
+            if isinstance(message := pickle.loads(calls.get(timeout=IDLE_S)), str):
+                __import__(message)
+            else:
+                function, arguments, limit_s = message
+                send(replies, _answer(function, arguments, limit_s, replies))
     except queue.Empty:
         os._exit(0)
     except BaseException:

@@ -7,8 +7,9 @@ The function must be importable by name, and its arguments and result picklable;
 paths. What it raises is raised here, and if its process does not survive it, `WorkerDied` is.
 
 The processes are plain child interpreters that never import the caller's `__main__`, so they need
-neither fork nor a guard, and any thread or daemonic process may start them. All `Workers` of a
-process share the idle ones, which end when they are left unused or when this process ends.
+no guard, and any thread or daemonic process may start them; `fork_spares` gives some that are ready
+sooner. All `Workers` of a process share the idle ones, which end when they are left unused or when
+this process ends.
 """
 
 import atexit
@@ -21,10 +22,13 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
 
 from pipeline.lake import worker_process as inside
+from pipeline.lake.forking import Forked, may_fork
 from schemas.errors import PatrankError
 
 T = TypeVar("T")
@@ -32,10 +36,9 @@ Cause = Literal["panic", "crash", "memory", "killed", "time"]
 
 _START_LIMIT_S = 300.0
 _LAST_WORDS_BYTES = 4096
-_ONE_THREAD = dict.fromkeys(("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 _BOOT = (
-    "import sys; sys.path[:] = sys.argv[2:]; "
-    "from pipeline.lake.worker_process import serve; serve(sys.argv[1].split())"
+    "import sys; sys.path[:] = sys.argv[1:]; "
+    "from pipeline.lake.worker_process import serve; serve()"
 )
 
 
@@ -67,36 +70,33 @@ def _search_path() -> list[str]:
     return paths if root in paths else [root, *paths]
 
 
+_Child = subprocess.Popen[bytes] | Forked
+
+
+def _interpreter(one_thread: bool = True) -> _Child:
+    return subprocess.Popen(
+        [sys.executable, "-c", _BOOT, *_search_path()],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        env={**os.environ, **(inside.ONE_THREAD if one_thread else {})},
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
+
+
 class _Process:
-    def __init__(self, modules: tuple[str, ...] = (), one_thread: bool = True) -> None:
+    def __init__(self, start: Callable[[], _Child] = _interpreter) -> None:
         self._last_words, self._is_late = b"", False
-        started: Future[subprocess.Popen[bytes]] = Future()
-        command = [sys.executable, "-c", _BOOT, " ".join(modules), *_search_path()]
-        environment = {**os.environ, **(_ONE_THREAD if one_thread else {})}
-        self._keeper = threading.Thread(
-            target=self._keep, args=(command, environment, started), daemon=True
-        )
+        started: Future[_Child] = Future()
+        self._keeper = threading.Thread(target=self._keep, args=(start, started), daemon=True)
         self._keeper.start()
         self._child = started.result()
         _living.add(self)
 
-    def _keep(
-        self,
-        command: list[str],
-        environment: dict[str, str],
-        started: "Future[subprocess.Popen[bytes]]",
-    ) -> None:
+    def _keep(self, start: Callable[[], _Child], started: Future[_Child]) -> None:
         """Starts the child and outlives it: Linux ends it with the thread that started it."""
-        pipe = subprocess.PIPE
         try:
-            child = subprocess.Popen(
-                command,
-                stdin=pipe,
-                stdout=pipe,
-                stderr=pipe,
-                env=environment,
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-            )
+            child = start()
         except Exception as error:
             started.set_exception(error)
             return
@@ -121,6 +121,12 @@ class _Process:
             with suppress(OSError):
                 pipe.close()
         _living.discard(self)
+
+    def load(self, module: str) -> None:
+        """Has it import a module. If it has ended, the next call finds that out."""
+        assert self._child.stdin
+        with suppress(OSError):
+            inside.send(self._child.stdin, pickle.dumps(module))
 
     def _end_late(self) -> None:
         self._is_late = True
@@ -197,18 +203,34 @@ if sys.platform != "win32":
     os.register_at_fork(after_in_child=_disown)
 
 
+def fork_spares(count: int) -> None:
+    """Makes idle workers of copies of this process, where that is sound. They cost next to nothing
+    until they are used."""
+    copies: list[Forked] = []
+    with suppress(OSError):
+        while len(copies) < count and may_fork():
+            copies.append(Forked())
+    waiting = iter(copies)
+    with _lock:
+        _idle.extend(_Process(waiting.__next__) for _ in copies)
+
+
 def warm(count: int, *modules: str) -> None:
-    """Sees to it that `count` workers exist. New ones import `modules` while the caller goes on."""
+    """Sees to it that `count` workers exist. They import `modules` while the caller goes on."""
     with _lock:
         for process in [each for each in _idle if not each.is_alive]:
             _idle.remove(process)
             process.close()
-        _idle[:0] = [_Process(modules) for _ in range(count - len(_living))]
+        _idle[:0] = [_Process() for _ in range(count - len(_living))]
+        for process, module in product(_idle[::-1][:count], modules):
+            process.load(module)
 
 
 def dismiss() -> None:
     """Ends the idle workers, which gives their memory back."""
     with _lock:
+        for process in _idle:
+            process.kill()
         while _idle:
             _idle.pop().close()
 
@@ -274,7 +296,7 @@ class Workers:
             if self._is_closed:
                 raise RuntimeError("these workers are closed")
             is_new = fresh or not _idle
-            process = _Process(one_thread=not fresh) if is_new else _idle.pop()
+            process = _Process(partial(_interpreter, not fresh)) if is_new else _idle.pop()
             self._busy.add(process)
         return process, is_new
 

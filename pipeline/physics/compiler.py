@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 
@@ -40,6 +42,18 @@ _CACHE = _cache_folder()
 _CONFIG_LOCK = threading.Lock()
 
 
+class _QuickCache(FunctionCache):
+    """Loads machine code without first importing all that numba can compile, which would take
+    longer than the rest of a worker's start. A numba that has no such way gets its own."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        except Exception:
+            return super().load_overload(sig, target_context)
+
+
 def compiled(function: Callable[..., Any], name: str) -> Any:
     """Returns an entry point that is compiled at its first call, and cached under `name`.
 
@@ -50,6 +64,9 @@ def compiled(function: Callable[..., Any], name: str) -> Any:
         theirs = numba.config.CACHE_DIR
         numba.config.CACHE_DIR = str(_CACHE or "")
         try:
-            return numba.njit(cache=_CACHE is not None, **_OPTIONS)(function)
+            entry = numba.njit(cache=_CACHE is not None, **_OPTIONS)(function)
+            if _CACHE:
+                entry._cache = _QuickCache(function)
+            return entry
         finally:
             numba.config.CACHE_DIR = theirs
