@@ -46,6 +46,7 @@ pins:
 	$(PYTHON) -m venv .venv
 	@echo "Installing; the first time this takes a few minutes."
 	$(INSTALL) -c constraints.txt -e .
+	$(BIN)/python -m compileall -q schemas pipeline flows
 	@touch $@
 
 # The tests open the warehouse with the oldest DuckDB that has a wheel for this Python. They do

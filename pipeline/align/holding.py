@@ -27,7 +27,7 @@ def _middle(values: NDArray[np.int64]) -> NDArray[np.int64]:
 
 def snap(times: Millis, step_ms: int) -> Millis:
     """Takes the jitter out of a clock that means to tick on round times."""
-    if len(times) < 2 or not (times % 60_000).any():
+    if len(times) < 2 or np.array_equal(times // 60_000 * 60_000, times):
         return times
     gaps = np.diff(times)
     usual = float(_middle(gaps[gaps > 0])) if gaps.any() else step_ms

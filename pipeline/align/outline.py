@@ -102,7 +102,7 @@ class Outline:
             taken = np.cumsum(self.steps, dtype=np.int64) * min(count, _MOST_SAMPLED) // count
             points = np.repeat(points, np.diff(taken, prepend=0), axis=1)
         at = [points.shape[1] // 10, 9 * points.shape[1] // 10]
-        flows, heads = np.partition(points, at)[:, at].tolist()
+        flows, heads = np.sort(points)[:, at].tolist()
         return flows, heads
 
 

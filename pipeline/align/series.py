@@ -1,7 +1,8 @@
 """A site's series: every signal averaged by time on one grid, joined and validated."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from pipeline.ingest.mapping import site_header
 from pipeline.ingest.streams import Link, Stream
 from pipeline.ingest.takers import is_complete
 from pipeline.logs.clock import Millis, to_local
-from schemas.constants import MS_PER_DAY, MS_PER_HOUR, SIGNALS, Signal
+from schemas.constants import MS_PER_HOUR, SIGNALS, Signal
 from schemas.errors import MissingSignalError, SiteError
 from schemas.frames import from_columns
 from schemas.log_settings import dimension_of
@@ -43,7 +44,7 @@ class Series:
         return len(self.time_utc)
 
     def rows(self, index: slice | Mask) -> Self:
-        return replace(self, **{f.name: getattr(self, f.name)[index] for f in fields(self)})
+        return type(self)(*(column[index] for column in vars(self).values()))
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -67,11 +68,20 @@ class Series:
 
     def split(self, unit: str) -> tuple[np.ndarray, Millis]:
         """Its local days ("D") or months ("M"), and the bounds of their steps."""
-        days = np.maximum.accumulate(self.time_local // MS_PER_DAY)
-        firsts = np.flatnonzero(np.diff(days, prepend=days[:1] - 1))
-        periods = days[firsts].astype("datetime64[D]").astype(f"datetime64[{unit}]")
-        periods, index = np.unique(periods, return_index=True)
-        return periods, np.append(firsts[index], len(self))
+        times, kind = np.maximum.accumulate(self.time_local), f"datetime64[{unit}]"
+        if not len(times):
+            return np.zeros(0, kind), np.zeros(1, np.int64)
+        first, last = times[[0, -1]].astype("datetime64[ms]").astype(kind)
+        periods = np.arange(first, last + 2)
+        bounds = np.searchsorted(times, periods.astype("datetime64[ms]").astype(np.int64))
+        have_steps = np.flatnonzero(bounds[1:] > bounds[:-1])
+        return periods[have_steps], np.append(bounds[have_steps], len(self))
+
+    def by_month(self) -> dict[np.datetime64, Self]:
+        """Its steps in each local month."""
+        months, bounds = self.split("M")
+        spans = pairwise(bounds.tolist())
+        return {month: self.rows(slice(*span)) for month, span in zip(months, spans, strict=True)}
 
     def within(self, period: Period) -> Self:
         if not len(self) or not (period.start or period.end or period.last_months):

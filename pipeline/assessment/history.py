@@ -1,8 +1,8 @@
 """A site's checked series, with its settled years apart from its recent ones.
 
-A log of over a year and a half is checked in two windows that overlap around a New Year. The
+A log of over a year and a half is checked in two windows that overlap around a seam. The
 earlier one's result does not change as new readings come, so it can be remembered. If the two see
-the time around that New Year differently, the log is checked in one piece instead.
+the time around the seam differently, the log is checked in one piece instead.
 """
 
 import json
@@ -30,7 +30,9 @@ from schemas.errors import SiteError
 from schemas.settings import Period, Settings
 
 _OVERLAP_MS, _COMPARED_MS = 42 * MS_PER_DAY, 7 * MS_PER_DAY
-"""On either side of the New Year. The checks look three weeks ahead and back."""
+"""On either side of the seam. The checks look three weeks ahead and back."""
+_SEAM_MONTHS = np.timedelta64(2, "M")
+"""After a New Year: the least that keeps the later window out of the year before."""
 _LEAST_RECENT_DAYS, _LEAST_SETTLED_DAYS = 181, 365
 _OPEN_DAYS = 20
 """A month that ended more than this before the last reading is taken to be closed."""
@@ -88,14 +90,14 @@ def history(
     log: SiteLog, settings: Settings, tariff: Tariff | None, workings: Workings, findings: Findings
 ) -> History:
     """What the checks find is added to `findings`. Raises SiteError if there can be no series."""
-    site, new_year_ms = _Site(log, settings, tariff, workings), _new_year_ms(log, settings.period)
-    if new_year_ms is not None and (found := _in_two(site, new_year_ms, findings)):
+    site, seam_ms = _Site(log, settings, tariff, workings), _seam_ms(log, settings.period)
+    if seam_ms is not None and (found := _in_two(site, seam_ms, findings)):
         return found
     return _after(site, site.checked(findings), [], {})
 
 
-def _new_year_ms(log: SiteLog, period: Period) -> int | None:
-    """The latest that leaves half a year, and any ranked period, after it, and a year before."""
+def _seam_ms(log: SiteLog, period: Period) -> int | None:
+    """The latest 1 March with half a year, and any ranked period, after it, and a year before."""
     firsts, lasts = [], []
     for links in log.links.values():
         spans = [(log.spans[link.drop.id], link.drop.received_ms) for link in links]
@@ -107,14 +109,15 @@ def _new_year_ms(log: SiteLog, period: Period) -> int | None:
         return None
     days = max(_LEAST_RECENT_DAYS, 31 * (period.last_months or 0))
     latest = np.datetime64(min(lasts) // MS_PER_DAY - days, "D")
-    year = min(latest, np.datetime64(period.start or latest)).astype("datetime64[Y]")
-    new_year_ms = int(year.astype("datetime64[ms]").astype(np.int64))
-    return new_year_ms if new_year_ms - max(firsts) >= _LEAST_SETTLED_DAYS * MS_PER_DAY else None
+    month = min(latest, np.datetime64(period.start or latest)).astype("datetime64[M]")
+    seam = (month - _SEAM_MONTHS).astype("datetime64[Y]") + _SEAM_MONTHS
+    seam_ms = int(seam.astype("datetime64[ms]").astype(np.int64))
+    return seam_ms if seam_ms - max(firsts) >= _LEAST_SETTLED_DAYS * MS_PER_DAY else None
 
 
-def _in_two(site: _Site, new_year_ms: int, findings: Findings) -> History | None:
+def _in_two(site: _Site, seam_ms: int, findings: Findings) -> History | None:
     """None if the two windows do not agree."""
-    until_ms, later, period = new_year_ms + _OVERLAP_MS, Findings(), site.settings.period
+    until_ms, later, period = seam_ms + _OVERLAP_MS, Findings(), site.settings.period
 
     @cache
     def earlier() -> tuple[Aligned, Findings]:
@@ -122,7 +125,7 @@ def _in_two(site: _Site, new_year_ms: int, findings: Findings) -> History | None
         return site.checked(own, None, until_ms), own
 
     def settled() -> Series:
-        return earlier()[0].series.parted(new_year_ms)[0]
+        return earlier()[0].series.parted(seam_ms)[0]
 
     def accept() -> Arrays:
         site.workings.accept(settled())
@@ -133,23 +136,22 @@ def _in_two(site: _Site, new_year_ms: int, findings: Findings) -> History | None
             (series, otherwise), own = earlier()
         except SiteError:
             return {}
-        stored = findings_as_arrays(own) | {"seam": _seam(series, new_year_ms)}
-        stored |= {"key": np.array(_key(settled())), "doubts": np.array(json.dumps([*otherwise]))}
+        stored = findings_as_arrays(own) | {"seam": _seam(series, seam_ms)}
+        steps_key = digest(*vars(settled()).values())
+        stored |= {"key": np.array(steps_key), "doubts": np.array(json.dumps([*otherwise]))}
         for reason, other in {"": series, **otherwise}.items():
-            if outline := site.outline(other.parted(new_year_ms)[0]):
+            if outline := site.outline(other.parted(seam_ms)[0]):
                 stored |= {f"{reason}/{n}": v for n, v in vars(outline.condensed()).items()}
         return stored
 
     try:
-        series, otherwise = site.checked(later, new_year_ms - _OVERLAP_MS)
+        series, otherwise = site.checked(later, seam_ms - _OVERLAP_MS)
     except SiteError:
         return None
     links = [(signal, links_key(own)) for signal, own in site.links_until(until_ms).items()]
-    key = digest(
-        links, new_year_ms, site.settings.model_dump_json(), site.tariff and site.tariff.key
-    )
-    stored, seam = site.workings.recall("checks", key, settle), _seam(series, new_year_ms)
-    recent = series.parted(new_year_ms)[1]
+    key = digest(links, seam_ms, site.settings.model_dump_json(), site.tariff and site.tariff.key)
+    stored, seam = site.workings.recall("checks", key, settle), _seam(series, seam_ms)
+    recent = series.parted(seam_ms)[1]
     ranked = recent.within(period)
     if (
         "/days" not in stored
@@ -158,13 +160,13 @@ def _in_two(site: _Site, new_year_ms: int, findings: Findings) -> History | None
         or not seam.size
         or seam.shape != stored["seam"].shape
         or not np.allclose(seam, stored["seam"], rtol=1e-6)
-        or (both := spliced(findings_from(stored), later, new_year_ms)) is None
+        or (both := spliced(findings_from(stored), later, seam_ms)) is None
     ):
         return None
     site.workings.recall("series", key, accept)
     findings.batches += both.batches
     findings.warnings += both.warnings
-    others = {reason: other.parted(new_year_ms)[1] for reason, other in otherwise.items()}
+    others = {reason: other.parted(seam_ms)[1] for reason, other in otherwise.items()}
     if period.start or period.last_months:
         return _after(site, Aligned(recent, others), [], {})
     outlines = {r: _stored_outline(stored, r) for r in ["", *json.loads(stored["doubts"].item())]}
@@ -179,7 +181,7 @@ def _after(
 
     `before` has their outline under "", and those that their doubts would give, by reason.
     """
-    site.workings.accept(aligned.series)
+    month_keys = site.workings.accept(aligned.series)
     last = int(aligned.series.time_utc[-1]) if len(aligned.series) else None
     series = aligned.series.within(site.settings.period)
     if not len(series):
@@ -188,8 +190,11 @@ def _after(
         "M8[M]"
     )
     closed, rest = series.parted(int(month.astype("datetime64[ms]").astype(np.int64)))
-    own = [Part(lambda: closed, site.workings, "closed", _key(closed))] if len(closed) else []
-    own.append(Part(lambda: rest, site.workings))
+    own = [Part(lambda: rest, site.workings)]
+    if len(closed):
+        earlier = [key for each, key in month_keys.items() if each < month]
+        key = digest(earlier, closed.time_utc[[0, -1]], len(closed))
+        own.insert(0, Part(lambda: closed, site.workings, "closed", key))
     after = {r: site.outline(s.within(site.settings.period)) for r, s in aligned.otherwise.items()}
     after[""] = site.outline(series)
 
@@ -201,20 +206,12 @@ def _after(
     return History(parts + own, outline(""), [*map(outline, doubts)], last)
 
 
-def _key(series: Series) -> str:
-    return digest(
-        series.time_utc, series.time_local, series.valid_hours, series.flow_l_s, series.head_drop_m
-    )
-
-
-def _seam(series: Series, new_year_ms: int) -> np.ndarray:
-    """Its steps around the New Year, as [column, step]; none unless both sides have some."""
-    near = series.parted(new_year_ms - _COMPARED_MS)[1].parted(new_year_ms + _COMPARED_MS)[0]
-    if not all(map(len, near.parted(new_year_ms))):
+def _seam(series: Series, seam_ms: int) -> np.ndarray:
+    """Its steps around the seam, as [column, step]; none unless both sides have some."""
+    near = series.parted(seam_ms - _COMPARED_MS)[1].parted(seam_ms + _COMPARED_MS)[0]
+    if not all(map(len, near.parted(seam_ms))):
         return np.zeros((4, 0))
-    return np.array(
-        [near.time_utc - new_year_ms, near.valid_hours, near.flow_l_s, near.head_drop_m]
-    )
+    return np.array([near.time_utc - seam_ms, near.valid_hours, near.flow_l_s, near.head_drop_m])
 
 
 def _stored_outline(stored: Mapping[str, Any], reason: str) -> Outline | None:

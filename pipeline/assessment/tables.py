@@ -1,5 +1,6 @@
 """A site's answer as its rows in the warehouse."""
 
+from collections.abc import Callable
 from typing import Any
 
 import pyarrow as pa
@@ -12,14 +13,21 @@ from pipeline.decision.operating import operating_classes
 from pipeline.decision.ranking import Ranking
 from pipeline.decision.rows import alternatives, costs
 from pipeline.decision.sensitivity import sensitivity
-from pipeline.decision.timeline import calendar
+from pipeline.decision.timeline import Calendar
 from schemas.frames import from_rows
 from schemas.settings import Settings
 from schemas.tables import BEST_OPTIONS, DECISIONS, SITES
 
 
-def site_tables(result: Answer | Unranked, settings: Settings) -> dict[str, pa.Table]:
-    """By the table's name. A table in which the site has no row may be missing."""
+def site_tables(
+    result: Answer | Unranked,
+    settings: Settings,
+    dated: Callable[[Calendar], dict[str, pa.Table]] = Calendar.tables,
+) -> dict[str, pa.Table]:
+    """By the table's name. A table in which the site has no row may be missing.
+
+    `dated` picks the rows of `daily_energy` and `monthly_energy`.
+    """
     zone, economics = settings.timezone_of(result.site_id), settings.economics_of(result.site_id)
     findings = result.findings if isinstance(result, Unranked) else result.survey.findings
     tables = {"data_findings": findings.frame(result.site_id, zone)}
@@ -50,7 +58,7 @@ def site_tables(result: Answer | Unranked, settings: Settings) -> dict[str, pa.T
     }
     if chosen:
         if not case.offer.is_simulated:
-            tables["daily_energy"], tables["monthly_energy"] = calendar(case, ranking.shortlist)
+            tables |= dated(Calendar(case, ranking.shortlist))
         tables["uncertainty"] = uncertainty(case, chosen.draws.of(ranking.shortlist))
         tables |= {"sensitivity": sensitivity(ranking), "costs": costs(chosen)}
         tables["alternatives"] = alternatives(chosen)

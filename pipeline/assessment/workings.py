@@ -22,8 +22,12 @@ class Workings(Memory):
         """One signal's readings from all its files; from some time on, if one is given."""
         return since(fold(links, self.load), since_ms)
 
-    def accept(self, series: Series) -> None:
-        """Is told of each stretch of whole months that goes into the site's series."""
+    def accept(self, series: Series) -> dict[np.datetime64, str]:
+        """Is told of each stretch of whole months that goes into the site's series.
+
+        One that remembers returns a key of each local month's steps.
+        """
+        return {}
 
 
 def since(stream: Stream, time_ms: int | None) -> Stream:

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from pipeline.decision.case import Case
+from pipeline.decision.histogram import USUAL_BINS
 from pipeline.decision.lineup import Index
 from pipeline.decision.ranking import Ranking
 from pipeline.economics import cashflow
@@ -20,7 +21,7 @@ from schemas.frames import from_columns
 from schemas.tables import UNCERTAINTY
 
 HISTOGRAM_TOLERANCE = 0.003
-_FIRST_BINS, _MOST_BINS = 24, 800
+_MOST_BINS = 800
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ def stand_in(case: Case, exact: Yearly) -> tuple[Array, Array]:
     On it each one's energy and revenue are within `HISTOGRAM_TOLERANCE`; where none will do, it
     is the year's steps themselves.
     """
-    bins, steps = _FIRST_BINS, case.offer.year_steps
+    bins, steps = USUAL_BINS, case.offer.year_steps
     while True:
         cells = case.offer.cells(bins) if bins <= _MOST_BINS else steps
         cells = steps if 2 * cells.shape[1] > steps.shape[1] else cells

@@ -8,6 +8,7 @@ from pipeline.physics.sums import Array
 from schemas.constants import KW_PER_L_S_M
 
 PRICE = kernel.ENERGY + 1
+USUAL_BINS = 24
 _BANDS = 48
 
 
@@ -16,19 +17,36 @@ def priced(steps: Array, price_per_mwh: Array) -> Array:
     return np.vstack([steps, price_per_mwh])
 
 
-def histogram(steps: Array, bins: int) -> Array:
-    """Steps that offer energy, merged on a grid of bins × bins.
+class Grid:
+    """Steps that offer energy, ready to be merged on grids of several sizes."""
 
-    Each cell keeps its hours, its volume, its energy, and what that would fetch.
-    """
-    flow, hours, energy = steps[[kernel.FLOW, kernel.STEP_HOURS, kernel.ENERGY]]
-    cell = _binned(np.sqrt(flow), bins) * bins + _binned(steps[kernel.ROOT_HEAD], bins)
-    time = np.bincount(cell, hours).astype(float)
-    volume, kwh = (np.bincount(cell, values)[time > 0] for values in (hours * flow, energy))
-    cells = step_matrix(volume / time[time > 0], kwh / volume / KW_PER_L_S_M, time[time > 0])
-    if len(steps) <= PRICE:
-        return cells
-    return priced(cells, np.bincount(cell, energy * steps[PRICE])[time > 0] / kwh)
+    def __init__(self, steps: Array) -> None:
+        flow, hours, energy = (
+            steps[row] for row in (kernel.FLOW, kernel.STEP_HOURS, kernel.ENERGY)
+        )
+        self._places = _spread(np.sqrt(flow)), _spread(steps[kernel.ROOT_HEAD])
+        self._weights = [hours, hours * flow, energy, *(energy * price for price in steps[PRICE:])]
+        self._sums: dict[int, Array] = {}
+
+    def _summed(self, bins: int) -> Array:
+        """As [weight, flow bin, head bin]. A coarse grid needs no look at the steps."""
+        if bins < USUAL_BINS and not USUAL_BINS % bins:
+            merged = USUAL_BINS // bins
+            return self._summed(USUAL_BINS).reshape(-1, bins, merged, bins, merged).sum(axis=(2, 4))
+        if bins not in self._sums:
+            flow, head = ((place * bins).astype(np.int32) for place in self._places)
+            cell = (flow * bins + head).astype(np.intp)
+            sums = [np.bincount(cell, weights, bins * bins) for weights in self._weights]
+            self._sums[bins] = np.reshape(sums, (-1, bins, bins))
+        return self._sums[bins]
+
+    def histogram(self, bins: int) -> Array:
+        """On bins × bins. Each cell keeps its hours, its volume, its energy, and what that would
+        fetch."""
+        sums = self._summed(bins)
+        time, volume, kwh, *worth = sums[:, sums[0] > 0]
+        cells = step_matrix(volume / time, kwh / volume / KW_PER_L_S_M, time)
+        return priced(cells, worth[0] / kwh) if worth else cells
 
 
 def extremes(steps: Array) -> Array:
@@ -37,7 +55,7 @@ def extremes(steps: Array) -> Array:
     Beside a histogram they give nearly the maxima of the full series, and a little more.
     """
     flow, head = steps[kernel.FLOW], steps[kernel.HEAD]
-    band = _binned(flow, _BANDS)
+    band = (_spread(flow) * _BANDS).astype(np.intp)
     top_flow, top_head = np.zeros((2, _BANDS))
     np.maximum.at(top_flow, band, flow)
     np.maximum.at(top_head, band, head)
@@ -45,6 +63,7 @@ def extremes(steps: Array) -> Array:
     return step_matrix(top_flow[used], top_head[used], np.zeros(used.sum()))
 
 
-def _binned(values: Array, bins: int) -> np.ndarray:
+def _spread(values: Array) -> Array:
+    """From 0 to just under 1."""
     low, high = values.min(), values.max()
-    return ((values - low) * (bins * (1 - 1e-9) / max(high - low, 1e-9))).astype(np.int64)
+    return (values - low) * ((1 - 1e-9) / max(high - low, 1e-9))

@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline.align.outline import Outline, calendar_month
 from pipeline.align.series import Series
-from pipeline.decision.histogram import extremes, histogram, priced
+from pipeline.decision.histogram import Grid, extremes, priced
 from pipeline.decision.parts import Arrays, Part, by_calendar_month
 from pipeline.decision.year import Year, year_of
 from pipeline.physics import kernel
@@ -114,8 +114,12 @@ class Offer:
     def cells(self, bins: int) -> Array:
         """`year_steps` merged on a grid of bins × bins."""
         if bins not in self._histograms:
-            self._histograms[bins] = histogram(self._offering, bins)
+            self._histograms[bins] = self._grid.histogram(bins)
         return self._histograms[bins]
+
+    @cached_property
+    def _grid(self) -> Grid:
+        return Grid(self._offering)
 
     @cached_property
     def _offering(self) -> Array:

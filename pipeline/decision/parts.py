@@ -1,5 +1,6 @@
 """A site's series in parts, so that what is worked out for a closed part can be remembered."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -54,10 +55,7 @@ class Part:
 
 def by_calendar_month(series: Series) -> dict[int, Series]:
     """Its Januaries together under 0, and so on for the months that it has."""
-    months, bounds = series.split("M")
-    calendar = calendar_month(months)
-    if len(set(calendar)) == len(calendar):
-        spans = zip(calendar.tolist(), bounds, bounds[1:], strict=False)
-        return {month: series.rows(slice(begin, end)) for month, begin, end in spans}
-    each = np.repeat(calendar, np.diff(bounds))
-    return {month: series.rows(each == month) for month in np.unique(calendar).tolist()}
+    found = defaultdict(list)
+    for month, own in series.by_month().items():
+        found[int(calendar_month(np.array(month)))].append(own)
+    return {month: Series.joined(own) for month, own in found.items()}

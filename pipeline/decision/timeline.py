@@ -11,37 +11,54 @@ from pipeline.decision.histogram import PRICE
 from pipeline.decision.lineup import Index
 from pipeline.decision.parts import Arrays
 from pipeline.economics.cashflow import ratio
+from pipeline.lake.derived import digest
 from pipeline.physics import kernel, sums
 from pipeline.physics.simulate import operate, shaft_power_kw
 from pipeline.physics.sums import Array
 from schemas.constants import KW_PER_L_S_M
 from schemas.frames import from_columns
-from schemas.tables import DAILY_ENERGY, MONTHLY_ENERGY, TRACE, Table
+from schemas.tables import DAILY_ENERGY, MONTHLY_ENERGY, OPTION_KEY, TRACE, Table
 
 
-def calendar(whole: Case, chosen: Index) -> tuple[pa.Table, pa.Table]:
-    """The tables `daily_energy` and `monthly_energy` of some options, in hours, kWh and money."""
-    chosen = np.sort(chosen)  # in an order that no change of price disturbs
-    case, outline = whole.only(chosen), whole.offer.outline
-    parts = [part.recall("days", case.key, partial(_by_day, case)) for part in case.offer.parts]
-    daily = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
-    daily["electric_kwh"] = daily["shaft_kwh"] * case.electric_share
-    daily.setdefault("revenue", daily["electric_kwh"] / 1000 * case.economics.price_per_mwh)
-    daily["valid_hours"] = np.tile(outline.day_hours, (len(chosen), 1))
-    daily["available_kwh"] = np.tile(outline.day_available_kwh, (len(chosen), 1))
-    months, firsts = np.unique(outline.days.astype("datetime64[M]"), return_index=True)
-    monthly = {name: np.add.reduceat(values, firsts, axis=1) for name, values in daily.items()}
+class Calendar:
+    """Some options of a case by local day, in hours, kWh and money."""
 
-    def frame(table: Table, name: str, dates: np.ndarray, figures: Arrays) -> pa.Table:
+    def __init__(self, whole: Case, chosen: Index) -> None:
+        self._whole = whole
+        self._chosen = np.sort(chosen)  # in an order that no change of price disturbs
+        case, outline = whole.only(self._chosen), whole.offer.outline
+        parts = [part.recall("days", case.key, partial(_by_day, case)) for part in case.offer.parts]
+        own = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+        own["electric_kwh"] = own["shaft_kwh"] * case.electric_share
+        own.setdefault("revenue", own["electric_kwh"] / 1000 * case.economics.price_per_mwh)
+        shared = {"valid_hours": outline.day_hours, "available_kwh": outline.day_available_kwh}
+        self._figures = own | {name: values[None] for name, values in shared.items()}
+        """As [option, day], with one row where all options share it."""
+        self.days = outline.days
+
+    def tables(self, since: np.datetime64 | None = None) -> dict[str, pa.Table]:
+        """`daily_energy` and `monthly_energy`, whole or from the first day of some month on."""
+        first = 0 if since is None else np.searchsorted(self.days, since)
+        days, daily = self.days[first:], {n: each[:, first:] for n, each in self._figures.items()}
+        months, firsts = np.unique(days.astype("datetime64[M]"), return_index=True)
+        monthly = {name: np.add.reduceat(each, firsts, axis=1) for name, each in daily.items()}
+        return {
+            DAILY_ENERGY.name: self._frame(DAILY_ENERGY, "local_date", days, daily),
+            MONTHLY_ENERGY.name: self._frame(MONTHLY_ENERGY, "month", months, monthly),
+        }
+
+    def key(self, until: np.datetime64) -> str:
+        """Of the rows of its `tables` before the first day of some month."""
+        stop, keys = np.searchsorted(self.days, until), self._whole.keys(self._chosen)
+        names = [keys[name].to_pylist() for name in OPTION_KEY]
+        return digest(names, self.days[:stop], *(each[:, :stop] for each in self._figures.values()))
+
+    def _frame(self, table: Table, name: str, dates: np.ndarray, figures: Arrays) -> pa.Table:
         """Date by date, so that the earlier rows stay as they are when a later date is added."""
-        columns = {name: values.T.ravel() for name, values in figures.items()}
-        columns[name] = np.repeat(dates.astype("datetime64[D]").astype(np.int32), len(chosen))
-        return from_columns(table, whole.keys(np.tile(chosen, len(dates))) | columns)
-
-    return (
-        frame(DAILY_ENERGY, "local_date", outline.days, daily),
-        frame(MONTHLY_ENERGY, "month", months, monthly),
-    )
+        shape = len(dates), len(self._chosen)
+        columns = {n: np.broadcast_to(values.T, shape).ravel() for n, values in figures.items()}
+        columns[name] = np.repeat(dates.astype("datetime64[D]").astype(np.int32), shape[1])
+        return from_columns(table, self._whole.keys(np.tile(self._chosen, len(dates))) | columns)
 
 
 def _by_day(case: Case, series: Series) -> Arrays:

@@ -31,10 +31,12 @@ def walk(folder: Path, skip: frozenset[Path] = frozenset()) -> Iterator[tuple[st
             continue
         visited.add(real)
         folders[:] = sorted(name for name in folders if not is_clutter(name))
+        here = Path(parent)
+        skipped = {os.path.normcase(path.name) for path in skip if path.parent == real}
+        start = "".join(f"{part}/" for part in here.relative_to(folder).parts)
         for name in sorted(names):
-            if not is_clutter(name) and real / name not in skip:
-                path = Path(parent, name)
-                yield _printable(path.relative_to(folder).as_posix()), path
+            if not is_clutter(name) and os.path.normcase(name) not in skipped:
+                yield _printable(start + name), here / name
 
 
 def _raise(error: OSError) -> None:

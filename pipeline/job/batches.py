@@ -57,7 +57,7 @@ class BatchResult:
     months_computed: int
     damaged: list[str]
     kept_days: dict[str, int]
-    """Per site: its published rows of `daily_energy` before this date still hold, and are not
+    """Per site: its published daily and monthly rows before this date still hold, and are not
     staged. In days from 1970."""
 
 

@@ -1,32 +1,35 @@
-"""`daily_energy` grows with a site's history, so a night stages only the rows that changed."""
+"""The tables by day and by month grow with history, so a night stages only their changed rows."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
-from pipeline.lake.derived import digest
-from schemas.tables import OPTION_KEY
+from pipeline.decision.timeline import Calendar
 
 _OPEN_DAYS = 20
 
 
-def without_published(
-    rows: pa.Table, published: tuple[int, str] | None
-) -> tuple[pa.Table, tuple[int, str], int | None]:
-    """The rows to stage; the site's `early_days` from now on; and the date from which rows are
-    staged, if the `published` early days still hold. The rows are in the order of their dates."""
-    dates = rows["local_date"].cast(pa.int32()).to_numpy()
-    month = np.datetime64(int(dates[-1]) - _OPEN_DAYS, "D").astype("datetime64[M]")
-    boundary = int(month.astype("datetime64[D]").astype(int))
+@dataclass
+class EarlyDays:
+    """One site's. Dates are in days from 1970."""
 
-    def early(date: int) -> tuple[int, str]:
-        before = rows[: np.searchsorted(dates, date)]
-        options = before[: np.searchsorted(dates, dates[0], "right")].select(OPTION_KEY)
-        figures = [
-            before[name].to_numpy() for name in before.column_names if name not in OPTION_KEY
-        ]
-        return date, digest(options.to_pydict(), *figures)
+    published: tuple[int, str] | None
+    """Its `SiteRecord.early_days`, if the warehouse still has those rows."""
+    now: tuple[int, str] | None = None
+    """The same from this run on."""
+    kept: int | None = None
+    """The date before which the published rows still hold, if they do."""
 
-    now = early(boundary)
-    if published and published == (now if published[0] == boundary else early(published[0])):
-        return rows[np.searchsorted(dates, published[0]) :], now, published[0]
-    return rows, now, None
+    def unpublished(self, calendar: Calendar) -> dict[str, pa.Table]:
+        """The rows to stage. It sets `now` and `kept`."""
+
+        def early(date: int) -> tuple[int, str]:
+            return date, calendar.key(np.datetime64(date, "D"))
+
+        month = (calendar.days[-1] - _OPEN_DAYS).astype("datetime64[M]")
+        self.now, old = early(int(month.astype("datetime64[D]").astype(int))), self.published
+        if not old or old != (self.now if old[0] == self.now[0] else early(old[0])):
+            return calendar.tables()
+        self.kept = old[0]
+        return calendar.tables(np.datetime64(self.kept, "D"))

@@ -1,7 +1,6 @@
 """The work on a batch of sites, which may run on another machine."""
 
 from collections import defaultdict
-from dataclasses import replace
 
 import pyarrow as pa
 
@@ -11,7 +10,7 @@ from pipeline.assessment.survey import Unranked
 from pipeline.assessment.tables import site_tables
 from pipeline.decision.lineup import Lineups
 from pipeline.job.batches import Batch, BatchResult, SiteJob
-from pipeline.job.early_days import without_published
+from pipeline.job.early_days import EarlyDays
 from pipeline.job.stored import StoredWorkings
 from pipeline.lake.derived import SiteFiles
 from pipeline.lake.ledger import SiteRecord
@@ -37,14 +36,10 @@ def evaluate_batch(batch: Batch) -> BatchResult:
     for job in batch.jobs:
         site_id, files = job.log.site_id, SiteFiles(batch.intake.lake, job.stored.files)
         workings = StoredWorkings(batch.intake.load, batch.threads, site_id, files)
-        records[site_id], own = _evaluate(job, batch, workings)
-        if "daily_energy" in own:
-            published = job.stored.early_days if job.is_published else None
-            own["daily_energy"], early_days, kept = without_published(
-                own["daily_energy"], published
-            )
-            records[site_id] = replace(records[site_id], early_days=early_days)
-            kept_days |= {} if kept is None else {site_id: kept}
+        early = EarlyDays(job.stored.early_days if job.is_published else None)
+        records[site_id], own = _evaluate(job, batch, workings, early)
+        if "daily_energy" in own and early.kept is not None:
+            kept_days[site_id] = early.kept
         for name, frame in own.items():
             tables[name].append(frame)
         damaged += dict.fromkeys(files.damaged)
@@ -53,13 +48,13 @@ def evaluate_batch(batch: Batch) -> BatchResult:
 
 
 def _evaluate(
-    job: SiteJob, batch: Batch, workings: StoredWorkings
+    job: SiteJob, batch: Batch, workings: StoredWorkings, early: EarlyDays
 ) -> tuple[SiteRecord, dict[str, pa.Table]]:
     settings = batch.intake.settings
     try:
         tariff = tariff_of(settings, job.log.site_id, batch.price_files)
         result = assess(job.log, settings, _lineups(batch), workings, tariff)
-        tables = site_tables(result, settings)
+        tables = site_tables(result, settings, early.unpublished)
     except (OSError, MemoryError):
         raise
     except Exception as error:  # not the data's fault: with no key, it is tried again next time
@@ -73,5 +68,5 @@ def _evaluate(
         )
     else:
         last = result.survey.row["last_reading_utc"]
-        record = SiteRecord(job.key, "ranked", None, result.survey.warnings, last, files)
+        record = SiteRecord(job.key, "ranked", None, result.survey.warnings, last, files, early.now)
     return record, tables

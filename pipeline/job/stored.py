@@ -3,7 +3,6 @@
 Each file is keyed by what it was made from, and is made again only when that changes.
 """
 
-import io
 import json
 from collections.abc import Callable, Sequence
 
@@ -18,6 +17,7 @@ from pipeline.decision.parts import Arrays
 from pipeline.ingest.streams import NO_STREAM, Link, Loader, Stream, fold, links_key
 from pipeline.lake.derived import SiteFiles, digest
 from pipeline.lake.layout import safe_name
+from pipeline.lake.packing import pack, unpack
 from pipeline.physics import sums
 from pipeline.physics.simulate import simulate, step_matrix
 from pipeline.physics.sums import Array
@@ -35,19 +35,17 @@ class StoredWorkings(Workings):
 
     def recall(self, name: str, key: str, compute: Callable[[], Arrays]) -> Arrays:
         """The months that `compute` stores stay in the lake for as long as its result does."""
-        path = f"recalled/{self.folder}/{name}.npz"
+        path = f"recalled/{self.folder}/{name}.arrays"
         if self.files.key(path) == key and (data := self.files.read_bytes(path)) is not None:
-            with np.load(io.BytesIO(data)) as stored:
-                arrays = dict(stored)
+            arrays = unpack(data)
             if all(self.files.keep(*file) for file in json.loads(arrays.pop(_USES).item())):
                 self.files.relabel(path, key)
                 return arrays
         first = len(self.files.touched)
-        arrays, buffer = compute(), io.BytesIO()
+        arrays = compute()
         months = [name for name in self.files.touched[first:] if "/month=" in name]
         uses = json.dumps([(name, self.files.key(name)) for name in months]).encode()
-        np.savez(buffer, allow_pickle=False, **arrays, **{_USES: np.array(uses)})
-        self.files.write_bytes(path, key, buffer.getbuffer())
+        self.files.write_bytes(path, key, pack(arrays | {_USES: np.array(uses)}))
         return arrays
 
     def stream(self, signal: Signal, links: Sequence[Link], since_ms: int | None = None) -> Stream:
@@ -96,21 +94,24 @@ class StoredWorkings(Workings):
                 return names, int(count)
         return [], 0
 
-    def _months(self, top: str, series: Series) -> list[tuple[str, Series]]:
-        months, bounds = series.split("M")
-        return [
-            (f"{top}/site={self.folder}/month={month}/data.parquet", series.rows(slice(begin, end)))
-            for month, begin, end in zip(months, bounds, bounds[1:], strict=False)
-        ]
+    def _month_file(self, top: str, month: np.datetime64) -> str:
+        return f"{top}/site={self.folder}/month={month}/data.parquet"
 
-    def accept(self, series: Series) -> None:
-        for name, part in self._months("series", series):
-            if not self.files.keep(name, key := digest(*vars(part).values())):
-                self.files.write(name, key, part.frame(self.site_id))
+    def accept(self, series: Series) -> dict[np.datetime64, str]:
+        keys = {}
+        for month, part in series.by_month().items():
+            name, keys[month] = self._month_file("series", month), digest(*vars(part).values())
+            if not self.files.keep(name, keys[month]):
+                self.files.write(name, keys[month], part.frame(self.site_id))
+        return keys
 
     def monthly_sums(self, series: Series, lineup: Lineup, leakage_exponent: float) -> Array:
-        months = self._months("results", series)
-        return np.array([self._month(*month, lineup, leakage_exponent) for month in months])
+        return np.array(
+            [
+                self._month(self._month_file("results", month), part, lineup, leakage_exponent)
+                for month, part in series.by_month().items()
+            ]
+        )
 
     def _month(self, name: str, series: Series, lineup: Lineup, leakage_exponent: float) -> Array:
         """Only the options that the stored month lacks go through the kernel."""
@@ -162,7 +163,12 @@ def _matrix(stored: pa.Table) -> Array:
 
 def _frame(part: Stream, links: Sequence[Link]) -> pa.Table:
     """With the tag and the unit beside each value, for anyone who reads the lake directly."""
-    feed, feeds = pa.array(part.feed), [link.feed for link in links]
+    feeds, columns = [link.feed for link in links], part._asdict()
     names = {"tag": [each.channel.tag for each in feeds], "unit": [each.unit for each in feeds]}
-    coded = {name: pa.array(texts).dictionary_encode().take(feed) for name, texts in names.items()}
-    return pa.table(part._asdict() | coded)
+    for name, texts in names.items():
+        numbers = {text: number for number, text in enumerate(dict.fromkeys(texts))}
+        codes = np.array([numbers[text] for text in texts], np.int32)[part.feed]
+        columns[name] = pa.DictionaryArray.from_arrays(
+            codes, pa.array(numbers, pa.string()), safe=False
+        )
+    return pa.table(columns)

@@ -115,7 +115,7 @@ class SiteFiles:
         self.known[name] = Derived(key, self.known[name].stamp)
         self.touched.append(name)
 
-    def write_bytes(self, name: str, key: str, data: memoryview) -> None:
+    def write_bytes(self, name: str, key: str, data: bytes | memoryview) -> None:
         path = self.lake.root / name
         self.lake.write(path, data)
         self.known[name] = Derived(key, (len(data), path.stat().st_mtime_ns, zlib.crc32(data)))

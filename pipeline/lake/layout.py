@@ -11,6 +11,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from schemas.errors import PatrankError
@@ -48,6 +49,12 @@ def rename(source: Path, target: Path) -> Path:
     return source.replace(target)
 
 
+def _make(folder: Path) -> None:
+    """It mostly exists, and to ask is quicker than to be refused."""
+    if not folder.is_dir():
+        folder.mkdir(parents=True, exist_ok=True)
+
+
 @dataclass(frozen=True)
 class Lake:
     root: Path
@@ -74,12 +81,12 @@ class Lake:
     def decision_history(self) -> Path:
         return self.root / "archive" / "decision_history.parquet"
 
-    @property
+    @cached_property
     def scratch(self) -> Path:
         return self.root / "tmp"
 
     def temporary(self, suffix: str = ".tmp") -> Path:
-        self.scratch.mkdir(parents=True, exist_ok=True)
+        _make(self.scratch)
         return self.scratch / f"{uuid.uuid4().hex}{suffix}"
 
     def write(self, path: Path, data: bytes | memoryview, durable: bool = False) -> None:
@@ -90,7 +97,7 @@ class Lake:
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
-        path.parent.mkdir(parents=True, exist_ok=True)
+        _make(path.parent)
         rename(temporary, path)
 
     def check_format(self) -> None:

@@ -37,7 +37,7 @@ class SiteRecord:
     last_reading_ms: int | None = None
     files: dict[str, Derived] = field(default_factory=dict)
     early_days: tuple[int, str] | None = None
-    """A date in days from 1970, and a digest of its rows of `daily_energy` before that date."""
+    """A date in days from 1970, and a digest of its daily and monthly rows before that date."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from fnmatch import fnmatch
+from fnmatch import translate
 from pathlib import Path
 from typing import IO, Any, Literal
 
@@ -20,10 +20,11 @@ from schemas.log_settings import Limits
 MB = 1 << 20
 _FREE_EXPANSION = 16 * MB
 _MAX_NESTING = 3
-_CLUTTER = (
+_CLUTTER_GLOBS = (
     ".*", "~$*", "thumbs.db", "desktop.ini", "__macosx", "patrank.toml",
     "*.tmp", "*.part", "*.partial", "*.filepart", "*.crdownload",
 )  # fmt: skip
+_CLUTTER = re.compile("|".join(map(translate, _CLUTTER_GLOBS)))
 _OTHER_FORMATS = {
     b"%PDF": "a PDF",
     b"\x89PNG": "a picture",
@@ -58,7 +59,7 @@ class Part:
 
 def is_clutter(path: str) -> bool:
     """Hidden files, Office's lock files, downloads in progress and the like."""
-    return any(fnmatch(part, glob) for part in path.lower().split("/") for glob in _CLUTTER)
+    return any(map(_CLUTTER.match, path.lower().split("/")))
 
 
 def over_limit(what: str, setting: str, limits: Limits) -> UnreadableError:

@@ -15,12 +15,13 @@ import pyarrow as pa
 
 from pipeline.lake.derived import Stamp, is_intact
 from pipeline.lake.layout import Lake, rename
-from pipeline.warehouse.connection import OFFLINE, Connection, newest_warehouse
-from schemas.tables import DAILY_ENERGY, SITE_TABLES, WAREHOUSE_TABLES, sql_text
+from pipeline.warehouse.connection import OFFLINE, Connection, newest_warehouse, side_by_side
+from schemas.tables import SITE_TABLES, WAREHOUSE_TABLES, sql_text
 
 STORAGE_VERSION = "v1.0.0"
 """BI drivers lag; every DuckDB from 1.0 on opens this."""
 _RENAME_TRIES = 4
+_DATED = {"daily_energy": "local_date", "monthly_energy": "month"}
 
 
 def copy_of_published(lake: Lake, stamp: Stamp | None) -> Path | None:
@@ -57,10 +58,13 @@ def building(lake: Lake, path: Path, threads: int) -> Iterator[Connection]:
     }
     try:
         with duckdb.connect(config=config) as connection:
-            options = f"(STORAGE_VERSION '{STORAGE_VERSION}')" if is_new else ""
+            # No log is needed: a file that is left unfinished is never opened again.
+            options = (
+                "RECOVERY_MODE no_wal_writes" + f", STORAGE_VERSION '{STORAGE_VERSION}'" * is_new
+            )
             connection.execute(
                 f"SET enable_progress_bar = false; ATTACH {sql_text(path)} AS warehouse "
-                f"{options}; USE warehouse"
+                f"({options}); USE warehouse"
             )
             if is_new:
                 connection.execute(
@@ -83,22 +87,31 @@ def replace_sites(
 ) -> None:
     """Deletes the rows of the sites that are `gone`, and inserts the staged ones.
 
-    A site's rows of `daily_energy` before its date in `kept_days`, in days from 1970, stay.
+    A site's daily and monthly rows before its date in `kept_days`, in days from 1970, stay.
     """
     by_date = defaultdict(list)
     for site_id in gone:
         by_date[kept_days.get(site_id)].append(site_id)
     for table in SITE_TABLES:
-        for date, sites in (by_date if table is DAILY_ENERGY else {None: gone}).items():
-            later = "" if date is None else f"AND local_date >= DATE '1970-01-01' + {date:d}"
+        column = _DATED.get(table.name)
+        for date, sites in (by_date if column else {None: gone}).items():
+            later = "" if date is None else f"AND {column} >= DATE '1970-01-01' + {date:d}"
             if sites:
                 names = ", ".join(map(sql_text, sites))
                 connection.execute(f"DELETE FROM {table.name} WHERE site_id IN ({names}) {later}")
-        paths = [batch[table.name] for batch in batches if table.name in batch]
-        if paths:
-            schema = _read_staged(paths[0]).schema
-            chunks = (chunk for path in paths for chunk in _read_staged(path).to_batches())
-            _insert(connection, table.name, pa.RecordBatchReader.from_batches(schema, chunks))
+    if gone:
+        connection.execute("CHECKPOINT warehouse")  # so that the new rows take the old ones' room
+    staged = defaultdict(list)
+    for name, path in (each for batch in batches for each in batch.items()):
+        staged[name].append(path)
+
+    def insert(own: Connection, name: str) -> None:
+        schema = _read_staged(staged[name][0]).schema
+        chunks = (chunk for path in staged[name] for chunk in _read_staged(path).to_batches())
+        _insert(own, name, pa.RecordBatchReader.from_batches(schema, chunks))
+
+    sizes = {name: sum(path.stat().st_size for path in paths) for name, paths in staged.items()}
+    side_by_side(connection, insert, sorted(sizes, key=sizes.__getitem__, reverse=True))
 
 
 def _read_staged(path: Path) -> pa.Table:

@@ -1,9 +1,10 @@
 """Opens DuckDB without the network, and the warehouse without the right to write."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import duckdb
 
@@ -12,8 +13,11 @@ from pipeline.warehouse.migration import migrate
 from schemas.errors import PatrankError, UsageError, listing, nearest
 from schemas.tables import OPTION_KEY, WAREHOUSE_TABLES, sql_text
 
+T = TypeVar("T")
 Connection = duckdb.DuckDBPyConnection
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
+_MOST_AT_ONCE = 3
+"""Only that many tables are large."""
 
 
 def newest_warehouse(lake: Lake) -> Path:
@@ -54,6 +58,25 @@ def in_memory(tables: Iterable[Mapping[str, Any]]) -> Iterator[Connection]:
             for name, frame in frames.items():
                 connection.from_arrow(frame).insert_into(name)
         yield connection
+
+
+def side_by_side(
+    connection: Connection, work: Callable[[Connection, T], None], items: Sequence[T]
+) -> None:
+    """Does the work for each item, in their order, on a few connections to the same warehouse.
+
+    DuckDB writes a table of a fleet's size, or its file, mostly in one thread.
+    """
+    query = "SELECT current_setting('threads'), current_database()"
+    [(threads, database)] = connection.execute(query).fetchall()
+
+    def apart(item: T) -> None:
+        with connection.cursor() as own:
+            own.execute(f"USE {database}; SET enable_progress_bar = false")
+            work(own, item)
+
+    with ThreadPoolExecutor(min(threads, _MOST_AT_ONCE)) as pool:
+        list(pool.map(apart, items))
 
 
 def series_files(lake: Lake, site_folder: str = "*") -> list[Path]:

@@ -12,7 +12,7 @@ import duckdb
 
 from pipeline.lake.derived import Stamp, is_intact, stamp_of
 from pipeline.lake.layout import Lake, is_held, rename
-from pipeline.warehouse.connection import Connection
+from pipeline.warehouse.connection import Connection, side_by_side
 from schemas.constants import FORMULA_START
 from schemas.errors import PatrankError
 from schemas.tables import WAREHOUSE_TABLES, Table, sql_text
@@ -113,6 +113,7 @@ def prepare_exports(
 ) -> dict[str, Path | None]:
     """Writes the files that are out of date to scratch. None stands for a file that is current."""
     prepared: dict[str, Path | None] = {}
+    due = []
     for file_format in formats:
         for name, tables in export_names(file_format).items():
             prepared[name] = None
@@ -120,7 +121,8 @@ def prepare_exports(
                 lake.root / "exports" / name, known.get(name)
             ):
                 prepared[name] = path = lake.temporary()
-                write_file(connection, file_format, tables, path)
+                due.append((file_format, tables, path))
+    side_by_side(connection, lambda own, file: write_file(own, *file), due)
     return prepared
 
 

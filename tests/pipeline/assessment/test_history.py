@@ -15,7 +15,7 @@ from tests.support import Workspace, assert_same_tables, synthetic
 pytestmark = pytest.mark.filterwarnings("ignore")
 SETTINGS = 'step_minutes = 60\ntimezone = "Europe/Rome"\n'
 SETTINGS += '[[sources]]\ntimezone = "UTC"\n[uncertainty]\ndraws = 40\n'
-LOG = synthetic(1330, datetime(2021, 1, 1), valve="synthetic_b")[::4]  # to 22 August 2024
+LOG = synthetic(1360, datetime(2021, 1, 1), valve="synthetic_b")[::4]  # to 21 September 2024
 TIME, FLOW, INLET = pl.col("timestamp"), pl.col("flow_l_s"), pl.col("upstream_head_m")
 
 
@@ -26,7 +26,7 @@ def during(first, last, column, value):
 
 FAULTY = LOG.with_columns(
     during((2022, 3, 1), (2022, 3, 9), "flow_l_s", 0.0),
-    during((2023, 12, 29), (2024, 1, 3), "upstream_head_m", 0.4 + INLET % 0.1),
+    during((2024, 2, 27), (2024, 3, 3), "upstream_head_m", 0.4 + INLET % 0.1),
 ).filter(~TIME.is_between(datetime(2021, 7, 1), datetime(2021, 8, 9)))
 
 
@@ -45,13 +45,13 @@ def site(years, tmp_path):
 
 def in_one_piece(workspace, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(history, "_new_year_ms", lambda *_: None)
+        patch.setattr(history, "_seam_ms", lambda *_: None)
         workspace.run(rebuild=True)
     return workspace.tables()
 
 
 def test_two_windows_give_what_one_gives(site, monkeypatch):
-    assert list(site.lake.glob("recalled/*/settled-ranked.npz"))
+    assert list(site.lake.glob("recalled/*/settled-ranked.*"))
     two, one = site.tables(), in_one_piece(site, monkeypatch)
     assert {"dead_sensor", "dead_meter", "gap"} <= set(one["data_findings"]["reason"])
     for name in (
@@ -76,9 +76,9 @@ def test_a_night_opens_nothing_of_the_settled_years(site, monkeypatch):
     site.drop("a/night.csv", FAULTY[-48:-24])
     assert site.run().record.months_computed == 1
     assert not [
-        name for name in opened if any(f"={old}" in name for old in ("2021", "2022", "2023-"))
+        name for name in opened if any(f"={old}" in name for old in ("2021", "2022", "2023"))
     ]
-    assert site.one("SELECT count(DISTINCT local_date) FROM daily_energy") > 1280
+    assert site.one("SELECT count(DISTINCT local_date) FROM daily_energy") > 1310
     kept = set(site.derived())
     site.assert_equals_rebuild()
     assert kept == set(site.derived())

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from pipeline.decision import screening
-from pipeline.decision.histogram import PRICE, extremes, histogram, priced
+from pipeline.decision.histogram import PRICE, Grid, extremes, priced
 from pipeline.physics import kernel
 from pipeline.physics.simulate import step_matrix
 from schemas.model_settings import Uncertainty
@@ -83,7 +83,7 @@ def test_where_all_lose_the_least_loss_is_a_finalist():
 
 def test_a_cell_s_price_is_the_mean_by_energy():
     steps = step_matrix(np.array([10.0, 30.0]), np.array([20.0, 20.0]), np.ones(2))
-    cells = histogram(priced(steps, np.array([1.0, 2.0])), 1)
+    cells = Grid(priced(steps, np.array([1.0, 2.0]))).histogram(1)
     assert cells[PRICE] == pytest.approx([(10 * 1 + 30 * 2) / 40])
 
 
@@ -96,7 +96,7 @@ def test_a_cell_keeps_the_hours_volume_and_energy_of_its_steps():
         [(10, 20, 1), (12, 22, 3), (10, 80, 0.25), (90, 20, 2), (90, 80, 1)], float
     ).T
     first = (46 / 4, (10 * 20 + 3 * 12 * 22) / 46, 4)  # volume / hours, and energy / volume
-    assert duties(histogram(step_matrix(flow, head, hours), 2)) == pytest.approx(
+    assert duties(Grid(step_matrix(flow, head, hours)).histogram(2)) == pytest.approx(
         np.array([first, (10, 80, 0.25), (90, 20, 2), (90, 80, 1)])
     )
 
