@@ -85,7 +85,7 @@ def collect(
             continue
         try:
             state = _state(path)
-            known = name in latest and archive.holder(lake, latest[name].sha256)
+            known = name in latest and archive.holds(lake, latest[name].sha256)
             if not known or state != hashed.get(name):
                 check_size(state[0], settings.limits)
                 changed.append((state[1], name, path))

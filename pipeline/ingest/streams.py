@@ -1,7 +1,10 @@
 """A stream is one signal of one site: its feeds folded together, the later drop winning."""
 
+import json
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import fields
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +58,7 @@ class StreamsInTurn(Mapping[Signal, Stream]):
         return len(self._signals)
 
 
+_said_by = attrgetter(*(field.name for field in fields(Feed) if field.name != "first"))
 _LONGEST_DELETION_MS = 183 * MS_PER_DAY
 NO_STREAM = Stream(*(np.zeros(0, kind) for kind in (np.int64, np.float64, np.int8, np.int32, bool)))
 
@@ -86,12 +90,7 @@ def links_by_site(drops: Iterable[Drop], outcomes: dict[int, Outcome]) -> dict[s
 
 def links_key(links: Sequence[Link]) -> str:
     """Of all that the links say of their readings, but for where those lie in their drop."""
-    return digest(
-        [
-            (drop.id, drop.path, [v for name, v in vars(feed).items() if name != "first"])
-            for drop, feed, _ in links
-        ]
-    )
+    return digest(json.dumps([(drop.id, drop.path, _said_by(feed)) for drop, feed, _ in links]))
 
 
 def fold(links: Sequence[Link], load: Loader, stream: Stream = NO_STREAM, start: int = 0) -> Stream:

@@ -57,8 +57,12 @@ class Drop:
 _FORMAT_1_FIELDS = ("id", "path", "sha256", "size_bytes", "received_ms")
 
 
+def _blob_name(lake: Lake, sha256: str) -> str:
+    return f"{lake.root}/archive/files/{sha256[:2]}/{sha256}"
+
+
 def blob_path(lake: Lake, sha256: str) -> Path:
-    return lake.root / "archive" / "files" / sha256[:2] / sha256
+    return Path(_blob_name(lake, sha256))
 
 
 def _chunks(file: IO[bytes], size: int) -> Iterator[bytes]:
@@ -159,6 +163,11 @@ def holder(lake: Lake, sha256: str) -> Path | None:
         if not re.fullmatch("[0-9a-f]{64}", sha256):
             return None
     return path
+
+
+def holds(lake: Lake, sha256: str) -> bool:
+    """Whether there is a `holder`. A night asks for every file, and making a Path takes longer."""
+    return os.path.isfile(_blob_name(lake, sha256)) or holder(lake, sha256) is not None  # noqa: PTH113
 
 
 def _starts_as(path: Path, drop: Drop) -> bool:
