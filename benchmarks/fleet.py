@@ -5,6 +5,7 @@
 Every figure is a fresh process, start-up included. Needs Linux or macOS.
 """
 
+import compileall
 import os
 import shutil
 import statistics
@@ -26,23 +27,30 @@ for path in pathlib.Path(sys.argv[1]).glob("*.csv"):
     frame.write_parquet(f"{sys.argv[2]}/{path.stem}.parquet")
 """
 REPEATS = 3
-NIGHTS = ("A day after one year", "A day after ten")
+NEW_YEAR = datetime(2026, 1, 1)
 LARGE = {"100 sites x 10 years": (100, 10), "1,000 sites x 1 year": (1000, 1)}
+AFTER_ONE, AFTER_TEN = "A day after one year", "A day after ten"
 
 
-def write_fleet(workspace, sites, years=1):
-    """A drop folder of synthetic site-years, and beside it the day that comes next."""
+def write_fleet(workspace, sites, years=1, day=NEW_YEAR, daily=False):
+    """A drop folder of synthetic site-years, and beside it the day that comes next.
+
+    A site's history is one file, or a file a day.
+    """
     drops, later = workspace / "data_lake" / "drops", workspace / "later"
     drops.mkdir(parents=True)
     later.mkdir()
     catalogue(500).write_csv(workspace / "pumps.csv")
     (workspace / "patrank.toml").write_text('catalogues = ["pumps.csv"]\n')
     valves, form = list(VALVES.values()), {"datetime_format": "%Y-%m-%d %H:%M:%S"}
-    start = datetime(2026, 1, 1) - timedelta(365 * years)
+    start = day - timedelta(365 * years)
     for site in range(sites):
         log = synthetic_log(valves[site % len(valves)], site, 365 * years + 1, start)
-        log[:-STEPS_PER_DAY].write_csv(drops / f"synthetic{site:04}.csv", **form)
-        log[-STEPS_PER_DAY:].write_csv(later / f"synthetic{site:04}_2026-01-01.csv", **form)
+        name, past = f"synthetic{site:04}", log[:-STEPS_PER_DAY]
+        for part in past.iter_slices(STEPS_PER_DAY) if daily else [past]:
+            date = f"_{part[0, 0]:%Y-%m-%d}" * daily
+            part.write_csv(drops / f"{name}{date}.csv", **form)
+        log[-STEPS_PER_DAY:].write_csv(later / f"{name}_{day:%Y-%m-%d}.csv", **form)
 
 
 def measured(*arguments):
@@ -89,10 +97,41 @@ def median(figures):
     return tuple(map(statistics.median, zip(*figures, strict=True)))
 
 
+def in_turns(workspaces, work):
+    """By name, the next day in each of these workspaces."""
+    turns = [[night(each, work) for each in workspaces.values()] for _ in range(REPEATS)]
+    return dict(zip(workspaces, map(median, zip(*turns, strict=True)), strict=True))
+
+
+def large_fleets(root):
+    results, other, work = {}, root / "other", root / "work"
+    run(root / "fleet")
+    for name, (sites, years) in LARGE.items():
+        write_fleet(other, sites, years)
+        results[name] = run(other)
+        if years > 1:
+            results |= in_turns({AFTER_ONE: root / "fleet", AFTER_TEN: other}, work)
+        shutil.rmtree(other)
+    for name, shape in {
+        "A day that closes a month, in October": {"sites": 100, "day": datetime(2025, 10, 21)},
+        "A day for 20 sites after one file each": {"sites": 20},
+        "A day for 20 sites after 365 files each": {"sites": 20, "daily": True},
+    }.items():
+        write_fleet(other, **shape)
+        run(other)
+        results |= in_turns({name: other}, work)
+        shutil.rmtree(other)
+    return results
+
+
 def main():
     parser = ArgumentParser(description=__doc__)
-    parser.add_argument("--large", action="store_true", help="also 1,000 site-years, in two shapes")
+    parser.add_argument(
+        "--large", action="store_true", help="also 1,000 site-years, and other nights"
+    )
     large = parser.parse_args().large
+    for package in ("schemas", "pipeline", "flows"):  # as an install does
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         root = Path(folder)
         write_fleet(root / "warm", 2)
@@ -100,17 +139,7 @@ def main():
         write_fleet(root / "fleet", 100)
         rounds = [one_round(root / "fleet", root / "work") for _ in range(REPEATS)]
         results = {name: median(each[name] for each in rounds) for name in rounds[0]}
-        for name, (sites, years) in LARGE.items() if large else ():
-            write_fleet(root / "large", sites, years)
-            results[name] = run(root / "large")
-            if years > 1:
-                run(root / "fleet")
-                turns = [
-                    [night(root / each, root / "work") for each in ("fleet", "large")]
-                    for _ in range(REPEATS)
-                ]
-                results |= dict(zip(NIGHTS, map(median, zip(*turns, strict=True)), strict=True))
-            shutil.rmtree(root / "large")
+        results |= large_fleets(root) if large else {}
     print(f"{hardware()}\nSynthetic logs, 500 machines x 3 regulations, median of {REPEATS}\n")
     for name, (seconds, gigabytes) in results.items():
         print(f"{name:<52}{seconds:8.2f} s {gigabytes:6.2f} GB")
@@ -120,7 +149,7 @@ def main():
         ("One more day", "100 site-years", 1 / 3),
         ("Nothing new", "100 site-years", 0.1),
         ("100 site-years, field", "100 site-years", 2),
-        (NIGHTS[1], NIGHTS[0], 1.3),
+        (AFTER_TEN, AFTER_ONE, 1.3),
         *((name, "100 site-years", 11) for name in LARGE),
     ]
     for name, other, most in targets:

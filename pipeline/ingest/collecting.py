@@ -2,7 +2,7 @@
 
 import stat
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -71,12 +71,8 @@ def collect(
     hashed: Mapping[str, FileState],
     skip: frozenset[Path],
     threads: int,
-    expect: Callable[[int], object] | None = None,
 ) -> Collected:
-    """Archives new versions, oldest first. Files still as they were `hashed` are not opened.
-
-    `expect` is told how many files seem to be new, before they are copied.
-    """
+    """Archives new versions, oldest first. Files still as they were `hashed` are not opened."""
     lake, latest = receipts.lake, {drop.location: drop for drop in receipts.drops}
     seen, refused, ignored, changed = {}, {}, [], []
     for name, path in walk(drop_folder, skip):
@@ -96,8 +92,6 @@ def collect(
         seen[n][0] for _, n, _ in changed if n not in latest or latest[n].size_bytes != seen[n][0]
     ]
     start_workers(len(sizes), sum(sizes) / MB, threads)
-    if expect:
-        expect(len(sizes))
 
     now, arrivals = time.time_ns() // 1_000_000, []
     with ThreadPoolExecutor(min(2 * threads, _MOST_COPIED_AT_ONCE)) as pool:

@@ -10,15 +10,12 @@ from pipeline.ingest.intake import Intake
 from pipeline.ingest.streams import links_key
 from pipeline.lake.derived import digest
 from pipeline.lake.ledger import SiteRecord
-from pipeline.lake.workers import warm
 from pipeline.machines.machine import Machine
 from pipeline.tariffs.files import PriceTable
 from pipeline.tariffs.tariff import Tariff
 from schemas.settings import Settings
 
 _MOST_SITES_IN_A_BATCH = 20
-_LEAST_SITES_APART = 16
-"""Fewer take less time in threads than worker processes take to load the kernels."""
 
 
 @dataclass(frozen=True)
@@ -76,10 +73,3 @@ def split(jobs: Sequence[SiteJob], workers: int) -> list[list[SiteJob]]:
     rounds = max(3, math.ceil(len(jobs) / (_MOST_SITES_IN_A_BATCH * workers)))
     count = min(len(jobs), rounds * workers)
     return [list(jobs[i * len(jobs) // count : (i + 1) * len(jobs) // count]) for i in range(count)]
-
-
-def ready_workers(threads: int, sites: int) -> bool:
-    """Whether this many sites are worth worker processes. If so, those get ready meanwhile."""
-    if apart := threads > 1 and sites >= _LEAST_SITES_APART:
-        warm(threads, "pipeline.job.sites")
-    return apart

@@ -5,14 +5,17 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pipeline.job.batches import Batch, BatchResult, SiteJob, ready_workers, site_key, split
+from pipeline.job.batches import Batch, BatchResult, SiteJob, site_key, split
 from pipeline.job.ingesting import Ingested
 from pipeline.lake.derived import is_intact
 from pipeline.lake.history import RunRecord
 from pipeline.lake.ledger import Ledger, SiteRecord, save_ledger
-from pipeline.lake.workers import WorkerDied, Workers, dismiss
+from pipeline.lake.workers import WorkerDied, Workers, dismiss, warm
 from pipeline.tariffs.tariff import tariff_of
 from pipeline.warehouse import building
+
+_LEAST_SITES_APART = 16
+"""Fewer take less time in threads than worker processes take to load the kernels."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,9 @@ def schedule(ingested: Ingested, workers: int | None = None) -> Schedule:
     groups = split(due, workers or run.threads)
     threads = 1 if workers else -(-run.threads // max(len(groups), 1))
     machines, intake = run.catalogues.machines, run.intake
-    apart = not workers and ready_workers(run.threads, len(due))
+    apart = not workers and run.threads > 1 and len(due) >= _LEAST_SITES_APART
+    if apart:
+        warm(run.threads, "pipeline.job.sites")
     batches = [
         Batch(intake, machines, run.machines_key, group, price_files, threads, apart)
         for group in groups

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import pyarrow as pa
 
@@ -14,7 +13,6 @@ from pipeline.ingest.models import replaced, rivalries
 from pipeline.ingest.outcomes import repeats
 from pipeline.ingest.reassigning import Judge, is_ownerless
 from pipeline.job import accounts
-from pipeline.job.batches import ready_workers
 from pipeline.job.beginning import Run
 from pipeline.job.upgrading import with_losses_marked
 from pipeline.lake.archive import Drop, Receipts
@@ -46,10 +44,7 @@ def ingest(run: Run) -> Ingested:
             f"The drop folder {intake.drop_folder} does not exist. Make it, or correct `drops`."
         )
     receipts, skip = Receipts(lake), own_files(settings, run.configuration.base)
-    expect = partial(ready_workers, run.threads)
-    found = collect(
-        receipts, intake.drop_folder, settings, run.ledger.seen, skip, run.threads, expect
-    )
+    found = collect(receipts, intake.drop_folder, settings, run.ledger.seen, skip, run.threads)
     latest = {drop.location: drop.id for drop in receipts.drops}
     in_folder = {number for location, number in latest.items() if location in found.seen}
     night = Night(intake, run.ledger.outcomes, in_folder, run.threads, run.progress)

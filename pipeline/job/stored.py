@@ -4,7 +4,8 @@ Each file is keyed by what it was made from, and is made again only when that ch
 """
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -136,7 +137,7 @@ class StoredWorkings(Workings):
             )[0]
             self.months_computed += 1
         columns = dict(zip(sums.NAMES, part.T.copy(), strict=True))
-        self.files.write(name, key, pa.table({_OPTION_KEY: options.key, **columns}))
+        self.files.write(name, key, _without_nulls({_OPTION_KEY: options.key, **columns}))
         return part
 
 
@@ -171,4 +172,10 @@ def _frame(part: Stream, links: Sequence[Link]) -> pa.Table:
         columns[name] = pa.DictionaryArray.from_arrays(
             codes, pa.array(numbers, pa.string()), safe=False
         )
-    return pa.table(columns)
+    return _without_nulls(columns)
+
+
+def _without_nulls(columns: Mapping[str, Any]) -> pa.Table:
+    """Parquet is a quarter quicker with columns that are declared to have none."""
+    frame = pa.table(columns)
+    return pa.table(frame.columns, schema=pa.schema(f.with_nullable(False) for f in frame.schema))

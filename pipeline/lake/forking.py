@@ -1,8 +1,8 @@
 """Workers that are copies of this process, and so need not import what it has imported.
 
-A copy has only the thread that made it. So there is none unless every other thread is known to be
-asleep and not to be missed, which rules out a process in which Polars or DuckDB has done any work.
-Only Linux can tell that.
+A copy has only the thread that made it. So there is none unless every other thread is known not
+to be missed, which rules out a process in which Polars or DuckDB has done any work. Only Linux can
+tell that.
 """
 
 import os
@@ -15,8 +15,9 @@ from pathlib import Path
 
 from pipeline.lake import worker_process as inside
 
-_NOT_MISSED = ("jemalloc_bg_thd", "polars-ooc-clea")
-"""They start on import: one gives freed memory back early, the other removes spilled files."""
+_NOT_MISSED = ("(jemalloc_bg_thd)", "(polars-ooc-clea) S ")
+"""As /proc shows them. Both start on import. The allocator's prepares for a fork by itself; that
+which removes the files that Polars spills holds no lock while it sleeps."""
 
 
 def may_fork() -> bool:
@@ -28,7 +29,7 @@ def may_fork() -> bool:
         states = [(task / "stat").read_text(errors="replace") for task in tasks]
     except OSError:
         return False
-    return all(any(f"({name}) S " in state for name in _NOT_MISSED) for state in states)
+    return all(any(known in state for known in _NOT_MISSED) for state in states)
 
 
 class Forked:
@@ -46,6 +47,8 @@ class Forked:
                     os.dup2(end, stream)
                 _close_pipes()
                 os.environ.update(inside.ONE_THREAD)
+                if polars := sys.modules.get("polars"):
+                    polars.Config.reload_env_vars()
                 inside.serve()
             finally:
                 os._exit(1)

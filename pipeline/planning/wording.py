@@ -1,5 +1,6 @@
 """A programme in words."""
 
+import math
 from collections.abc import Callable
 
 from pipeline.planning.programme import Programme, Record
@@ -46,7 +47,7 @@ def summary(programme: Programme) -> list[str]:
         f"Cost: {money(programme.own_funds)}"
         + (f" after grants of {granted:,.0f}" if granted else "")
         + f" ({between(programme.own_funds_range)}). The chance of overrunning the budget of "
-        f"{programme.budget:,.0f} is {_chance(programme.overrun_probability)}.",
+        f"{programme.budget:,.0f} is {_chance(programme.overrun_probability, is_risk=True)}.",
         f"Expected NPV: {money(programme.expected_npv)} ({between(programme.npv_range)}). The "
         f"chance that the whole pays is {_chance(programme.pays_probability)}.",
     ]
@@ -75,7 +76,11 @@ def cautions(programme: Programme) -> list[str]:
     return lines
 
 
-def _chance(probability: float) -> str:
+def _chance(probability: float, is_risk: bool = False) -> str:
+    """Never rounded to the hopeful side."""
     if probability < 0.01:
         return "under 1%"
-    return "over 99%" if probability > 0.99 else f"{probability:.0%}"
+    if probability > 0.99:
+        return "over 99%"
+    percent = round(probability * 100, 9)
+    return f"{math.ceil(percent) if is_risk else math.floor(percent)}%"

@@ -9,6 +9,7 @@ from collections import Counter
 from typing import Any
 
 import duckdb
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -68,9 +69,9 @@ def history_after(
     there are any."""
     if (stored := _stored(lake)) is None:
         stored = _mended(lake, warnings)
-    stored = stored.filter(
-        pa.array(stored["run_start_utc"].cast(pa.int64()).to_numpy() != run.start_ms)
-    )
+    is_own = stored["run_start_utc"].to_numpy() == np.datetime64(run.start_ms, "ms")
+    if is_own.any():  # from an earlier try at publishing
+        stored = stored.filter(~is_own)
     before = {row["site_id"]: row for row in stored.select(["site_id", *_DECIDED]).to_pylist()}
     now = {row["site_id"]: row for row in records(connection, "FROM decisions")}
     rows = []

@@ -1,7 +1,7 @@
 """Long logs, whose settled years are checked apart and remembered."""
 
 import shutil
-from datetime import datetime
+from datetime import date, datetime
 
 import polars as pl
 import pytest
@@ -9,6 +9,7 @@ from polars.testing import assert_frame_equal
 
 import pipeline
 from pipeline.assessment import history
+from pipeline.job import sites
 from pipeline.lake.derived import SiteFiles
 from tests.support import Workspace, assert_same_tables, synthetic
 
@@ -82,6 +83,16 @@ def test_a_night_opens_nothing_of_the_settled_years(site, monkeypatch):
     kept = set(site.derived())
     site.assert_equals_rebuild()
     assert kept == set(site.derived())
+
+
+def test_a_night_stages_only_the_open_days_and_months(site, monkeypatch):
+    staged, stage = {}, sites.stage
+    monkeypatch.setattr(sites, "stage", lambda lake, own: staged.update(own) or stage(lake, own))
+    site.drop("a/night.csv", FAULTY[-48:-24])
+    site.run()
+    [days], [months] = staged["daily_energy"], staged["monthly_energy"]
+    assert days["local_date"][0].as_py() == months["month"][0].as_py() == date(2024, 8, 1)
+    assert site.one("SELECT count(DISTINCT month) FROM monthly_energy") == 45
 
 
 def test_a_late_correction_a_new_price_and_a_damaged_year_end_as_a_rebuild(site):

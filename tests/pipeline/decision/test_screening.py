@@ -87,6 +87,15 @@ def test_a_cell_s_price_is_the_mean_by_energy():
     assert cells[PRICE] == pytest.approx([(10 * 1 + 30 * 2) / 40])
 
 
+@pytest.mark.parametrize("bins", [screening.ROUGH.bins, screening.FINE.bins])
+def test_a_coarse_grid_made_from_the_usual_one_is_that_of_the_steps(bins):
+    flow, head, hours = np.random.default_rng(1).uniform(1, 80, (3, 500))
+    roots = np.sqrt([flow, head]).T
+    expected = np.histogramdd(roots, bins, weights=hours)[0]
+    cells = Grid(step_matrix(flow, head, hours)).histogram(bins)
+    assert cells[kernel.STEP_HOURS] == pytest.approx(expected[expected > 0])
+
+
 def duties(steps):
     return steps[[kernel.FLOW, kernel.HEAD, kernel.STEP_HOURS]].T
 

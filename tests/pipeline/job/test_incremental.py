@@ -184,6 +184,15 @@ def test_a_period_limits_the_ranking(two_sites, period, days):
     assert len(flows(two_sites)) == LOG.height
 
 
+@pytest.mark.parametrize("period", ["start = 2025-01-28", "last_months = 1", "end = 2025-02-25"])
+def test_what_is_remembered_of_closed_months_follows_the_period(workspace, period):
+    workspace.drop("a.csv", synthetic(75))
+    for text in ("", period):
+        workspace.configure(f"{QUICK}[period]\n{text}")
+        workspace.run()
+    workspace.assert_equals_rebuild()
+
+
 def test_forgetting_brings_back_what_a_drop_replaced(two_sites, cli):
     before = two_sites.tables()
     two_sites.drop("a/wrong.csv", LOG.with_columns(FLOW * 2))

@@ -1,5 +1,7 @@
 import errno
 import os
+import subprocess
+import sys
 import tempfile
 
 from pipeline.physics import compiler
@@ -20,3 +22,19 @@ def test_a_folder_that_refuses_files_is_asked_once_and_passed_over(tmp_path, mon
     monkeypatch.delattr(tempfile, "TemporaryFile")
     assert not compiler._cache_folder().is_relative_to(tmp_path)
     assert len(refusals) == 1
+
+
+def test_a_cached_kernel_runs_without_the_compiler_s_libraries(tmp_path):
+    script = """
+import sys
+import numpy as np
+from pipeline.physics.compiler import compiled
+def product(values):
+    return values[2] * values[3]
+print(compiled(product, "product")(np.arange(4.0)), "numba.np.linalg" in sys.modules)
+"""
+    (tmp_path / "script.py").write_text(script)
+    command = [sys.executable, tmp_path / "script.py"]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, second = (subprocess.check_output(command, env=environment).split() for _ in range(2))
+    assert (first, second) == ([b"6.0", b"True"], [b"6.0", b"False"])
