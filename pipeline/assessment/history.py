@@ -20,7 +20,7 @@ from pipeline.align.splicing import findings_as_arrays, findings_from, spliced
 from pipeline.assessment.fleet import SiteLog
 from pipeline.assessment.workings import Workings
 from pipeline.decision.offer import outline_of
-from pipeline.decision.parts import Arrays, Part
+from pipeline.decision.parts import Arrays, Part, first_open_month
 from pipeline.ingest import future
 from pipeline.ingest.streams import Links, Stream, StreamsInTurn, links_key
 from pipeline.lake.derived import digest
@@ -34,8 +34,6 @@ _OVERLAP_MS, _COMPARED_MS = 42 * MS_PER_DAY, 7 * MS_PER_DAY
 _SEAM_MONTHS = np.timedelta64(2, "M")
 """After a New Year: the least that keeps the later window out of the year before."""
 _LEAST_RECENT_DAYS, _LEAST_SETTLED_DAYS = 181, 365
-_OPEN_DAYS = 20
-"""A month that ended more than this before the last reading is taken to be closed."""
 
 
 @dataclass(frozen=True)
@@ -186,9 +184,7 @@ def _after(
     series = aligned.series.within(site.settings.period)
     if not len(series):
         return History([], None, [], last)
-    month = np.datetime64(int(series.time_local[-1]) // MS_PER_DAY - _OPEN_DAYS, "D").astype(
-        "M8[M]"
-    )
+    month = first_open_month(np.datetime64(int(series.time_local[-1]) // MS_PER_DAY, "D"))
     closed, rest = series.parted(int(month.astype("datetime64[ms]").astype(np.int64)))
     own = [Part(lambda: rest, site.workings)]
     if len(closed):

@@ -13,6 +13,7 @@ from pipeline.decision.lineup import Lineup
 from pipeline.physics.simulate import simulate, step_matrix
 from pipeline.physics.sums import Array
 
+_OPEN_DAYS = np.timedelta64(20, "D")
 Arrays = dict[str, np.ndarray]
 
 
@@ -51,6 +52,11 @@ class Part:
             return compute(self.series)
         name = f"{self.name}-{what}"
         return self.memory.recall(name, f"{self.key} {key}", lambda: compute(self.series))
+
+
+def first_open_month(last_day: np.datetime64) -> np.datetime64:
+    """The months before it ended long enough before a series' last day to be taken as closed."""
+    return (last_day - _OPEN_DAYS).astype("datetime64[M]")
 
 
 def by_calendar_month(series: Series) -> dict[int, Series]:

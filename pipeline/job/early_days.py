@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from pipeline.decision.parts import first_open_month
 from pipeline.decision.timeline import Calendar
-
-_OPEN_DAYS = 20
 
 
 @dataclass
@@ -27,7 +26,7 @@ class EarlyDays:
         def early(date: int) -> tuple[int, str]:
             return date, calendar.key(np.datetime64(date, "D"))
 
-        month = (calendar.days[-1] - _OPEN_DAYS).astype("datetime64[M]")
+        month = first_open_month(calendar.days[-1])
         self.now, old = early(int(month.astype("datetime64[D]").astype(int))), self.published
         if not old or old != (self.now if old[0] == self.now[0] else early(old[0])):
             return calendar.tables()
