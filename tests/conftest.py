@@ -2,13 +2,12 @@ import csv
 import io
 import os
 from dataclasses import dataclass
-from importlib.util import find_spec
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from flows.cli import main
-from tests.support import ROOT, Workspace
+from tests.support import HAS_EPANET, ROOT, Workspace
 
 settings.register_profile(
     "seeded",
@@ -21,7 +20,7 @@ settings.load_profile("seeded")
 
 # The EPANET toolkit has wheels for only some Pythons. CI must have it.
 _NEED_EPANET = ["pipeline/networks", "pipeline/report/test_simulated.py"]
-collect_ignore = [] if find_spec("epanet") or os.environ.get("CI") else _NEED_EPANET
+collect_ignore = [] if HAS_EPANET or os.environ.get("CI") else _NEED_EPANET
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -3,6 +3,7 @@
 import os
 import sys
 from datetime import datetime
+from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -19,6 +20,7 @@ from pipeline.job import nightly
 from schemas.tables import SITE_TABLES
 from schemas.validation import validate_settings
 
+HAS_EPANET = find_spec("epanet") is not None
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 WEEK = DATA / "reference" / "week.csv"

@@ -18,7 +18,7 @@ from pipeline.dashboard.pages import CHARTS, TABS
 from pipeline.decision.wording import payback, rounded
 from schemas.tables import OPTION_KEY
 from tests.pipeline.dashboard.asking import Bundle
-from tests.support import DATA, Workspace, require, synthetic
+from tests.support import DATA, HAS_EPANET, Workspace, require, synthetic
 
 ODD = "<b>o'dd</b> {{ 1 }}"
 WORTH = next(chart.title for chart in CHARTS if "worth" in chart.metrics)
@@ -76,7 +76,8 @@ def fleet(tmp_path_factory):
     workspace.drop("all.csv", pl.concat(frames))
     workspace.drop("waits.csv", log.select("timestamp", "flow_l_s"))
     workspace.drop("bad.csv", "x")
-    workspace.drop("town.inp", MODEL)
+    if HAS_EPANET:
+        workspace.drop("town.inp", MODEL)
     workspace.run()
     return workspace
 
@@ -211,6 +212,7 @@ def test_payback_counts_o_and_m_and_ends_with_the_plant_s_life(bundle, decisions
 
 
 def test_a_tied_valve_counts_once_and_a_simulated_one_is_marked(bundle):
+    require(HAS_EPANET, "owa-epanet is not installed")
     sites = [row["site"] for row in bundle.rows("Every site")]
     assert [site for site in sites if "town" in site] == ["town/V2 (simulated)"]
     assert sum(row["sites"] for row in bundle.rows("If all were built, by verdict")) == 7

@@ -17,7 +17,7 @@ from pipeline.planning.spread import outcomes
 from pipeline.warehouse.connection import reading, records
 from schemas.errors import UsageError
 from schemas.validation import validate_settings
-from tests.support import DATA, Workspace, week
+from tests.support import DATA, HAS_EPANET, Workspace, require, week
 
 SETTINGS = """preset = "field"
 [uncertainty]
@@ -148,6 +148,7 @@ def test_each_point_of_the_curve_is_what_its_budget_buys(published):
 
 
 def test_a_simulated_valve_is_marked_and_once_tied_counts_once(workspace, capsys):
+    require(HAS_EPANET, "owa-epanet is not installed")
     settings = 'regulations = "hydraulic"\n[economics]\nprice_per_mwh = 900\n'
     workspace.drop("logged.csv", week())
     workspace.drop("town.inp", NETWORK)
