@@ -16,11 +16,12 @@ def rounded(value: float | None, digits: int = 3) -> str:
     return f"{round(value, places):,.{min(max(places, 0), 2)}f}"
 
 
-def chance(probability: float) -> str:
-    """Rounded down, so that it never reads as more than its verdict needs."""
+def chance(probability: float, is_risk: bool = False) -> str:
+    """Rounded down, so that it never reads as more than its verdict needs; a risk is rounded up."""
     if not 0.01 <= probability <= 0.99:
         return ">99%" if probability > 0.99 else "<1%"
-    return f"{math.floor(probability * 100 + 1e-9)}%"
+    percent = probability * 100
+    return f"{math.ceil(percent - 1e-9) if is_risk else math.floor(percent + 1e-9)}%"
 
 
 def payback(years: float | None, lifetime_years: int) -> str:

@@ -1,8 +1,8 @@
 """A programme in words."""
 
-import math
 from collections.abc import Callable
 
+from pipeline.decision.wording import chance
 from pipeline.planning.programme import Programme, Record
 from schemas.errors import listing
 
@@ -77,10 +77,4 @@ def cautions(programme: Programme) -> list[str]:
 
 
 def _chance(probability: float, is_risk: bool = False) -> str:
-    """Never rounded to the hopeful side."""
-    if probability < 0.01:
-        return "under 1%"
-    if probability > 0.99:
-        return "over 99%"
-    percent = round(probability * 100, 9)
-    return f"{math.ceil(percent) if is_risk else math.floor(percent)}%"
+    return chance(probability, is_risk).replace("<", "under ").replace(">", "over ")
