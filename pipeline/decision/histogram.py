@@ -1,5 +1,7 @@
 """A weighted flow-head histogram that stands in for the series where it is evaluated many times."""
 
+from functools import cached_property
+
 import numpy as np
 
 from pipeline.physics import kernel
@@ -26,24 +28,26 @@ class Grid:
         )
         self._places = _spread(np.sqrt(flow)), _spread(steps[kernel.ROOT_HEAD])
         self._weights = [hours, hours * flow, energy, *(energy * price for price in steps[PRICE:])]
-        self._sums: dict[int, Array] = {}
 
     def _summed(self, bins: int) -> Array:
-        """As [weight, flow bin, head bin]. A coarse grid needs no look at the steps."""
-        if bins < USUAL_BINS and not USUAL_BINS % bins:
-            merged = USUAL_BINS // bins
-            return self._summed(USUAL_BINS).reshape(-1, bins, merged, bins, merged).sum(axis=(2, 4))
-        if bins not in self._sums:
-            flow, head = ((place * bins).astype(np.int32) for place in self._places)
-            cell = (flow * bins + head).astype(np.intp)
-            sums = [np.bincount(cell, weights, bins * bins) for weights in self._weights]
-            self._sums[bins] = np.reshape(sums, (-1, bins, bins))
-        return self._sums[bins]
+        """As [weight, flow bin, head bin]."""
+        flow, head = ((place * bins).astype(np.int32) for place in self._places)
+        cell = (flow * bins + head).astype(np.intp)
+        sums = [np.bincount(cell, weights, bins * bins) for weights in self._weights]
+        return np.reshape(sums, (-1, bins, bins))
+
+    @cached_property
+    def _usual(self) -> Array:
+        return self._summed(USUAL_BINS)
 
     def histogram(self, bins: int) -> Array:
         """On bins × bins. Each cell keeps its hours, its volume, its energy, and what that would
         fetch."""
-        sums = self._summed(bins)
+        merged, rest = divmod(USUAL_BINS, bins)
+        if rest:
+            sums = self._summed(bins)
+        else:  # it needs no new look at the steps
+            sums = self._usual.reshape(-1, bins, merged, bins, merged).sum(axis=(2, 4))
         time, volume, kwh, *worth = sums[:, sums[0] > 0]
         cells = step_matrix(volume / time, kwh / volume / KW_PER_L_S_M, time)
         return priced(cells, worth[0] / kwh) if worth else cells
