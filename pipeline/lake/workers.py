@@ -210,9 +210,9 @@ def fork_spares(count: int) -> None:
     with suppress(OSError):
         while len(copies) < count and may_fork():
             copies.append(Forked())
-    waiting = iter(copies)
-    with _lock:
-        _idle.extend(_Process(waiting.__next__) for _ in copies)
+    with _lock:  # only now, since each gets a thread
+        while copies:
+            _idle.append(_Process(copies.pop))
 
 
 def warm(count: int, *modules: str) -> None:
