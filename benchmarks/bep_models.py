@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pipeline.catalogue.loading import PUBLISHED, load_catalogues
-from pipeline.enquiry.standards import expected_efficiency
-from pipeline.machines import bep
-from schemas.validation import validate_settings
+from pipeline.outputs.enquiry.standards import expected_efficiency
+from pipeline.physics.machines import bep
+from pipeline.readers.catalogues.catalogue_files import PUBLISHED, load_catalogues
+from schemas.settings_validation import validate_settings
 
 MISPRINTED = ("manservigi_12", "manservigi_13")
 

@@ -12,13 +12,13 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from pipeline.assessment.loose_files import read_files
-from pipeline.configuration.loading import SETTINGS_FILE, workspace_configuration
-from pipeline.demo.synthetic import VALVES, synthetic_log
-from pipeline.discovery.finding import discover
-from pipeline.discovery.scanning import Units
-from pipeline.discovery.writing import to_append
-from pipeline.lake.workers import dismiss
+from pipeline.config.settings_loader import SETTINGS_FILE, workspace_configuration
+from pipeline.ingest.workers import dismiss
+from pipeline.onboarding.demo.synthetic_logs import VALVES, synthetic_log
+from pipeline.onboarding.discover.discovery import discover
+from pipeline.onboarding.discover.file_scan import Units
+from pipeline.onboarding.discover.proposal_text import to_append
+from pipeline.ranking.loose_files import read_files
 from schemas.units import UNITS
 
 Files = Iterator[tuple[str, pl.DataFrame]]

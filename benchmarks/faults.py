@@ -14,9 +14,9 @@ import numpy as np
 import polars as pl
 
 from benchmarks.planting import DROP, FAULTS, FLOW, INLET, OPERATIONS, OUTLET, signals
-from pipeline.assessment.loose_files import read_files
+from pipeline.ranking.loose_files import read_files
 from schemas.constants import MS_PER_HOUR
-from schemas.validation import validate_settings
+from schemas.settings_validation import validate_settings
 
 REAL = Path(os.environ.get("PATRANK_REAL_DATA", Path(__file__).parents[2] / "shared" / "real"))
 LEAST_FOUND, MOST_LOST = 0.95, 0.005

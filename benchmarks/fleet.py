@@ -18,7 +18,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from benchmarks.inputs import catalogue, hardware, verdict
-from pipeline.demo.synthetic import STEPS_PER_DAY, VALVES, synthetic_log
+from pipeline.onboarding.demo.synthetic_logs import STEPS_PER_DAY, VALVES, synthetic_log
 
 COPY = """
 import sys, pathlib, polars

@@ -14,13 +14,13 @@ import numba
 import numpy as np
 
 from benchmarks.inputs import catalogue, hardware, verdict
-from pipeline.demo.synthetic import VALVES, synthetic_log
-from pipeline.machines.machine import Mode, Spec
-from pipeline.machines.resolve import resolve
+from pipeline.onboarding.demo.synthetic_logs import VALVES, synthetic_log
 from pipeline.physics import kernel, sums
+from pipeline.physics.machines.completion import resolve
+from pipeline.physics.machines.machine import Mode, Spec
 from pipeline.physics.options import build_options
 from pipeline.physics.rules import Pat
-from pipeline.physics.simulate import drawn_yields, simulate, step_matrix
+from pipeline.physics.simulation import drawn_yields, simulate, step_matrix
 from schemas.constants import KW_PER_L_S_M, REGULATIONS
 from schemas.settings import Settings
 

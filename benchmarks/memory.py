@@ -20,7 +20,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.inputs import catalogue, hardware, verdict
-from pipeline.demo.synthetic import VALVES, synthetic_log
+from pipeline.onboarding.demo.synthetic_logs import VALVES, synthetic_log
 
 TARGET_GB = 1.2
 START = datetime(2025, 1, 1)

@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-from pipeline.planning.knapsack import Option, choose
+from pipeline.ranking.programme.knapsack import Option, choose
 
 SITES = 1000
 

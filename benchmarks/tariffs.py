@@ -15,7 +15,7 @@ import polars as pl
 
 from benchmarks.fleet import write_fleet
 from benchmarks.inputs import hardware, verdict
-from pipeline.job import nightly
+from pipeline.runs import nightly_run
 
 REPEATS = 3
 _FILE, _OWN_USE = 'price_file = "prices.csv"\n', "own_use_kw = 2\nown_use_price_per_mwh = 250\n"
@@ -36,7 +36,7 @@ def cpu_seconds(fleet, preset, tariff):
     with (work / "patrank.toml").open("a") as settings:
         settings.write(f'preset = "{preset}"\nthreads = 1\ntimezone = "UTC"\n[economics]\n{tariff}')
     start = time.process_time()
-    if nightly.run(work).exit_code:
+    if nightly_run.run(work).exit_code:
         raise SystemExit(f"The run failed with {tariff}")
     took = time.process_time() - start
     shutil.rmtree(work)

@@ -18,7 +18,7 @@ from prefect.schedules import Cron
 
 from flows.nightly import nightly
 from flows.server import Api
-from pipeline.lake.layout import Lake, safe_name
+from pipeline.storage.lake.folders import Lake, safe_name
 from schemas.errors import PatrankError, UsageError
 
 _HOST_TAG, _ID_TAG = "patrank-host:", "patrank-workspace:"

@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from typing import Any
 
 from pipeline.ingest.intake import Progress
-from pipeline.job.beginning import silent
+from pipeline.runs.start_step import silent
 
 _progress: ContextVar[Progress] = ContextVar("progress", default=silent)
 

@@ -4,7 +4,7 @@ from prefect.client.orchestration import get_client
 from prefect.client.schemas.filters import FlowFilter, FlowRunFilter
 from prefect.states import Crashed
 
-from pipeline.lake.layout import Lake
+from pipeline.storage.lake.folders import Lake
 
 
 def close_lost_runs(lake: Lake) -> None:

@@ -1,4 +1,4 @@
-"""The nightly job as a Prefect flow: a few coarse tasks around `pipeline.job.nightly`."""
+"""The nightly job as a Prefect flow: a few coarse tasks around `pipeline.runs.nightly_run`."""
 
 import errno
 from collections.abc import Iterator
@@ -14,11 +14,11 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from flows.handoff import Sealed, current_progress
 from flows.refusals import by_cause
 from flows.summary import markdown
-from pipeline.job import evaluating, ingesting, publishing
-from pipeline.job.batches import Batch, BatchResult
-from pipeline.job.beginning import started
-from pipeline.job.publishing import Summary
-from pipeline.report.nightly import with_report
+from pipeline.outputs.report.report_step import with_report
+from pipeline.runs import evaluate_step, ingest_step, publish_step
+from pipeline.runs.batches import Batch, BatchResult
+from pipeline.runs.publish_step import Summary
+from pipeline.runs.start_step import started
 from schemas.errors import PatrankError, UsageError
 
 _WORKER_WAIT_S = 60
@@ -43,27 +43,27 @@ _TASK: dict[str, Any] = {
 
 @task(name="ingest", task_run_name="Archive and read the drops", **_TASK)
 def ingest(run: Sealed) -> Sealed:
-    return Sealed(ingesting.ingest(run.value))
+    return Sealed(ingest_step.ingest(run.value))
 
 
 @task(name="schedule", task_run_name="Find the sites that are due", **_TASK)
 def schedule(ingested: Sealed, workers: int | None) -> Sealed:
-    return Sealed(evaluating.schedule(ingested.value, workers))
+    return Sealed(evaluate_step.schedule(ingested.value, workers))
 
 
 @task(name="rank-sites", task_run_name="Rank {name}", **_TASK)
 def rank_sites(name: str, batch: Sealed) -> Sealed:
-    return Sealed(evaluating.evaluate_batch(batch.value))
+    return Sealed(evaluate_step.evaluate_batch(batch.value))
 
 
 @task(name="gather", task_run_name="Record the results", **_TASK)
 def gather(plan: Sealed, results: Sealed) -> Sealed:
-    return Sealed(evaluating.gather(plan.value, results.value))
+    return Sealed(evaluate_step.gather(plan.value, results.value))
 
 
 @task(name="publish", task_run_name="Publish the warehouse", **_TASK)
 def publish(evaluated: Sealed) -> Sealed:
-    return Sealed(publishing.publish(evaluated.value))
+    return Sealed(publish_step.publish(evaluated.value))
 
 
 @task(name="report", task_run_name="Bring the report up to date", **_TASK)
@@ -121,7 +121,7 @@ def nightly(workspace: str = ".", rebuild: bool = False, scheduler: str | None =
         ingested = ingest(Sealed(run))
         with _runner(scheduler, run.threads) as (runner, workers):
             plan = schedule(ingested, workers)
-            results = list(evaluating.counted(plan.value, _results(runner, plan.value.batches)))
+            results = list(evaluate_step.counted(plan.value, _results(runner, plan.value.batches)))
         summary: Summary = publish(gather(plan, Sealed(results))).value
         if run.configuration.settings.nightly_report:
             summary = report(Sealed(summary)).value

@@ -26,7 +26,7 @@ from pathlib import Path
 from subprocess import Popen
 
 from flows import server_database
-from pipeline.lake.layout import Lake
+from pipeline.storage.lake.folders import Lake
 from schemas.errors import PatrankError
 
 _START_LIMIT_S = 300

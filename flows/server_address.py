@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from filelock import FileLock, Timeout
 
-from pipeline.lake.layout import Lake
+from pipeline.storage.lake.folders import Lake
 
 
 def _lock(lake: Lake) -> FileLock:

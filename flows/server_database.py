@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from pipeline.lake.layout import Lake, rename
+from pipeline.storage.lake.folders import Lake, rename
 
 
 def _path(lake: Lake) -> Path:

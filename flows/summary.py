@@ -3,11 +3,11 @@
 import re
 
 from flows.refusals import by_cause
-from pipeline.decision.wording import rounded
-from pipeline.job.publishing import Summary
-from pipeline.lake.layout import Lake
-from pipeline.warehouse.changes import NO_CHANGE
-from pipeline.warehouse.connection import reading, records
+from pipeline.ranking.verdict.verdict_text import rounded
+from pipeline.runs.publish_step import Summary
+from pipeline.storage.lake.folders import Lake
+from pipeline.storage.warehouse.connection import reading, records
+from pipeline.storage.warehouse.decision_history import NO_CHANGE
 
 
 def _plain(text: object) -> str:

@@ -17,26 +17,26 @@ from typing import Any, TypeVar
 import polars as pl
 import pyarrow as pa
 
-from pipeline.assessment import edited_frames
-from pipeline.assessment.answer import Answer
-from pipeline.assessment.loose_files import LooseFiles, read_files
-from pipeline.assessment.survey import Survey, Unranked
-from pipeline.catalogue.loading import load_catalogues
-from pipeline.configuration.loading import Configuration, load_configuration
-from pipeline.decision.case import Case
-from pipeline.decision.lineup import Lineup
-from pipeline.decision.timeline import trace as trace_case
-from pipeline.job import accounts, nightly
-from pipeline.lake.layout import Lake
-from pipeline.machines.generic import generic_named
-from pipeline.machines.machine import Machine
-from pipeline.report.nightly import with_report
-from pipeline.tariffs.wording import lacking_prices
-from pipeline.warehouse.connection import reading
-from pipeline.warehouse.queries import users_query
+from pipeline.config.settings_loader import Configuration, load_configuration
+from pipeline.economics.tariff_text import lacking_prices
+from pipeline.outputs.report.report_step import with_report
+from pipeline.physics.machines.generic_duties import generic_named
+from pipeline.physics.machines.machine import Machine
+from pipeline.ranking import edited_frames
+from pipeline.ranking.answer import Answer
+from pipeline.ranking.loose_files import LooseFiles, read_files
+from pipeline.ranking.options.case import Case
+from pipeline.ranking.options.lineup import Lineup
+from pipeline.ranking.options.timeline import trace as trace_case
+from pipeline.ranking.site_data import Survey, Unranked
+from pipeline.readers.catalogues.catalogue_files import load_catalogues
+from pipeline.runs import file_statuses, nightly_run
+from pipeline.storage.lake.folders import Lake
+from pipeline.storage.warehouse.connection import reading
+from pipeline.storage.warehouse.queries import users_query
+from schemas.arrow_tables import from_rows
 from schemas.catalogue_settings import Catalogue
 from schemas.errors import PatrankError, UsageError, nearest
-from schemas.frames import from_rows
 from schemas.tables import DECISIONS, MACHINES
 
 __all__ = [
@@ -93,7 +93,7 @@ def _machines(catalogue: FileOrFrame | None, configuration: Configuration) -> li
             name = str(path) if str(path).partition(":")[0] == "builtin" else str(path.absolute())
             settings = settings.model_copy(update={"catalogues": (Catalogue.model_validate(name),)})
         loaded = load_catalogues(settings, configuration.base)
-    _check(*accounts.catalogue_messages(loaded.reports))
+    _check(*file_statuses.catalogue_messages(loaded.reports))
     return loaded.machines
 
 
@@ -191,7 +191,7 @@ def trace(
 
 def run(workspace: str | Path = ".", rebuild: bool = False) -> pl.DataFrame:
     """The nightly job, without Prefect. Returns `best_options`; refusals come as warnings."""
-    summary = with_report(nightly.run(workspace, rebuild))
+    summary = with_report(nightly_run.run(workspace, rebuild))
     record = summary.record
     _check(
         [("run", record.reason)] if record.reason else [],

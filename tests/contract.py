@@ -8,8 +8,8 @@ from typing import get_args, get_origin
 import pipeline
 from flows.cli.arguments import parser
 from schemas.settings import Settings
+from schemas.settings_validation import section_in
 from schemas.tables import SERIES, SQL_TYPES, TRACE, WAREHOUSE_TABLES
-from schemas.validation import section_in
 
 
 def commands():

@@ -13,12 +13,12 @@ from polars.testing import assert_frame_equal
 
 import pipeline
 from pipeline import api
-from pipeline.assessment.loose_files import read_files
-from pipeline.assessment.survey import Survey
-from pipeline.demo.synthetic import VALVES, synthetic_log
-from pipeline.job import nightly
+from pipeline.onboarding.demo.synthetic_logs import VALVES, synthetic_log
+from pipeline.ranking.loose_files import read_files
+from pipeline.ranking.site_data import Survey
+from pipeline.runs import nightly_run
+from schemas.settings_validation import validate_settings
 from schemas.tables import SITE_TABLES
-from schemas.validation import validate_settings
 
 HAS_EPANET = find_spec("epanet") is not None
 ROOT = Path(__file__).parents[1]
@@ -84,7 +84,7 @@ class Workspace:
         return put(self.drops / name, content)
 
     def run(self, rebuild=False):
-        return nightly.run(self.root, rebuild)
+        return nightly_run.run(self.root, rebuild)
 
     def sql(self, query):
         return pipeline.query(query, self.root)

@@ -7,7 +7,7 @@ import pytest
 import pipeline
 from flows.cli.arguments import parser
 from schemas.manual import pages
-from schemas.validation import validate_settings
+from schemas.settings_validation import validate_settings
 from tests.support import CATALOGUE, ROOT, WEEK
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -63,14 +63,14 @@ def parser() -> ArgumentParser:
         sub.add_argument("--config", type=Path, metavar="FILE", help="a patrank.toml")
 
     direct = "the same steps without Prefect"
-    sub = command("demo", "starting", "rank eight synthetic valves and write a report")
+    sub = command("demo", "setup_commands", "rank eight synthetic valves and write a report")
     sub.add_argument("directory", nargs="?", type=Path, metavar="DIR", help="default: patrank-demo")
     sub.add_argument("--direct", action="store_true", help=direct)
 
-    sub = command("init", "starting", "make a workspace with commented settings")
+    sub = command("init", "setup_commands", "make a workspace with commented settings")
     sub.add_argument("directory", nargs="?", type=Path, metavar="DIR", help="default: here")
 
-    sub = command("run", "running", "read new drops, rank, and publish the warehouse")
+    sub = command("run", "run_commands", "read new drops, rank, and publish the warehouse")
     where = sub.add_mutually_exclusive_group()
     where.add_argument("--direct", action="store_true", help=direct)
     where.add_argument("--scheduler", metavar="ADDRESS", help="run sites on this Dask cluster")
@@ -79,7 +79,7 @@ def parser() -> ArgumentParser:
     )
 
     sub = command(
-        "evaluate", "evaluating", "rank some logs in one go, leaving nothing behind", False, True
+        "evaluate", "file_commands", "rank some logs in one go, leaving nothing behind", False, True
     )
     sub.add_argument("logs", nargs="+", type=Path, metavar="LOG")
     catalogue(sub)
@@ -92,11 +92,13 @@ def parser() -> ArgumentParser:
     )
     ordering(sub)
 
-    sub = command("rank", "viewing", "the best option per site, or one site's options", rows=True)
+    sub = command(
+        "rank", "view_commands", "the best option per site, or one site's options", rows=True
+    )
     sub.add_argument("site", nargs="?", metavar="SITE")
     ordering(sub)
 
-    sub = command("report", "viewing", "write the HTML report")
+    sub = command("report", "view_commands", "write the HTML report")
     sub.add_argument("sites", nargs="*", metavar="SITE", help="default: all")
     sub.add_argument(
         "-o",
@@ -106,7 +108,7 @@ def parser() -> ArgumentParser:
         help="a folder, or FILE.html for all in one file",
     )
 
-    sub = command("trace", "viewing", "one option, step by step", rows=True)
+    sub = command("trace", "view_commands", "one option, step by step", rows=True)
     sub.add_argument("site", metavar="SITE")
     sub.add_argument("pat", metavar="PAT")
     sub.add_argument("--regulation", choices=REGULATIONS, help="default: the machine's best")
@@ -114,22 +116,24 @@ def parser() -> ArgumentParser:
     sub.add_argument("--top", type=_count, metavar="N", help="only the first steps")
 
     sub = command(
-        "sql", "tables", "read-only SQL on the warehouse and the view `series`", rows=True
+        "sql", "table_commands", "read-only SQL on the warehouse and the view `series`", rows=True
     )
     sub.add_argument("query", metavar="QUERY")
     sub.add_argument("--top", type=_count, metavar="N", help="only the first rows")
 
-    sub = command("export", "tables", "write the tables as CSV, xlsx or Parquet")
+    sub = command("export", "table_commands", "write the tables as CSV, xlsx or Parquet")
     sub.add_argument("directory", type=Path, metavar="DIR")
     sub.add_argument("--format", choices=("csv", "xlsx", "parquet"), default="csv")
 
     sub = command(
-        "inspect", "evaluating", "how a file is read, and the settings it lacks", rows=True
+        "inspect", "file_commands", "how a file is read, and the settings it lacks", rows=True
     )
     sub.add_argument("file", type=Path, metavar="FILE")
     sub.add_argument("--config", type=Path, metavar="FILE", help="default: the workspace's")
 
-    sub = command("size", "sizing", "PaT-ID: the pump to ask for, with or without a log", rows=True)
+    sub = command(
+        "size", "size_command", "PaT-ID: the pump to ask for, with or without a log", rows=True
+    )
     duty = sub.add_mutually_exclusive_group(required=True)
     duty.add_argument("site", nargs="?", metavar="SITE", help="a logged site")
     duty.add_argument("--flow", metavar="Q", help="mean flow with its unit, such as 636m3/h")
@@ -152,17 +156,17 @@ def parser() -> ArgumentParser:
     sub.add_argument("--pole-pairs", type=_count, default=2, metavar="N", help="default: 2")
     catalogue(sub)
 
-    sub = command("enquiry", "enquiry", "a sheet for vendors, and a table for their reply")
+    sub = command("enquiry", "enquiry_command", "a sheet for vendors, and a table for their reply")
     sub.add_argument("site", metavar="SITE")
     sub.add_argument(
         "-o", "--output", type=Path, metavar="DIR", help="default: data_lake/enquiries"
     )
 
-    sub = command("plan", "planning", "which sites to build within a budget", rows=True)
+    sub = command("plan", "plan_command", "which sites to build within a budget", rows=True)
     sub.add_argument("--budget", type=_positive, required=True, metavar="AMOUNT")
     sub.add_argument("--currency", metavar="LABEL", help="needed if the sites have several")
 
-    sub = command("dashboard", "dashboard", "write a bundle that Superset imports")
+    sub = command("dashboard", "dashboard_command", "write a bundle that Superset imports")
     sub.add_argument("directory", type=Path, metavar="DIR")
     sub.add_argument(
         "--warehouse-path", metavar="PATH", help="as Superset sees it; default: as it is here"
@@ -171,7 +175,7 @@ def parser() -> ArgumentParser:
         "--name", help="the dashboard's title and identity; default: from the workspace's path"
     )
 
-    sub = command("discover", "discovery", "print the settings that the drops lack, as TOML")
+    sub = command("discover", "discover_command", "print the settings that the drops lack, as TOML")
     sub.add_argument("--flow-unit", metavar="U", help="of the flows that state none")
     sub.add_argument("--pressure-unit", metavar="U", help="of the pressures that state none")
     sub.add_argument("--volume-unit", metavar="U", help="of the meters' totals that state none")
@@ -180,14 +184,14 @@ def parser() -> ArgumentParser:
         "--table", type=Path, metavar="FILE", help="write the sites to this sites table"
     )
 
-    command("status", "upkeep", "the last run, refused files and quiet sites", rows=True)
+    command("status", "upkeep_commands", "the last run, refused files and quiet sites", rows=True)
 
-    sub = command("forget", "upkeep", "withdraw a wrong drop")
+    sub = command("forget", "upkeep_commands", "withdraw a wrong drop")
     sub.add_argument("file", metavar="FILE", help="its path, its name or the start of its hash")
     sub.add_argument("--all-versions", action="store_true", help="not only the latest")
     sub.add_argument("--undo", action="store_true", help="let it count again")
 
-    sub = command("moved", "upkeep", "say what was meant by moving a file or a folder")
+    sub = command("moved", "upkeep_commands", "say what was meant by moving a file or a folder")
     sub.add_argument("path", metavar="PATH", help="where it is now, in the drop folder")
     meant = sub.add_mutually_exclusive_group(required=True)
     for meaning, text in (
@@ -200,7 +204,7 @@ def parser() -> ArgumentParser:
             f"--{meaning}", dest="meaning", action="store_const", const=meaning, help=text
         )
 
-    sub = command("serve", "running", "run every night, until stopped")
+    sub = command("serve", "run_commands", "run every night, until stopped")
     sub.add_argument(
         "--cron", default="0 2 * * *", help="default: '0 2 * * *', in the workspace's time zone"
     )

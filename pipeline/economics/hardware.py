@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.economics.costs import Array
-from pipeline.machines.machine import Machine
+from pipeline.physics.machines.machine import Machine
 from pipeline.physics.options import Options
 from schemas.constants import WITH_INVERTER, WITH_SERIES_VALVE
 from schemas.currency import same_currency

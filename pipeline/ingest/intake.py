@@ -7,20 +7,20 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeline.ingest.channel_mapping import Mapper
+from pipeline.ingest.failed_reads import Setback, Setbacks
 from pipeline.ingest.isolation import Task, mapper_of, read_apart, read_as_it_arrived, weight_mb
 from pipeline.ingest.last_line import HEAD_BYTES
-from pipeline.ingest.mapping import Mapper
-from pipeline.ingest.outcomes import read_outcomes
-from pipeline.ingest.setbacks import Setback, Setbacks
+from pipeline.ingest.read_queue import read_outcomes
 from pipeline.ingest.streams import Link
-from pipeline.lake import archive
-from pipeline.lake.archive import Drop
-from pipeline.lake.derived import digest
-from pipeline.lake.layout import Lake, rename
-from pipeline.lake.outcomes import Outcome
-from pipeline.lake.workers import WorkerDied
-from pipeline.logs.channels import READING, Readings
-from pipeline.networks.text import is_model
+from pipeline.ingest.workers import WorkerDied
+from pipeline.readers.epanet.inp_file import is_model
+from pipeline.readers.logs.channels import READING, Readings
+from pipeline.storage.lake import archive
+from pipeline.storage.lake.archive import Drop
+from pipeline.storage.lake.derived_files import digest
+from pipeline.storage.lake.folders import Lake, rename
+from pipeline.storage.lake.outcomes import Outcome
 from schemas.errors import SiteError, UnreadableError
 from schemas.settings import Settings
 

@@ -7,18 +7,18 @@ from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any, NamedTuple, TypeVar
 
-from pipeline.ingest.future import FutureMarker
+from pipeline.ingest.channel_mapping import Mapper
+from pipeline.ingest.drop_reader import Keeper, read_drop
+from pipeline.ingest.future_readings import FutureMarker
 from pipeline.ingest.last_line import text_codec, without_cut_line
-from pipeline.ingest.mapping import Mapper
-from pipeline.ingest.models import read_model
-from pipeline.ingest.reading import Keeper, read_drop
-from pipeline.lake.archive import Drop
-from pipeline.lake.outcomes import Outcome
-from pipeline.lake.workers import WorkerDied, Workers, dismiss, warm
-from pipeline.logs.channels import Readings
-from pipeline.networks.text import is_model
-from pipeline.tabular.containers import MB
-from pipeline.tabular.scratch import Content, DiskFault
+from pipeline.ingest.model_drops import read_model
+from pipeline.ingest.workers import WorkerDied, Workers, dismiss, warm
+from pipeline.readers.epanet.inp_file import is_model
+from pipeline.readers.logs.channels import Readings
+from pipeline.readers.tables.containers import MB
+from pipeline.readers.tables.scratch import Content, DiskFault
+from pipeline.storage.lake.archive import Drop
+from pipeline.storage.lake.outcomes import Outcome
 
 T = TypeVar("T")
 

@@ -7,9 +7,9 @@ import codecs
 import re
 from typing import Literal, NamedTuple
 
-from pipeline.logs.day_rows import has_flags, times_of_day
-from pipeline.tabular.scratch import Content
-from pipeline.tabular.tables import looks_numeric
+from pipeline.readers.logs.day_rows import has_flags, times_of_day
+from pipeline.readers.tables.scratch import Content
+from pipeline.readers.tables.table_finder import looks_numeric
 
 AT_REST_MS = 12 * 3_600_000
 """A file that nothing has written to for this long is taken to be finished."""

@@ -8,9 +8,9 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import PurePosixPath
 
-from pipeline.ingest.tidying import Tidying, folder
-from pipeline.lake import archive
-from pipeline.lake.archive import Drop, Receipts
+from pipeline.ingest.storage_folders import Tidying, folder
+from pipeline.storage.lake import archive
+from pipeline.storage.lake.archive import Drop, Receipts
 from schemas.settings import Settings
 
 _FEWEST_LINES = 3

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.lake.archive import Drop
-from pipeline.lake.derived import digest
-from pipeline.lake.outcomes import Feed, Outcome
-from pipeline.logs.channels import GOOD, Readings
-from pipeline.tabular.headings import tag_key
+from pipeline.readers.logs.channels import GOOD, Readings
+from pipeline.readers.tables.headings import tag_key
+from pipeline.storage.lake.archive import Drop
+from pipeline.storage.lake.derived_files import digest
+from pipeline.storage.lake.outcomes import Feed, Outcome
 from schemas.constants import MS_PER_DAY, Signal
 
 

@@ -1,1 +1,1 @@
-"""What each machine does at each step. Pure functions over arrays."""
+"""Physics says what each machine does at each step, in pure functions over arrays."""

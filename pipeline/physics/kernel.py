@@ -14,7 +14,7 @@ from itertools import product
 from typing import Any
 
 from pipeline.physics import sums, tally
-from pipeline.physics.choice import METHODS, Option, best_point
+from pipeline.physics.best_point import METHODS, Option, best_point
 from pipeline.physics.compiler import compiled
 from pipeline.physics.lanes import Lanes, lanes, where
 from pipeline.physics.loops import Cursor, Index, Memory, traced

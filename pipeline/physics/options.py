@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.machines.machine import Machine
-from pipeline.physics.choice import method_index
-from pipeline.physics.plan import MOST_PEAKS, plan
+from pipeline.physics.best_point import method_index
+from pipeline.physics.machine_rows import MOST_PEAKS, plan
+from pipeline.physics.machines.machine import Machine
 from pipeline.physics.rules import Pat
 from pipeline.physics.sums import Array
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from pipeline.physics import sums
-from pipeline.physics.choice import Method
+from pipeline.physics.best_point import Method
 from pipeline.physics.lanes import Lanes, greater, highest, lanes, lesser, raised, total, where
 from pipeline.physics.loops import Variable
 from pipeline.physics.rules import REGULATIONS, Offer, Point

@@ -7,8 +7,8 @@ import pytest
 from prefect.server.schemas.schedules import CronSchedule
 
 from flows import deployment
-from flows.cli.running import _schedule_zone
-from schemas.validation import validate_settings
+from flows.cli.run_commands import _schedule_zone
+from schemas.settings_validation import validate_settings
 
 
 # 02:00 less the offset, on 15 January and 15 July. Windows' zones as in Unicode's CLDR.

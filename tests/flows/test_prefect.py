@@ -276,7 +276,7 @@ def test_every_step_fails_once_and_a_withdrawn_site_stays_withdrawn(served, work
 # Each fails when its work is done, so that the retry meets all that the first try has changed.
 EACH_STEP_FAILS_ONCE = """
 import errno, sys
-from pipeline.job import evaluating, ingesting, publishing
+from pipeline.runs import evaluating, ingesting, publishing
 def fails_once(module, name):
     real = getattr(module, name)
     def once(*args):
@@ -323,7 +323,7 @@ def test_dask_with_a_worker_killed_mid_run(served, tmp_path):
 
 STALLS = """
 import pathlib, time
-from pipeline.job.stored import StoredWorkings
+from pipeline.runs.lake_cache import StoredWorkings
 def stall(*args):
     pathlib.Path({flag!r}).touch()
     time.sleep(300)

@@ -1,5 +1,5 @@
 from flows.server_address import announced, announced_url
-from pipeline.lake.layout import Lake
+from pipeline.storage.lake.folders import Lake
 
 
 def test_an_address_counts_only_while_its_server_is_up(tmp_path):

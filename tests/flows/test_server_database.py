@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 
 from flows import server_database
-from pipeline.lake.layout import Lake
+from pipeline.storage.lake.folders import Lake
 
 
 @pytest.fixture(autouse=True)

@@ -3,8 +3,8 @@
 import pytest
 
 from flows.summary import markdown
-from pipeline.job import publishing
-from pipeline.lake.layout import Lake
+from pipeline.runs import publish_step
+from pipeline.storage.lake.folders import Lake
 from tests.support import steady
 
 
@@ -17,7 +17,7 @@ def test_it_opens_with_what_changed_since_the_last_run_that_ended(workspace, mon
     def run_that_fails_after_publishing(price):
         workspace.configure(f"[economics]\nprice_per_mwh = {price}")
         with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-            patch.setattr(publishing, "sweep", lambda *_: 1 / 0)
+            patch.setattr(publish_step, "sweep", lambda *_: 1 / 0)
             workspace.run()
 
     workspace.drop("a.csv", steady(35, 22))

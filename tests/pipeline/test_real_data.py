@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 
 from benchmarks import faults
-from pipeline.catalogue.loading import load_catalogues
+from pipeline.readers.catalogues.catalogue_files import load_catalogues
 from schemas.errors import UsageError
-from schemas.validation import validate_settings
+from schemas.settings_validation import validate_settings
 from tests.support import COMMAND, REAL, Workspace, needs_real_data
 
 pytestmark = needs_real_data

@@ -3,7 +3,7 @@ import pandera.errors
 import polars as pl
 import pytest
 
-from schemas.rules import series_failures, series_model
+from schemas.frame_schemas import series_failures, series_model
 
 GOOD = {"valid_hours": 0.25, "flow_l_s": -3.0, "head_drop_m": 20.0}
 MODEL = series_model(0.25, 1000, 600)

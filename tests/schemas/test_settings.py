@@ -1,8 +1,8 @@
 import pytest
 
-from pipeline.configuration.loading import init_workspace, load_settings
+from pipeline.config.settings_loader import init_workspace, load_settings
 from schemas.errors import UsageError
-from schemas.validation import validate_settings
+from schemas.settings_validation import validate_settings
 from tests.support import put
 
 

@@ -1,7 +1,7 @@
 import pytest
 
-from pipeline.logs.vocabulary import signal_of
-from pipeline.tabular.headings import heading
+from pipeline.readers.logs.log_words import signal_of
+from pipeline.readers.tables.headings import heading
 from schemas.units import parse_unit
 
 

@@ -11,10 +11,10 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import pipeline
-from pipeline.dashboard.bundle import write_bundle
-from pipeline.dashboard.pages import CHARTS, TABS
-from pipeline.demo.workspace import write_demo
-from pipeline.job import nightly
+from pipeline.onboarding.demo.demo_workspace import write_demo
+from pipeline.outputs.dashboard.bundle import write_bundle
+from pipeline.outputs.dashboard.tabs import CHARTS, TABS
+from pipeline.runs import nightly_run
 from tests.superset.server import USER, Superset
 from tests.support import ROOT, Workspace, put, synthetic
 
@@ -37,7 +37,7 @@ def demo(tmp_path_factory):
     write_demo(root)
     with (root / "patrank.toml").open("a") as file:
         file.writelines(f'\n[sites.{name}]\ngroup = "East"\n' for name in GROUP)
-    nightly.run(root, False)
+    nightly_run.run(root, False)
     return root
 
 
@@ -165,7 +165,7 @@ def test_another_night_shows_with_no_restart(superset, bundle, demo):
     with (demo / "patrank.toml").open("a") as file:
         file.write("\n[sites.synthetic_town.economics]\nprice_per_mwh = 1000\n")
     with ThreadPoolExecutor(1) as pool:
-        night = pool.submit(nightly.run, demo, False)
+        night = pool.submit(nightly_run.run, demo, False)
         while not night.done():  # someone watches all through the run
             assert superset.rows(charts["Every site"])
         night.result()

@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from pipeline.ingest.naming import matches, site_name
+from pipeline.ingest.path_names import matches, site_name
 from tests.support import SIGNALS, put, read, week
 
 LOG = week(1)

@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 import pipeline
-from pipeline.machines.curves import FAMILIES, Curves, X, best_point, usable_range
-from pipeline.machines.fitting import Points
-from pipeline.machines.machine import Mode, Spec
-from pipeline.machines.resolve import resolve
 from pipeline.physics import kernel, sums
+from pipeline.physics.machines.completion import resolve
+from pipeline.physics.machines.curve_fits import Points
+from pipeline.physics.machines.curves import FAMILIES, Curves, X, best_point, usable_range
+from pipeline.physics.machines.machine import Mode, Spec
 from pipeline.physics.options import build_options
-from pipeline.physics.simulate import drawn_yields, operate, shaft_power_kw, simulate, step_matrix
+from pipeline.physics.simulation import drawn_yields, operate, shaft_power_kw, simulate, step_matrix
 from schemas.constants import KW_PER_L_S_M, REGULATIONS
 from schemas.settings import Settings
 from tests.pipeline.physics import reference

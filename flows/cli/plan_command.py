@@ -1,0 +1,43 @@
+"""`plan`."""
+
+from argparse import Namespace
+
+from flows.cli.output import paragraph, print_rows, print_table, say, say_problems
+from pipeline.ranking.programme import programme_text
+from pipeline.ranking.programme.selection import COLUMNS, Record, plan_programme
+from pipeline.ranking.verdict.verdict_text import chance
+from pipeline.storage.lake.folders import Lake
+from pipeline.storage.warehouse.connection import reading
+
+_HEADINGS = ("site_id", "pat_id", "regulation", "capex", "expected_npv", "pays", "kWh a year")
+
+
+def plan(call: Namespace) -> int:
+    """Print the sites to build. With CSV or JSON, the totals go to standard error."""
+    with reading(Lake.of(call.workspace)) as connection:
+        programme = plan_programme(connection, call.budget, call.currency)
+    totals = "\n".join(programme_text.summary(programme))
+    if call.format == "table":
+        if programme.rows:
+            print_table(_HEADINGS, [_shown(row) for row in programme.rows])
+            print()
+        print(paragraph(totals, "  "), flush=True)
+    else:
+        print_rows(
+            COLUMNS, ([row[name] for name in COLUMNS] for row in programme.rows), call.format
+        )
+        say(totals)
+    say_problems([], [], programme_text.cautions(programme))
+    return 0
+
+
+def _shown(row: Record) -> list[object]:
+    return [
+        (row["site_id"], "(simulated)") if row["origin"] == "model" else row["site_id"],
+        row["pat_id"] if row["arrangement"] == "single" else (row["pat_id"], row["arrangement"]),
+        row["regulation"],
+        row["capex"],
+        row["expected_npv"],
+        chance(row["pays_probability"]),
+        row["annual_electric_kwh"],
+    ]

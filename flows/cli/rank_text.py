@@ -1,0 +1,254 @@
+"""Verdicts and rankings as text that reads well at 80 columns."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from flows.cli.logger_advice import print_where_to_log
+from flows.cli.output import paragraph, print_entries, print_table, say, verbatim
+from pipeline.outputs.report import lookups, model_text, phrases
+from pipeline.outputs.report.lookups import Row, is_same
+from pipeline.ranking.verdict.verdict_text import NOTHING_RUNS, chance, rounded
+from pipeline.storage.warehouse.connection import Connection, leaders, records
+from schemas.constants import CRITERIA
+from schemas.model_settings import Economics
+from schemas.settings import Settings
+
+DEFAULT_TOP = 10
+_SUMMARIES_BESIDE_ROWS = 10
+_OTHER_REMARKS = 6
+_FINDINGS_TO_PASTE = 4
+_FIRST_BY = {
+    "npv": "first with no errors",
+    "energy": "most energy",
+    "lcoe": "lowest LCOE",
+    "payback": "shortest payback",
+}
+_FLEET_HEADS = (
+    "site",
+    "verdict",
+    "chance",
+    "pays if it\ncosts under",
+    "built plants of\nthis size cost",
+    "expected\nNPV",
+)
+
+
+def say_verdicts(decisions: Sequence[Row]) -> None:
+    """What CSV and JSON rows do not hold, on standard error: verdicts, terms and cautions."""
+    if len(decisions) > 1:
+        say(phrases.headline(decisions))
+    for decision in decisions[:_SUMMARIES_BESIDE_ROWS]:
+        say(f"{decision['site_id']}: {decision['summary']}")
+    if len(decisions) > _SUMMARIES_BESIDE_ROWS:
+        say("The table format, and the table `decisions`, have every site's verdict and terms.")
+    for caution in phrases.gathered_cautions(decisions):
+        say(caution, "caution")
+
+
+def print_fleet(
+    connection: Connection, decisions: list[Row], settings: Settings, by: str = "npv"
+) -> None:
+    """The verdicts, a table for each currency. Under a site stand its options worth knowing of."""
+    kinds = lookups.machine_kinds(connection)
+    others = {_FIRST_BY[name]: lookups.first_options(connection, name) for name in ("npv", by)}
+    others["best in your catalogue"] = lookups.first_products(connection, kinds)
+    print(paragraph(phrases.headline(decisions)))
+    named: list[Row] = []
+    for currency, rows in lookups.by_currency(decisions).items():
+        best = f"{rows[0]['site_id']}{' comes first.' if len(rows) > 1 else ':'}"
+        print(paragraph(f"\n{best} {rows[0]['summary']}\n"))
+        entries = []
+        for row in rows:
+            beside = _beside(row, others, always=_FIRST_BY[by] if by != "npv" else None)
+            life = settings.economics_of(row["site_id"]).lifetime_years
+            entries.append((_fleet_cells(row), list(_fleet_lines(row, beside, by, life))))
+            named += [row, *beside.values()]
+        heads = (f"money in {currency}\n{_FLEET_HEADS[0]}", *_FLEET_HEADS[1:])
+        print_entries(heads, entries, text_columns=2)
+    print_where_to_log(connection)
+    _print_notes(
+        [
+            *_remarks(connection, decisions),
+            *_kind_notes(named, kinds),
+            "The chance is that of an NPV above zero. Payback counts O&M. `patrank rank SITE` has "
+            "a site's costs, cautions and other options.",
+        ]
+    )
+
+
+def _beside(decision: Row, others: dict[str, dict[str, Row]], always: str | None) -> dict[str, Row]:
+    """A site's other options by their labels; only the one asked for may be the recommended."""
+    found = {label: by_site.get(decision["site_id"]) for label, by_site in others.items()}
+    return {
+        label: option
+        for label, option in found.items()
+        if option and (label == always or not is_same(option, decision))
+    }
+
+
+def _fleet_cells(row: Row) -> list[str]:
+    if not row["runs"]:
+        return [row["site_id"], "no", "", "", "", ""]
+    return [
+        row["site_id"],
+        row["verdict"],
+        chance(row["pays_probability"]),
+        rounded(row["affordable_capex"]),
+        phrases.span(row, "built_plant_capex", 2),
+        rounded(row["expected_npv"]),
+    ]
+
+
+def _fleet_lines(row: Row, beside: dict[str, Row], by: str, life: int) -> Iterator[str]:
+    if not row["runs"]:
+        yield "no machine can run here"
+        return
+    trust = "" if row["trust"] == "high" else f"; {row['trust']} trust"
+    yield f"{phrases.option_name(row)}{'; simulated' * (row['origin'] == 'model')}{trust}"
+    yield (
+        f"{rounded(row['annual_electric_kwh'])} kWh a year; investment {rounded(row['capex'])}; "
+        f"{phrases.pays_back(row, life)}"
+    )
+    for label, option in beside.items():
+        figure = {
+            "energy": f"{rounded(option['annual_electric_kwh'])} kWh a year, ",
+            "lcoe": f"{rounded(option['lcoe_per_mwh'])} per MWh, ",
+            "payback": f"payback {phrases.net_payback(option, life)}, ",
+        }.get(by if label == _FIRST_BY[by] else "", "")
+        yield f"{label}: {phrases.option_name(option)} ({figure}NPV {rounded(option['npv'])})"
+
+
+def print_sites(
+    connection: Connection, decisions: list[Row], settings: Settings, by: str, top: int | None
+) -> None:
+    """Each site's verdict and its first options. One site alone also gets the lines to paste."""
+    kinds = lookups.machine_kinds(connection)
+    products, named = lookups.first_products(connection, kinds), []
+    if len(decisions) > 1:
+        print(paragraph(phrases.headline(decisions)) + "\n")
+    for number, decision in enumerate(decisions):
+        site_id = decision["site_id"]
+        print("\n" * bool(number) + paragraph(f"{site_id}: {decision['summary']}"))
+        if decision["runs"]:
+            first, economics = leaders(connection, site_id), settings.economics_of(site_id)
+            print()
+            for sentence in filter(None, _terms(connection, decision, first, economics)):
+                print(paragraph(sentence, "  "))
+            more = [first.get((by, "generic")), first.get((by, "listed")), products.get(site_id)]
+            more += [] if first["npv", "all"]["pays"] else [first["energy", "all"]]
+            options = _options(connection, decision, by, top, [] if top else more)
+            _print_options(options, decision, by, economics.lifetime_years)
+            named += options
+        elif decision["summary"] != NOTHING_RUNS:
+            print(paragraph(NOTHING_RUNS))
+    legend = (
+        "The verdict is about the option marked >, and its ranges are P10 to P90. The table's "
+        "figures are those with no errors; payback is in years and counts O&M."
+    )
+    if len(decisions) > 1:
+        print_where_to_log(connection)
+    notes = [*_remarks(connection, decisions), *_kind_notes(named, kinds)]
+    _print_notes(notes + [legend] * bool(named))
+    if len(decisions) == 1:
+        site_id = decisions[0]["site_id"]
+        _print_lines_to_paste(lookups.findings_to_paste(connection, site_id, _FINDINGS_TO_PASTE))
+
+
+def _terms(
+    connection: Connection, decision: Row, first: dict[tuple[str, str], Row], economics: Economics
+) -> Iterator[str | None]:
+    money, items = decision["currency"], lookups.cost_items(connection, decision["site_id"])
+    yield (
+        f"{phrases.recommending(decision)} "
+        f"{phrases.option_name(decision)}. It yields {rounded(decision['annual_electric_kwh'])} "
+        f"kWh a year ({phrases.span(decision, 'annual_electric_kwh')}) and "
+        f"{phrases.pays_back(decision, economics.lifetime_years)}, O&M counted."
+    )
+    if decision["expected_npv"] is not None:
+        yield (
+            f"Expected NPV: {rounded(decision['expected_npv'])} {money} "
+            f"({phrases.span(decision, 'npv')})."
+        )
+    parts = ", ".join(f"{phrases.COST_ITEMS[i['item']]} {rounded(i['cost'])}" for i in items)
+    grant = decision["granted_capex"]
+    yield (
+        f"Investment: {rounded(decision['capex'])} {money}{f' ({parts})' if parts else ''}"
+        f"{f', of which a grant pays {rounded(grant)}' if grant else ''}."
+    )
+    yield phrases.tariff(decision, economics)
+    yield phrases.other_first(decision, first["npv", "all"])
+    yield phrases.break_even(decision, first["break_even", "all"])
+
+
+def _options(
+    connection: Connection, decision: Row, by: str, top: int | None, more: Iterable[Row | None]
+) -> list[Row]:
+    """The first that yield anything; below them, the recommended one and `more` if left out."""
+    column = CRITERIA[by]
+    rows = records(
+        connection,
+        f"""FROM rankings WHERE site_id = ? AND shaft_kwh > 0
+        AND ({column} <= ? OR (pat_id = ? AND regulation = ? AND arrangement = ?))""",
+        decision["site_id"],
+        top or DEFAULT_TOP,
+        *(decision[name] for name in ("pat_id", "regulation", "arrangement")),
+    )
+    by_place = {option[column]: option for option in (*rows, *more) if option}
+    return [by_place[place] for place in sorted(by_place)]
+
+
+def _print_options(options: Sequence[Row], decision: Row, by: str, life: int) -> None:
+    rows = [
+        [
+            f"{'>' * is_same(option, decision)}{option[CRITERIA[by]]}",
+            option["pat_id"],
+            (option["regulation"], *{option["arrangement"]} - {"single"}),
+            f"{option['annual_electric_kwh']:,.0f}",
+            f"{option['capex']:,.0f}",
+            rounded(option["lcoe_per_mwh"]) if by == "lcoe" else phrases.net_payback(option, life),
+            f"{option['npv']:,.0f}",
+        ]
+        for option in options
+    ]
+    heads = ["#", "machine", "regulation", "kWh/yr", "capex", "payback", "NPV"]
+    heads[5] = "LCOE" if by == "lcoe" else heads[5]
+    print(paragraph(f"\nOptions by {by}, in {decision['currency']}:"))
+    print_table(heads, rows, [True, False, False, True, True, True, True])
+
+
+def _remarks(connection: Connection, decisions: Sequence[Row]) -> list[str]:
+    """Cautions, each kind once however many sites share it; and the first few other remarks."""
+    pairs = [(row["site_id"], text) for row in decisions if (text := phrases.trust(row))]
+    pairs += [(row["site_id"], f"Advice: {row['advice']}.") for row in decisions if row["advice"]]
+    shown, compared = {row["site_id"] for row in decisions}, model_text.compared_sites(connection)
+    pairs += [(s["site_id"], model_text.comparison(s)) for s in compared if s["site_id"] in shown]
+    others = phrases.gathered(pairs, len(decisions))
+    if len(others) > _OTHER_REMARKS:
+        others[_OTHER_REMARKS:] = ["Other sites have remarks too, which `patrank rank SITE` shows."]
+    return phrases.gathered_cautions(decisions) + others
+
+
+def _kind_notes(options: Iterable[Row], kinds: dict[str, str]) -> Iterator[str]:
+    named = {option["pat_id"]: option["bep_source"] for option in options if option["pat_id"]}
+    tested = [pat_id for pat_id in named if kinds.get(pat_id) == "published"]
+    groups = ["generic_* (duties to ask vendors for)"] * ("generic" in named.values())
+    if tested:
+        machines = "test machines" if len(tested) > 1 else "a test machine"
+        groups.append(f"{', '.join(tested)} ({machines} from the literature)")
+    if groups:
+        yield f"Nobody can order {' or '.join(groups)}."
+
+
+def _print_notes(notes: Sequence[str]) -> None:
+    print(end="\n" * bool(notes))
+    for note in notes:
+        print(paragraph(f"- {note}", "  "))
+
+
+def _print_lines_to_paste(findings: Sequence[Row]) -> None:
+    """All of it is TOML, so that it can be pasted whole."""
+    if findings:
+        print("\n" + paragraph(f"# {phrases.how_to_overrule(findings)}", "# "))
+    for finding in findings:
+        title = " ".join(phrases.finding_title(finding).split())
+        print("\n" + paragraph(f"# {title}", "# "))
+        print(verbatim(finding["to_paste"].strip()))

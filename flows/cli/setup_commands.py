@@ -1,0 +1,38 @@
+"""`demo` and `init`: making a workspace."""
+
+import shlex
+from argparse import Namespace
+from pathlib import Path
+
+from flows.cli.output import progress, say
+from flows.cli.run_commands import run_and_tell
+from pipeline.config.settings_loader import SETTINGS_FILE, init_workspace, load_settings
+
+
+def demo(call: Namespace) -> int:
+    from flows.cli.view_commands import show_ranks
+    from pipeline.onboarding.demo.demo_workspace import write_demo
+    from pipeline.outputs.report.report_files import write_report
+
+    workspace = call.directory or (
+        Path("patrank-demo") if call.workspace == Path() else call.workspace
+    )
+    write_demo(workspace)
+    say(f"Wrote a year of synthetic logs for eight valves in {workspace}. Ranking them...")
+    if (code := run_and_tell(workspace, call.direct)) == 1:
+        return code
+    with progress() as bar:
+        path = write_report(workspace, progress=bar)
+    print()
+    show_ranks(workspace)
+    print(f"\nThese logs are synthetic: no figure describes a real valve.\nReport: {path}")
+    return code
+
+
+def init(call: Namespace) -> int:
+    workspace = call.directory or call.workspace
+    wrote = init_workspace(workspace)
+    say(f"{'Wrote' if wrote else 'Kept'} {workspace / SETTINGS_FILE}.")
+    where = "" if workspace == Path() else f" -w {shlex.quote(str(workspace))}"
+    say(f"Put logs in {workspace / load_settings(workspace).drops}, then: patrank discover{where}")
+    return 0

@@ -1,0 +1,119 @@
+"""`rank`, `trace` and `report`: looking at the published warehouse."""
+
+import json
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+
+from flows.cli import rank_text
+from flows.cli.output import paragraph, print_rows, print_table, progress, say
+from flows.cli.table_commands import print_result
+from pipeline.outputs.report import lookups
+from pipeline.storage.lake.folders import Lake
+from pipeline.storage.lake.run_records import load_runs
+from pipeline.storage.warehouse.connection import ranked_site, reading, records
+from schemas.constants import CRITERIA
+from schemas.settings_validation import validate_settings
+
+_TRACE_ROWS = 24
+
+
+def rank(call: Namespace) -> int:
+    show_ranks(call.workspace, call.site, call.by, call.top, call.format)
+    return 0
+
+
+def show_ranks(
+    workspace: Path,
+    site: str | None = None,
+    by: str = "npv",
+    top: int | None = None,
+    form: str = "table",
+) -> None:
+    lake, column, mine = Lake.of(workspace), CRITERIA[by], "(site_id = $1 OR $1 IS NULL)"
+    with reading(lake) as connection:
+        site_id = ranked_site(connection, site) if site is not None else None
+        _warn_if_stale(lake)
+        query = f"FROM sites WHERE {mine} AND reason NOT NULL ORDER BY site_id"
+        for row in records(connection, query, site_id):
+            say(f"{row['site_id']}: {row['reason']}", "not ranked")
+        if not (decisions := lookups.decisions(connection, site_id)):
+            say("No site is ranked yet. `patrank status` says why.")
+        if form != "table":
+            limit = top or (1 if site_id is None else 1 << 60)
+            query = f"""SELECT r.*, b.trust, b.currency
+                FROM rankings r JOIN best_options b USING (site_id)
+                JOIN (SELECT site_id, npv FROM rankings WHERE rank = 1) best USING (site_id)
+                WHERE {mine} AND r.{column} <= $2
+                ORDER BY b.currency, best.npv DESC, site_id, r.{column}"""
+            print_result(connection.execute(query, [site_id, limit]), form, None)
+            rank_text.say_verdicts(decisions)
+        elif decisions:
+            (run,) = records(connection, "FROM runs ORDER BY run_id DESC LIMIT 1")
+            settings = validate_settings(json.loads(run["settings_json"]))
+            if site_id is None and top is None:
+                rank_text.print_fleet(connection, decisions, settings, by)
+            else:
+                rank_text.print_sites(connection, decisions, settings, by, top)
+
+
+def _warn_if_stale(lake: Lake) -> None:
+    for run in load_runs(lake, last=1):
+        if run.status == "failed":
+            say(f"the last run failed, so this may be an older result: {run.reason}", "warning")
+
+
+def trace(call: Namespace) -> int:
+    from pipeline.outputs.published_run import Published
+
+    with reading(Lake.of(call.workspace)) as connection:
+        published = Published(call.workspace, connection)
+        option = published.option(call.site, call.pat, call.regulation, call.arrangement)
+        _, steps = published.trace(option)
+    if call.format != "table":
+        print_rows(steps.columns, steps.iter_rows(), call.format, call.top)
+        return 0
+    print(
+        paragraph(
+            f"{option['site_id']}: {option['pat_id']}, {option['regulation']}, "
+            f"{option['arrangement']}"
+        )
+    )
+    figures = {
+        "flow_l_s": ("site\nL/s", 1),
+        "head_drop_m": ("site\nm", 1),
+        "machine_flow_l_s": ("PAT\nL/s", 1),
+        "machine_head_m": ("PAT\nm", 1),
+        "speed_rpm": ("rpm", 0),
+        "shaft_kw": ("kW", 2),
+        "efficiency": ("eff.", 2),
+    }
+    rows = [
+        [f"{row['time_local']:%Y-%m-%d %H:%M}", row["operating_class"]]
+        + [
+            None if row[name] is None else f"{row[name]:.{digits}f}"
+            for name, (_, digits) in figures.items()
+        ]
+        for row in steps.head(call.top or _TRACE_ROWS).iter_rows(named=True)
+    ]
+    print_table(
+        ["time", "class", *(title for title, _ in figures.values())], rows, [False] * 2 + [True] * 7
+    )
+    sums = ", ".join(
+        f"{name[:-4]} {steps[name].sum():,.0f}" for name in steps.columns if name.endswith("_kwh")
+    )
+    print("\n" + paragraph(f"All {steps.height:,} steps, in kWh: {sums}."))
+    print("--format csv gives every step, with its losses.")
+    return 0
+
+
+def report(call: Namespace) -> int:
+    from pipeline.outputs.report.report_files import write_report
+
+    with progress() as bar:
+        path = write_report(
+            call.workspace, call.sites, call.output, bar, partial(say, kind="warning")
+        )
+    _warn_if_stale(Lake.of(call.workspace))
+    print(path)
+    return 0

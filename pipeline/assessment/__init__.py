@@ -1,1 +1,0 @@
-"""The one path from a site's readings to its answer."""

@@ -1,0 +1,132 @@
+"""The one way to load settings, for the run, the commands and the API."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pipeline.config.settings_warnings import slips
+from pipeline.readers.tables.text_encodings import decode_text
+from schemas.errors import UnreadableError, UsageError
+from schemas.settings import Settings, Site, table_file
+from schemas.settings_layers import merged
+from schemas.settings_validation import validate_settings
+
+if TYPE_CHECKING:
+    from pipeline.readers.prices.price_files import PriceTable
+
+SETTINGS_FILE = "patrank.toml"
+_TEMPLATE = Path(__file__).with_name("template.toml")
+_STRING_OR_ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\xa0\u2007\u202f\u200b]""")
+
+
+@dataclass(frozen=True)
+class Configuration:
+    settings: Settings
+    base: Path
+    """The folder that the settings' paths start from."""
+    warnings: tuple[str, ...]
+
+    @cached_property
+    def price_files(self) -> "dict[str, PriceTable]":
+        """By the names that the settings give them. They are read when first asked for."""
+        from pipeline.readers.prices.price_files import load_price_files
+
+        return load_price_files(self.settings, self.base)
+
+    @property
+    def price_warnings(self) -> list[str]:
+        return [warning for table in self.price_files.values() for warning in table.warnings]
+
+
+def parse_settings(text: str) -> dict[str, Any]:
+    """TOML, in which a space copied from a web page counts as a space. Raises TOMLDecodeError."""
+    return tomllib.loads(_STRING_OR_ODD_SPACE.sub(lambda match: match[1] or " ", text))
+
+
+def _read_file(path: Path) -> dict[str, Any]:
+    try:
+        text = re.sub(r"\r\n?", "\n", decode_text(path.read_bytes())[0])
+    except (OSError, UnreadableError) as error:
+        raise UsageError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
+    try:
+        data = parse_settings(text)
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path}: {error}. {_cure(text, str(error))}") from None
+    return data
+
+
+def _cure(text: str, error: str) -> str:
+    number = re.search(r"line (\d+)", error)
+    line = [*text.split("\n"), ""][int(number[1]) - 1] if number else ""
+    for pattern, cure in (
+        (r"[“”‘’„]", 'Use straight quotes (").'),
+        (r"\\", "Write paths with / in place of \\."),
+        (r"=\s*\d+,\d", "Write numbers with a decimal point."),
+        (r"=\s*[\d.]+\s*%", "Write a share as a fraction: 0.05 for 5%."),
+        (r"=\s*[^\W\d]", "Put text in quotes."),
+    ):
+        if re.search(pattern, line):
+            return cure
+    return "Correct that line; the file is TOML."
+
+
+def load_configuration(
+    given: Path | Mapping[str, Any] | None, overrides: Mapping[str, Any] | None = None
+) -> Configuration:
+    """The settings in a file or a mapping, over its table of sites and under any `overrides`.
+
+    An override of what each site may also set, such as `regulations`, holds for every site.
+    """
+    if isinstance(given, Path):
+        data, base, origin = _read_file(given), given.parent, str(given)
+    else:
+        data, base, origin = dict(given or {}), Path(), "settings"
+    warnings: list[str] = []
+    if (table := table_file(data.get("sites_table"))) and not isinstance(table, dict):
+        from pipeline.config.sites_table import read_sites
+
+        data = merged({"sites": read_sites(base / str(table), warnings)}, data)
+    if overrides:
+        for_all = {key: overrides[key] for key in overrides.keys() & Site.model_fields}
+        sites = data.get("sites")
+        per_site = {"sites": dict.fromkeys(sites, for_all)} if isinstance(sites, dict) else {}
+        data = merged(merged(data, per_site), overrides)
+    settings = validate_settings(data, origin)
+    return Configuration(settings, base, (*warnings, *slips(settings, data)))
+
+
+def workspace_configuration(workspace: Path) -> Configuration:
+    """That of the workspace's `patrank.toml`; the defaults, if it has none."""
+    path = workspace / SETTINGS_FILE
+    if not workspace.is_dir():
+        raise UsageError(f"The workspace {workspace} does not exist. Make it with `patrank init`.")
+    return replace(load_configuration(path if path.exists() else None), base=workspace)
+
+
+def load_settings(workspace: Path) -> Settings:
+    return workspace_configuration(workspace).settings
+
+
+def usable_cores() -> int:
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return usable or 1
+
+
+def thread_count(settings: Settings) -> int:
+    return settings.threads or usable_cores()
+
+
+def init_workspace(workspace: Path) -> bool:
+    """Makes the drop folder, and the settings unless they exist. Says whether it wrote them."""
+    path = workspace / SETTINGS_FILE
+    workspace.mkdir(parents=True, exist_ok=True)
+    is_new = not path.exists()
+    if is_new:
+        path.write_bytes(_TEMPLATE.read_bytes())
+    (workspace / load_settings(workspace).drops).mkdir(parents=True, exist_ok=True)
+    return is_new

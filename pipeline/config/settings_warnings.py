@@ -1,0 +1,133 @@
+"""Settings that are valid, yet have no effect or look like a slip. Each warning names its key."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from pipeline.ingest.path_names import matches
+from schemas.currency import same_currency
+from schemas.errors import listing, nearest
+from schemas.model_settings import Economics
+from schemas.settings import Settings
+
+LONGEST_STEP_MINUTES = 60
+_SMALLEST_VALVE_MM = 20
+_AS_FRACTION = "it is a fraction, so 30% is 0.3"
+_LEAST_PRICE, _PER_MWH = 5, "it is per MWh, so 0.16 per kWh is 160"
+_USUAL = {
+    # key: the least and the most that is usual, zero aside, and the likely slip
+    "price_per_mwh": (_LEAST_PRICE, None, _PER_MWH),
+    "own_use_price_per_mwh": (_LEAST_PRICE, None, _PER_MWH),
+    "site_cost": (500, None, "write it out, not in thousands"),
+    "grant": (100, None, "it is a sum of money, written out, and not a share"),
+    "civil_share": (None, 3, _AS_FRACTION),
+    "equipment_share": (None, 20, "it is a fraction, so 300% is 3"),
+    "om_share": (None, 0.4, _AS_FRACTION),
+    "maintenance_share": (None, 0.4, _AS_FRACTION),
+    "discount_rate": (None, 0.4, _AS_FRACTION),
+    "generator_efficiency": (0.4, None, "it is electric over shaft power, not the loss"),
+    "inverter_efficiency": (0.4, None, "it is output over input, not the loss"),
+    "co2_kg_per_mwh": (2, None, "it is per MWh, so 0.3 kg per kWh is 300"),
+}
+_LEAKAGE_KEYS = ("pipe_length_m", "leakage_coefficient", "leakage_exponent", "water_price_per_m3")
+_SUMS_OF_MONEY = (
+    "price_per_mwh", "price_bands", "own_use_price_per_mwh", "site_cost", "grant",
+    "water_price_per_m3",
+)  # fmt: skip
+
+
+def slips(settings: Settings, given: Mapping[str, Any]) -> Iterator[str]:
+    """What can be told from the settings alone. `given` holds the keys that the user wrote."""
+    if settings.step_minutes > LONGEST_STEP_MINUTES:
+        yield (
+            f"step_minutes = {settings.step_minutes} averages away the day's peaks and lows, which "
+            f"overstates what a machine yields; use {LONGEST_STEP_MINUTES} or less"
+        )
+    common = given.get("economics", {})
+    in_force = [settings.economics, *map(settings.economics_of, settings.sites)]
+    found: dict[str, list[str]] = {}
+    for slip in _of_economics(common, in_force):
+        yield f"economics.{slip}"
+    for name, site in settings.sites.items():
+        own = list(_of_site(given["sites"][name].get("economics", {}), common, settings, name))
+        if (site.valve_diameter_mm or _SMALLEST_VALVE_MM) < _SMALLEST_VALVE_MM:
+            own.append(
+                f"valve_diameter_mm = {site.valve_diameter_mm:g} is unusual; it is in millimetres, "
+                "so DN150 is 150"
+            )
+        for slip in own:
+            found.setdefault(slip, []).append(name)
+    yield from (f"at {listing(names, 3)}, {slip}" for slip, names in found.items())
+
+
+def _of_site(
+    own: Mapping[str, Any], common: Mapping[str, Any], settings: Settings, name: str
+) -> Iterator[str]:
+    economics = settings.economics_of(name)
+    yield from _of_economics(own, [economics])
+    if not same_currency(economics.currency, settings.economics.currency):
+        for key in (*_SUMS_OF_MONEY, "cost_index"):
+            if key in common and key not in own:
+                setting = key if key == "price_bands" else f"{key} = {common[key]}"
+                yield (
+                    f"{setting} is the workspace's, for {settings.economics.currency}, "
+                    f"and is taken unconverted as {economics.currency}; give the site its own"
+                )
+
+
+def _of_economics(given: Mapping[str, Any], in_force: list[Economics]) -> Iterator[str]:
+    """`in_force` are the economics that these keys reach; the first is that of their own table."""
+    own = in_force[0]
+    for key in given:
+        value, (least, most, cure) = getattr(own, key), _USUAL.get(key, (None, None, ""))
+        if value and ((least and value < least) or (most and value > most)):
+            yield f"{key} = {value:g} is unusual; {cure}"
+        if all(causes := [_why_idle(key, economics) for economics in in_force]):
+            yield f"{key} has no effect {causes[0]}"
+    for band in own.price_bands if "price_bands" in given else ():
+        if 0 < band.price_per_mwh < _LEAST_PRICE:
+            yield f"price_bands has the unusual price {band.price_per_mwh:g}; {_PER_MWH}"
+    has_index = "cost_index" in own.model_fields_set
+    if (
+        given.keys() & {"currency", "cost_region"}
+        and not same_currency(own.currency, "EUR")
+        and not has_index
+    ):
+        yield (
+            f'currency = "{own.currency}" is only a label, and the cost equations are in euros; '
+            f"set cost_index to what a euro is worth in {own.currency}"
+        )
+
+
+def _why_idle(key: str, economics: Economics) -> str | None:
+    if key in _LEAKAGE_KEYS and not economics.leakage_savings:
+        return "without leakage_savings = true"
+    if key == "own_use_price_per_mwh" and not economics.own_use_kw:
+        return "without own_use_kw"
+    if key == "price_per_mwh" and economics.price_file_in_force:
+        return 'beside a price_file; to use it at one site, set price_file = "none" there'
+    is_puglieses = economics.cost_model == "pugliese"
+    idle = ("om_share", "civil_share") if is_puglieses else ("equipment_share", "maintenance_share")
+    return f'under cost_model = "{economics.cost_model}"' if key in idle else None
+
+
+def unmatched(settings: Settings, paths: Collection[str], fed: Collection[str]) -> Iterator[str]:
+    """The globs that match none of the files' `paths`, and the sites that no file has `fed`."""
+    if not paths:
+        return
+    globs = {"ignore": settings.ignore}
+    globs |= {f"sources[{n}].files": each.files for n, each in enumerate(settings.sources, 1)}
+    globs |= {f"sites.{name}.files": site.globs for name, site in settings.sites.items()}
+    idle = [
+        (key, glob)
+        for key, own in globs.items()
+        for glob in own
+        if not any(matches(path, (glob,)) for path in paths)
+    ]
+    for key, glob in idle[:10]:
+        escaped = "" if glob.isprintable() else ". In TOML a backslash starts an escape; write /"
+        yield f"{key}: {glob!r} matches no file{escaped}"
+    if idle[10:]:
+        yield f"these too have a glob that matches no file: {listing(k for k, _ in idle[10:])}"
+    if unfed := [name for name in settings.sites if name not in fed]:
+        hint = nearest(unfed[0], [name for name in fed if name not in settings.sites])
+        yield f"no file feeds {listing(unfed)}, so the settings under [sites] have no effect.{hint}"

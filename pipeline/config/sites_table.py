@@ -1,0 +1,108 @@
+"""The site mapping of a large fleet as a table: one row a site, one column a setting."""
+
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from pipeline.readers.tables.containers import load
+from pipeline.readers.tables.headings import clean, tokens
+from pipeline.readers.tables.numbers import Expect, read_numbers
+from pipeline.readers.tables.table_finder import Dialect, Row, Table, read_tables
+from schemas.constants import SIGNALS
+from schemas.errors import UnreadableError, UsageError, nearest
+from schemas.log_settings import FileForm, Limits, Sensor
+from schemas.model_settings import Economics
+from schemas.settings_validation import validate_settings
+
+_LISTS = ("files", "regulations", "arrangements")
+_OWN_TEXTS = ("site_id", "timezone", "group", "model_valve")
+_OWN_NUMBERS = ("valve_diameter_mm", "latitude", "longitude")
+_PATHS: dict[str, tuple[str, ...]] = {
+    **{name: (name,) for name in (*_OWN_TEXTS, *_OWN_NUMBERS, *_LISTS)},
+    **{f"{signal}_{key}": (signal, key) for signal in SIGNALS for key in Sensor.model_fields},
+    **{signal: (signal, "tag") for signal in SIGNALS},
+    **{key: ("economics", key) for key in Economics.model_fields},
+    "site": ("site_id",),
+}
+_NUMBERS = {"value", "elevation_m", *_OWN_NUMBERS} | {
+    name for name, field in Economics.model_fields.items() if "float" in str(field.annotation)
+}
+_BY_KEY = {name.replace("_", ""): path for name, path in _PATHS.items()}
+
+
+def _path(cell: str) -> tuple[str, ...] | None:
+    return _BY_KEY.get("".join(tokens(cell)))
+
+
+def _data_column(row: Row) -> int | None:
+    filled = [i for i, cell in enumerate(row) if cell]
+    return (
+        filled[0]
+        if len(filled) > 1 and not any(_path(cell) == ("site_id",) for cell in row)
+        else None
+    )
+
+
+def read_sites(path: Path, warnings: list[str]) -> dict[str, dict[str, Any]]:
+    """Each site's settings, as `[sites.NAME]` would give them."""
+    dialect = Dialect(_data_column, lambda cell: 10 * (_path(cell) == ("site_id",)))
+    limits = Limits.model_validate({})
+    try:
+        tables = read_tables(load(path, limits), FileForm.model_validate({}), limits, dialect)
+        if not tables:
+            raise UnreadableError("it needs a header with site_id, and a row for each site")
+        sites: dict[str, dict[str, Any]] = {}
+        for table in tables:
+            _add_sites(table, sites, path, warnings)
+        return sites
+    except (UnreadableError, OSError) as error:
+        raise UsageError(f"{path}: {getattr(error, 'strerror', error)}.") from None
+
+
+def _add_sites(
+    table: Table, sites: dict[str, dict[str, Any]], path: Path, warnings: list[str]
+) -> None:
+    paths, unknown = {}, []
+    for index, title in enumerate(table.headings):
+        if found := _path(title.text):
+            paths[index] = found
+        elif hint := nearest("_".join(tokens(title.text)), _PATHS, cutoff=0.8):
+            raise UnreadableError(
+                f"{table.place()}: unknown column '{title.text}'.{hint} Or remove it"
+            )
+        elif title.text:
+            unknown.append(f"'{title.text}'{nearest('_'.join(tokens(title.text)), _PATHS)}")
+    if unknown:
+        warnings.append(
+            f"{path.name}: these columns are no settings, and have no effect: {', '.join(unknown)}"
+        )
+    if ("site_id",) not in paths.values():
+        raise UnreadableError(f"{table.place()}: it has no site_id column. Add one")
+    numbers = read_numbers(
+        table, {i: Expect() for i, p in paths.items() if p[-1] in _NUMBERS}, None
+    )
+    texts = {
+        index: [clean(cell) for cell in table.column(index).cast(pl.String)] for index in paths
+    }
+    for row in range(table.body.height):
+        site: dict[str, Any] = {}
+        for index, keys in paths.items():
+            if text := texts[index][row]:
+                value: Any = text
+                if keys[-1] in _LISTS:
+                    value = [item.strip() for item in text.replace("|", ";").split(";")]
+                elif index in numbers and numbers[index][row] is not None:
+                    value = numbers[index][row]
+                (site.setdefault(keys[0], {}) if len(keys) > 1 else site)[keys[-1]] = value
+        name = site.pop("site_id", None)
+        if site and (name is None or name in sites or table.overflow[row]):
+            raise UnreadableError(
+                f"{table.place(row)}: its site_id is missing or repeated, or it has too many fields"
+            )
+        if site:
+            validate_settings(
+                {"sites": {name: {k: v for k, v in site.items() if k != "economics"}}},
+                f"{path}, {table.place(row)}",
+            )
+            sites[name] = site

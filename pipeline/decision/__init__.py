@@ -1,1 +1,0 @@
-"""From sums to a decision: ranks, the search, the draws and the verdict."""

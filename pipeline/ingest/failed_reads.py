@@ -1,0 +1,120 @@
+"""The drops whose reading ended its process, and when each is worth another try.
+
+Each has a small file of its own, since any process may add one. Deleting them costs a try each.
+"""
+
+import json
+import os
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+from pipeline.ingest.isolation import refusal_for
+from pipeline.ingest.workers import WorkerDied
+from pipeline.storage.lake.archive import Drop
+from pipeline.storage.lake.folders import Lake
+from schemas.constants import MS_PER_DAY
+
+_LONGEST_WAIT_DAYS = 32
+_RUNS_ENDED_AT_MOST = 3
+
+
+def _now_ms() -> int:
+    return int(time.time() * 1000)
+
+
+def _memory_allowed() -> str:
+    """The limits on this process's memory, as far as the system tells them."""
+    limits: list[object] = []
+    if sys.platform != "win32":
+        import resource
+
+        limits += [
+            resource.getrlimit(each)[0] for each in (resource.RLIMIT_AS, resource.RLIMIT_DATA)
+        ]
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") >> 28)
+    with suppress(OSError):
+        group = Path("/proc/self/cgroup").read_text().rpartition("::/")[2].strip()
+        limits.append(Path("/sys/fs/cgroup", group, "memory.max").read_text().strip())
+    return repr(limits)
+
+
+@dataclass(frozen=True)
+class Setback:
+    refusal: str = ""
+    """Empty until a try has failed."""
+    tries: int = 0
+    when_ms: int = 0
+    memory: str = ""
+    """The limits under which memory ran out, if it did."""
+    is_lasting: bool = False
+    """Whether the same code would fail the same way, as after a panic."""
+    may_have_counted: bool = False
+    """Whether it first failed when read again, so that its readings may be missed."""
+    runs_ended: int = 0
+    """Runs that ended while they read it."""
+
+    @property
+    def is_due(self) -> bool:
+        """After 2, 4, 8 days and so on, or once the limits on memory have changed."""
+        wait_ms = min(2**self.tries, _LONGEST_WAIT_DAYS) * MS_PER_DAY
+        has_waited = not self.is_lasting and _now_ms() > self.when_ms + wait_ms
+        return has_waited or self.memory not in ("", _memory_allowed())
+
+    @property
+    def ends_runs(self) -> bool:
+        """As where a container is killed whole when one of its processes takes too much memory."""
+        return self.runs_ended >= _RUNS_ENDED_AT_MOST
+
+
+class Setbacks:
+    def __init__(self, lake: Lake) -> None:
+        self.lake, self.folder = lake, lake.root / "setbacks"
+
+    def _path(self, drop_id: int) -> Path:
+        return self.folder / f"{drop_id}.json"
+
+    def of(self, drop_id: int) -> Setback:
+        try:
+            return Setback(**json.loads(self._path(drop_id).read_bytes()))
+        except (FileNotFoundError, ValueError, TypeError):
+            return Setback()
+
+    def all(self) -> dict[int, Setback]:
+        ids = [int(path.stem) for path in self.folder.glob("*.json") if path.stem.isdecimal()]
+        return {drop_id: self.of(drop_id) for drop_id in ids}
+
+    def _save(self, drop: Drop, setback: Setback) -> Setback:
+        self.lake.write(self._path(drop.id), json.dumps(asdict(setback)).encode())
+        return setback
+
+    @contextmanager
+    def at_risk(self, drop: Drop) -> Iterator[None]:
+        """Counts this run as ended by the drop, and takes that back if the run lives."""
+        old = self.of(drop.id)
+        self._save(drop, replace(old, runs_ended=old.runs_ended + 1))
+        try:
+            yield
+        finally:
+            self._save(drop, old)
+
+    def record(self, drop: Drop, death: WorkerDied, may_have_counted: bool) -> Setback:
+        old, is_lasting = self.of(drop.id), death.cause == "panic"
+        again = (
+            "" if is_lasting else ". It is tried again in some days, or by `patrank run --rebuild`"
+        )
+        new = Setback(
+            refusal_for(death, drop.path) + again,
+            old.tries + 1,
+            _now_ms(),
+            "" if death.cause == "time" else _memory_allowed(),
+            is_lasting,
+            old.may_have_counted if old.tries else may_have_counted,
+        )
+        return self._save(drop, new)
+
+    def clear(self, drop_id: int) -> None:
+        self._path(drop_id).unlink(missing_ok=True)

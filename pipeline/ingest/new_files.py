@@ -1,0 +1,117 @@
+"""Archives what is new in the drop folder."""
+
+import stat
+import time
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pipeline.ingest.drop_folder import walk
+from pipeline.ingest.isolation import start_workers
+from pipeline.ingest.last_line import AT_REST_MS, HEAD_BYTES, TAIL_BYTES, last_line
+from pipeline.ingest.moves import take_in
+from pipeline.ingest.path_names import matches
+from pipeline.readers.tables.containers import MB, check_size
+from pipeline.storage.lake import archive
+from pipeline.storage.lake.archive import Drop, Receipts
+from pipeline.storage.lake.folders import Lake
+from pipeline.storage.lake.ledger import FileState
+from schemas.errors import UnreadableError
+from schemas.settings import Settings
+
+_MOST_COPIED_AT_ONCE = 8
+
+
+@dataclass(frozen=True)
+class Collected:
+    """What was in the drop folder."""
+
+    seen: dict[str, FileState]
+    refused: dict[str, str]
+    """The files that could not even be copied, and why."""
+    ignored: list[str]
+
+
+def _state(path: Path) -> FileState:
+    try:
+        status = path.stat()
+    except OSError as error:
+        if not path.is_symlink():
+            raise archive.cannot_open(error) from None
+    else:
+        if stat.S_ISREG(status.st_mode):
+            return status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    raise UnreadableError("it is not an ordinary file, or a link to one. Remove it")
+
+
+def _is_at_rest(state: FileState, now_ms: int) -> bool:
+    return state[1] // 1_000_000 + AT_REST_MS <= now_ms
+
+
+def _copy(lake: Lake, name: str, path: Path, state: FileState, now_ms: int) -> Drop:
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise archive.cannot_open(error) from None
+    with file:
+        sha256, size = archive.store(lake, file, state[0])
+    drop = Drop(0, name, sha256, size, now_ms)
+    if _is_at_rest(state, now_ms):
+        return drop
+    head = archive.excerpt(lake, drop, 0, HEAD_BYTES)
+    tail = archive.excerpt(lake, drop, max(0, size - TAIL_BYTES), TAIL_BYTES)
+    return replace(drop, may_grow=last_line(head, tail, size).verdict == "doubtful")
+
+
+def collect(
+    receipts: Receipts,
+    drop_folder: Path,
+    settings: Settings,
+    hashed: Mapping[str, FileState],
+    skip: frozenset[Path],
+    threads: int,
+) -> Collected:
+    """Archives new versions, oldest first. Files still as they were `hashed` are not opened."""
+    lake, latest = receipts.lake, {drop.location: drop for drop in receipts.drops}
+    seen, refused, ignored, changed = {}, {}, [], []
+    for name, path in walk(drop_folder, skip):
+        if matches(name, settings.ignore):
+            ignored.append(name)
+            continue
+        try:
+            state = _state(path)
+            known = name in latest and archive.holds(lake, latest[name].sha256)
+            if not known or state != hashed.get(name):
+                check_size(state[0], settings.limits)
+                changed.append((state[1], name, path))
+            seen[name] = state
+        except UnreadableError as error:
+            refused[name] = str(error)
+    sizes = [
+        seen[n][0] for _, n, _ in changed if n not in latest or latest[n].size_bytes != seen[n][0]
+    ]
+    start_workers(len(sizes), sum(sizes) / MB, threads)
+
+    now, arrivals = time.time_ns() // 1_000_000, []
+    with ThreadPoolExecutor(min(2 * threads, _MOST_COPIED_AT_ONCE)) as pool:
+        copies = {
+            name: pool.submit(_copy, lake, name, path, seen[name], now)
+            for _, name, path in sorted(changed)
+        }
+        try:
+            for name, copy in copies.items():
+                if isinstance(fault := copy.exception(), UnreadableError):
+                    refused[name] = str(fault)
+                    del seen[name]
+                elif name not in latest or latest[name].sha256 != copy.result().sha256:
+                    arrivals.append(copy.result())
+        finally:
+            pool.shutdown(cancel_futures=True)
+    take_in(receipts, arrivals, {*seen, *refused, *ignored}, settings)
+    receipts.add(
+        replace(drop, may_grow=False)
+        for name, drop in {drop.location: drop for drop in receipts.drops}.items()
+        if drop.may_grow and name in seen and _is_at_rest(seen[name], now)
+    )
+    return Collected(seen, refused, ignored)

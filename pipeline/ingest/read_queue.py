@@ -1,0 +1,83 @@
+"""Which drops need reading, under what conventions, and which only repeat another."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from pipeline.ingest.channel_mapping import Mapper
+from pipeline.ingest.drop_reader import family_conventions, read_key, still_maps_alike
+from pipeline.ingest.model_drops import model_name
+from pipeline.ingest.streams import duplicates
+from pipeline.readers.epanet.inp_file import is_model
+from pipeline.storage.lake.archive import Drop
+from pipeline.storage.lake.derived_files import digest
+from pipeline.storage.lake.outcomes import Outcome
+
+Reader = Callable[[Sequence[Drop], Sequence[str | None]], Iterable[Outcome]]
+"""Reads drops, each under its family's conventions or under none."""
+
+
+def read_outcomes(
+    drops: Sequence[Drop], known: Mapping[int, Outcome], mapper: Mapper, read: Reader
+) -> tuple[dict[int, Outcome], set[int]]:
+    """Every drop's outcome under the mapper's settings, and the drops read to get them."""
+    by_path = {path: read_key(mapper, path) for path in {drop.path for drop in drops}}
+    keys = {drop.id: digest(by_path[drop.path], drop.path, drop.may_grow) for drop in drops}
+    outcomes, stale = {}, []
+
+    def read_anew(by_drop: Mapping[Drop, str | None]) -> None:
+        found = read(list(by_drop), list(by_drop.values())) if by_drop else ()
+        for drop, outcome in zip(by_drop, found, strict=True):
+            outcomes[drop.id] = replace(outcome, read_key=keys[drop.id], mapping_key=mapper.key)
+
+    for drop in drops:
+        old = known.get(drop.id)
+        if old is None or old.read_key != keys[drop.id]:
+            stale.append(drop)
+        elif old.mapping_key == mapper.key:
+            outcomes[drop.id] = old
+        elif still_maps_alike(old, drop.path, mapper):
+            outcomes[drop.id] = replace(old, mapping_key=mapper.key)
+        else:
+            stale.append(drop)
+    read_anew(dict.fromkeys(stale))
+    by_family = family_conventions(outcomes[drop.id] for drop in drops)
+    leaning = {
+        drop: by_family.get(outcome.family)
+        for drop in drops
+        if (outcome := outcomes[drop.id]).leans_on_family
+        and outcome.conventions != by_family.get(outcome.family)
+    }
+    read_anew(leaning)
+    return outcomes, {drop.id for drop in (*stale, *leaning)}
+
+
+def repeats(
+    drops: Sequence[Drop],
+    forgotten: Collection[int],
+    outcomes: dict[int, Outcome],
+    mapper: Mapper,
+) -> dict[int, Drop]:
+    """The drops that only repeat an earlier one, each with that one.
+
+    Forgotten drops and copies have no outcome. What a forgotten drop would feed is told from the
+    outcome of a later one with the same bytes.
+    """
+    found = duplicates([drop for drop in drops if drop.id in outcomes], outcomes)
+    earlier: dict[str, list[Drop]] = {}
+    for drop in drops:
+        twins = earlier.setdefault(drop.sha256, [])
+        if drop.is_copy:
+            found[drop.id] = next((t for t in twins if t.path == drop.path), [*twins, drop][0])
+            continue
+        if twins and (outcome := outcomes.get(drop.id)) and outcome.feeds:
+            fed = replace(outcome, channels=outcome.channels or [f.channel for f in outcome.feeds])
+            for twin in (twin for twin in twins if twin.id in forgotten):
+                reads_alike = read_key(mapper, twin.path) == read_key(mapper, drop.path)
+                if is_model(drop.path):
+                    reads_alike &= model_name(twin.path) == model_name(drop.path)
+                if reads_alike and still_maps_alike(fed, twin.path, mapper):
+                    if twin.path != drop.path:
+                        found[drop.id] = twin
+                    break
+        twins.append(drop)
+    return found

@@ -1,0 +1,1 @@
+"""Onboarding helps a new user to start: `demo`, `discover` and `inspect`."""

@@ -1,0 +1,180 @@
+"""Proposals as TOML to append to the settings, or as rows of a sites table."""
+
+import csv
+import io
+import os
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from pipeline.config.settings_loader import SETTINGS_FILE, parse_settings
+from pipeline.config.sites_table import read_sites
+from pipeline.ingest.channel_mapping import site_header, toml_text
+from pipeline.onboarding.discover.discovery import Discovery
+from pipeline.onboarding.discover.proposals import OPEN, Entry, Proposal
+from pipeline.onboarding.discover.valve_roles import SIDES
+from pipeline.onboarding.inspect.tag_words import VALVE
+from pipeline.readers.tables.headings import clean
+from pipeline.readers.tables.text_encodings import decode_text
+from schemas.constants import SIGNALS
+from schemas.errors import UsageError
+
+_KEYS = ("tag", "unit", "kind", "site", "files")
+_COLUMNS = ["site_id", "files", *(f"{signal}_{key}" for signal in SIGNALS for key in _KEYS)]
+_WIDTH = 100
+
+
+def _value(value: object) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(_lines(value, is_inline=True))} }}"
+    if isinstance(value, list | tuple):
+        return _value(value[0]) if len(value) == 1 else f"[{', '.join(map(_value, value))}]"
+    return toml_text(str(value))
+
+
+def _lines(entry: Entry, is_inline: bool = False) -> list[str]:
+    lines = []
+    for key, value in entry.items():
+        line = f"{key} = {_value(value)}"
+        if len(line) > _WIDTH and isinstance(value, list) and len(value) > 1 and not is_inline:
+            lines += [f"{key} = [", *(f"    {_value(each)}," for each in value), "]"]
+        else:
+            lines.append(line)
+    return lines
+
+
+def _site_lines(proposal: Proposal) -> list[str]:
+    """A site that the settings have is extended by sub-tables, as its own cannot be reopened."""
+    header, entry = site_header(proposal.name), proposal.entry
+    if proposal.extends:
+        return [line for s in entry for line in (f"{header[:-1]}.{s}]", *_lines(entry[s]))]
+    return [header, *_lines(entry)]
+
+
+def _commented(proposal: Proposal) -> str:
+    valve, lines = proposal.valve, _site_lines(proposal)
+    if valve.doubts:
+        remark = f"In doubt: {'; '.join(valve.doubts)}."
+    elif valve.is_whole:
+        remark = f'Fill in each "{OPEN}".'
+    else:
+        remark = "It lacks a signal. A pressure that is not logged may be given as a constant."
+        missing = [side for side in SIDES if side not in valve.signals and not proposal.extends]
+        lines += [f'{side} = {{ value = {OPEN}, unit = "m" }}' for side in missing]
+    return "\n".join([f"## {clean(remark)}", *(f"# {line}" for line in lines)])
+
+
+def _is_worth_a_draft(proposal: Proposal, count: int) -> bool:
+    """A lone flow among many is a district's meter more often than a valve's."""
+    flow = proposal.valve.signals.get("flow")
+    is_valves = flow and any(word.text in VALVE for word in flow.parse.stem)
+    return bool(flow and proposal.entry and (proposal.valve.pressures or is_valves or count == 1))
+
+
+def to_append(found: Discovery, workspace: Path, table: Path | None = None) -> str:
+    """TOML that can follow the workspace's settings; empty if they lack nothing.
+
+    With a `table`, the sure sites are written to that CSV file instead.
+    """
+    path = workspace / SETTINGS_FILE
+    raw = path.read_bytes() if path.exists() else b""
+    present = decode_text(raw)[0].replace("\r\n", "\n") if raw else ""
+    sure = [each for each in found.proposals if each.is_sure and each.entry]
+    blocks = ["\n".join(["[[sources]]", *_lines(entry)]) for entry in found.sources]
+    rows = _fit_for_a_table(sure) if table else []
+    if table and rows:
+        blocks += _naming(table, workspace, found.settings.sites_table)
+    in_table = {each.name for each in rows}
+    blocks += ["\n".join(_site_lines(each)) for each in sure if each.name not in in_table]
+    drafts = [
+        _commented(each)
+        for each in found.proposals
+        if not each.is_sure and _is_worth_a_draft(each, len(found.proposals) + len(found.settled))
+    ]
+    if not _is_utf8(raw):
+        blocks, drafts = [*map(_in_ascii, blocks)], [*map(_in_ascii, drafts)]
+    blocks += [draft for draft in drafts if draft.partition("\n")[2] not in present]
+    text = "".join(f"\n{block}\n" for block in blocks)
+    try:
+        parse_settings(present + text)
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(
+            f"{path}: nothing can be appended to it ({error}). Write its sources as [[sources]] "
+            "and each site as [sites.NAME], not in braces."
+        ) from None
+    if table and rows:
+        _add_rows(table, rows)
+    return text
+
+
+def _is_utf8(raw: bytes) -> bool:
+    return raw.decode(errors="ignore").encode() == raw
+
+
+def _in_ascii(text: str) -> str:
+    """So that a file in another encoding does not end up with two."""
+    return "".join(c if c.isascii() else f"\\U{ord(c):08x}" for c in text)
+
+
+def _naming(table: Path, workspace: Path, named: str | None) -> list[str]:
+    """The settings that name the table, unless they do."""
+    if named and (workspace / named).resolve() == table.resolve():
+        return []
+    if named:
+        raise UsageError(f"The settings have a sites table, {named}. Give --table that one.")
+    if table.exists():
+        raise UsageError(f"{table} exists, and is left as it is. Remove it, or choose a new name.")
+    whole, base = table.resolve(), workspace.resolve()
+    name = whole.relative_to(base) if whole.is_relative_to(base) else whole
+    return [f"[sites_table]\nfile = {toml_text(name.as_posix())}"]
+
+
+def _row(proposal: Proposal) -> dict[str, str]:
+    cells = {"site_id": proposal.name}
+    for name, value in proposal.entry.items():
+        own = {f"{name}_{k}": v for k, v in value.items()} if name != "files" else {name: value}
+        cells |= {k: "|".join(v) if isinstance(v, list) else v for k, v in own.items()}
+    # A space keeps a spreadsheet from taking a tag for a formula, and is not read as part of it.
+    return {name: " " * (cell[0] in "=+-@") + cell for name, cell in cells.items()}
+
+
+def _csv(proposals: Sequence[Proposal], columns: Sequence[str], with_header: bool) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, columns, quoting=csv.QUOTE_ALL)
+    if with_header:
+        writer.writeheader()
+    writer.writerows(map(_row, proposals))
+    return text.getvalue()
+
+
+def _fit_for_a_table(proposals: Sequence[Proposal]) -> list[Proposal]:
+    """Those that are read back from a table just as they were meant."""
+    new = [each for each in proposals if not each.extends]
+    with TemporaryDirectory() as folder:
+        trial = Path(folder, "sites.csv")
+        trial.write_bytes(_csv(new, _COLUMNS, True).encode("utf-8-sig"))
+        try:
+            sites = read_sites(trial, [])
+        except UsageError:
+            return []
+    return [each for each in new if sites.get(each.name) == each.entry]
+
+
+def _add_rows(table: Path, proposals: Sequence[Proposal]) -> None:
+    """The rows that a table has stay as they are."""
+    columns, old = _COLUMNS, b""
+    if table.exists():
+        old = table.read_bytes()
+        columns = next(csv.reader([old.decode("utf-8-sig", "replace").splitlines()[0]]))
+        needed = {name for each in proposals for name in _row(each)}
+        if not (needed <= set(columns) and _is_utf8(old)):
+            raise UsageError(
+                f"Rows cannot be added to {table}: it must be UTF-8, with commas and the columns "
+                f"{', '.join(sorted(needed))}. Leave out --table to get the new sites as TOML."
+            )
+        old += b"\r\n" * (not old.endswith(b"\n"))
+    new = _csv(proposals, columns, not old).encode("utf-8" if old else "utf-8-sig")
+    draft = table.with_name(f".{table.name}.{os.getpid()}")
+    draft.write_bytes(old + new)
+    draft.replace(table)

@@ -1,0 +1,159 @@
+"""How one file is read, and the settings that it still needs."""
+
+import re
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from pipeline.ingest.channel_mapping import Mapper, toml_text
+from pipeline.ingest.drop_reader import read_drop
+from pipeline.ingest.matching_sites import is_complete
+from pipeline.onboarding.inspect.inspection_result import Inspection
+from pipeline.onboarding.inspect.layout_hints import layout_keys
+from pipeline.onboarding.inspect.model_inspection import inspect_model
+from pipeline.onboarding.inspect.suggestions import site_entry, source_entry
+from pipeline.readers.catalogues.catalogue_files import load_catalogues
+from pipeline.readers.epanet.inp_file import is_model
+from pipeline.readers.logs.channels import GOOD, Channel
+from pipeline.readers.logs.log_file import Log
+from pipeline.readers.tables.containers import load
+from pipeline.readers.tables.table_finder import Table
+from pipeline.storage.lake.outcomes import Feed
+from schemas.catalogue_settings import Catalogue
+from schemas.errors import PatrankError, UnreadableError, listing
+from schemas.settings import Settings
+from schemas.units import UNITS
+
+_CHANNELS_READ = 100
+_KINDS = {"rate": "", "total": " (total)", "volume": " (volume)", None: " (total or volume)"}
+_SEPARATORS = {"\t": "tab", ",": "comma", ";": "semicolon"}
+
+
+def inspect_file(path: Path, name: str, settings: Settings) -> Inspection:
+    """`name` is the file's path in the drop folder."""
+    mapper, data = Mapper(settings), b""
+    try:
+        data = load(path, settings.limits)
+        if is_model(name):
+            return inspect_model(data, name, mapper.source_of(name))
+        log = Log(data, mapper.source_of(name), settings.limits, settings.timezone)
+    except UnreadableError as error:
+        refused = Inspection(problems=[str(error)], to_paste=source_entry(name, str(error), {}))
+        return _as_catalogue(path, settings) or refused
+    outcome, _ = read_drop(data, name, mapper)
+    refusal, found = outcome.refusal or "", Inspection()
+    order_is_open = "date_order" in refusal
+    if long := layout_keys(log, bool(outcome.feeds)):
+        log = Log(data, log.source.model_copy(update=long), settings.limits, settings.timezone)
+        refusal = refusal if order_is_open else "it needs the settings below"
+    found.problems = [refusal] if refusal else []
+    found.warnings = outcome.row_warnings + [warning for _, warning in outcome.site_warnings]
+    with suppress(UnreadableError):
+        log.read_times("dmy")  # an open order does not change the counts
+    found.facts = _facts(log, order_is_open)
+    if not refusal:
+        found.facts.append(
+            ("rows", f"{outcome.rows_read:,} read, {outcome.rows_refused:,} refused")
+        )
+    feeds = {feed.channel: feed for feed in outcome.feeds}
+    found.channels = [_channel_row(log, c, feeds.get(c)) for c in log.channels[:_CHANNELS_READ]]
+    mapped = feeds or any(mapper.takers.naming(c.tag) for c in log.channels)
+    detected = is_complete({c.signal for c in log.channels if c.signal and c.unit})
+    needs_site = log.channels and (not (mapped or detected) or "could be the" in refusal)
+    total = re.search(r'flow = \{ tag = .*kind = "total" \}', refusal)
+    entries = [
+        source_entry(name, refusal, long),
+        site_entry(name, log, mapper) if needs_site else "",
+        f"# Under its site, with the unit of its volume:\n# {total[0]}" if total else "",
+    ]
+    found.to_paste = "\n\n".join(filter(None, entries))
+    return found
+
+
+def _channel_row(log: Log, channel: Channel, feed: Feed | None) -> dict[str, object]:
+    """With the range of its raw values, also where it feeds nothing: it tells bar from metres."""
+    unit, values = feed.unit if feed else channel.unit, np.zeros(0)
+    if all(section.stamps for section in log.sections):
+        with suppress(UnreadableError):
+            readings = log.read({channel: UNITS.get(unit or "", UNITS["L/min"])})[channel]
+            values = readings["value"][readings["status"] == GOOD]
+    return {
+        "tag": channel.tag,
+        "unit": unit,
+        "feeds": feed and f"{feed.site}: {feed.signal}{_KINDS[feed.kind]}",
+        "readings": len(values),
+        "min": float(values.min()) if len(values) else None,
+        "max": float(values.max()) if len(values) else None,
+    }
+
+
+def _facts(log: Log, order_is_open: bool) -> list[tuple[str, str]]:
+    facts = []
+    for section in log.sections[:5]:
+        table, layout, grid = section.table, section.layout, section.table.grid
+
+        def names(*indexes: int | None, table: Table = table) -> str:
+            return listing(table.headings[i].text for i in dict.fromkeys(indexes) if i is not None)
+
+        separator = _SEPARATORS.get(grid.separator or "", grid.separator)
+        form = f"{grid.encoding} text, {separator}-separated" if separator else grid.form
+        form += f", in zone {grid.zone}" if grid.zone else ""
+        long = f"long: tags in {names(layout.tag)}, values in {names(*layout.values)}"
+        clock = (
+            "order of day and month open"
+            if order_is_open
+            else section.stamps and section.stamps.form
+        )
+        facts += [
+            ("form", f"{form}; header: {table.place()}" if table.header_line else form),
+            ("layout", "wide: a column per tag" if layout.tag is None else long),
+            ("time", f"{names(*layout.time)} ({clock})"),
+            ("site column", names(layout.site)),
+            (
+                "quality",
+                names(*(flag.index for flags in layout.quality.values() for flag in flags)),
+            ),
+        ]
+    if not order_is_open and any(log.span_ms):
+        first, last = (
+            f"{datetime.fromtimestamp(ms / 1000, UTC):%Y-%m-%d %H:%M}" for ms in log.span_ms
+        )
+        facts.append(("span", f"{first} to {last}, zone: {log.timezone or 'none set'}"))
+    return [(what, text) for what, text in facts if text]
+
+
+def _as_catalogue(path: Path, settings: Settings) -> Inspection | None:
+    """None unless the file has a catalogue's columns."""
+    own = [entry for entry in settings.catalogues if Path(entry.file).name == path.name]
+    entry = (own[0] if own else Catalogue.model_validate(path.name)).model_copy(
+        update={"file": path.name, "curves": None}
+    )
+    try:
+        loaded = load_catalogues(
+            settings.model_copy(update={"catalogues": (entry,)}), path.parent, allow_none=True
+        )
+    except PatrankError:
+        return None
+    (report,) = loaded.reports
+    if not report.has_machine_rows:
+        return None
+    keep = ("pat_id", "bep_source", "turbine_flow_l_s", "turbine_head_m", "price")
+    speed = ", speed_rpm = ..." if "speed_rpm =" in (report.refusal or "") else ""
+    return Inspection(
+        [
+            ("form", "a catalogue"),
+            ("rows", f"{report.rows_read:,} machines, {len(report.refused_rows):,} refused"),
+        ],
+        [
+            {name: row[name] for name in keep}
+            for row in (machine.row() for machine in loaded.machines)
+        ],
+        report.problems,
+        report.warnings,
+        ""
+        if own
+        else '# At the top, before any [table]:\ncatalogues = ["builtin", '
+        f"{{ file = {toml_text(path.name)}{speed} }}]",
+    )

@@ -1,0 +1,190 @@
+"""The `[[sources]]` keys that a table needs, where its header alone does not give its layout."""
+
+import re
+from dataclasses import replace
+
+import polars as pl
+
+from pipeline.onboarding.inspect.tag_names import is_specific, said_by
+from pipeline.readers.logs import log_words
+from pipeline.readers.logs.channels import Section
+from pipeline.readers.logs.log_file import Log
+from pipeline.readers.logs.log_layout import LOG
+from pipeline.readers.logs.quality_codes import word_verdict
+from pipeline.readers.logs.timestamps import looks_like_clock, looks_like_date, looks_like_serial
+from pipeline.readers.tables.scratch import Content
+from pipeline.readers.tables.table_finder import NoHeader, Table, looks_numeric, read_tables
+from schemas.log_settings import Limits, Source
+from schemas.units import parse_measure
+
+Keys = dict[str, str | tuple[str, ...]]
+
+_MEANS = log_words.word_set(
+    "mean avg average media medio moy moyenne mittel mittelwert promedio"
+) | frozenset(log_words.VALUE)
+_STATISTICS = re.compile(r"(min|max|massim|std|sd|count|samples|n$|first|last|median|sum)\w*")
+_EXTREMES = re.compile(r"(min|max|minim\w+|maxim\w+|massim\w+|peak)(value)?")
+_IDENTIFIER = re.compile(r"(\w*(id|code|codice|codigo|serial)|no|nr|num|number|numero|ref)")
+_ROWS_SEARCHED = 200_000
+_MOST_COLUMNS = 30
+
+
+def layout_keys(log: Log, is_fed: bool) -> Keys:
+    """For a table in which a column that is not in use names the series of each row.
+
+    Such a column shows by the times that repeat without it, or by a column of readings that is
+    only called `mean` or `value`. A file that `is_fed` needs the first.
+    """
+    if len(log.sections[0].table.headings) > _MOST_COLUMNS:
+        return {}
+    section, source = _excerpt(log.sections[0]), log.source
+    table, layout = section.table, section.layout
+    flags = {flag.index for own in layout.quality.values() for flag in own}
+    used = {*layout.time, layout.site, layout.tag, layout.unit, *layout.own_units.values(), *flags}
+    free = [i for i, each in enumerate(table.headings) if i not in used and each.text]
+    names = [i for i in free if _holds_names(table, i)]
+    ids = [i for i in free if i not in names and _holds_ids(table, i)]
+    readings = [i for i in layout.values if i not in names + ids]
+    value = _value_column(table, readings)
+    apart = _setting_apart(section, names + ids)
+    is_long = value is not None and layout.tag is None
+    if is_long and not apart and not is_fed:
+        is_bare = table.headings[value or 0].key in _MEANS
+        apart = _likeliest_tags(table, [i for i in names if is_bare or _says(table, i)[0]])
+    keys: Keys = {}
+    if is_long and apart:
+        keys["tag_column"] = table.headings[apart.pop(_signal_first(table, apart))].text
+        keys["value_column"] = table.headings[value or 0].text
+    if layout.tag is not None and not is_fed and (better := _better_tags(section, names)):
+        keys["tag_column"] = table.headings[better[0]].text
+    if apart and (layout.site is None or _decides(table, apart[0], layout.site)):
+        keys["site_column"] = table.headings[apart[0]].text
+    return {key: name for key, name in keys.items() if getattr(source, key) is None}
+
+
+def _excerpt(section: Section) -> Section:
+    """Of a long table, all the rows at some of its times."""
+    table, time = section.table, pl.col(f"c{section.layout.time[-1]}")
+    if (every := table.blocks.height // _ROWS_SEARCHED + 1) == 1:
+        return section
+    rows = pl.concat(block.filter(time.hash() % every == 0) for block in table.blocks)
+    rows = rows if rows.height else next(iter(table.blocks))
+    return replace(section, table=table.with_body(rows.head(2 * _ROWS_SEARCHED)))
+
+
+def _decides(table: Table, index: int, other: int) -> bool:
+    """Whether each name in one column goes with just one of the other's."""
+    rows = table.body
+    return rows.select(f"c{index}", f"c{other}").n_unique() == rows[f"c{index}"].n_unique()
+
+
+def _better_tags(section: Section, names: list[int]) -> list[int]:
+    """Where the tags are mere numbers: the column that spells them out, if there is one."""
+    table, tag = section.table, section.layout.tag or 0
+    if not table.mostly(tag, looks_numeric):
+        return []
+    alike = [i for i in names if _decides(table, i, tag) and _decides(table, tag, i)]
+    return _likeliest_tags(table, alike)
+
+
+def _holds_names(table: Table, index: int) -> bool:
+    cells = table.column(index).cast(pl.String).drop_nulls()
+    distinct = cells.unique()
+    if not len(cells) or len(cells) < 0.9 * table.body.height:
+        return False
+    is_text = distinct.str.contains(r"\p{L}") & ~distinct.str.contains(
+        r"^\s*[-+]?[\d.,]+([eE].*|\s.*)?$"
+    )
+    says_nothing = all(parse_measure(c) or word_verdict(c) is not None for c in distinct.head(9))
+    is_named = cells.is_in(distinct.filter(is_text).implode()).sum() > 0.9 * len(cells)
+    return bool(is_named and 2 * len(distinct) <= len(cells) and not says_nothing)
+
+
+def _holds_ids(table: Table, index: int) -> bool:
+    words = table.headings[index].words
+    named = (log_words.SITE_IF_TEXT, log_words.TAG, {"logger", "device", "asset", "meter"})
+    if not words or table.headings[index].unit:
+        return False
+    if not (_IDENTIFIER.fullmatch(words[-1]) or any(words[-1] in each for each in named)):
+        return False
+    cells = table.column(index).cast(pl.String).drop_nulls()
+    return 2 * cells.n_unique() <= len(cells)
+
+
+def _value_column(table: Table, readings: list[int]) -> int | None:
+    """The one column of readings; beside its minimum and maximum, the mean."""
+    readings = [i for i in readings if table.mostly(i, looks_numeric)] or readings
+    if len(readings) == 1:
+        return None if _EXTREMES.fullmatch(table.headings[readings[0]].key) else readings[0]
+    means = [i for i in readings if _MEANS & set(table.headings[i].words)]
+    if len(means) == 1 and table.headings[means[0]].key in _MEANS:
+        return means[0]
+    rest = [i for i in readings if not any(map(_STATISTICS.fullmatch, table.headings[i].words))]
+    return rest[0] if len(rest) == 1 else None
+
+
+def _setting_apart(section: Section, candidates: list[int]) -> list[int]:
+    """The fewest columns, two at most, without which most rows repeat another's time."""
+    layout, rows = section.layout, section.table.body
+    known = [i for i in (*layout.time, layout.site, layout.tag) if i is not None]
+
+    def distinct(more: list[int]) -> int:
+        return rows.select(f"c{i}" for i in dict.fromkeys(known + more)).n_unique()
+
+    chosen: list[int] = []
+    while candidates and len(chosen) < 2 and (before := distinct(chosen)) < 0.9 * rows.height:
+        ranked = _likeliest_tags(section.table, candidates) + candidates
+        best = max(ranked, key=lambda index: distinct([*chosen, index]))
+        if distinct([*chosen, best]) < 1.1 * before:
+            break
+        chosen.append(best)
+    return chosen
+
+
+def _says(table: Table, index: int) -> tuple[bool, bool]:
+    """Whether a column's names say what is measured, and whether they say where."""
+    cells = table.column(index).cast(pl.String).drop_nulls().unique(maintain_order=True).head(30)
+    return any(any(said_by(cell)) for cell in cells), any(map(is_specific, cells))
+
+
+def _likeliest_tags(table: Table, names: list[int]) -> list[int]:
+    """Of some columns, the one whose names say most; or none."""
+    return [max(names, key=lambda index: _says(table, index))] if names else []
+
+
+def _signal_first(table: Table, columns: list[int]) -> int:
+    return columns.index(_likeliest_tags(table, columns)[0])
+
+
+def column_names(data: Content, source: Source, limits: Limits) -> Keys:
+    """For a file with no header: names that say what kind of cells each column holds."""
+    try:
+        read_tables(data, source, limits, LOG)
+    except NoHeader as error:
+        numbered = [f"column {n}" for n in range(1, error.width + 1)]
+        table = read_tables(data, source, limits, LOG, numbered)[0]
+    else:
+        return {}
+    kinds: list[str] = []
+    for index in range(len(numbered)):
+        kinds.append(_kind(table, index, kinds))
+    if "time" in kinds and "timestamp" in kinds:
+        kinds[kinds.index("timestamp")] = "date"
+    if kinds.count("value") > 1:
+        kinds = [n if kind == "value" else kind for n, kind in zip(numbered, kinds, strict=True)]
+        kinds = ["site" if kind == "tag" else kind for kind in kinds]
+    return {"columns": tuple(kinds)}
+
+
+def _kind(table: Table, index: int, before: list[str]) -> str:
+    tests = (
+        ("timestamp", lambda cell: looks_like_date(cell) or looks_like_serial(cell)),
+        ("time", looks_like_clock),
+        ("value", lambda cell: looks_numeric(cell) and not re.search(r"\d[^\W\d]{2}", cell)),
+        ("unit", lambda cell: parse_measure(cell) is not None),
+        ("quality", lambda cell: word_verdict(cell) is not None),
+        ("tag", bool),
+        ("site", bool),
+    )
+    fitting = (kind for kind, test in tests if table.mostly(index, test))
+    return next((kind for kind in fitting if kind == "value" or kind not in before), "")

@@ -1,0 +1,1 @@
+"""Outputs show the warehouse to people: the report, the enquiry and the dashboard."""

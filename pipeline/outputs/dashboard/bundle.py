@@ -1,0 +1,200 @@
+"""Writes the archive that Superset imports: a connection, datasets, charts and the dashboard.
+
+Importing a dashboard overwrites the dashboard itself, but passes over any connection, dataset or
+chart whose UUID is known. So only the dashboard's UUID is fixed, and the others follow from their
+content: what is unchanged is passed over, and a changed connection or dataset replaces the one of
+its name.
+"""
+
+import io
+import json
+import uuid
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path, PurePosixPath, PureWindowsPath
+from typing import Any
+
+import yaml
+
+from pipeline.outputs.dashboard import page_tree
+from pipeline.outputs.dashboard.chart_types import Chart
+from pipeline.outputs.dashboard.datasets import DATASETS, FLEET, Dataset
+from pipeline.outputs.dashboard.labels import heading, number_format
+from pipeline.outputs.dashboard.tabs import CHARTS, STYLE
+from pipeline.storage.lake.folders import Lake, safe_name
+from pipeline.storage.warehouse.connection import OFFLINE, reading
+from schemas.errors import PatrankError, UsageError
+
+_FORMAT = {"version": "1.0.0"}
+_NAMESPACE = uuid.UUID("6f1c0a52-3b7e-4d0c-9a55-0d6b1f4e8c27")
+_NO_CACHE = -1
+"""Superset's timeout for never caching: an answer from before the night's run would be wrong."""
+
+Asset = dict[str, Any]
+Columns = Mapping[str, Mapping[str, str]]
+"""For each dataset by name, the SQL type of each column."""
+
+
+def write_bundle(
+    workspace: Path, directory: Path, warehouse_path: str | None = None, name: str | None = None
+) -> Path:
+    """Write the workspace's bundle into `directory`, and return the path of the zip file.
+
+    `warehouse_path` is where Superset finds the warehouse. Bundles of one `name`, or with no name
+    of one workspace, are one dashboard to Superset. Raises PatrankError if there is no warehouse
+    of this release to show.
+    """
+    lake = Lake.of(workspace)
+    if name is not None and not name.strip():
+        raise UsageError("--name is empty. Give the dashboard a name, or leave the option out.")
+    uri = _uri(str(lake.warehouse.resolve()) if warehouse_path is None else warehouse_path)
+    folder = workspace.resolve()
+    own_id = uuid.uuid5(_NAMESPACE, ascii(("name", name) if name else ("path", str(folder))))
+    key = f"patrank-{safe_name(name or folder.name).rpartition('-')[0]}-{own_id.hex[:8]}"
+    title = name or f"Energy recovery: {folder.name}"
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for place, asset in _assets(own_id, key, title, uri, _columns(lake)).items():
+            text = yaml.safe_dump(asset | _FORMAT, sort_keys=False)
+            archive.writestr(zipfile.ZipInfo(f"{key}/{place}.yaml"), text, zipfile.ZIP_DEFLATED)
+    path = directory.absolute() / f"{key}.zip"
+    if directory.is_file():
+        raise UsageError(f"{directory} is a file. Name a folder for the bundle.")
+    directory.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(buffer.getvalue())
+    return path
+
+
+def _uri(path: str) -> str:
+    """SQLAlchemy takes the rest of such a URI as it stands, up to a question mark."""
+    is_absolute = PurePosixPath(path).is_absolute() or PureWindowsPath(path).is_absolute()
+    if not is_absolute or path.endswith(("/", "\\")):
+        raise UsageError(
+            f"--warehouse-path '{path}' is not the absolute path of a file. Give it as Superset "
+            "sees it, as in /data/warehouse.duckdb."
+        )
+    if "?" in path:
+        raise UsageError(
+            f"Superset cannot open a path with a question mark: {path}. Link or mount its folder "
+            "under another name, and give that with --warehouse-path."
+        )
+    return f"duckdb:///{path}"
+
+
+def _columns(lake: Lake) -> Columns:
+    with reading(lake) as connection:
+        # Views stand in for what an older warehouse lacks, but Superset would not see them.
+        if connection.sql("FROM duckdb_views() WHERE temporary AND NOT internal").fetchall():
+            raise PatrankError(
+                f"An earlier release wrote {lake.warehouse}, so it lacks what the dashboard "
+                "shows. Run `patrank run` first."
+            )
+        return {
+            dataset.name: {
+                row[0]: row[1] for row in connection.sql(f"DESCRIBE {dataset.sql}").fetchall()
+            }
+            for dataset in DATASETS
+        }
+
+
+def _assets(
+    own_id: uuid.UUID, key: str, title: str, uri: str, columns: Columns
+) -> dict[str, Asset]:
+    """By their place in the archive."""
+
+    def identified(asset: Asset, **links: str) -> Asset:
+        """What it links to is not part of its content: that is replaced where it stands."""
+        return asset | {"uuid": str(uuid.uuid5(own_id, json.dumps(asset)))} | links
+
+    database = identified(_database(key, uri))
+    datasets = {
+        each.name: identified(
+            _dataset(each, key, columns[each.name]), database_uuid=database["uuid"]
+        )
+        for each in DATASETS
+    }
+    charts = {
+        each.title: identified(_chart(each), dataset_uuid=datasets[each.dataset.name]["uuid"])
+        for each in CHARTS
+    }
+    dashboard = {
+        "dashboard_title": title,
+        "uuid": str(own_id),
+        "slug": key,
+        "published": True,
+        "css": STYLE,
+        "position": page_tree.position(
+            title, {name: each["uuid"] for name, each in charts.items()}
+        ),
+        "metadata": page_tree.metadata(columns, datasets[FLEET.name]["uuid"]),
+    }
+    return {
+        # With no type, both the import of dashboards and that of assets take it.
+        "metadata": {},
+        "databases/warehouse": database,
+        **{f"datasets/warehouse/{name}": each for name, each in datasets.items()},
+        **{f"charts/{safe_name(name)}": each for name, each in charts.items()},
+        "dashboards/dashboard": dashboard,
+    }
+
+
+def _database(key: str, uri: str) -> Asset:
+    """Read-only, and shut off from the network and from the other files of Superset's machine."""
+    config = OFFLINE | {"enable_external_access": False}
+    return {
+        "database_name": key,
+        "sqlalchemy_uri": uri,
+        "cache_timeout": _NO_CACHE,
+        "expose_in_sqllab": True,
+        "allow_dml": False,
+        "allow_file_upload": False,
+        "extra": {"engine_params": {"connect_args": {"read_only": True, "config": config}}},
+    }
+
+
+def _dataset(dataset: Dataset, key: str, columns: Mapping[str, str]) -> Asset:
+    """On SQLite, Superset wants its name to differ from those of all other connections too."""
+    return {
+        "table_name": f"{key}-{dataset.name}",
+        "description": dataset.meaning,
+        "schema": None,
+        "sql": dataset.sql,
+        "cache_timeout": _NO_CACHE,
+        "filter_select_enabled": True,
+        "columns": [
+            {
+                "column_name": name,
+                "verbose_name": heading(name),
+                "type": kind,
+                "is_dttm": kind.startswith("TIMESTAMP"),
+                "groupby": True,
+                "filterable": True,
+            }
+            for name, kind in columns.items()
+        ],
+        "metrics": [
+            {
+                "metric_name": name,
+                "verbose_name": heading(name),
+                "expression": expression,
+                "d3format": number_format(name),
+            }
+            for name, expression in dataset.metrics.items()
+        ],
+    }
+
+
+def _chart(chart: Chart) -> Asset:
+    context = {
+        "datasource": {"id": 0, "type": "table"},
+        "queries": [chart.query()],
+        "form_data": chart.params(),
+        "result_format": "json",
+        "result_type": "full",
+    }
+    return {
+        "slice_name": chart.title,
+        "viz_type": chart.kind,
+        "params": chart.params(),
+        "query_context": json.dumps(context),
+    }

@@ -1,0 +1,182 @@
+"""The kinds of chart, each as the query that it asks and the settings that Superset draws by."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from pipeline.outputs.dashboard.datasets import VERDICTS, Dataset
+from pipeline.outputs.dashboard.labels import MINUTE, number_format
+
+_TINTS = {VERDICTS["pays"]: "#9fdcc6", VERDICTS["marginal"]: "#f7d891"}
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    dataset: Dataset
+    width: int
+    """In twelfths of the page."""
+    kind: str
+    """Superset's `viz_type`."""
+    look: Mapping[str, Any]
+    columns: tuple[str, ...] = ()
+    metrics: tuple[str, ...] = ()
+    order: Mapping[str, bool] = field(default_factory=dict)
+    """For each column or metric in turn, whether it rises."""
+    only: tuple[str, ...] = ()
+    """Flags that a row must have."""
+    limit: int = 10_000
+
+    def params(self) -> dict[str, Any]:
+        """What the browser makes its query and its drawing from."""
+        filters = [
+            {"clause": "WHERE", "expressionType": "SQL", "sqlExpression": flag}
+            for flag in self.only
+        ]
+        return {
+            "viz_type": self.kind,
+            "adhoc_filters": filters,
+            "row_limit": self.limit,
+            **self.look,
+        }
+
+    def query(self) -> dict[str, Any]:
+        """The same query, for those who ask with no browser: the API, and Superset's mailings."""
+        return {
+            "columns": list(self.columns),
+            **({"metrics": list(self.metrics)} if self.metrics else {}),
+            "orderby": [list(pair) for pair in self.order.items()],
+            "extras": {"where": " AND ".join(self.only)},
+            "row_limit": self.limit,
+        }
+
+
+def _cells(names: tuple[str, ...]) -> dict[str, Any]:
+    """Users' text stays text, and no bar in a cell compares one currency with another."""
+    formats = {name: form for name in names if (form := number_format(name))}
+    return {
+        "allow_render_html": False,
+        "show_cell_bars": False,
+        "color_pn": False,
+        "table_timestamp_format": MINUTE,
+        "conditional_formatting": [
+            {"column": "verdict", "operator": "=", "targetValue": word, "colorScheme": tint}
+            for word, tint in _TINTS.items()
+            if "verdict" in names
+        ],
+        "column_config": {
+            name: {"d3NumberFormat": form, "d3SmallNumberFormat": form}
+            for name, form in formats.items()
+        },
+    }
+
+
+def listing(
+    title: str,
+    dataset: Dataset,
+    columns: str,
+    order: Mapping[str, bool],
+    width: int = 12,
+    page_rows: int = 0,
+) -> Chart:
+    """A table of the dataset's rows; with `page_rows`, in pages and with a search box."""
+    names = tuple(columns.split())
+    look = _cells(names) | {
+        "query_mode": "raw",
+        "all_columns": list(names),
+        "order_by_cols": [f'["{name}", {str(rises).lower()}]' for name, rises in order.items()],
+        "page_length": page_rows,
+        "include_search": bool(page_rows),
+    }
+    return Chart(title, dataset, width, "table", look, names, order=order)
+
+
+def totals(
+    title: str,
+    dataset: Dataset,
+    by: str,
+    metrics: str,
+    width: int,
+    rising: str | None = None,
+    only: tuple[str, ...] = (),
+) -> Chart:
+    """A table of metrics, with a row for each value of the columns `by`."""
+    groups, names = tuple(by.split()), tuple(metrics.split())
+    look = _cells(groups + names) | {
+        "query_mode": "aggregate",
+        "groupby": list(groups),
+        "metrics": list(names),
+        "timeseries_limit_metric": rising,
+        "order_desc": False,
+    }
+    order = {rising: True} if rising else {}
+    return Chart(title, dataset, width, "table", look, groups, names, order, only)
+
+
+def strip(title: str, dataset: Dataset, metrics: str, width: int = 12) -> Chart:
+    """A table of one row, which the page's style shows as large figures or as sentences.
+
+    Superset's own large number cannot carry a unit or a currency that comes from the data.
+    """
+    return totals(title, dataset, "", metrics, width)
+
+
+def _bars(axis: str, metrics: tuple[str, ...]) -> dict[str, Any]:
+    return {
+        "x_axis": axis,
+        "xAxisForceCategorical": True,
+        "metrics": list(metrics),
+        "y_axis_format": number_format(metrics[0]),
+        "truncate_metric": True,
+        "show_empty_columns": False,
+        "rich_tooltip": True,
+        "showTooltipTotal": False,
+        "showTooltipPercentage": False,
+        "legendOrientation": "top",
+        "legendType": "plain",
+        "x_axis_title_margin": 0,
+        "y_axis_title_margin": 0,
+    }
+
+
+def ranked_bars(
+    title: str,
+    dataset: Dataset,
+    axis: str,
+    colour: str,
+    metric: str,
+    width: int,
+    *,
+    legend: bool = True,
+    stacked: bool = True,
+    only: tuple[str, ...] = (),
+    limit: int = 100,
+) -> Chart:
+    """Lying bars, the longest on top, coloured by the column `colour`."""
+    look = _bars(axis, (metric,)) | {
+        "orientation": "horizontal",
+        "groupby": [colour],
+        "stack": "Stack" if stacked else None,
+        "order_desc": True,
+        "x_axis_sort": "sum",
+        "x_axis_sort_asc": True,
+        "show_value": True,
+        "only_total": stacked,
+        "show_legend": legend,
+    }
+    order = {metric: False}
+    kind = "echarts_timeseries_bar"
+    return Chart(title, dataset, width, kind, look, (axis, colour), (metric,), order, only, limit)
+
+
+def bars_in_order(title: str, dataset: Dataset, axis: str, metrics: str, width: int) -> Chart:
+    """Standing bars side by side, in the order of the column `axis`."""
+    names = tuple(metrics.split())
+    look = _bars(axis, names) | {
+        "orientation": "vertical",
+        "groupby": [],
+        "x_axis_sort": "name",
+        "x_axis_sort_asc": True,
+        "show_legend": True,
+    }
+    return Chart(title, dataset, width, "echarts_timeseries_bar", look, (axis,), names)

@@ -1,0 +1,175 @@
+"""Writes a site's enquiry. It goes to vendors, so it holds nothing of what the plant is worth."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment
+
+from pipeline.outputs.enquiry import duty_figures, enquiry_charts, standards
+from pipeline.outputs.enquiry.bep_window import KEPT, Trial, Windows, find_windows
+from pipeline.outputs.published_run import Published
+from pipeline.outputs.report.page_templates import environment
+from pipeline.physics import kernel
+from pipeline.physics.machines.speeds import turbine_speed_rpm
+from pipeline.physics.options import machine_counts
+from pipeline.ranking.options.case import Case
+from pipeline.storage.lake.folders import Lake, safe_name
+from pipeline.storage.warehouse.connection import Connection, ranked_site, reading, records
+from schemas.errors import PatrankError
+from schemas.units import UNITS
+
+REPLY_COLUMNS = (
+    "maker", "pat_id", "type", "stages",
+    "pump_speed_rpm", "pump_flow_l_s", "pump_head_m", "pump_efficiency",
+    "turbine_speed_rpm", "turbine_flow_l_s", "turbine_head_m", "turbine_efficiency",
+    "runaway_speed_rpm", "max_speed_rpm", "price", "currency", "notes",
+)  # fmt: skip
+_NARROW = 1.12
+"""A window of less than 6% to either side, which is the mean error of a predicted flow."""
+_BLANK_REPLY = (",".join(REPLY_COLUMNS) + "\r\n").encode("utf-8-sig")
+"""With the byte-order mark, Excel keeps accents and currency signs when it saves the file."""
+
+
+@dataclass(frozen=True)
+class Enquiry:
+    """The two files, the windows that the sheet states, and what only its sender is to read."""
+
+    sheet: Path
+    reply: Path
+    windows: Windows
+    warnings: list[str]
+
+
+def write_enquiry(workspace: Path, site: str, output: Path | None = None) -> Enquiry:
+    """Write the sheet and the blank reply table for a site's recommended option.
+
+    They go to `output`, by default data_lake/enquiries. A reply table that has been filled in is
+    never overwritten. Raises PatrankError if the site has no machine to ask for.
+    """
+    lake = Lake.of(workspace)
+    with reading(lake) as connection:
+        published = Published(workspace, connection)
+        decision = _recommended(connection, ranked_site(connection, site))
+        key = (decision[name] for name in ("site_id", "pat_id", "regulation", "arrangement"))
+        option = published.option(*key)
+        case, _ = published.trace(option)
+    (machine,) = case.lineup.machines
+    steps, models = case.offer.year_steps, case.settings.machines
+    trial = Trial(machine, option["regulation"], option["arrangement"], steps, models)
+    windows = find_windows(trial)
+    if windows is None:
+        raise PatrankError(
+            f"No ordinary pump is predicted to run at '{case.site_id}' as '{machine.pat_id}' does, "
+            "so there is no window to ask for. Ask for that machine itself."
+        )
+    folder, name = (output or lake.root / "enquiries").absolute(), safe_name(case.site_id)
+    sheet, reply = folder / f"enquiry-{name}.html", _free(folder / f"reply-{name}.csv")
+    page = _templates().get_template("sheet.html")
+    content = _content(case, option, trial, windows, decision["origin"] == "model")
+    text = page.render(content, reply=reply.name, run=published.run)
+    folder.mkdir(parents=True, exist_ok=True)
+    sheet.write_text(text, encoding="utf-8")
+    reply.write_bytes(_BLANK_REPLY)
+    return Enquiry(sheet, reply, windows, _warnings(decision, windows))
+
+
+def _recommended(connection: Connection, site_id: str) -> dict[str, Any]:
+    (decision,) = records(connection, "FROM decisions WHERE site_id = ?", site_id)
+    if decision["pat_id"] is None:
+        raise PatrankError(
+            f"No machine can run at '{site_id}', so there is none to ask for. `patrank report` "
+            "shows its flow and head."
+        )
+    return decision
+
+
+def _warnings(decision: dict[str, Any], windows: Windows) -> list[str]:
+    warnings = []
+    if decision["verdict"] == "no":
+        warnings.append(f"a plant at '{decision['site_id']}' is not expected to pay")
+    if decision["origin"] == "model":
+        warnings.append("the duty is simulated; log the valve before you order a machine")
+    if windows.kept < KEPT:
+        warnings.append(
+            f"no pump of ordinary efficiency is predicted to keep well over {KEPT:.0%} of the "
+            f"energy of '{decision['pat_id']}', so the sheet's window keeps {windows.kept:.0%}"
+        )
+    ranges = (windows.expected.flow_l_s, windows.expected.head_m)
+    if min(high / low for low, high in ranges) < _NARROW:
+        warnings.append(
+            "the window is narrower than the error of a prediction from pump data; accept only "
+            "an offer with tested turbine curves"
+        )
+    return warnings
+
+
+def _free(path: Path) -> Path:
+    """The path itself, or else the first numbered one, that holds nobody's answers."""
+    free, number = path, 1
+    while free.exists() and free.read_bytes() != _BLANK_REPLY:
+        number += 1
+        free = path.with_stem(f"{path.stem}-{number}")
+    return free
+
+
+def _content(
+    case: Case, option: dict[str, Any], trial: Trial, windows: Windows, is_simulated: bool
+) -> dict[str, Any]:
+    machine, aim = trial.machine, windows.expected.aim
+    series = replace(case.offer.series, valid_hours=trial.steps[kernel.STEP_HOURS])  # of one year
+    sizes = standards.nearest_sizes(aim) if machine.stages == 1 else []
+    flows, drops = duty_figures.duration_curve(series, np.array(duty_figures.SHARES_OF_TIME))
+    first, last = series.time_local[[0, -1]].astype("datetime64[ms]").astype("datetime64[D]")
+    parallel, in_series = machine_counts(option["arrangement"])
+    by_efficiency = windows.others | {windows.expected.efficiency: windows.expected}
+    return {
+        "site": case.site_id,
+        "is_simulated": is_simulated,
+        "period": (first, last),
+        "days": case.offer.hours / 24,
+        "year_covered": case.offer.year.covered,
+        "step_minutes": case.settings.step_minutes,
+        "durations": list(zip(duty_figures.SHARES_OF_TIME, flows, drops, strict=True)),
+        "flow": duty_figures.spread(series.flow_l_s, series.valid_hours),
+        "pressures": duty_figures.pressures(
+            series, case.settings.site("" if is_simulated else case.site_id)
+        ),
+        "duration_chart": enquiry_charts.duration(series),
+        "regulation": option["regulation"],
+        "parallel": parallel,
+        "in_series": in_series,
+        "machine": machine,
+        "poles": 2 * trial.pole_pairs,
+        "hertz": trial.models.grid_frequency_hz,
+        "grid_rpm": turbine_speed_rpm(trial.pole_pairs, trial.models),
+        "least_rpm": machine.speed_range[0] * machine.turbine.speed_rpm,
+        "top_rpm": option["top_speed_rpm"],
+        "peak_kw": option["peak_shaft_kw"],
+        "window": windows.expected,
+        "windows": sorted(by_efficiency.items()),
+        "kept": windows.kept,
+        "window_chart": enquiry_charts.window(windows.expected, sizes),
+        "regulated": machine.stages == 1 and standards.regulation_covers(aim),
+        "sizes": sizes,
+        "bep_over_nominal": standards.BEP_OVER_NOMINAL_FLOW,
+        "currency": case.economics.currency,
+    }
+
+
+def _rounded(value: float) -> str:
+    digits = 2 - math.floor(math.log10(abs(value))) if value else 0
+    return f"{round(value, digits):,.{min(max(digits, 0), 3)}f}".replace("-", "−")
+
+
+def _templates() -> Environment:
+    templates = environment(Path(__file__).parent)
+    templates.filters |= {
+        "n": _rounded,
+        "m3_h": lambda flow_l_s: _rounded(flow_l_s * standards.M3_H_PER_L_S),
+        "bar": lambda head_m: f"{head_m / UNITS['bar'].factor:.2f}".replace("-", "−"),
+        "percent": lambda share: f"{share:.0%}",
+    }
+    return templates

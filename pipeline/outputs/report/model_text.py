@@ -1,0 +1,88 @@
+"""What the command and the report say of the valves of EPANET models."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from markupsafe import Markup
+
+from pipeline.outputs.report.lookups import Row
+from pipeline.outputs.report.phrases import counted, some_of
+from pipeline.outputs.report.svg import BLUE, Axis, Plot
+from pipeline.quality.series import Series
+from pipeline.ranking.verdict.verdict_text import rounded
+from pipeline.storage.warehouse.connection import Connection, records
+from schemas.constants import NO_BELOW
+from schemas.currency import currency_code
+
+COMPARED = {
+    "mean_flow_l_s": "Mean flow, L/s",
+    "mean_head_drop_m": "Mean head drop, m",
+    "annual_available_kwh": "Burnt off, kWh a year",
+}
+TO_GAIN = (
+    "To gain is the expected NPV if a plant is built only where it turns out to pay. A logger is "
+    f"advised from a chance of {NO_BELOW:.0%}."
+)
+_MOST_CORNERS = 4000
+
+
+def where_to_log(connection: Connection) -> list[Row]:
+    """The simulated valves at which a machine can run: by currency, the most to gain first.
+
+    Where a logger is not advised, too few draws pay to order by, and the expected NPV decides.
+    """
+    rows = records(
+        connection,
+        """SELECT site_id, d.currency, verdict <> 'no' AS is_advised, pays_probability, upside_npv,
+            annual_available_kwh, annual_electric_kwh
+        FROM decisions d JOIN sites USING (site_id) WHERE d.origin = 'model' AND pat_id NOT NULL
+        ORDER BY is_advised DESC, if(is_advised, upside_npv, expected_npv) DESC, site_id""",
+    )
+    return sorted(rows, key=lambda row: currency_code(row["currency"]))
+
+
+def logger_advice(rows: Sequence[Row]) -> str:
+    """One sentence on some rows of `where_to_log`."""
+    if advised := [row["site_id"] for row in rows if row["is_advised"]]:
+        return f"A logger is worth installing at {some_of(advised)}."
+    return f"No logger is advised at {counted(len(rows), 'simulated valve')} with head to spare."
+
+
+def compared_sites(connection: Connection) -> list[Row]:
+    """The rows of `sites` that have figures both from logs and from a model."""
+    return records(connection, "FROM sites WHERE model_annual_available_kwh NOT NULL ORDER BY 1")
+
+
+def difference(site: Row, name: str) -> str:
+    """The model's figure against the log's, as in "+12%"; a dash if the log's is not above zero."""
+    logged, modelled = site[name], site[f"model_{name}"]
+    return f"{round(100 * (modelled / logged - 1)):+,}%" if logged > 0 else "-"
+
+
+def comparison(site: Row) -> str:
+    """A row of `compared_sites` in one sentence."""
+
+    def both(name: str, unit: str) -> str:
+        return f"{rounded(site[f'model_{name}'])} {unit} (log: {rounded(site[name])})"
+
+    energy = both("annual_available_kwh", "kWh a year")
+    return (
+        f"In the model, {site['model_valve']} passes {both('mean_flow_l_s', 'L/s')}, drops "
+        f"{both('mean_head_drop_m', 'm')} and burns off {energy}. The verdict rests on the log."
+    )
+
+
+def steps_chart(series: Series) -> Markup:
+    """Flow and head drop by the hours since the simulation began."""
+    ends = np.cumsum(series.valid_hours)
+    time, figures = Axis.over(0, ends[-1], "Hours simulated", 10), []
+    for values, title in ((series.flow_l_s, "Flow, L/s"), (series.head_drop_m, "Head drop, m")):
+        plot = Plot(time, Axis.over(values.min(), 1.15 * max(values.max(), 1), title, 5), 175)
+        firsts = np.flatnonzero(np.diff(values, prepend=np.nan))
+        if len(firsts) > _MOST_CORNERS:  # then each stroke spans the range of some steps
+            firsts = firsts[:: -(-len(firsts) // _MOST_CORNERS)]
+        edges = np.append((ends - series.valid_hours)[firsts], ends[-1])
+        heights = [each.reduceat(values, firsts) for each in (np.minimum, np.maximum)]
+        plot.line(np.repeat(edges, 2)[1:-1], np.ravel(heights, "F"), BLUE, "simulated", 1.3)
+        figures.append(plot.figure(f"{title}, as simulated", legend=False))
+    return Markup("").join(figures)

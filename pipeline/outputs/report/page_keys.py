@@ -1,0 +1,54 @@
+"""Tells which pages need drawing. A page's last line seals it to all that it was drawn from."""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+
+from pipeline.outputs.published_run import Published
+from pipeline.storage.lake.derived_files import digest
+from pipeline.storage.lake.ledger import code_key
+from schemas.tables import SITE_TABLES
+
+TEMPLATES = Path(__file__).with_name("templates")
+
+
+def page_keys(published: Published, site_ids: Iterable[str]) -> dict[str, str]:
+    """For each site, a key that changes with its rows, its machines, its settings or the code."""
+    connection, settings = published.connection, published.settings
+    rows = [
+        f"SELECT site_id, '{t.name}' AS name, hash(t) AS own FROM {t.name} t" for t in SITE_TABLES
+    ]
+    rows.append(
+        """SELECT site_id, 'machines', hash(m) FROM machines m
+        JOIN (SELECT site_id, pat_id FROM leaders UNION SELECT site_id, pat_id FROM uncertainty)
+        USING (pat_id)"""
+    )
+    query = f"SELECT site_id, name, sum(own) FROM ({' UNION ALL '.join(rows)}) GROUP BY ALL"
+    sums = defaultdict(list)
+    for site_id, *table in connection.execute(f"{query} ORDER BY ALL").fetchall():
+        sums[site_id].append(table)
+    shared = digest(
+        code_key(),
+        [path.read_bytes() for path in sorted(TEMPLATES.iterdir())],
+        published.run["version"],
+        settings.report_note,
+        settings.catalogues,
+    )
+    return {
+        site_id: digest(shared, sums[site_id], settings.for_site(site_id).model_dump_json())
+        for site_id in site_ids
+    }
+
+
+def sealed(page: bytes, key: str) -> bytes:
+    return page + f"<!-- {key} {zlib.crc32(page):08x} -->\n".encode()
+
+
+def is_current(path: Path, key: str) -> bool:
+    """Whether the file is a whole page that was drawn from what the key stands for."""
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return False
+    return stored == sealed(stored[: stored.rfind(b"<!-- ")], key)

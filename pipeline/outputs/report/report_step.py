@@ -1,0 +1,31 @@
+"""The report as the last step of a run."""
+
+import json
+from dataclasses import replace
+
+from pipeline.ingest.intake import Progress
+from pipeline.runs.publish_step import Summary
+from pipeline.runs.start_step import silent
+
+
+def with_report(summary: Summary, progress: Progress = silent) -> Summary:
+    """Brings the report up to date if the run had `nightly_report` set.
+
+    The warehouse is published by then, so a fault of the report's is not raised: it is among the
+    warnings of the summary that is returned.
+    """
+    if not json.loads(summary.record.settings_json or "{}").get("nightly_report"):
+        return summary
+    from polars.exceptions import PanicException
+
+    warnings = list(summary.warnings)
+    try:
+        from pipeline.outputs.report.report_files import write_report
+
+        write_report(summary.warehouse.parents[1], progress=progress, warn=warnings.append)
+    except (Exception, PanicException) as error:
+        warnings.append(
+            f"the report was not brought up to date, so it may show an older result "
+            f"({type(error).__name__}: {error}). `patrank report` tries again."
+        )
+    return replace(summary, warnings=warnings)

@@ -1,0 +1,112 @@
+"""A machine as a catalogue gives it, and as the kernel needs it."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from pipeline.physics.machines.bep import Duty
+from pipeline.physics.machines.curve_fits import Points
+from pipeline.physics.machines.curves import Curves
+
+Kind = Literal["generic", "published", "catalogue"]
+"""A duty that is no product; a test machine from the literature, which nobody can order; or a
+row of the user's own catalogue."""
+
+
+@dataclass
+class Mode:
+    """What is known of one running direction: its BEP, with power at the shaft, and its curve."""
+
+    speed_rpm: float | None = None
+    flow_l_s: float | None = None
+    head_m: float | None = None
+    power_kw: float | None = None
+    efficiency: float | None = None
+    points: Points | None = None
+
+
+@dataclass
+class Spec:
+    """A machine as a catalogue states it. Heads and powers are those of all stages together."""
+
+    pat_id: str
+    pump: Mode = field(default_factory=Mode)
+    turbine: Mode = field(default_factory=Mode)
+    maker: str | None = None
+    type: str | None = None
+    curve_model: str | None = None
+    pole_pairs: float | None = None
+    min_flow_l_s: float | None = None
+    max_flow_l_s: float | None = None
+    min_speed_rpm: float | None = None
+    max_speed_rpm: float | None = None
+    min_efficiency: float | None = None
+    price: float | None = None
+    price_currency: str | None = None
+    source: str | None = None
+    notes: str | None = None
+    stages: float | None = None
+    runaway_speed_rpm: float | None = None
+
+
+@dataclass(frozen=True)
+class Machine:
+    """A machine with all that the kernel and the costs need, as `resolve` completes it.
+
+    `pump` and `turbine` are the two best efficiency points (BEP), the turbine's at its nominal
+    speed. Efficiencies are fractions, at the shaft. `price` is a quote for machine and generator.
+    """
+
+    pat_id: str
+    bep_source: Literal["measured", "predicted", "generic"]
+    pump: Duty
+    pump_efficiency: float
+    turbine: Duty
+    turbine_efficiency: float
+    pole_pairs: int
+    curves: Curves
+    flow_range: tuple[float, float] | None
+    """The least and most flow at nominal speed, over the BEP's. None if it can never run."""
+    speed_range: tuple[float, float]
+    """The least and most speed, over the nominal speed."""
+    pump_points: Points | None = None
+    head_fit_rmse: float | None = None
+    power_fit_rmse: float | None = None
+    price: float | None = None
+    price_currency: str | None = None
+    maker: str | None = None
+    type: str | None = None
+    source: str | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    outside_validity: bool = False
+    kind: Kind = "catalogue"
+    stages: int = 1
+
+    @property
+    def pump_power_kw(self) -> float:
+        """The shaft power in kW that it takes as a pump, at its BEP."""
+        return self.pump.hydraulic_kw / self.pump_efficiency
+
+    @property
+    def turbine_power_kw(self) -> float:
+        """The shaft power in kW that it gives as a turbine, at its BEP."""
+        return self.turbine.hydraulic_kw * self.turbine_efficiency
+
+    def row(self) -> dict[str, Any]:
+        """Its row of the `machines` table."""
+        row = dict(vars(self))
+        for mode, duty in (("pump", self.pump), ("turbine", self.turbine)):
+            row |= {f"{mode}_{name}": value for name, value in duty._asdict().items()}
+        if self.flow_range:
+            row["min_flow_l_s"], row["max_flow_l_s"] = (
+                x * self.turbine.flow_l_s for x in self.flow_range
+            )
+        return row | {
+            "pump_power_kw": self.pump_power_kw,
+            "turbine_power_kw": self.turbine_power_kw,
+            "specific_speed_rpm": self.turbine.per_stage(self.stages).specific_speed,
+            "curve_model": self.curves.name,
+            "min_speed_rpm": self.speed_range[0] * self.turbine.speed_rpm,
+            "max_speed_rpm": self.speed_range[1] * self.turbine.speed_rpm,
+            "notes": "; ".join(self.notes + self.warnings) or None,
+        }

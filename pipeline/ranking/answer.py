@@ -1,0 +1,75 @@
+"""From a site's readings, its settings and the machines to its answer.
+
+The nightly run, `evaluate` and the API all call `assess`. The command and the report only show
+the tables that it gives.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pipeline.economics.tariff import Tariff
+from pipeline.ranking.options.case import Case
+from pipeline.ranking.options.lineup import Lineups
+from pipeline.ranking.options.option_totals import totals
+from pipeline.ranking.options.ranks import Ranking, rank
+from pipeline.ranking.options.search import widened
+from pipeline.ranking.simulated_sites import with_model_errors
+from pipeline.ranking.site_cache import Workings
+from pipeline.ranking.site_data import Survey, Unranked, survey
+from pipeline.ranking.site_logs import SiteLog
+from pipeline.ranking.verdict.decision_rows import decision_row
+from pipeline.ranking.verdict.doubts import doubt
+from pipeline.ranking.verdict.recommendation import Recommendation, recommend
+from schemas.settings import Settings
+
+_TRUST_UP_TO = {"low": 0.20, "medium": 0.05}
+"""The most trust that is left where doubtful readings move the energy by more than this."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    survey: Survey
+    ranking: Ranking
+    recommendation: Recommendation | None
+    """None where no machine can run."""
+    decision: dict[str, Any]
+    """The site's row in `decisions`."""
+
+    @property
+    def site_id(self) -> str:
+        return self.survey.site_id
+
+
+def assess(
+    log: SiteLog,
+    settings: Settings,
+    lineups: Lineups,
+    workings: Workings,
+    tariff: Tariff | None = None,
+) -> Answer | Unranked:
+    """One site's answer, or why it has none. Equal arguments give equal answers."""
+    settings = settings.for_site(log.site_id)
+    found = survey(log, settings, workings, tariff)
+    if isinstance(found, Unranked):
+        return found
+    if found.offer.is_simulated:
+        settings = with_model_errors(settings)
+    case = Case(log.site_id, found.offer, lineups.ranked(settings, log.site_id), settings)
+    ranking = _ranking(case, lineups)
+    chosen = recommend(ranking)
+    ranking = chosen.ranking if chosen else ranking
+    doubted = doubt(ranking, chosen, found.otherwise)
+    if trust := next((t for t, most in _TRUST_UP_TO.items() if doubted.energy_ratio > most), None):
+        warning = f"doubtful readings could move the yearly energy by {doubted.energy_ratio:.0%}"
+        found = found.doubted(trust, warning)
+    decision = decision_row(ranking.case, chosen, doubted) | {"trust": found.row["trust"]}
+    return Answer(found, ranking, chosen, decision)
+
+
+def _ranking(case: Case, lineups: Lineups) -> Ranking:
+    """Of the case's lineup, and of whatever the search adds to it."""
+    found, pool = totals(case), lineups.searched(case.settings, case.site_id)
+    if pool and (more := widened(case, pool)):
+        found = found.joined(totals(replace(case, lineup=more), "searched"))
+        case = replace(case, lineup=case.lineup.joined(more))
+    return rank(case, found)

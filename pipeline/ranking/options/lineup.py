@@ -1,0 +1,107 @@
+"""The options that a site is ranked on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from pipeline.economics.hardware import Hardware
+from pipeline.physics.machines.generic_duties import generic_machines
+from pipeline.physics.machines.machine import Machine
+from pipeline.physics.options import Options, build_options
+from pipeline.storage.lake.derived_files import digest
+from schemas.settings import Settings
+
+Index = NDArray[np.int64]
+TRIED_ARRANGEMENTS = tuple(f"{kind}_{n}" for kind in ("parallel", "series") for n in (2, 3, 4))
+
+
+@dataclass(frozen=True)
+class Lineup:
+    machines: Sequence[Machine]
+    options: Options
+    hardware: Hardware
+    pat_id: NDArray[np.object_]
+    bep_source: NDArray[np.str_]
+    """Like `options` and `hardware`, these two have an entry per option."""
+
+    @classmethod
+    def of(
+        cls, machines: Sequence[Machine], regulations: Sequence[str], arrangements: Sequence[str]
+    ) -> Self:
+        """Every machine under every regulation and arrangement."""
+        options = build_options(machines, regulations, arrangements)
+        names = np.array([machine.pat_id for machine in machines], object)[options.machine]
+        sources = np.array([machine.bep_source for machine in machines])[options.machine]
+        return cls(machines, options, Hardware.of(machines, options), names, sources)
+
+    def __len__(self) -> int:
+        return len(self.options)
+
+    def take(self, index: Index) -> Self:
+        """Some of its options."""
+        parts = (self.options.take(index), self.hardware.take(index))
+        return type(self)(self.machines, *parts, self.pat_id[index], self.bep_source[index])
+
+    def joined(self, other: Self) -> Self:
+        """Its options, and then the other's."""
+        return type(self)(
+            [*self.machines, *other.machines],
+            self.options.joined(other.options, len(self.machines)),
+            self.hardware.joined(other.hardware),
+            np.append(self.pat_id, other.pat_id),
+            np.append(self.bep_source, other.bep_source),
+        )
+
+    def machine(self, option: int | np.integer) -> Machine:
+        return self.machines[self.options.machine[option]]
+
+    @cached_property
+    def generic(self) -> NDArray[np.bool_]:
+        return self.bep_source == "generic"
+
+    @cached_property
+    def key(self) -> str:
+        """Equal keys give equal physics, option by option."""
+        return digest(self.options.key)
+
+    @cached_property
+    def labels(self) -> dict[str, pa.Array]:
+        """The columns that name each option."""
+        options = self.options
+        columns = {"pat_id": self.pat_id, "bep_source": self.bep_source}
+        columns |= {"regulation": options.regulation, "arrangement": options.arrangement}
+        return {name: pa.array(column.tolist(), pa.string()) for name, column in columns.items()}
+
+
+class Lineups:
+    """The lineups of one set of machines, each prepared when a site first needs it."""
+
+    def __init__(self, machines: Sequence[Machine]) -> None:
+        self.machines = machines
+        self._prepared: dict[object, Lineup] = {}
+
+    def ranked(self, settings: Settings, site_id: str) -> Lineup:
+        """Every machine under the site's regulations and arrangements."""
+        chosen = settings.regulations_of(site_id), settings.arrangements_of(site_id)
+        if chosen not in self._prepared:
+            self._prepared[chosen] = Lineup.of(self.machines, *chosen)
+        return self._prepared[chosen]
+
+    def searched(self, settings: Settings, site_id: str) -> Lineup | None:
+        """All that `[search]` starts from, the ranked options among it; None if it is off."""
+        own, search = settings.arrangements_of(site_id), settings.search
+        tries = search.try_arrangements and not settings.site(site_id).arrangements
+        if not (tries or search.fit_duty):
+            return None
+        arrangements = tuple(dict.fromkeys(own + TRIED_ARRANGEMENTS * tries))
+        key = (settings.regulations_of(site_id), arrangements, search.fit_duty, settings.machines)
+        if key not in self._prepared:
+            grid = generic_machines(settings.machines) if search.fit_duty else []
+            machines = {machine.pat_id: machine for machine in (*grid, *self.machines)}
+            self._prepared[key] = Lineup.of(list(machines.values()), key[0], arrangements)
+        return self._prepared[key]

@@ -1,0 +1,145 @@
+"""The programme that a budget buys, from the warehouse's `alternatives`."""
+
+import json
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pipeline.ranking.programme.knapsack import Option, choose, site_menu
+from pipeline.ranking.programme.programme_draws import outcomes
+from pipeline.ranking.programme.relaxation import Ladder
+from pipeline.storage.warehouse.connection import Connection, records
+from schemas.currency import currency_code
+from schemas.errors import PatrankError, UsageError, listing
+from schemas.settings import Settings
+from schemas.settings_validation import validate_settings
+
+Record = dict[str, Any]
+COLUMNS = (
+    "site_id", "pat_id", "regulation", "arrangement", "capex", "granted_capex", "expected_npv",
+    "pays_probability", "annual_electric_kwh", "rated_kw", "currency", "cost_basis", "bep_source",
+    "is_recommended", "trust", "origin", "group",
+)  # fmt: skip
+_ALTERNATIVES = """SELECT a.*, d.cost_basis, d.trust, d.doubt_turns_verdict, s.origin, s."group",
+        (a.pat_id, a.regulation, a.arrangement) = (d.pat_id, d.regulation, d.arrangement)
+            AS is_recommended
+    FROM alternatives a LEFT JOIN decisions d USING (site_id) LEFT JOIN sites s USING (site_id)
+    ORDER BY site_id, a.capex"""
+_MOST_POINTS = 200
+
+
+@dataclass(frozen=True)
+class Programme:
+    """Sums are in `currency`, and ranges are P10 and P90."""
+
+    currency: str
+    budget: float
+    rows: list[Record]
+    """The sites to build, by falling expected NPV, with `COLUMNS` among their keys."""
+    own_funds: float
+    """The sum of `capex` less grants, which the budget limits."""
+    own_funds_range: tuple[float, float]
+    overrun_probability: float
+    expected_npv: float
+    npv_range: tuple[float, float]
+    pays_probability: float
+    may_miss_npv: float
+    """The most by which another programme is worth more; 0 if this one is proved the best."""
+    left_out: dict[str, float]
+    """Sites that are expected to gain and are not built, with the least that each would need."""
+
+
+def plan_programme(connection: Connection, budget: float, currency: str | None = None) -> Programme:
+    """At most one option a site, for the most expected NPV within the budget.
+
+    It goes by the last run and its settings. `currency` is needed if the sites have several.
+    """
+    if not budget > 0:
+        raise UsageError(f"The budget must be above zero, not {budget}.")
+    currency = _currency(connection, currency)
+    (run,) = records(connection, "SELECT settings_json FROM runs ORDER BY run_id DESC LIMIT 1")
+    settings = validate_settings(json.loads(run["settings_json"]))
+    sites = _alternatives(connection, settings).get(currency, {})
+    choice = choose([_options(rows) for rows in sites.values()], budget)
+    rows, left_out = [], {}
+    for (site_id, own), place in zip(sites.items(), choice.options, strict=True):
+        if place is None:
+            left_out[site_id] = own[0]["own_funds"]
+        else:
+            rows.append(own[place])
+    drawn = outcomes(rows, settings)
+    funds, npv = (np.percentile(each, (10, 90)).tolist() for each in (drawn.own_funds, drawn.npv))
+    return Programme(
+        currency,
+        budget,
+        sorted(rows, key=lambda row: -row["expected_npv"]),
+        sum(row["own_funds"] for row in rows),
+        (funds[0], funds[1]),
+        float(np.mean(drawn.own_funds > budget * (1 + 1e-12))),
+        sum(row["expected_npv"] for row in rows),
+        (npv[0], npv[1]),
+        float(np.mean(drawn.npv > 0)),
+        choice.may_miss,
+        left_out,
+    )
+
+
+def worth_by_budget(
+    connection: Connection, settings: Settings
+) -> dict[str, list[tuple[float, float]]]:
+    """By currency, rising pairs of a budget and the expected NPV that `plan_programme` gives it.
+
+    They run from no budget to the one that builds all, 200 at most. Between two pairs the worth
+    rises in steps. A currency in which nothing is expected to gain is left out.
+    """
+    curves = {}
+    for currency, sites in _alternatives(connection, settings).items():
+        menus = [site_menu(_options(rows))[1] for rows in sites.values()]
+        cost, value = Ladder.of(menus).totals()
+        value = value + sum(menu.value[0] for menu in menus)
+        shown = np.arange(len(cost))
+        if len(cost) > _MOST_POINTS:
+            shown = np.unique(np.searchsorted(cost, np.linspace(0, cost[-1], _MOST_POINTS)))
+        curves[currency] = list(zip(cost[shown].tolist(), value[shown].tolist(), strict=True))
+    return curves
+
+
+def _options(rows: list[Record]) -> list[Option]:
+    return [(row["own_funds"], row["expected_npv"]) for row in rows]
+
+
+def _alternatives(connection: Connection, settings: Settings) -> dict[str, dict[str, list[Record]]]:
+    """By currency and site, the cheapest first."""
+    found: dict[str, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
+    for row in records(connection, _ALTERNATIVES):
+        granted = min(settings.economics_of(row["site_id"]).grant, row["capex"])
+        row |= {"granted_capex": granted, "own_funds": row["capex"] - granted}
+        found[currency_code(row["currency"])][row["site_id"]].append(row)
+    return found
+
+
+def _currency(connection: Connection, wanted: str | None) -> str:
+    """The one currency of the programme, of those that the ranked sites have."""
+    decisions = records(
+        connection,
+        """SELECT currency, pat_id IS NOT NULL AND expected_npv IS NULL AS is_older
+        FROM decisions""",
+    )
+    if not decisions:
+        raise PatrankError("No site is ranked yet. `patrank status` says why.")
+    if any(row["is_older"] for row in decisions):
+        raise PatrankError(
+            "An earlier release wrote this warehouse, without the options that a programme "
+            "chooses from. Run `patrank run` first."
+        )
+    known = sorted({currency_code(row["currency"]) for row in decisions})
+    if wanted is None and len(known) > 1:
+        raise UsageError(
+            f"The sites have the currencies {listing(known)}, and nothing is converted. Name the "
+            "budget's with --currency."
+        )
+    if wanted is not None and currency_code(wanted) not in known:
+        raise UsageError(f"No site has the currency '{wanted}', only {listing(known)}.")
+    return known[0] if wanted is None else currency_code(wanted)

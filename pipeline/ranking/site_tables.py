@@ -1,0 +1,84 @@
+"""A site's answer as its rows in the warehouse."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pyarrow as pa
+
+from pipeline.ranking.answer import Answer
+from pipeline.ranking.options.advice import advice
+from pipeline.ranking.options.operating_classes import operating_classes
+from pipeline.ranking.options.ranks import Ranking
+from pipeline.ranking.options.timeline import Calendar
+from pipeline.ranking.site_data import Unranked
+from pipeline.ranking.verdict.decision_rows import alternatives, costs
+from pipeline.ranking.verdict.draws import uncertainty
+from pipeline.ranking.verdict.sensitivity import sensitivity
+from schemas.arrow_tables import from_rows
+from schemas.settings import Settings
+from schemas.tables import BEST_OPTIONS, DECISIONS, SITES
+
+
+def site_tables(
+    result: Answer | Unranked,
+    settings: Settings,
+    dated: Callable[[Calendar], dict[str, pa.Table]] = Calendar.tables,
+) -> dict[str, pa.Table]:
+    """By the table's name. A table in which the site has no row may be missing.
+
+    `dated` picks the rows of `daily_energy` and `monthly_energy`.
+    """
+    zone, economics = settings.timezone_of(result.site_id), settings.economics_of(result.site_id)
+    findings = result.findings if isinstance(result, Unranked) else result.survey.findings
+    tables = {"data_findings": findings.frame(result.site_id, zone)}
+    row: dict[str, Any] = {
+        "site_id": result.site_id,
+        "timezone": zone,
+        "origin": "log",
+        **settings.site(result.site_id).model_dump(include={"latitude", "longitude", "group"}),
+        "price_per_mwh": economics.price_per_mwh,
+        "currency": economics.currency,
+        "finding_count": len(tables["data_findings"]),
+    }
+    if isinstance(result, Unranked):
+        row |= {"status": result.status, "reason": result.reason, "origin": result.origin}
+        row["last_reading_utc"] = result.last_reading_ms
+        return tables | {"sites": from_rows(SITES, [row])}
+    ranking, case, chosen = result.ranking, result.ranking.case, result.recommendation
+    row |= result.survey.row | {
+        "status": "ranked",
+        "available_kwh": case.offer.available_kwh,
+        "annual_available_kwh": case.offer.annual_available_kwh,
+    }
+    best = row | {
+        "annual_electric_kwh": 0.0,
+        "recovery_ratio": 0.0,
+        "pays": False,
+        "pays_probability": 0.0,
+    }
+    if chosen:
+        if not case.offer.is_simulated:
+            tables |= dated(Calendar(case, ranking.shortlist))
+        tables["uncertainty"] = uncertainty(case, chosen.draws.of(ranking.shortlist))
+        tables |= {"sensitivity": sensitivity(ranking), "costs": costs(chosen)}
+        tables["alternatives"] = alternatives(chosen)
+        best |= _first_by_npv(ranking) | {
+            "pays_probability": tables["uncertainty"]["pays_probability"][0].as_py()
+        }
+    return tables | {
+        "decisions": from_rows(DECISIONS, [result.decision]),
+        "rankings": ranking.frame(),
+        "leaders": ranking.leaders(),
+        "operating_classes": operating_classes(ranking),
+        "sites": from_rows(SITES, [row]),
+        "best_options": from_rows(BEST_OPTIONS, [best]),
+    }
+
+
+def _first_by_npv(ranking: Ranking) -> dict[str, Any]:
+    """The ranking's part of the site's row in `best_options`."""
+    row = ranking.row(int(ranking.order[0])) | {"advice": advice(ranking)}
+    for word, among in (("real", "listed"), ("generic", "generic")):
+        if (option := ranking.leader("npv", among)) is not None:
+            row |= {f"best_{word}_{name}": value for name, value in ranking.row(option).items()}
+    return row

@@ -1,0 +1,114 @@
+"""What to know of the recommended option before spending money on it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pipeline.economics.built_plants import FITS
+from pipeline.economics.costs import valve_size_mm
+from pipeline.economics.investment import cost_basis
+from pipeline.economics.tariff_text import lacking_prices
+from pipeline.physics import sums
+from pipeline.physics.machines.speeds import turbine_speed_rpm
+from pipeline.ranking.verdict.doubts import Doubt
+from pipeline.ranking.verdict.recommendation import Recommendation
+from schemas.currency import same_currency
+from schemas.presets import PRESETS
+
+_USUAL_TOP_SPEED_RPM = PRESETS["field"]["machines"]["max_speed_rpm"]
+_SPEED_SLACK = 0.015
+_NOTABLE_DOUBT = 0.02
+_NEARLY_A_YEAR = 0.8
+
+
+def cautions(chosen: Recommendation, rated_kw: float, doubt: Doubt) -> Iterator[str]:
+    """Whole sentences, the weightiest first."""
+    offer = chosen.ranking.case.offer
+    if offer.is_simulated:
+        shown = f"{offer.hours:,.0f} hours" if offer.pattern_hours else "one steady state"
+        yield (
+            f"Its flow and head are simulated, for {shown}. Log the valve before spending money "
+            "on it."
+        )
+    yield from _of_cost(chosen, rated_kw)
+    if doubt.turns_verdict or doubt.energy_ratio >= _NOTABLE_DOUBT:
+        effect = "could turn the verdict" if doubt.turns_verdict else "leaves the verdict as it is"
+        yield (
+            f"Judged the other way, doubtful readings move the yearly energy by "
+            f"{doubt.energy_ratio:.0%}, which {effect}."
+        )
+    year = chosen.ranking.case.offer.year
+    if year.covered < _NEARLY_A_YEAR and not offer.is_simulated:
+        yield (
+            f"The log covers {year.hours / 24:.0f} days of the year. The ranges allow for the "
+            "seasons of a town's demand, not for a valve that rests for months."
+        )
+    if (filled := chosen.ranking.case.offer.price_filled) > 0:
+        yield lacking_prices(filled)
+    yield from _of_hardware(chosen)
+    yield from _of_machine(chosen)
+
+
+def _of_cost(chosen: Recommendation, rated_kw: float) -> Iterator[str]:
+    case = chosen.ranking.case
+    economics, machine = case.economics, case.lineup.machine(chosen.option)
+    basis, fit = cost_basis(economics), FITS[economics.cost_region]
+    known = ("EUR", fit.currency)
+    if economics.cost_index == 1 and not any(same_currency(economics.currency, c) for c in known):
+        yield (
+            f"The costs are euros under the name of {economics.currency}; set cost_index to what "
+            f"a euro is worth in {economics.currency}."
+        )
+    if basis == "equipment":
+        yield (
+            "The investment is equipment only: chamber, pipework, controls, grid connection and "
+            'engineering are left out. Set preset = "field", or your own site_cost, to count them.'
+        )
+    elif basis == "built_plants" and not fit.smallest_kw <= rated_kw <= fit.largest_kw:
+        small = rated_kw < fit.smallest_kw
+        yield (
+            f"No built plant that we know of is this {'small' if small else 'large'}, so the works "
+            f"are {'costed as for' if small else 'extrapolated from'} "
+            f"{fit.smallest_kw if small else fit.largest_kw:g} kW; your own site_cost would be "
+            "better."
+        )
+    if machine.price and np.isnan(case.lineup.hardware.quotes(economics.currency)[chosen.option]):
+        yield (
+            f"Its quote is in {machine.price_currency}, not {economics.currency}, so the cost "
+            "equations stand in for it."
+        )
+
+
+def _of_hardware(chosen: Recommendation) -> Iterator[str]:
+    ranking, option = chosen.ranking, chosen.option
+    case, row = ranking.case, ranking.row(option)
+    machine, models = case.lineup.machine(option), case.settings.machines
+    if models.max_speed_rpm is None and row["top_speed_rpm"] > _USUAL_TOP_SPEED_RPM * 1.02:
+        yield (
+            f"It reaches {row['top_speed_rpm']:,.0f} rpm; few pumps may turn faster than "
+            f"{_USUAL_TOP_SPEED_RPM:,} (max_speed_rpm)."
+        )
+    tested, grid = machine.turbine.speed_rpm, turbine_speed_rpm(machine.pole_pairs, models)
+    if row["regulation"] == "hydraulic" and abs(tested / grid - 1) > _SPEED_SLACK:
+        yield (
+            f"It is run at the {tested:,.0f} rpm at which it was tested, but the grid would hold "
+            f'it at {grid:,.0f} (nominal_speed = "grid").'
+        )
+    flow_l_s, size_mm = ranking.totals[option, sums.TOP_FLOW], row["valve_diameter_mm"]
+    needed_mm = valve_size_mm(flow_l_s, case.economics.max_valve_velocity_m_s)
+    if size_mm is not None and size_mm < needed_mm:
+        yield (
+            f"Its series valve is costed as DN{size_mm:.0f}, but passes up to {flow_l_s:.0f} L/s, "
+            f"which needs DN{needed_mm:.0f}."
+        )
+
+
+def _of_machine(chosen: Recommendation) -> Iterator[str]:
+    machine = chosen.ranking.case.lineup.machine(chosen.option)
+    if machine.outside_validity:
+        yield "The machine lies outside the range that its models were fitted to; see its notes."
+    if machine.kind != "catalogue":
+        what = "a duty" if machine.kind == "generic" else "a test machine from the literature"
+        yield f"The machine is {what}, not a product; `patrank enquiry` asks vendors for one."
+    elif machine.bep_source == "predicted":
+        yield "The machine's turbine figures are predicted; get a tested curve before buying."

@@ -1,0 +1,88 @@
+"""A site's rows in `decisions`, `costs` and `alternatives`."""
+
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pipeline.economics.appraisal import affordable_capex
+from pipeline.economics.built_plants import FITS, built_plant_capex
+from pipeline.economics.investment import Investment, cost_basis
+from pipeline.ranking.options.case import Case
+from pipeline.ranking.options.ranks import efficient
+from pipeline.ranking.verdict import verdict_text
+from pipeline.ranking.verdict.cautions import cautions
+from pipeline.ranking.verdict.doubts import Doubt
+from pipeline.ranking.verdict.draws import percentiles, uncertainty
+from pipeline.ranking.verdict.recommendation import Recommendation, verdict
+from schemas.arrow_tables import from_columns
+from schemas.tables import ALTERNATIVES, COSTS
+
+
+def decision_row(case: Case, chosen: Recommendation | None, doubt: Doubt) -> dict[str, Any]:
+    """All of its row in `decisions` but `trust`."""
+    economics = case.economics
+    row: dict[str, Any] = {
+        "site_id": case.site_id,
+        "origin": "model" if case.offer.is_simulated else "log",
+        "currency": economics.currency,
+        "cost_basis": cost_basis(economics),
+        "lifetime_years": economics.lifetime_years,
+        "year_covered_ratio": case.offer.year.covered,
+        "price_filled_ratio": case.offer.price_filled,
+        "doubtful_energy_ratio": doubt.energy_ratio,
+        "doubt_turns_verdict": doubt.turns_verdict,
+    }
+    if chosen is None:
+        nothing = ("annual_electric_kwh", "p10_annual_electric_kwh", "p90_annual_electric_kwh")
+        row |= dict.fromkeys((*nothing, "pays_probability", "affordable_capex", "upside_npv"), 0.0)
+        return row | {"verdict": "no", "summary": verdict_text.NOTHING_RUNS}
+    draws, rated_kw = chosen.own_draws, float(_investment(chosen).rated_kw[0])
+    row |= chosen.ranking.row(chosen.option) | uncertainty(case, draws).to_pylist()[0]
+    built = float(built_plant_capex(rated_kw, economics))
+    spread = NormalDist(sigma=FITS[economics.cost_region].log_sd)
+    row |= {f"p{p}_built_plant_capex": built * np.exp(spread.inv_cdf(p / 100)) for p in (10, 90)}
+    income = row["annual_revenue"] + row["annual_water_savings"]
+    row |= {
+        "verdict": verdict(draws.npv),
+        "upside_npv": float(np.maximum(draws.npv, 0).mean()),
+        "rated_kw": rated_kw,
+        "granted_capex": min(economics.grant, row["capex"]),
+        "affordable_capex": affordable_capex(income, economics),
+        "built_plant_capex": built,
+        "cautions": "\n".join(cautions(chosen, rated_kw, doubt)) or None,
+    }
+    return row | {"summary": verdict_text.summary(row)}
+
+
+def costs(chosen: Recommendation) -> pa.Table:
+    """The items of the recommended option's investment, which add up to its `capex`."""
+    spent = _investment(chosen)
+    items = {name: cost[0] for name, cost in (spent.items | {"site_works": spent.works}).items()}
+    items = {name: cost for name, cost in items.items() if cost}
+    keys = chosen.ranking.case.keys(np.full(len(items), chosen.option))
+    return from_columns(COSTS, keys | {"item": list(items), "cost": list(items.values())})
+
+
+def alternatives(chosen: Recommendation) -> pa.Table:
+    """The drawn options that are expected to gain, and more than any that costs less."""
+    ranking, drawn = chosen.ranking, chosen.draws
+    options = drawn.options[
+        efficient(ranking.figures["capex"][drawn.options], drawn.npv.mean(axis=1))
+    ]
+    draws, spent = drawn.of(options), ranking.case.only(options).investment(ranking.totals[options])
+    columns = {name: column[options] for name, column in ranking.figures.items()} | {
+        "currency": [ranking.case.economics.currency] * len(options),
+        "expected_npv": draws.npv.mean(axis=1),
+        "pays_probability": (draws.npv > 0).mean(axis=1),
+        "rated_kw": spent.rated_kw,
+        "equipment_capex": spent.equipment,
+        **percentiles("annual_income", draws.income_as_priced),
+    }
+    return from_columns(ALTERNATIVES, ranking.case.keys(options) | columns)
+
+
+def _investment(chosen: Recommendation) -> Investment:
+    only = np.array([chosen.option])
+    return chosen.ranking.case.only(only).investment(chosen.ranking.totals[only])

@@ -1,0 +1,71 @@
+"""One input changed at a time, on the full series, with the hardware kept."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from pipeline.economics.appraisal import present_value
+from pipeline.economics.investment import investment
+from pipeline.physics.sums import Array
+from pipeline.quality.series import Series
+from pipeline.ranking.options.lineup import Index
+from pipeline.ranking.options.ranks import Ranking
+from schemas.arrow_tables import from_columns
+from schemas.tables import SENSITIVITY
+
+
+def sensitivity(ranking: Ranking) -> pa.Table:
+    """The `sensitivity` table: yearly kWh and NPV of the shortlist under each change."""
+    chosen = np.sort(ranking.shortlist)  # in an order that no change of price disturbs
+    parameters, changes, energies, values = zip(*_changes(ranking, chosen), strict=True)
+    kwh, npv = np.transpose(energies), np.transpose(values)
+    columns = {
+        "parameter": parameters * len(chosen),
+        "change": changes * len(chosen),
+        "annual_electric_kwh": kwh.ravel(),
+        "annual_electric_change_kwh": (kwh - ranking.gains(chosen).kwh[:, None]).ravel(),
+        "npv": npv.ravel(),
+        "npv_change": (npv - ranking.figures["npv"][chosen, None]).ravel(),
+    }
+    return from_columns(SENSITIVITY, ranking.case.keys(np.repeat(chosen, len(changes))) | columns)
+
+
+def _changes(ranking: Ranking, chosen: Index) -> Iterator[tuple[str, str, Array, Array]]:
+    """Each parameter and its change, with the shortlist's yearly kWh and NPV."""
+    case, gains, capex = (
+        ranking.case.only(chosen),
+        ranking.gains(chosen),
+        ranking.figures["capex"][chosen],
+    )
+    economics, offer = case.economics, case.offer
+    valve_mm = case.settings.site(case.site_id).valve_diameter_mm
+
+    def moved(series: Series) -> Array:
+        """The yields as [yield, option, change]: less and more head, then less and more flow."""
+        heads = [case.yields(offer.steps_of(series, sign)) for sign in (-1, 1)]
+        flows = np.array([[0.9, 1.1]])
+        return np.concatenate(
+            [*heads, case.yields(offer.steps_of(series), 1 / flows, 1, flows)], -1
+        )
+
+    others = case.yearly(offer.over_the_year("sensitivity", case.key, moved))
+    values = present_value(capex[:, None], others.income, economics)
+    for at, sign in enumerate((-1, 1)):
+        yield "head", f"{sign:+} m", others.kwh[:, at], values[:, at]
+        yield "flow", f"{sign * 10:+}%", others.kwh[:, at + 2], values[:, at + 2]
+        dearer = gains._replace(revenue=gains.revenue * (1 + sign / 5))
+        yield "price", f"{sign * 20:+}%", gains.kwh, present_value(capex, dearer.income, economics)
+        shares = ("om_share", "maintenance_share")
+        upkeep = economics.model_copy(
+            update={name: getattr(economics, name) * (1 + sign / 2) for name in shares}
+        )
+        spent = investment(case.lineup.hardware, ranking.totals[chosen], upkeep, valve_mm)
+        yield "om", f"{sign * 50:+}%", gains.kwh, present_value(spent.capex, gains.income, upkeep)
+        rate = economics.model_copy(update={"discount_rate": economics.discount_rate + sign / 50})
+        yield (
+            "discount_rate",
+            f"{sign * 2:+} points",
+            gains.kwh,
+            present_value(capex, gains.income, rate),
+        )

@@ -1,0 +1,1 @@
+"""Readers turn files into values: tables, logs, EPANET models, catalogues and prices."""

@@ -1,0 +1,331 @@
+"""Which column of a catalogue fills which role.
+
+A column that could be two things is asked about, never picked, and one that is not used is named.
+"""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import polars as pl
+
+from pipeline.readers.catalogues.catalogue_words import (
+    MOTOR_SIZE,
+    QUANTITIES,
+    Meaning,
+    Role,
+    is_a_motors,
+    meaning_of,
+)
+from pipeline.readers.catalogues.motors import count_motor_sizes
+from pipeline.readers.catalogues.quotes import price_factor, without_currency
+from pipeline.readers.tables.headings import Heading, clean, heading, tag_key, without_unit
+from pipeline.readers.tables.numbers import Expect, read_numbers
+from pipeline.readers.tables.table_finder import Dialect, Row, Table, looks_numeric
+from schemas.catalogue_settings import Catalogue
+from schemas.errors import UnreadableError, listing
+from schemas.units import unit_names
+
+NOTHING = {"", "-", "–", "—", "--", "n/a", "na", "n.a.", "n.d.", "null", "none", "nan", "#n/a"}
+_COUNTS = {
+    "pole_pairs": Expect(high=20),
+    "poles": Expect(high=40),
+    "stages": Expect(high=500),
+    "price": Expect(low=50),
+}
+_PERCENT_ABOVE = 5
+_SAME_FIGURE = 0.02
+"""Two columns that differ by less hold one figure in two units."""
+_OWN_LIMIT = re.compile(r"(?i)(min|max)_(flow_|efficiency$)")
+_NUMBER = re.compile(r"(?<![^\W\d_])\d+([.,]\d+)?|(?<=^[QH])\d+")
+
+
+@dataclass
+class Column:
+    """A column that holds something: its cells as text and, for a figure, in the units inside."""
+
+    index: int
+    title: Heading
+    meaning: Meaning
+    cells: list[str]
+    values: list[float | None] | None = None
+
+    @property
+    def name(self) -> str:
+        """Its header, quoted for a message."""
+        return listing([self.title.text])
+
+
+@dataclass
+class Layout:
+    """How one table is read."""
+
+    columns: dict[Role, Column] = field(default_factory=dict)
+    set_aside: list[Column] = field(default_factory=list)
+    """Columns that are understood and not used; each has its `objection`."""
+    unknown: list[str] = field(default_factory=list)
+    across: list[str] = field(default_factory=list)
+    """Headers that are the points of a curve."""
+    at_bep: dict[Role, Column] = field(default_factory=dict)
+    """Where only part of the BEP is given, and a duty point is used: the BEP's columns."""
+    caveats: list[str] = field(default_factory=list)
+    """What is to be said of every machine in it."""
+
+    def reject(self, column: Column, objection: str) -> None:
+        """Set a column aside, for a reason that completes a sentence after its header."""
+        column.meaning = replace(column.meaning, objection=objection)
+        self.set_aside.append(column)
+
+
+def layout_of(table: Table, form: Catalogue) -> Layout:
+    """The role of each column. Raises UnreadableError where that takes the user's word."""
+    layout = Layout()
+    columns = _understood(table, form, layout)
+    columns = _without_pump_limits(columns, form, layout)
+    columns = _with_units(table, columns, layout)
+    _read_figures(table, columns, form)
+    offered: dict[Role, list[Column]] = defaultdict(list)
+    for column in columns:
+        if _holds_motor_sizes(column):
+            layout.reject(column, f"holds standard motor sizes, so it {MOTOR_SIZE}")
+        else:
+            offered[column.meaning.role].append(column)
+    if Role("type") in offered and not {Role("pat_id"), Role("model")} & set(offered):
+        offered[Role("model")] = offered.pop(Role("type"))
+    prices = offered.get(Role("price"), [])
+    if len(prices) == 1 and is_a_motors(prices[0].title):
+        layout.reject(offered.pop(Role("price"))[0], "is the price of the motor alone")
+    for mode in ("pump", "turbine", ""):
+        _keep_to_one_point(offered, mode, layout)
+    for role, rivals in offered.items():
+        if rivals:
+            layout.columns[role] = _the_one(table, rivals, form, layout)
+    rated = [
+        column.title.text
+        for role, column in layout.columns.items()
+        if column.meaning.point == "rated" and role.name in ("flow_l_s", "head_m")
+    ]
+    if rated and not layout.at_bep:
+        layout.caveats.append(
+            f"{listing(rated)}: a rated duty is taken as the best efficiency point (BEP), which "
+            "it may not be; ask the maker, and once it is sure write BEP in those headers"
+        )
+    return layout
+
+
+def lists_machines(table: Table) -> bool:
+    """Whether a table is meant as a catalogue, however much it lacks."""
+    roles = [meaning.role for meaning in map(meaning_of, table.headings) if meaning]
+    figures = {role.quantity for role in roles} - {None}
+    named = any(role.name in ("pat_id", "model", "type") for role in roles)
+    of_a_machine = figures & {"speed_rpm", "power_kw", "efficiency"} or any(
+        role.name in ("price", "stages", "max_flow_l_s") for role in roles
+    )
+    return (
+        {"flow_l_s", "head_m", "efficiency"} <= figures
+        or (named and bool(_across(table.headings)))
+        or (named and len(figures) >= 2 and bool(of_a_machine))
+    )
+
+
+def _across(headings: tuple[Heading, ...]) -> list[str]:
+    """Three or more headers that differ only in a number, as `30`, `45`, `60` or `Q=30`."""
+    alike = defaultdict(list)
+    for title in headings:
+        pattern = _NUMBER.sub("#", title.text)
+        words = heading(pattern.replace("#", " ")).words
+        if "#" in pattern and (not words or title.unit or {"q", "h"} & set(words)):
+            alike[pattern].append(title.text)
+    return [text for texts in alike.values() if len(texts) >= 3 for text in texts]
+
+
+def _understood(table: Table, form: Catalogue, layout: Layout) -> list[Column]:
+    ignored = {tag_key(name) for name in form.ignore_columns}
+    layout.across = _across(table.headings)
+    columns = []
+    for index, title in enumerate(table.headings):
+        cells = [clean(cell) for cell in table.column(index).cast(pl.String)]
+        if all(cell.lower() in NOTHING for cell in cells):
+            continue
+        if title.text and {tag_key(title.text), tag_key(without_unit(title.text))} & ignored:
+            continue
+        meaning = None if title.text in layout.across else meaning_of(title)
+        if meaning is None:
+            layout.unknown += [title.text] if title.text else []
+        elif meaning.objection:
+            layout.set_aside.append(Column(index, title, meaning, cells))
+        else:
+            columns.append(Column(index, title, meaning, cells))
+    return columns
+
+
+def _without_pump_limits(columns: list[Column], form: Catalogue, layout: Layout) -> list[Column]:
+    """A limit of flow or efficiency is the turbine's only by its header, or among turbines."""
+    modes = {c.meaning.role.mode for c in columns if c.meaning.role.name == "flow_l_s"}
+    only_turbines = {mode or form.mode for mode in modes} == {"turbine"}
+    kept = []
+    for column in columns:
+        role, mode = column.meaning.role, column.meaning.named_mode
+        is_limit = role.name in ("min_flow_l_s", "max_flow_l_s", "min_efficiency")
+        own = not mode and (only_turbines or (modes and _OWN_LIMIT.match(column.title.text)))
+        if not is_limit or mode == "turbine" or own:
+            kept.append(column)
+        elif not modes:
+            layout.reject(column, "is an end of the curve, and maxima are not a best point")
+        else:
+            layout.reject(
+                column,
+                "reads as a limit of the pump, which does not bind the turbine; if it is the "
+                "turbine's, start its header with turbine",
+            )
+    return kept
+
+
+def _with_units(table: Table, columns: list[Column], layout: Layout) -> list[Column]:
+    known = {column.meaning.role for column in columns if column.meaning.unit}
+    kept = []
+    for column in columns:
+        role = column.meaning.role
+        if role.quantity is None or column.meaning.unit:
+            kept.append(column)
+        elif not any(map(looks_numeric, column.cells)):
+            layout.unknown.append(column.title.text)
+        elif role.quantity == "efficiency":
+            kept.append(column)
+        elif role in known:
+            layout.reject(column, "has no unit that is known")
+        else:
+            raise UnreadableError(
+                f"{table.place()}: column {column.name} has no unit that is known, and none is "
+                f"guessed. Put one of {unit_names(QUANTITIES[role.quantity].dimension)} in its "
+                "header, or list it in the catalogue's ignore_columns"
+            )
+    return kept
+
+
+def _read_figures(table: Table, columns: list[Column], form: Catalogue) -> None:
+    expected, plain = {}, []
+    for column in columns:
+        role, unit = column.meaning.role, column.meaning.unit
+        if role.quantity:
+            _, _, low, high = QUANTITIES[role.quantity]
+            factor = unit.factor if unit and role.quantity != "efficiency" else 1.0
+            expected[column.index] = Expect(unit, low / factor, high / factor)
+        elif role.name in _COUNTS:
+            expected[column.index] = _COUNTS[role.name]
+        if column.index in expected and table.column(column.index).dtype == pl.String:
+            cells = map(without_currency, column.cells) if role.name == "price" else column.cells
+            texts = [cell.replace("%", "") or None for cell in cells]
+            plain.append(pl.Series(table.column(column.index).name, texts, pl.String))
+    read = read_numbers(table.with_body(table.body.with_columns(plain)), expected, form.decimal)
+    for column in (column for column in columns if column.index in read):
+        role, unit, values = column.meaning.role, column.meaning.unit, read[column.index]
+        factor = unit.factor if unit else 1.0
+        if role.name == "price":
+            factor = price_factor(column.title.text)
+        elif role.quantity == "efficiency":
+            # No machine peaks at 5% or reaches 500%, so the figures show which they are.
+            factor = 0.01 if (values.quantile(0.75) or 0) > _PERCENT_ABOVE else 1.0
+        column.values = (values * factor).to_list()
+
+
+def _holds_motor_sizes(column: Column) -> bool:
+    """A header that names its mode, as ours do, is believed until four sizes speak against it."""
+    meaning = column.meaning
+    if meaning.role.name != "power_kw" or meaning.at_shaft or not meaning.unit:
+        return False
+    powers = np.array([value for value in column.values or () if value])
+    said = "_" in column.title.text and meaning.named_mode
+    standard, different = count_motor_sizes(powers, meaning.unit)
+    mostly = standard > 0 and standard >= 0.75 * different
+    if said or meaning.point == "best":
+        return mostly and standard >= 4
+    return mostly or standard >= max(3, different / 2)
+
+
+def _keep_to_one_point(offered: dict[Role, list[Column]], mode: str, layout: Layout) -> None:
+    """Flow, head, power and efficiency must come from one point: the best, where it is given."""
+    flow, head, power, efficiency = (
+        Role(name, mode, name) for name in ("flow_l_s", "head_m", "power_kw", "efficiency")
+    )
+
+    def at_best(role: Role, best: bool = True) -> list[Column]:
+        return [c for c in offered.get(role, []) if (c.meaning.point == "best") == best]
+
+    two_flows = at_best(flow) and at_best(flow, False)
+    if not at_best(flow) or (two_flows and not at_best(head)):
+        for role in (flow, head, power, efficiency):
+            if at_best(role) and at_best(role, False):
+                layout.at_bep[role], offered[role] = at_best(role)[0], at_best(role, False)
+        return
+    for role in (flow, head, power, efficiency):
+        if at_best(role) or (two_flows and role == power):
+            for column in at_best(role, False):
+                layout.reject(column, "is not said to be at the BEP, which other columns give")
+            offered[role] = at_best(role)
+    if two_flows and (unsure := at_best(efficiency, False)):
+        layout.caveats.append(
+            f"{unsure[0].name} may be that of the duty point, but is taken as the BEP's; if it "
+            "is the BEP's, write BEP in its header"
+        )
+
+
+def _the_one(table: Table, rivals: list[Column], form: Catalogue, layout: Layout) -> Column:
+    def standing(column: Column) -> tuple[bool, ...]:
+        meaning = column.meaning
+        second_speed = meaning.role.name == "speed_rpm" and meaning.point == "rated"
+        return meaning.per_stage, second_speed, not meaning.at_shaft
+
+    first, *others = sorted(rivals, key=standing)
+    for other in others:
+        if first.values is None or standing(other) != standing(first):
+            layout.reject(other, f"gives way to {first.name}")
+        elif not _agree(first, other):
+            role = first.meaning.role
+            by_mode = (
+                "Start their names with pump_ and turbine_, or leave"
+                if role.mode == ""
+                else "Leave"
+            )
+            raise UnreadableError(
+                f"{table.place()}: both {first.name} and {other.name} could be the "
+                f"{role.name.split('_')[0] if role.mode is not None else role.name}. {by_mode} out "
+                f'the one that is not, as in {{ file = "{form.file}", ignore_columns = '
+                f'["{other.title.text}"] }} in `catalogues`'
+            )
+    return first
+
+
+def _agree(one: Column, other: Column) -> bool:
+    a, b = (np.array(column.values, float) for column in (one, other))
+    tolerance = _SAME_FIGURE if one.meaning.unit != other.meaning.unit else 0.0
+    is_price = one.meaning.role.name == "price"
+    return not is_price and bool(np.allclose(a, b, rtol=tolerance, equal_nan=True))
+
+
+def _header_score(cell: str) -> int:
+    title = heading(cell)
+    known = len(title.words) <= 6 and meaning_of(title) is not None
+    return int(known or bool(re.fullmatch(r"[QH]\d+", cell)))
+
+
+def _data_column(row: Row) -> int | None:
+    """A header with flows across it has numbers too, but starts with the names of columns."""
+    numeric = [i for i, cell in enumerate(row) if looks_numeric(cell)]
+    if len(numeric) < 2:
+        return None
+    names = [cell for cell in row[: numeric[0]] if cell]
+    is_header = len(numeric) >= 3 and len(names) >= 2 and all(map(_header_score, names[:2]))
+    return None if is_header and _rise(row[numeric[0] :]) else numeric[-1]
+
+
+def _rise(cells: Row) -> bool:
+    try:
+        values = [float(cell.replace(",", ".")) for cell in cells if cell]
+    except ValueError:
+        return False
+    return values == sorted(set(values))
+
+
+CATALOGUE = Dialect(_data_column, _header_score)

@@ -1,0 +1,173 @@
+"""All of a workspace's catalogues as machines, with every refused row and its cause."""
+
+import hashlib
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from pipeline.physics.machines.completion import resolve
+from pipeline.physics.machines.generic_duties import generic_machines
+from pipeline.physics.machines.machine import Machine, Spec
+from pipeline.readers.catalogues.catalogue_columns import CATALOGUE, lists_machines
+from pipeline.readers.catalogues.catalogue_rows import Entry, read_entries
+from pipeline.readers.catalogues.curve_points import as_curves, attach, gathered
+from pipeline.readers.catalogues.quotes import assumed_currency, unused_quotes
+from pipeline.readers.tables.containers import load
+from pipeline.readers.tables.table_finder import read_tables
+from schemas.catalogue_settings import Catalogue
+from schemas.currency import currency_code
+from schemas.errors import UnreadableError, UsageError, listing
+from schemas.settings import Settings
+
+PUBLISHED = Path(__file__).with_name("published.csv")
+_BUILT_IN = {
+    "builtin": ("published", "generic"),
+    "builtin:published": ("published",),
+    "builtin:generic": ("generic",),
+}
+
+
+@dataclass
+class FileReport:
+    """What became of one catalogue file."""
+
+    path: str
+    sha256: str | None = None
+    size_bytes: int | None = None
+    has_machine_rows: bool = False
+    """Whether it is meant as a catalogue, even if it is refused."""
+    rows_read: int = 0
+    refusal: str | None = None
+    refused_rows: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def problems(self) -> list[str]:
+        """Why the file was refused, or else why each refused row was."""
+        return [self.refusal] if self.refusal else self.refused_rows
+
+
+@dataclass
+class Catalogues:
+    """The machines to rank, by `pat_id`, and a report for each of the user's files."""
+
+    machines: list[Machine]
+    reports: list[FileReport]
+    own: list[Machine]
+    """Those from the user's files."""
+
+
+def load_catalogues(settings: Settings, base: Path, allow_none: bool = False) -> Catalogues:
+    """The machines of `settings.catalogues`, whose paths are relative to `base`.
+
+    Raises UsageError if a file does not exist or, unless `allow_none`, if no machine loads.
+    """
+    machines: dict[str, Machine] = {}
+    reports = []
+    built_in = {part for entry in settings.catalogues for part in _BUILT_IN.get(entry.file, ())}
+    if "published" in built_in:
+        _load(Catalogue.model_validate(str(PUBLISHED)), settings, base, machines)
+        machines = {name: replace(m, kind="published") for name, m in machines.items()}
+    if "generic" in built_in:
+        machines |= {machine.pat_id: machine for machine in generic_machines(settings.machines)}
+    count = len(machines)
+    for entry in settings.catalogues:
+        if entry.file not in _BUILT_IN:
+            reports += _load(entry, settings, base, machines)
+    if not machines and not allow_none:
+        causes = "".join(f"\n{r.path}: {problem}" for r in reports for problem in r.problems[:20])
+        raise UsageError(f"No catalogue gives a machine that can be ranked.{causes}")
+    loaded = list(machines.values())
+    return Catalogues(sorted(loaded, key=lambda machine: machine.pat_id), reports, loaded[count:])
+
+
+def catalogue_paths(settings: Settings, base: Path) -> list[Path]:
+    """The user's catalogue and curve files, whether or not they exist."""
+    names = (name for entry in settings.catalogues for name in (entry.file, entry.curves))
+    return [base / name for name in names if name and name not in _BUILT_IN]
+
+
+def _read(
+    name: str, form: Catalogue, settings: Settings, base: Path
+) -> tuple[FileReport, list[Entry]]:
+    report, path = FileReport(name), base / name
+    if not path.is_file():
+        raise UsageError(
+            f"The catalogue {path} does not exist. Correct its name, or use 'builtin'."
+        )
+    try:
+        data = load(path, settings.limits)
+        report.sha256, report.size_bytes = hashlib.sha256(data).hexdigest(), len(data)
+        tables = read_tables(data, form, settings.limits, CATALOGUE)
+        report.has_machine_rows = any(map(lists_machines, tables))
+        entries = read_entries(tables, form, report.warnings)
+        report.has_machine_rows = True
+        return report, entries
+    except UnreadableError as error:
+        report.refusal = str(error)
+        return report, []
+
+
+def _load(
+    form: Catalogue, settings: Settings, base: Path, machines: dict[str, Machine]
+) -> list[FileReport]:
+    report, entries = _read(form.file, form, settings, base)
+    reports, entries = [report], gathered(entries)
+    if form.curves:
+        second, points = _read(
+            form.curves, form.model_copy(update={"file": form.curves}), settings, base
+        )
+        second.rows_read = len(points)
+        reports.append(second)
+        attach(entries, as_curves(points), second.path)
+    for mode in (mode for entry in entries for mode in entry.modes.values()):
+        if mode.flow_l_s is not None or mode.points:
+            mode.speed_rpm = form.speed_rpm if mode.speed_rpm is None else mode.speed_rpm
+    if entries and not any(
+        e.others.get("pole_pairs") or any(m.speed_rpm for m in e.modes.values()) for e in entries
+    ):
+        report.refusal = (
+            "it gives no speed, without which a machine's figures cannot be used. Add a column "
+            f'pump_speed_rpm, or write {{ file = "{form.file}", speed_rpm = ... }} in `catalogues`'
+        )
+        return reports
+    warned, loaded = defaultdict(list), []
+    for entry in entries:
+        try:
+            machine = _machine(entry, form, settings, machines)
+        except ValueError as error:
+            report.refused_rows.append(f"{entry.place} ('{entry.pat_id}'): {error}")
+            continue
+        machines[entry.pat_id] = machine
+        loaded.append(machine)
+        for warning in machine.warnings:
+            warned[warning].append(entry.pat_id)
+    report.warnings += [f"{listing(names, 3)}: {warning}" for warning, names in warned.items()]
+    report.warnings += unused_quotes(loaded, settings)
+    if any(e.others.get("price") and not e.others.get("price_currency") for e in entries):
+        report.warnings += assumed_currency(settings)
+    report.rows_read = len(loaded)
+    return reports
+
+
+def _machine(
+    entry: Entry, form: Catalogue, settings: Settings, known: dict[str, Machine]
+) -> Machine:
+    if not entry.pat_id:
+        raise ValueError("it has no pat_id")
+    if entry.pat_id in known:
+        raise ValueError(
+            "this pat_id is repeated, and only its first row counts; give each machine its own"
+        )
+    if entry.fault:
+        raise ValueError(entry.fault)
+    others = {"source": form.file, **entry.others}
+    spec = Spec(entry.pat_id, entry.modes["pump"], entry.modes["turbine"], **others)
+    spec.price_currency = spec.price_currency or currency_code(settings.economics.currency)
+    machine = resolve(spec, settings.machines)
+    return replace(
+        machine,
+        notes=(*machine.notes, *entry.notes),
+        warnings=(*machine.warnings, *entry.doubts),
+        outside_validity=machine.outside_validity or bool(entry.doubts),
+    )

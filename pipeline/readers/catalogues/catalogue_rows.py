@@ -1,0 +1,230 @@
+"""A catalogue's tables as rows of figures in L/s, m, kW, rpm and fractions."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+from pipeline.physics.machines.machine import Mode
+from pipeline.readers.catalogues.catalogue_columns import NOTHING, Column, Layout, layout_of
+from pipeline.readers.catalogues.catalogue_words import Role, mode_in
+from pipeline.readers.catalogues.quotes import quoted_currency
+from pipeline.readers.tables.headings import tokens
+from pipeline.readers.tables.table_finder import Table
+from schemas.catalogue_settings import Catalogue
+from schemas.errors import UnreadableError, listing
+
+_SUMMARY = re.compile(
+    r"(?i)(grand )?(totals?|totale|totali|totaux|sum|summe|gesamt|average|mean):?"
+)
+_NEAR_BEP = 0.05
+_BARE_FLOW = Role("flow_l_s", "", "flow_l_s")
+
+
+@dataclass
+class Entry:
+    """One row of a file: a machine, or a point of its curve."""
+
+    place: str
+    pat_id: str = ""
+    fault: str | None = None
+    modes: dict[str, Mode] = field(default_factory=lambda: {"pump": Mode(), "turbine": Mode()})
+    others: dict[str, Any] = field(default_factory=dict)
+    """Fields of `Spec`."""
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    """Warnings about this row's figures."""
+
+
+def read_entries(tables: list[Table], form: Catalogue, warnings: list[str]) -> list[Entry]:
+    """Every row of a file's tables; adds to `warnings`. Raises UnreadableError if there is none."""
+    entries, errors = [], []
+    for table in tables:
+        layout = layout_of(table, form)
+        if lack := _lack(table, layout):
+            errors.append(f"{table.place()}: {lack}")
+        else:
+            warnings += _unused(table, layout) + layout.caveats
+            entries += _entries(table, layout, form, warnings)
+    if not entries:
+        raise UnreadableError(
+            errors[0] if errors else "it has no table of machines, with a header and rows"
+        )
+    warnings += [f"passed over {error}" for error in errors]
+    return entries
+
+
+def _lack(table: Table, layout: Layout) -> str:
+    """What keeps a table from giving any machine, with the cause and the cure."""
+    if not (layout.columns or layout.set_aside or layout.unknown):
+        return "it has a header, but no rows are filled in"
+    names = {role.name for role in layout.columns}
+    needs = {"pat_id": {"pat_id", "model"}, "flow": {"flow_l_s"}, "head": {"head_m"}}
+    if not any(role.mode == "turbine" for role in layout.columns):
+        needs["power or efficiency"] = {"power_kw", "efficiency"}
+    missing = {what: roles for what, roles in needs.items() if not names & roles}
+    if layout.across and missing.keys() & {"flow", "head"}:
+        return (
+            f"its curves run across the columns ({listing(layout.across, 4)}), as in a table of "
+            "heads by flow. That does not show the best point, which takes the efficiency or the "
+            "shaft power at each flow. Ask the maker for those, and give one point a row: pat_id, "
+            "pump_speed_rpm, pump_flow_m3_h, pump_head_m, pump_efficiency"
+        )
+    if not missing:
+        per_stage = [column for column in layout.columns.values() if column.meaning.per_stage]
+        if per_stage and "stages" not in names:
+            return f"{per_stage[0].name} is per stage, but no column counts them. Add one: stages"
+        return ""
+    wanted = set().union(*missing.values())
+    near = [column for column in layout.set_aside if column.meaning.role.quantity in wanted]
+    lack = "no column gives " + " or ".join(f"the {what}" for what in missing)
+    if not near:
+        return (
+            f"{lack}. It has {listing((title.text for title in table.headings), 12)}; "
+            "fill in columns named like pat_id, pump_speed_rpm, pump_flow_l_s, pump_head_m and "
+            "pump_power_kw or pump_efficiency, or the same with turbine_"
+        )
+    cure = "Ask the maker for the flow, head and efficiency at the best efficiency point (BEP)"
+    if any(column.meaning.role.name == "power_kw" for column in near):
+        cure += "; a power that is the shaft's at that point is read under a header 'shaft power'"
+        cure += ", with its unit"
+    return f"{lack}: {'; '.join(f'{c.name} {c.meaning.objection}' for c in near)}. {cure}"
+
+
+def _unused(table: Table, layout: Layout) -> list[str]:
+    said = [
+        f"{column.name} is not used: it {column.meaning.objection}" for column in layout.set_aside
+    ]
+    if layout.unknown:
+        said.append(
+            f"columns that are not used: {listing(layout.unknown, 40)}; list them in the "
+            "catalogue's ignore_columns if that is right"
+        )
+    return [f"{table.place()}: {text}" for text in said]
+
+
+def _entries(table: Table, layout: Layout, form: Catalogue, warnings: list[str]) -> list[Entry]:
+    columns = layout.columns
+    figures = {role: column for role, column in columns.items() if column.values is not None}
+    if not form.mode and Role("mode") not in columns and _BARE_FLOW in columns:
+        warnings.append(
+            "its columns name neither mode, so they are read as pump mode; say so, or otherwise, "
+            f'with {{ file = "{form.file}", mode = "pump" }} in `catalogues`'
+        )
+    powers = [c for c in layout.set_aside if c.meaning.role.name == "power_kw"]
+    notes = layout.caveats + [f"{c.name} is not used: it {c.meaning.objection}" for c in powers]
+    entries = []
+    for row in range(table.body.height):
+        texts = {role.name: c.cells[row] for role, c in columns.items() if role not in figures}
+        others = {name: text for name, text in texts.items() if text}
+        entry = Entry(table.place(row), others=others, notes=list(notes))
+        name = others.get("pat_id") or others.get("model") or ""
+        if all(_value(c, row) is None for c in figures.values()) or _SUMMARY.fullmatch(name):
+            if name:
+                warnings.append(
+                    f"{entry.place} ('{name[:40]}') is not a machine, and is passed over"
+                )
+            continue
+        bare = mode_in(tokens(others.pop("mode", ""))) or form.mode or "pump"
+        _fill(entry, figures, row, bare)
+        _quote(entry, figures.get(Role("price")), row)
+        _compare_with_bep(entry, layout, row)
+        if table.overflow[row]:
+            entry.fault = "it has more fields than the header; quote cells that hold the separator"
+        entries.append(entry)
+    _check_stacks(entries)
+    _name(entries)
+    return entries
+
+
+def _value(column: Column | None, row: int) -> float | None:
+    return column.values[row] if column and column.values else None
+
+
+def _fill(entry: Entry, figures: dict[Role, Column], row: int, bare: str) -> None:
+    """Puts a row's figures where they belong; `bare` is the mode of columns that name none."""
+    stages = _value(figures.get(Role("stages")), row)
+    for role in sorted(figures, key=lambda r: r.mode != ""):  # a named mode has the last word
+        column, value = figures[role], _value(figures[role], row)
+        if value is None:
+            cell = column.cells[row]
+            on_request = role.name == "price" and not any(map(str.isdigit, cell))
+            if cell.lower() not in NOTHING and not on_request:
+                entry.fault = f"'{cell[:40]}' under {column.name} is not a number"
+            continue
+        if column.meaning.per_stage:
+            if stages is None:
+                entry.fault = entry.fault or f"{column.name} is per stage, but stages is empty"
+            value *= stages or 1
+        if role.mode is None:
+            entry.others[role.name] = value
+        elif role.name == "speed_rpm" and not role.mode and _BARE_FLOW not in figures:
+            for name, mode in entry.modes.items():
+                if _value(figures.get(Role("flow_l_s", name, "flow_l_s")), row) is not None:
+                    mode.speed_rpm = value
+        else:
+            setattr(entry.modes[role.mode or bare], role.name, value)
+
+
+def _quote(entry: Entry, prices: Column | None, row: int) -> None:
+    stated = entry.others.pop("price_currency", "")
+    if prices and "price" in entry.others:
+        try:
+            entry.others["price_currency"] = quoted_currency(
+                prices.title.text, prices.cells[row], "" if stated.lower() in NOTHING else stated
+            )
+        except ValueError as error:
+            entry.fault = entry.fault or str(error)
+
+
+def _compare_with_bep(entry: Entry, layout: Layout, row: int) -> None:
+    for role, best in layout.at_bep.items():
+        duty = layout.columns[role]
+        value, at_bep = _value(duty, row), _value(best, row)
+        if value and at_bep and abs(value / at_bep - 1) > _NEAR_BEP:
+            entry.doubts.append(
+                f"{duty.name} is a duty point, not the BEP that {best.name} gives; for want of "
+                "the whole BEP the duty is taken for it, and the turbine's figures are unsafe. "
+                "Give the flow, head and efficiency there, with BEP in their headers"
+            )
+            return
+
+
+def _check_stacks(entries: list[Entry]) -> None:
+    """One pump with the same head from different numbers of stages has its head per stage."""
+    stacks = defaultdict(list)
+    for entry in entries:
+        pump = entry.modes["pump"]
+        if pump.head_m and entry.others.get("stages"):
+            stacks[pump.speed_rpm, pump.flow_l_s, pump.head_m, pump.efficiency].append(entry)
+    for stack in stacks.values():
+        if len({entry.others["stages"] for entry in stack}) > 1:
+            for entry in (entry for entry in stack if entry.others["stages"] > 1):
+                entry.fault = entry.fault or (
+                    "it has the head of the same pump with another number of stages; if that is "
+                    "the head of one stage, write 'per stage' in its header"
+                )
+
+
+def _name(entries: list[Entry]) -> None:
+    """Without a pat_id, a row is named by maker, model and variant, and by speed if need be."""
+    for entry in entries:
+        others = entry.others
+        parts = [others.get("maker"), others.pop("model", None), others.pop("variant", None)]
+        stages = others.get("stages", 1)
+        built = " ".join(filter(None, [*parts, None if stages == 1 else f"x{stages:g}"]))
+        entry.pat_id = others.get("pat_id") or (built if parts[1] else "")
+        if poles := others.pop("poles", None):
+            others.setdefault("pole_pairs", poles / 2)
+    speeds = Counter(
+        pat_id for pat_id, _ in {(e.pat_id, e.modes["pump"].speed_rpm) for e in entries}
+    )
+    for entry in entries:
+        speed = entry.modes["pump"].speed_rpm
+        if (
+            entry.others.pop("pat_id", None) is None
+            and entry.pat_id
+            and speed
+            and speeds[entry.pat_id] > 1
+        ):
+            entry.pat_id += f" {speed:g}rpm"

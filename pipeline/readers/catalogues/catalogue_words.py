@@ -1,0 +1,256 @@
+"""What one header of a catalogue says, in six languages."""
+
+import re
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+from pipeline.readers.catalogues.quotes import currency_in
+from pipeline.readers.tables.headings import Heading, heading
+from schemas.units import Dimension, Unit, parse_unit
+
+
+class Quantity(NamedTuple):
+    """A quantity's dimension, the words for it, and the range of a typical value."""
+
+    dimension: Dimension
+    words: str
+    low: float
+    high: float
+
+
+QUANTITIES = {
+    "efficiency": Quantity("percent", r"eta|η|eff\w*|efic\w+|rend\w*|\w*wirkungsgrad", 0, 100),
+    "speed_rpm": Quantity(
+        "speed", r"n|speed|rpm|giri|veloci\w+|rotacao|vitesse|\w*drehzahl", 100, 20_000
+    ),
+    "flow_l_s": Quantity(
+        "flow",
+        r"q|flow\w*|capacity|discharge|portata|caudal|vazao|debit|\w*(strom|fluss|menge)",
+        0,
+        50_000,
+    ),
+    "head_m": Quantity(
+        "head",
+        r"h|head|tdh|hmt|prevalenza|salto|altura|carga|queda|hauteur|chute|\w*h(o|oe)he",
+        0,
+        1000,
+    ),
+    "power_kw": Quantity(
+        "power", r"p[12]?|power|poten\w+|puissance|\w*leistung(sbedarf|saufnahme)?", 0, 5000
+    ),
+}
+PUMP = r"pump\w*|pompa|pompe|bomba"
+TURBINE = r"turbin\w*|pat"
+_BEST = r"bep|best\w*|opt|optim\w+|ottim\w+|otim\w+"
+_RATED = r"rated|nom|nominal\w*|nenn\w*|duty|design|operating|working|betriebs\w+|auslegung\w*"
+_LEAST, _MOST = r"min|minim\w+|mindest\w+", r"max|maxim\w+|massim\w+|peak"
+_MOTOR = r"motor\w*|moteur|generat(or|ore|eur)\w*|ge[nr]e?rador|drive|driver|antrieb\w*"
+_RATING = r"rating|installed|install[ae]\w+|nameplate|targa"
+_ELECTRICAL = r"p1|input|el|ele[ck]tri\w+|elettric\w+|eletric\w+|consum\w+|\w*aufnahme\w*|mains"
+_WITH_MOTOR = r"overall|wire|global\w*|total\w*|gesamt\w*|system|set|gruppo|groupe|conjunto"
+_SHAFT = r"shaft|brake|bhp|welle\w*|albero|asse|eje|eixo|arbre"
+_WATER = r"hydrauli\w+|idraulic\w+|hidraulic\w+|water"
+_ELSEWHERE = (
+    r"npsh\w*|suction|saug\w+|aspira\w+|inlet|static|specific|critical|shut\w*|closed|zero|null\w*|"
+    r"runout|loss|losses|cooling|seal|leak\w*|factor|class|classe|index|mei|tolerance"
+)
+_RUNAWAY = r"runaway|durchgang\w*|fuga|emballement|embalamiento|disparo"
+_STAGE = r"stage|stadio|etapa|estagio|etage|stufe"
+_STAGES = rf"({_STAGE})s?|stadi|stufen(an)?(zahl)?"
+_COUNT = r"n|no|nr|nb|num\w*|nombre|anzahl|count|of|de|di|d|der|o"
+_PER_STAGE = re.compile(
+    r"(?i)(\s*/\s*|[\s_](per|pro|par|por|je)[\s_])(stage|stadio|etapa|est[aá]gio|[eé]tage|stufe)"
+)
+_SYMBOL = re.compile(r"(q|h|p|n|eta|η)_?(max|min|opt|bep|nom|n|0)")
+_SUBSCRIPTS = {"n": "nom", "0": "zero"}
+
+_PRICE = r"price|quote|quotation|prezzo|precio|preco|prix|\w*preis"
+_COST = r"costs?|costo|coste|custo|cout|\w*kosten"
+_OF_THE_MACHINE = (
+    rf"{_COST}|{PUMP}|{TURBINE}|{_MOTOR}|machine|unit\w*|total\w*|net\w*|list|purchase|quoted|"
+    r"equipment|capital|estimated|each|per|in|of|and|k|x1000|thousands?"
+)
+_EXTRA = (
+    r"ship\w+|freight|deliver\w*|carriage|transport\w*|trasporto|spedizione|envio|f[lr]ete|port|"
+    r"livraison|versand\w*|fracht\w*|liefer\w*|pack\w+|instal\w+|montag\w+|commissioning|mainten\w+|"
+    r"manuten\w+|wartung\w*|service|spares?|ersatz\w*|energ\w+|electricity|strom\w+|kwh|mwh|annual|"
+    r"year|tax|vat|iva|tva|mwst|duty|discount|inverter|vfd|valve|accessor\w+|options?|"
+    r"date|valid\w*|no|nr|number|ref\w*|id|group|code"
+)
+_WITH_OR_WITHOUT = (
+    r"inc|incl\w*|inkl\w*|ex|excl\w*|escl\w*|exkl\w*|with|without|plus|before|"
+    r"con|senza|sin|com|sem|avec|sans|hors|mit|ohne|zzgl"
+)
+_CURRENCY = r"currency|ccy|valuta|moneda|divisa|moeda|devise|w(a|ae)hrung"
+
+_OTHERS = {
+    "pat_id": "patid id pumpid machineid code codice codigo kennung",
+    "model": "model modello modelo modele modell name nome nombre nom bezeichnung pump machine pat "
+    "pumpmodel modelname modelno",
+    "variant": "impeller impellermm impellerdiameter impellerdiametermm diameter diametermm size "
+    "girante rodete rotor roue laufrad",
+    "maker": "maker manufacturer brand make vendor costruttore produttore marca fabricante "
+    "fabricant marque hersteller",
+    "type": "type pumptype tipo typ bauart",
+    "mode": "mode modo betrieb betriebsart",
+    "curve_model": "curvemodel curvefamily",
+    "source": "source reference fonte fuente quelle",
+    "notes": "notes note notas",
+    "pole_pairs": "polepairs pp coppiepolari paresdepolos pairesdepoles polpaare",
+    "poles": "poles poli polos pole polzahl",
+}
+_BY_KEY = {key: name for name, keys in _OTHERS.items() for key in keys.split()}
+_UNIT_NAMES = {"rpm": "speed_rpm", "bhp": "power_kw", "hp": "power_kw", "kw": "power_kw"}
+
+MOTOR_SIZE = "is a motor's size, not the power at the shaft"
+
+
+@dataclass(frozen=True)
+class Role:
+    """What a column is used for."""
+
+    name: str
+    """A field of `Spec`, or a quantity of `Mode`."""
+    mode: str | None = None
+    """"pump", "turbine", "" for a quantity that names neither, or None for a field of `Spec`."""
+    quantity: str | None = None
+    """A key of `QUANTITIES`, for a figure that has a unit."""
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """All that a header says of its column."""
+
+    role: Role
+    unit: Unit | None = None
+    point: Literal["best", "unsaid", "rated"] = "unsaid"
+    """Where on the curve its figures lie."""
+    named_mode: str = ""
+    per_stage: bool = False
+    at_shaft: bool = False
+    objection: str = ""
+    """Why it cannot fill its role, as the rest of a sentence that starts with its header."""
+
+
+def says(words: tuple[str, ...] | list[str], pattern: str) -> bool:
+    """Whether one of the folded words is, as a whole, one of the pattern's."""
+    return any(re.fullmatch(pattern, word) for word in words)
+
+
+def mode_in(words: tuple[str, ...] | list[str]) -> str:
+    """The mode that some words name: "turbine", "pump", or "" for neither."""
+    return "turbine" if says(words, TURBINE) else "pump" if says(words, PUMP) else ""
+
+
+def meaning_of(title: Heading) -> Meaning | None:
+    """What a header says of its column, or None if it names nothing that a catalogue holds."""
+    per_stage = says(title.words, rf"{_STAGE}|stufen\w*(he|leistung)")
+    if _PER_STAGE.search(title.text):
+        whole = heading(_PER_STAGE.sub("", title.text))
+        title, per_stage = replace(whole, unit=whole.unit or title.unit), True
+    words = _spelled_out(title.words)
+    if title.key in _UNIT_NAMES:
+        name, unit = _UNIT_NAMES[title.key], title.unit or parse_unit(title.key)
+        return Meaning(Role(name, "", name), unit, per_stage=per_stage, at_shaft=title.key == "bhp")
+    if (unit := parse_unit(title.text)) and unit.dimension == "speed":
+        return Meaning(Role("speed_rpm", "", "speed_rpm"), unit)
+    if title.unit is None:
+        counted = [word for word in words if not re.fullmatch(_COUNT, word)]
+        if title.key in _BY_KEY:
+            return Meaning(Role(_BY_KEY[title.key]))
+        if len(counted) == 1 and says(counted, _STAGES):
+            return Meaning(Role("stages"))
+        if says(words, _CURRENCY):
+            return Meaning(Role("price_currency"))
+    if says(words, f"{_PRICE}|{_COST}"):
+        return Meaning(Role("price"), objection=_not_the_price(title))
+    quantity = _quantity(words, title.unit)
+    return _figure(quantity, words, title.unit, per_stage) if quantity else None
+
+
+def is_a_motors(title: Heading) -> bool:
+    """Whether a header speaks of the motor or generator alone."""
+    return says(title.words, _MOTOR) and not mode_in(title.words) and not _qualified(title)[1]
+
+
+def _spelled_out(words: tuple[str, ...]) -> list[str]:
+    """`Qmax` is `Q max`."""
+    spelled: list[str] = []
+    for word in words:
+        symbol = _SYMBOL.fullmatch(word)
+        spelled += [symbol[1], _SUBSCRIPTS.get(symbol[2], symbol[2])] if symbol else [word]
+    return spelled
+
+
+def _qualified(title: Heading) -> tuple[list[str], list[str]]:
+    """The words before and from an "including" or "excluding"."""
+    words = list(title.words)
+    at = next((i for i, w in enumerate(words) if re.fullmatch(_WITH_OR_WITHOUT, w)), len(words))
+    return words[:at], words[at:]
+
+
+def _not_the_price(title: Heading) -> str:
+    words = [word for word in _qualified(title)[0] if not currency_in(word)]
+    if says(_qualified(title)[1], r"inclus[ao]|esclus[ao]|included|excluded|incluido"):
+        words = words[:-1]  # as in "IVA esclusa"
+    other_cost = not says(words, _PRICE) and not all(
+        re.fullmatch(_OF_THE_MACHINE, word) for word in words
+    )
+    if title.unit or other_cost or says(words, _EXTRA):
+        return "does not read as the price of machine and generator; if it is, name it price"
+    return ""
+
+
+def _quantity(words: list[str], unit: Unit | None) -> str | None:
+    for name, quantity in QUANTITIES.items():
+        if unit is None or unit.dimension == quantity.dimension:
+            by_unit = name == "speed_rpm" or says(words, f"{_BEST}|{_RATED}|{_MOTOR}|{_SHAFT}")
+            if says(words, quantity.words) or (unit and by_unit and not says(words, "press.*")):
+                return name
+    return None
+
+
+def _figure(name: str, words: list[str], unit: Unit | None, per_stage: bool) -> Meaning:
+    mode = mode_in(words)
+    most, least = says(words, _MOST), says(words, _LEAST)
+    named = {each for each, quantity in QUANTITIES.items() if says(words, quantity.words)}
+    # "Max efficiency" and "flow at max efficiency" are at the best point.
+    at_peak = most and "efficiency" in named and (name != "efficiency" or len(named) == 1)
+    rated = says(words, _RATED) or (name == "speed_rpm" and says(words, f"{_MOTOR}|s[iy]nc.*"))
+    found = Meaning(
+        Role(name, mode, name),
+        unit,
+        "best" if at_peak or says(words, _BEST) else "rated" if rated else "unsaid",
+        mode,
+        per_stage and name in ("head_m", "power_kw"),
+        says(words, _SHAFT),
+    )
+    if says(words, _RUNAWAY) and name == "speed_rpm":
+        return Meaning(Role("runaway_speed_rpm", None, name), unit)
+    if says(words, f"{_ELSEWHERE}|{_RUNAWAY}"):
+        return replace(found, objection="is not a figure of the best point")
+    if objection := _not_at_the_shaft(found, words):
+        return replace(found, objection=objection)
+    if (most or least) and found.point != "best":
+        if name in ("head_m", "power_kw") or (name == "efficiency" and most):
+            bound = "maximum" if most else "minimum"
+            return replace(found, objection=f"is a {bound}, and maxima are not a best point")
+        return replace(found, role=Role(f"{'max' if most else 'min'}_{name}", None, name))
+    return found
+
+
+def _not_at_the_shaft(found: Meaning, words: list[str]) -> str:
+    if found.role.name == "efficiency" and says(words, f"{_MOTOR}|{_ELECTRICAL}|{_WITH_MOTOR}"):
+        return "may count the motor's losses, and the efficiency at the shaft is needed"
+    if found.role.name != "power_kw":
+        return ""
+    if says(words, f"{_MOTOR}|{_RATING}") and not says(words, _ELECTRICAL):
+        return MOTOR_SIZE
+    if found.at_shaft:
+        return ""
+    if says(words, _ELECTRICAL):
+        side = "output" if found.named_mode == "turbine" else "input"
+        return f"reads as electrical {side}, not the power at the shaft"
+    if says(words, _WATER):
+        return "is the water's power, not that at the shaft"
+    return MOTOR_SIZE if found.point == "rated" and not says(words, "duty|operating") else ""

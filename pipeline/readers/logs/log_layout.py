@@ -1,0 +1,147 @@
+"""Which column of a log does what."""
+
+from dataclasses import dataclass, replace
+
+from pipeline.readers.logs import log_words
+from pipeline.readers.logs.quality_flags import Flag, pair_flags, quality_columns
+from pipeline.readers.logs.time_columns import clock_blocks, time_columns
+from pipeline.readers.logs.timestamps import looks_like_clock, looks_like_date, looks_like_serial
+from pipeline.readers.tables.headings import heading
+from pipeline.readers.tables.table_finder import Dialect, Row, Table, looks_numeric
+from schemas.errors import UnreadableError, listing
+from schemas.log_settings import Source
+
+_ROLES = (log_words.TAG, log_words.VALUE, log_words.UNIT, log_words.SITE, log_words.QUALITY)
+_UNNAMED_FIELDS = {"value", "mean", "last", "val"}
+_POSITIONS = {"open", "closed", "on", "off", "aperta", "chiusa", "abierta", "cerrada", "auf", "zu"}
+
+
+def _data_column(row: Row) -> int | None:
+    for is_time in (looks_like_date, looks_like_serial):
+        at = next((i for i, cell in enumerate(row) if is_time(cell)), None)
+        others = (cell for i, cell in enumerate(row) if i != at)
+        if at is not None and any(map(_is_reading, others)):
+            return at
+    return None
+
+
+def _is_reading(cell: str) -> bool:
+    return looks_numeric(cell) and not looks_like_date(cell) and not looks_like_clock(cell)
+
+
+def _header_score(cell: str) -> int:
+    if looks_like_date(cell):
+        return -100
+    title = heading(cell)
+    if log_words.names_time(title) and len(title.words) <= 5:
+        return 10
+    return int(bool(log_words.signal_of(title)) or any(title.key in role for role in _ROLES))
+
+
+LOG = Dialect(_data_column, _header_score, may_lack_header=True)
+
+
+@dataclass(frozen=True)
+class Layout:
+    time: tuple[int, ...]
+    site: int | None
+    tag: int | None
+    """Set in the long layout."""
+    unit: int | None
+    values: tuple[int, ...]
+    """Wide: one column a channel. Long: the first of them that a row fills."""
+    quality: dict[int, list[Flag]]
+    """The quality columns of each value column."""
+    own_units: dict[int, int]
+    """Wide: the unit column of each value column that has its own."""
+
+
+def find_layouts(table: Table, source: Source) -> list[Layout]:
+    """One layout; or, in a wide table, one for each time column that has readings of its own."""
+    columns = range(len(table.headings))
+    time = tuple(table.find(name, "time_column") for name in source.time_column or ())
+    whole = _layout(table, source, time or time_columns(table, columns))
+    blocks = [] if time or whole.tag is not None else clock_blocks(table)
+    if len(blocks) < 2:
+        return [whole]
+    clocks = [time_columns(table, block) for block in blocks]
+    return [
+        replace(
+            whole, time=own, values=tuple(i for i in whole.values if i in block and i not in own)
+        )
+        for block, own in zip(blocks, clocks, strict=True)
+    ]
+
+
+def _layout(table: Table, source: Source, time: tuple[int, ...]) -> Layout:
+    free = [i for i, each in enumerate(table.headings) if i not in time and each.text]
+
+    def role(setting: str, words: frozenset[str]) -> int | None:
+        if name := getattr(source, setting):
+            return None if name.lower() == "none" else table.find(name, setting)
+        named = [i for i in free if table.headings[i].key in words and table.sample(i)]
+        # A bare "name" may be anything, so any other match comes first.
+        return min(named, key=lambda i: _vagueness(table, i), default=None)
+
+    site = role("site_column", log_words.SITE)
+    if site is None and (site := role("site_column", log_words.SITE_IF_TEXT)) is not None:
+        cells = table.sample(site)
+        if any(looks_numeric(c) or looks_like_date(c) or c.lower() in _POSITIONS for c in cells):
+            site = None
+    flags = quality_columns(table, free, time[-1], source)
+    free = [i for i in free if i != site and i not in {flag.index for flag in flags}]
+    tag = role("tag_column", log_words.TAG | log_words.TAG_IF_NO_OTHER)
+    unit = role("unit_column", log_words.UNIT)
+    values = [i for i in free if table.headings[i].key in log_words.VALUE]
+    if tag is None and values and not source.tag_column:
+        tag = next((i for i in free if i != unit and table.mostly(i, _names_signal)), None)
+    if tag is not None and not values and table.headings[tag].key == "entityid":
+        values = [i for i, each in enumerate(table.headings) if each.key == "state"]
+        flags = [flag for flag in flags if flag.index not in values]
+    if source.value_column:
+        values = [table.find(source.value_column, "value_column")]
+    rest = [i for i in free if i not in (tag, unit) and table.headings[i].key != "qualitydetail"]
+    if source.tag_column and not values:
+        values = [i for i in rest if table.mostly(i, looks_numeric)]
+        if len(values) != 1:
+            raise UnreadableError(
+                f"{table.place()}: which of {listing(table.headings[i].text for i in rest)} holds "
+                "the readings is open. Set value_column under [[sources]] for this file"
+            )
+    own_units = {}
+    if tag is None or not values:
+        own_units = {} if source.unit_column else _own_units(table, free)
+        unit = None if own_units else unit
+        rest = [i for i in rest if i not in own_units.values()]
+        tag, values = None, values if source.value_column else rest
+        values = [i for i in values if len(table.cells(i).filled(1))]
+    quality = pair_flags(table, values, flags, tag is not None)
+    return Layout(time, site, tag, unit, tuple(values), quality, own_units)
+
+
+def _names_signal(cell: str) -> bool:
+    return not looks_numeric(cell) and len(cell) > 1 and bool(log_words.signal_of(heading(cell)))
+
+
+def _vagueness(table: Table, index: int) -> int:
+    """Ranks the columns that could hold the tags. InfluxDB's field does, unless it is `value`."""
+    title = table.headings[index]
+    if title.text == "_field":
+        return 2 if set(table.sample(index)) <= _UNNAMED_FIELDS else -2
+    if title.key == "entityid":
+        return -1
+    return int(title.key in log_words.TAG_IF_NO_OTHER)
+
+
+def _own_units(table: Table, free: list[int]) -> dict[int, int]:
+    """`Flow unit` is the flow's; one `Unit` of several is its left neighbour's."""
+    words = {i: table.headings[i].words for i in free}
+    units = [i for i in free if words[i] and words[i][-1] in log_words.UNIT]
+    paired: dict[int, int] = {}
+    for index in units:
+        if len(words[index]) > 1:
+            names = (words[index][:-1], (*words[index][:-1], "value"))
+            paired |= {i: index for i in free if words[i] in names}
+        elif len(units) > 1 and index - 1 in free:
+            paired[index - 1] = index
+    return paired

@@ -1,0 +1,178 @@
+"""What each system's quality codes mean. A verdict is True for good, and None if it is open."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Sequence
+
+from pipeline.readers.logs.log_words import word_set
+from pipeline.readers.tables.headings import clean, tag_key, tokens
+
+Code = float | str
+Scheme = Callable[[int], bool | None]
+"""A system's verdict on a number; None if it has no such code."""
+
+GOOD_WORDS = word_set(
+    """good ok okay valid validated normal healthy online connected success approved verified
+    checked unchecked provisional buono buona valido valida bueno buena correcto bom boa bon bonne
+    valide gut gultig"""
+)
+BAD_WORDS = word_set(
+    """bad uncertain questionable doubtful suspect invalid error errors err fault faults faulty
+    fail failed failure missing timeout offline stale cattivo cattiva errato errore guasto incerto
+    invalido malo mala fallo falla erro falha ruim mau mauvais mauvaise invalide erreur defaut
+    schlecht ungultig unsicher fehler storung gestort nok ko"""
+)
+_NO_READING = word_set(
+    """lost loss disconnected unavailable unknown unreachable uninitialized uninitialised shutdown
+    disabled poor rejected overrange underrange overflow frozen stuck nodata commfail ausfall"""
+)
+_BAD_PHRASES = re.compile(
+    r"\b(last (known|usable)|out of (serv\w*|range)|(over|under) range|scan off|off line|intf shut"
+    r"|pt created|configure|waiting for initial|initial value|sub normal|units exceeded|timed out"
+    r"|(comms?|link) down|ultimo valore)\b"
+)
+_NEGATIONS = word_set("no not non nicht kein keine nessun nessuna sin sem sans pas aucun without")
+_NEEDED = re.compile(
+    r"data|dati|datos|daten|value|reading|sample|signal|response|result|available|accurate|usable"
+    r"|comm\w*|connect\w*|respond\w*|updat\w*|working"
+)
+STATES = word_set(
+    """open opened closed shut opening closing on off auto automatic manual local remote running
+    run stopped stop idle standby active inactive regulating modulating throttling alarm alarms
+    warning high low flow day night aperta aperto chiusa chiuso abierta cerrada aberta fechada
+    ouvert ouverte ferme fermee auf zu offen geschlossen"""
+)
+"""What a valve or a plant is doing, which says nothing against a reading."""
+_ANSWERS: dict[Code, bool] = {
+    1: True, -1: True, "true": True, "yes": True, "y": True,
+    0: False, "false": False, "no": False, "n": False,
+}  # fmt: skip
+FACTORYTALK = dict.fromkeys("desu", False)
+"""Disabled, error, stale and uninitialised. Good is blank."""
+
+_UA_GOOD = {0, 0x2D, 0x2E, 0x2F, 0x30, 0x96, 0xA2, 0xA3, 0xA6, 0xA7, 0xA8, 0xA9, 0xAA, 0xBA, 0xD9}
+_UA_NO_DATA = 0xA5
+_HDA_FLAGS = {0, *(1 << bit for bit in range(9))}
+_WONDERWARE = {0: True, 133: True, 1: False, 16: False}
+
+
+def opc_da(code: int) -> bool | None:
+    """The low byte counts, and its top two bits are 11 if good. Uncertain is not good."""
+    byte = code & 0xFF
+    if code < 0 or code >> 16 not in _HDA_FLAGS:
+        return None
+    return True if byte >= 192 else False if byte <= 35 or 64 <= byte <= 91 else None
+
+
+def wincc(code: int) -> bool | None:
+    """As PROFIBUS PA: OPC DA's byte, in which the top bits 10 are good too."""
+    is_its_own = 0 <= code < 1 << 16 and code != 133 and not 256 <= code < 1024
+    return code & 0xFF >= 128 if is_its_own else None
+
+
+def wincc_validity(code: int) -> bool | None:
+    return code == 1 if 0 <= code < 128 else None
+
+
+def opc_ua(code: int) -> bool | None:
+    """32 bits, signed or not, of which the top two are 00 if good."""
+    if not -(1 << 31) <= code < 1 << 32 or -(1 << 30) <= code < 0:
+        return None
+    subcode, info = (code & 0xFFFFFFFF) >> 16, code & 0xFFFF
+    if subcode >> 14 or subcode == _UA_NO_DATA:
+        return False
+    return True if subcode in _UA_GOOD and (info == 0 or info >> 10 == 1) else None
+
+
+def ignition(code: int) -> bool | None:
+    """OPC DA's codes, and faults of its own above them, with or without their top bits."""
+    if 0 <= code < 256:
+        return opc_da(code)
+    is_fault = 256 <= code & 0xFFFF <= 1000 and code & 0xFF < 192 and not (code >> 16) & 0x3FFF
+    return False if is_fault else None
+
+
+def osisoft_pi(code: int) -> bool | None:
+    """A status is 0 if good, and else a digital state's number, negated."""
+    return True if code == 0 else False if code < -1 else None
+
+
+def wonderware(code: int) -> bool | None:
+    """133 is the good initial value of a query."""
+    return _WONDERWARE.get(code)
+
+
+def wonderware_detail(code: int) -> bool | None:
+    """Its QualityDetail: OPC DA's codes, and four for first values that are good."""
+    return True if code in (44, 150, 151, 252) else None if code > 219 else opc_da(code)
+
+
+def wiski(code: int) -> bool | None:
+    """As it is installed: 40 is good, 200 unchecked and 255 missing. Owners add their own."""
+    return {0: True, 40: True, 200: True, 255: False}.get(code)
+
+
+_SYSTEMS = (opc_da, wincc, opc_ua, ignition, osisoft_pi, wonderware)
+
+
+def code_of(text: str) -> Code:
+    """192, 192.0, 1.92E+02 and 0xC0 are one code; words are compared without case."""
+    if hexadecimal := re.fullmatch(r"(?:0x|16#|&h)([0-9a-f]{1,8})", text, re.IGNORECASE):
+        return float(int(hexadecimal[1], 16))
+    if re.fullmatch(r"-?\d{1,3}([,. \xa0'’]\d{3}){2,}", text):  # a 32-bit code, in a spreadsheet
+        return float(re.sub(r"[^-\d]", "", text))
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        return tag_key(text)
+    return number if math.isfinite(number) else tag_key(text)
+
+
+def answer(text: str) -> bool | None:
+    """Whether a cell says yes."""
+    return _ANSWERS.get(code_of(text))
+
+
+def word_verdict(text: str) -> bool | None:
+    """OPC's names start with their verdict. Elsewhere a fault's name is bad, unless negated."""
+    words = [
+        word for word in tokens(clean(text)) if word not in ("opc", "quality") and word.isalpha()
+    ]
+    said = set(words)
+    if words[:1] in (["good"], ["bad"], ["uncertain"]):
+        return words[0] == "good" and words[1:] != ["no", "data"]
+    is_fault = bool(said & (BAD_WORDS | _NO_READING) or _BAD_PHRASES.search(" ".join(words)))
+    if is_fault:
+        is_one_phrase = len(words) <= 4 and not re.search(r"[,;:/(]| -", text)
+        return is_one_phrase and (words[-1] == "free" or words[0] in _NEGATIONS)
+    if said & _NEGATIONS:
+        return False if said & GOOD_WORDS or any(map(_NEEDED.fullmatch, words)) else None
+    return True if said & GOOD_WORDS or words == ["local", "override"] else None
+
+
+def is_state(text: str) -> bool:
+    words = {word for word in tokens(text) if word.isalpha()} - _NEGATIONS
+    return bool(words) and words <= STATES
+
+
+def number_verdicts(
+    codes: Collection[int], preferred: Sequence[Scheme], home_made: Collection[int]
+) -> dict[int, bool | None]:
+    """The verdicts on which every system that could have written all these codes agrees.
+
+    0 is bad in OPC DA and good in OPC UA, so alone it is open, and beside 192 it is bad. A system
+    that is `preferred`, as the headers name it, is asked first. Codes that are all `home_made`
+    may be anyone's, and are open.
+    """
+    for scheme in preferred:
+        if None not in (verdicts := {code: scheme(code) for code in codes}).values():
+            return verdicts
+    if all(code in home_made for code in codes):
+        return dict.fromkeys(codes)
+    known = [code for code in codes if any(system(code) is not None for system in _SYSTEMS)]
+    fitting = [system for system in _SYSTEMS if all(system(code) is not None for code in known)]
+    found: dict[int, bool | None] = {}
+    for code in codes:
+        opinions = {system(code) for system in fitting or _SYSTEMS} - {None}
+        found[code] = opinions.pop() if len(opinions) == 1 else None
+    return found

@@ -1,0 +1,119 @@
+"""The rows of a log that cannot be used, and the cells that gave no number."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from pipeline.readers.logs import clock
+from pipeline.readers.logs.cells import PLACEHOLDER_TEXT, Cells, is_blank
+from pipeline.readers.logs.channels import BAD, BLANK, STOPS, Block, Channel, Rows, Section
+from pipeline.readers.logs.quality_codes import word_verdict
+from pipeline.readers.tables.headings import clean
+from pipeline.readers.tables.table_finder import OVERFLOW
+from schemas.errors import UnreadableError
+
+_CELLS_SEARCHED = 50
+_INFINITE = ("inf", "-inf", "infinity", "-infinity")
+
+
+class UnusableRows:
+    """Counts a table's rows as its blocks go by."""
+
+    def __init__(self, section: Section, timezone: str | None) -> None:
+        self.section, self.used, self.refused = section, 0, 0
+        """`refused` counts only the rows that have a reading."""
+        self._causes = (
+            "more fields than the header. Quote cells that hold the separator",
+            "no time that can be read. Correct it, or set time_column if another column holds it",
+            f"a time that {timezone} skips in spring. If the logger ignores summer time, set "
+            'a fixed timezone such as "+01:00"',
+            "no site or tag. Fill it in on every row",
+        )
+        self._counts = Counter(dict.fromkeys(self._causes, 0))
+        self._firsts: dict[str, int] = {}
+
+    def usable(self, block: Block, cells: Cells, instants: Rows) -> NDArray[np.bool_]:
+        """Which of the next block's rows can be used."""
+        table, layout, valid = self.section.table, self.section.layout, block.stamps.valid
+        overflow, skipped = block.of(table.blocks[OVERFLOW]).to_numpy(), instants == clock.NEVER
+        unnamed = np.zeros(len(skipped), bool)
+        for index in (layout.site, layout.tag):
+            if index is not None:
+                unnamed |= is_blank(block.of(table.cells(index)))
+        usable = valid & ~overflow & ~skipped & ~unnamed
+        if block.first_row + len(usable) == table.blocks.height:
+            # A half-copied file may end inside a timestamp, and 2025-05-1 is not the first of May.
+            usable[-1] &= not all(status[-1] == BLANK for _, status in cells.values())
+        self.used += int(usable.sum())
+        if usable.all():
+            return usable
+        time_text = block.of(table.cells(layout.time[0])).cast(pl.String)
+        labelled = time_text.str.contains(r"^\D+$").fill_null(False).to_numpy()  # "Total", "Max"
+        numeric = np.logical_or.reduce([~np.isnan(values) for values, _ in cells.values()])
+        numeric &= block.groups != STOPS
+        if layout.tag is not None:
+            markers = block.of(table.cells(layout.tag)).cast(pl.String).str.starts_with("$RT_")
+            numeric &= ~markers.fill_null(False).to_numpy()
+        problems = (
+            overflow & valid,
+            ~valid & numeric & ~labelled,
+            skipped & valid,
+            unnamed & valid & numeric,
+        )
+        self.refused += int(np.logical_or.reduce(problems).sum())
+        for cause, rows in zip(self._causes, problems, strict=True):
+            if rows.any():
+                self._counts[cause] += int(rows.sum())
+                self._firsts.setdefault(cause, block.first_row + int(np.argmax(rows)))
+        return usable
+
+    def warnings(self) -> list[str]:
+        """One for each cause, the commonest first. Raises that one if most rows are refused."""
+        table, messages = self.section.table, []
+        for cause, count in (+self._counts).most_common():
+            first, times = self._firsts[cause], self.section.layout.time
+            others = f" and {count - 1:,} more rows" if count > 1 else ""
+            shown = " ".join(clean(table.cells(index).cell(first)) for index in times)
+            messages.append(f"{table.place(first)} ('{shown.strip()[:40]}'){others}: {cause}")
+        if self.refused > self.used:
+            raise UnreadableError(messages[0])
+        return messages
+
+
+class UnreadCells:
+    """Notes, for each channel, the first texts that stood in place of a number."""
+
+    def __init__(self, section: Section, groups: Collection[int]) -> None:
+        self.section, self._groups = section, [*groups, STOPS]
+        self._first_rows: dict[tuple[int, int], dict[str, int]] = defaultdict(dict)
+
+    def add(self, block: Block, cells: Cells, usable: NDArray[np.bool_]) -> None:
+        for column, (values, status) in cells.items():
+            rows = np.flatnonzero((status == BAD) & np.isnan(values) & usable)
+            if not len(rows) or not len(rows := rows[np.isin(block.groups[rows], self._groups)]):
+                continue
+            texts = block.of(self.section.table.cells(column)).gather(rows).cast(pl.String)
+            frame = pl.DataFrame({"group": block.groups[rows], "text": texts, "row": rows})
+            firsts = frame.drop_nulls().unique(["group", "text"], keep="first", maintain_order=True)
+            firsts = firsts.filter(pl.int_range(pl.len()).over("group") < _CELLS_SEARCHED)
+            for group, text, row in firsts.iter_rows():
+                if len(known := self._first_rows[column, group]) < _CELLS_SEARCHED:
+                    known.setdefault(text, block.first_row + row)
+
+    def first(self, channel: Channel) -> str | None:
+        """A channel's first such cell that is no status either, with its cure."""
+        groups = self.section.channels[channel], STOPS
+        found = [pair for g in groups for pair in self._first_rows[channel.column, g].items()]
+        for text, row in sorted(found, key=lambda pair: pair[1]):
+            is_status = word_verdict(text) is False or text[:1] == "#" or text.lower() in _INFINITE
+            if text.strip() and not is_status and not re.match(PLACEHOLDER_TEXT, text):
+                return (
+                    f"{self.section.table.place(row)}: '{clean(text)[:40]}' of '{channel.tag}' is "
+                    "not a number in a unit that it can have. Export plain numbers, or set "
+                    "value_column under [[sources]] if another column holds them"
+                )
+        return None

@@ -1,0 +1,286 @@
+"""From when to when each row of a table of prices holds, in UTC."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from pipeline.readers.logs import log_words
+from pipeline.readers.logs.clock import NEVER, Millis, instants, settle
+from pipeline.readers.logs.offsets import offset_ms
+from pipeline.readers.logs.time_columns import time_columns
+from pipeline.readers.logs.timestamps import Stamps, looks_like_clock, looks_like_date, read_stamps
+from pipeline.readers.prices.price_column import PriceColumn, titles
+from pipeline.readers.tables.table_finder import Table
+from schemas.constants import MS_PER_DAY, MS_PER_HOUR
+from schemas.errors import UnreadableError
+from schemas.zones import zone_name
+
+MS_PER_MINUTE = 60_000
+_RANGE = r"^(.*\d.*?)\s+(?:[-–]|to)\s+(.*\d.*)$"
+_CLOCK_RANGE = r"^\s*(\d\d?(?::\d\d)?)\s*[-–]\s*(\d\d?(?::\d\d)?)\s*$"
+_MARKET_CLOCKS = {
+    r"cet\W+cest|mez\W+mesz": "Europe/Brussels",
+    r"eet\W+eest": "Europe/Athens",
+    r"wet\W+west": "Europe/Lisbon",
+    r"gmt\W+bst": "Europe/London",
+}
+_SHORT_FOR = {"cet": "Europe/Brussels", "mez": "Europe/Brussels", "eet": "Europe/Athens"}
+"""Markets write these for their clock all year."""
+_END = log_words.END | {"ending"}
+_COUNTED = {"hour", "hours", "he", "period", "periodo", "ora", "hora", "heure", "stunde"}
+_PERIOD_MINUTES = {(23, 25): 60, (46, 50): 30, (92, 100): 15}
+"""By the highest number that a day's periods reach, with the clock changes."""
+_ABOUT = 1.15
+"""Intervals within this ratio are of one length: days of 23 to 25 hours, or months."""
+
+
+@dataclass(frozen=True)
+class Intervals:
+    start_ms: Millis
+    end_ms: Millis
+    rows: NDArray[np.int64]
+    """Of the table, in the order of time. Two may have the same start."""
+    states_its_clock: bool
+
+
+@dataclass(frozen=True)
+class _Labels:
+    stamps: Stamps
+    ends: Stamps | None = None
+    are_ends: bool = False
+    """Whether `stamps` label each interval by its end."""
+    elapsed_ms: Millis | None = None
+    """After `stamps`, for numbered periods."""
+
+
+def split_range(cell: str) -> str:
+    """The start of `01.01.2022 00:00 - 01.01.2022 01:00`; any other cell as it is."""
+    return re.sub("[()]", "", re.sub(_RANGE, r"\1", cell))
+
+
+def read_intervals(
+    table: Table, prices: PriceColumn, timezone: str | None, warnings: list[str]
+) -> Intervals:
+    """Times with no offset, under a heading that names no clock, are on that of `timezone`."""
+    table, range_ends = _without_ranges(table, prices.index)
+    others = [i for i in range(len(table.headings)) if i != prices.index]
+    columns = time_columns(table, others)
+    stated = _stated_zone(table, columns)
+    zone = stated or timezone
+    labels = _labels(table, columns, others, range_ends, zone)
+    stamps, has_price = labels.stamps, ~np.isnan(prices.per_mwh)
+    _check_read(table, has_price & ~stamps.valid, has_price, warnings)
+    rows = np.flatnonzero(stamps.valid)
+    earlier, later = (each[rows] for each in _instants(stamps, zone, labels.are_ends))
+    if len(lost := rows[(earlier == NEVER) & has_price[rows]]):
+        warnings.append(
+            f"{table.place(lost[0])} has a price at a time that the clocks of {zone} skip. If the "
+            "file is on a fixed clock, half its year is an hour out: head its times like "
+            "'Time (UTC+1)'"
+        )
+    rows, earlier, later = (each[earlier != NEVER] for each in (rows, earlier, later))
+    times = settle(earlier, later)
+    if labels.elapsed_ms is not None:
+        times = times + labels.elapsed_ms[rows]
+    order = np.argsort(times, kind="stable")
+    rows, times = rows[order], _to_minutes(times[order])
+    if labels.ends is not None and labels.ends.valid[rows].all():
+        start, end = times, _to_minutes(_stated_ends(table, labels.ends, stamps, rows, times, zone))
+    elif labels.are_ends:
+        start, end = times - _lengths(-times[::-1], warnings)[::-1], times
+    else:
+        start, end = times, times + _lengths(times, warnings)
+    return Intervals(start, end, rows, bool(stated) or bool(stamps.absolute[rows].all()))
+
+
+def _to_minutes(ms: Millis) -> Millis:
+    return (ms + MS_PER_MINUTE // 2) // MS_PER_MINUTE * MS_PER_MINUTE
+
+
+def _without_ranges(table: Table, price: int) -> tuple[Table, dict[int, pl.Series]]:
+    """The table with the start of each range of times in its place, and their ends by column."""
+    ends, body = {}, table.body
+    for index in range(len(table.headings)):
+        if index == price or table.column(index).dtype != pl.String:
+            continue
+        for form in (_CLOCK_RANGE, _RANGE):
+            cells = table.sample(index)
+            if 2 * sum(bool(re.match(form, cell)) for cell in cells) > len(cells):
+                text = table.column(index).str.replace_all("[()]", "")
+                start, end = (
+                    text.str.extract(form, side).str.replace(r"^(\d\d?)$", "$1:00")
+                    for side in (1, 2)
+                )
+                ends[index], body = end, body.with_columns(start)
+                break
+    return table.with_body(body), ends
+
+
+def _stated_zone(table: Table, columns: tuple[int, ...]) -> str | None:
+    text = " ".join([*(table.headings[i].text for i in columns), table.grid.zone or ""])
+    for name in re.findall(r"[A-Z][a-z]+/[A-Z][\w/]+", text):
+        try:
+            return zone_name(name)
+        except ValueError:
+            continue
+    plain = text.lower().replace("_", " ").replace("−", "-")
+    if zone := _market_clock(plain):
+        return zone
+    if fixed := re.search(r"(?:utc|gmt)\s*([-+]\d[\d:]*)?(?![a-z])", plain):
+        if not fixed[1]:
+            return "UTC"
+        try:
+            return zone_name(fixed[1])
+        except ValueError as error:
+            raise UnreadableError(f"{table.place()}: {str(error).rstrip('.')}") from None
+    for word in re.findall(r"\b[a-z]{3,4}\b", plain):
+        if word in _SHORT_FOR:
+            return _SHORT_FOR[word]
+        if (offset := offset_ms(word)) is not None:
+            hours, minutes = divmod(abs(offset) // MS_PER_MINUTE, 60)
+            return zone_name(f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}")
+    return _market_clock(" ".join(titles(table)).lower())
+
+
+def _market_clock(text: str) -> str | None:
+    return next((zone for form, zone in _MARKET_CLOCKS.items() if re.search(form, text)), None)
+
+
+def _labels(
+    table: Table,
+    columns: tuple[int, ...],
+    others: list[int],
+    range_ends: dict[int, pl.Series],
+    zone: str | None,
+) -> _Labels:
+    order = "dmy" if "mtu" in table.headings[columns[0]].words else None
+    cells = [table.column(i) for i in columns]
+
+    def read(series: list[pl.Series]) -> Stamps:
+        return read_stamps(series, order, table.place, zone)
+
+    def named(words: set[str] | frozenset[str]) -> list[int]:
+        return [i for i in others if words & set(table.headings[i].words)]
+
+    for index in named(_COUNTED) if len(columns) <= 2 else ():
+        if index not in range_ends and (counted := _counted(read(cells[:1]), table.column(index))):
+            return counted
+    stamps = read(cells)
+    ends = [range_ends[i] for i in columns if i in range_ends]
+    ends += [table.column(i) for i in named(_END) if i not in columns]
+    for end in ends:
+        first = next(iter(end.cast(pl.String).drop_nulls()), "")
+        if looks_like_clock(first) and not stamps.absolute.any():
+            clock = read([pl.Series(["2000-01-01"] * len(end)), end])
+            length = (clock.ms - stamps.ms - 1) % MS_PER_DAY + 1
+            return _Labels(stamps, replace(stamps, ms=stamps.ms + length, valid=clock.valid))
+        if looks_like_date(first) and len(columns) == 1:
+            found = read([end])
+            if not re.search(r"\d:\d", first) and not _meet(stamps, found):
+                found = replace(found, ms=found.ms + MS_PER_DAY)  # the last day is included
+            return _Labels(stamps, found)
+    text = cells[-1].cast(pl.String)
+    ends_at_24 = text.str.contains(r"(^|[ T])24:00").any()
+    starts_at_0 = text.str.contains(r"(^|[ T])0?0:00").any()
+    are_ends = bool(set(named(_END)) & set(columns)) or (ends_at_24 and not starts_at_0)
+    return _Labels(stamps, are_ends=are_ends)
+
+
+def _meet(starts: Stamps, ends: Stamps) -> bool:
+    """Whether some interval begins on the date on which another ends."""
+    return bool(np.isin(ends.ms[ends.valid & (ends.ms != starts.ms)], starts.ms).any())
+
+
+def _counted(days: Stamps, cells: pl.Series) -> _Labels | None:
+    """Dates beside the numbers of their hours, half-hours or quarters, counted from 1."""
+    numbers = cells.cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False)
+    count, valid = numbers.fill_null(0).to_numpy().astype(np.int64), days.valid
+    valid = valid & numbers.is_not_null().to_numpy()
+    if not valid.any() or (days.ms[valid] % MS_PER_DAY).any() or count[valid].min() != 1:
+        return None
+    dates, day = np.unique(np.where(valid, days.ms, 0), return_inverse=True)
+    highest = np.zeros(len(dates), np.int64)
+    np.maximum.at(highest, day, count)
+    minutes = np.zeros(len(count), np.int64)
+    for (low, high), length in _PERIOD_MINUTES.items():
+        minutes[(low <= highest[day]) & (highest[day] <= high)] = length
+    if not minutes.any():
+        return None
+    minutes[minutes == 0] = minutes[minutes > 0][-1]  # a day that was cut short
+    elapsed = (count - 1) * minutes * MS_PER_MINUTE
+    by_the_clock = highest[day] * minutes * MS_PER_MINUTE == MS_PER_DAY
+    stamps = replace(days, ms=days.ms + elapsed * by_the_clock, valid=valid)
+    return _Labels(stamps, elapsed_ms=elapsed * ~by_the_clock)
+
+
+def _check_read(
+    table: Table, unread: NDArray[np.bool_], has_price: NDArray[np.bool_], warnings: list[str]
+) -> None:
+    if not unread.any():
+        return
+    row = int(unread.argmax())
+    what = f"{table.place(row)} ('{table.row_text(row)}') has a price and no time that can be read"
+    if 2 * unread.sum() > has_price.sum():
+        raise UnreadableError(f"{what}. Write times like 2025-05-12 14:30")
+    warnings.append(f"{what}; such rows are left out ({unread.sum():,} in all)")
+
+
+def _instants(stamps: Stamps, zone: str | None, are_ends: bool = False) -> tuple[Millis, Millis]:
+    """The earlier and the later instant that each row's time may be."""
+    if zone is None:
+        return stamps.ms, stamps.ms
+    earlier, later = instants(stamps.ms, zone)
+    if are_ends:  # an hour may end at the 02:00 that spring skips
+        before = instants(stamps.ms - 1, zone)[0]
+        earlier, later = (
+            np.where((each == NEVER) & (before != NEVER), before + 1, each)
+            for each in (earlier, later)
+        )
+    return np.where(stamps.absolute, stamps.ms, earlier), np.where(
+        stamps.absolute, stamps.ms, later
+    )
+
+
+def _stated_ends(
+    table: Table,
+    ends: Stamps,
+    starts: Stamps,
+    rows: NDArray[np.int64],
+    start_ms: Millis,
+    zone: str | None,
+) -> Millis:
+    earlier, later = (each[rows] for each in _instants(ends, zone, are_ends=True))
+    end_ms = np.where(earlier > start_ms, earlier, later)
+    if (backwards := end_ms <= start_ms).any():
+        raise UnreadableError(
+            f"{table.place(rows[backwards.argmax()])}: its interval does not end after it "
+            "starts. Correct it"
+        )
+    by_the_clock = (ends.ms - starts.ms)[rows]
+    is_bare = ~(starts.absolute | ends.absolute)[rows]
+    # The first 02:00 to 03:00 of an autumn night is one hour long, not two.
+    is_short = is_bare & (by_the_clock > 0) & (by_the_clock <= MS_PER_HOUR)
+    return np.where(is_short, np.minimum(end_ms, start_ms + by_the_clock), end_ms)
+
+
+def _lengths(times: Millis, warnings: list[str]) -> Millis:
+    """How long each price holds, where only its start is given: up to the next, but not over a
+    hole among even intervals."""
+    distinct, which = np.unique(times, return_inverse=True)
+    gaps = np.diff(distinct)
+    if not len(gaps):
+        raise UnreadableError(
+            "it has prices for fewer than two times. For one price, set price_per_mwh"
+        )
+    ratios = gaps[1:] / gaps[:-1]
+    if len(ratios) and np.mean((ratios < _ABOUT) & (ratios > 1 / _ABOUT)) < 0.5:
+        warnings.append("its times are unevenly spaced, so each price holds up to the next")
+        return np.append(gaps, gaps.min())[which]
+    around = np.sort(sliding_window_view(np.pad(gaps, 5, "reflect"), 5), axis=1)[:, 2]
+    before, after = around[: len(gaps)], around[6:]
+    lengths = np.where(gaps <= _ABOUT * np.maximum(before, after), gaps, before)
+    return np.append(lengths, lengths[-1])[which]

@@ -1,0 +1,156 @@
+"""Delimited text. The form is found on the first lines; Polars' native reader does the rest."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+
+import numpy as np
+import polars as pl
+
+from pipeline.readers.tables.blocks import Blocks
+from pipeline.readers.tables.grid import LINE, SAMPLE_ROWS, Grid, cells_from_rows, check_shape
+from pipeline.readers.tables.influx import is_annotated, less_annotations
+from pipeline.readers.tables.scratch import Content
+from pipeline.readers.tables.text_encodings import Text
+from schemas.errors import UnreadableError
+from schemas.log_settings import FileForm, Limits
+
+_SEPARATORS = ("\t", ";", "|", ",")
+_CELL_BYTES = 16
+_QUOTED = re.compile(r'"[^"]*"')
+_NUMERIC_FIELD = re.compile(r"(?:^|[\t;|,])\s*[-+]?\d[\d.:/ T-]*(?:$|[\t;|,])")
+_DATE_THEN_CLOCK = re.compile(r"(?<=\d) (?=\d\d?:\d\d)|(?<=:\d\d) (?=[AP]M\b)| (?=[\[(])")
+
+
+class _StrayQuote(Exception):
+    """The native reader did not give one row for each line."""
+
+
+def read_delimited(raw: bytes, form: FileForm, limits: Limits) -> Grid:
+    """The cells of a file that is known to be delimited text, in any encoding."""
+    return split_fields(Text(Content.of(raw), form.encoding), form, limits)
+
+
+def split_fields(text: Text, form: FileForm, limits: Limits, columns: Sequence[str] = ()) -> Grid:
+    """The cells of delimited text. `columns` stands in for a missing header."""
+    annotated, scratch = is_annotated(text.head), text.content.scratch
+    head = less_annotations(text.head) if annotated else text.head
+    lines = _first_lines(head)
+    separator, glue = form.separator or _find_separator(lines), None
+    if separator == " ":
+        glue = _glue([*lines, " ".join(columns)])
+        separator, lines = "\t", _first_lines(_spaces_to_tabs("\n".join(lines).encode(), glue))
+    plain = [_QUOTED.sub("", line) for line in lines] if b'"' in head else lines
+    widths = {number: line.count(separator) + 1 for number, line in enumerate(plain, 1)}
+    fields = max(widths.values())
+    width = fields + 2  # room to notice a row with more fields than the header
+
+    def blocks() -> Iterator[tuple[bytes, int]]:
+        found: Iterable[bytes] = map(less_annotations, text) if annotated else text
+        found = (_spaces_to_tabs(block, glue) for block in found) if glue else found
+        return _counted(found, fields, limits)
+
+    try:
+        if not separator.isascii() or any(f'{separator} "' in line for line in lines):
+            raise _StrayQuote
+        cells = Blocks.of(_read_native(blocks(), separator, width), scratch)
+    except _StrayQuote:
+        most_rows = scratch.block_bytes // (_CELL_BYTES * width) + 1
+        cells = Blocks.of(_read_tolerant(blocks(), separator, width, most_rows), scratch)
+    return Grid(cells, None, separator, text.encoding, widths, "text", counts_lines=True)
+
+
+def _first_lines(head: bytes) -> list[str]:
+    lines = head.split(b"\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
+    return b"\n".join(lines).decode(errors="replace").split("\n")
+
+
+def _counted(blocks: Iterable[bytes], fields: int, limits: Limits) -> Iterator[tuple[bytes, int]]:
+    """Each with its number of lines, for as long as the table keeps within the limits."""
+    total = 0
+    for block in blocks:
+        count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+        count += not block.endswith(b"\n")
+        total += count
+        if fields <= limits.max_columns and total * fields <= limits.max_cells:
+            yield block, count
+    check_shape(total, fields, limits)
+
+
+def _find_separator(lines: list[str]) -> str:
+    if hint := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
+        return hint[1]
+    plain = [line for line in lines if line.strip() and line[0] != "#"]
+    plain = [_QUOTED.sub("x", line) if '"' in line else line for line in plain]
+    holding = {mark: [line for line in plain if mark in line] for mark in _SEPARATORS}
+    most = max(len(found) for found in holding.values())
+    for mark, found in holding.items():
+        # A decimal comma or a semicolon in a remark is on the data lines alone, not the header.
+        if 2 * len(found) > most > 0 and any(not _NUMERIC_FIELD.search(line) for line in found):
+            return mark
+    if most and 4 * most > len(plain):
+        return max(_SEPARATORS, key=lambda mark: len(holding[mark]))
+    return " "
+
+
+def _glue(lines: list[str]) -> re.Pattern[str]:
+    """The spaces that set no columns apart. A date keeps its clock unless the header names both."""
+    both = any(
+        re.search(r"(?i)\b(dat[aeu]m?|fecha) +(time|h?ora|heure|\w*zeit)\b", x) for x in lines
+    )
+    return re.compile(r" (?=[\[(])") if both else _DATE_THEN_CLOCK
+
+
+def _spaces_to_tabs(data: bytes, glue: re.Pattern[str]) -> bytes:
+    text = re.sub(r"(?m)^ +| +$", "", data.decode())
+    return re.sub(" +", "\t", glue.sub("\0", text)).replace("\0", " ").encode()
+
+
+def _read_native(
+    blocks: Iterable[tuple[bytes, int]], separator: str, width: int
+) -> Iterator[pl.DataFrame]:
+    header, line = separator.join(f"c{i}" for i in range(width)).encode() + b"\n", 1
+    for block, count in blocks:
+        # A quote that the block leaves open takes in this last line, and so shows.
+        last = b"end\n" if block.endswith(b"\n") else b"\nend\n"
+        try:
+            cells = pl.read_csv(
+                b"".join([header, block, last]),
+                separator=separator,
+                infer_schema=False,
+                truncate_ragged_lines=True,
+            )
+        except pl.exceptions.PolarsError:
+            raise _StrayQuote from None
+        if cells.height != count + 1:
+            raise _StrayQuote
+        yield cells.head(count).with_row_index(LINE, line)
+        line += count
+
+
+def _read_tolerant(
+    blocks: Iterable[tuple[bytes, int]], separator: str, width: int, most_rows: int
+) -> Iterator[pl.DataFrame]:
+    text = chain.from_iterable(io.StringIO(block.decode()) for block, _ in blocks)
+    reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+    rows: list[list[str]] = []
+    lines: list[int] = []
+    line = 1
+    try:
+        for row in reader:
+            if any("\n" in cell and cell.count(separator) >= max(width - 3, 2) for cell in row):
+                raise csv.Error
+            if len(rows) == most_rows:
+                yield cells_from_rows(rows, lines, width)
+                rows, lines = [], []
+            rows.append(row[:width])
+            lines.append(line)
+            line = reader.line_num + 1
+    except csv.Error:
+        raise UnreadableError(
+            f'line {line} opens a quote (") that takes in the lines after it, or has a field of '
+            "over 128 kB. Close or remove the quote"
+        ) from None
+    yield cells_from_rows(rows, lines, width)

@@ -1,0 +1,93 @@
+"""Cells before anyone knows which row is the header."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from pipeline.readers.tables.blocks import Blocks
+from pipeline.readers.tables.containers import over_limit
+from schemas.log_settings import Limits
+
+LINE = "line"
+SAMPLE_ROWS = 300
+_LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+
+
+@dataclass(frozen=True)
+class Grid:
+    blocks: Blocks
+    """Text columns c0, c1, ... and `LINE`, the row's number as the user sees it."""
+    sheet: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    widths: dict[int, int] | None = None
+    """Fields on each of the first lines of a delimited file."""
+    form: str = "workbook"
+    """What kind of file it came from, in the user's words."""
+    counts_lines: bool = False
+    """Whether `LINE` numbers the lines of a text, and not rows."""
+    names: tuple[str, ...] | None = None
+    """Of the columns, in a format that has them apart from the cells."""
+    units: tuple[str, ...] = ()
+    """Of those columns, likewise."""
+    zone: str | None = None
+    """Of its times, as the file spells it."""
+
+    @property
+    def cells(self) -> pl.DataFrame:
+        """All its blocks at once."""
+        return self.blocks.whole
+
+
+def check_shape(rows: int, columns: int, limits: Limits, setting: str = "max_cells") -> None:
+    if columns > limits.max_columns:
+        raise over_limit(f"it has {columns:,} columns", "max_columns", limits)
+    if rows * columns > getattr(limits, setting):
+        raise over_limit(f"it spans {rows * columns:,} cells", setting, limits)
+
+
+def cells_from_rows(
+    rows: Sequence[Sequence[str]], lines: Sequence[int], width: int
+) -> pl.DataFrame:
+    columns = [
+        pl.Series(f"c{i}", [(row[i] or None) if i < len(row) else None for row in rows], pl.String)
+        for i in range(width)
+    ]
+    return pl.DataFrame([*columns, pl.Series(LINE, lines, pl.Int64)])
+
+
+def cell_text(value: object) -> str:
+    """A typed value as a cell. A number is never ambiguous, so it must not look like 1.234."""
+    if isinstance(value, float):
+        text = str(int(value)) if value.is_integer() else repr(value)
+        return text + "0" if _LIKE_THOUSANDS.fullmatch(text) else text
+    return "" if value is None else str(value)
+
+
+def grid_of_rows(
+    rows: Sequence[Sequence[str]], form: str, limits: Limits, sheet: str | None = None
+) -> Grid:
+    width = max(map(len, rows))
+    check_shape(len(rows), width, limits, "max_sheet_cells")
+    cells = cells_from_rows(rows, range(1, len(rows) + 1), width)
+    return Grid(Blocks.of([cells]), sheet, form=form)
+
+
+def grid_of_records(
+    records: Sequence[Mapping[str, object]],
+    form: str,
+    limits: Limits,
+    lines: Sequence[int] | None = None,
+) -> Grid:
+    """A column for every key that any record has. Without `lines`, the records are numbered."""
+    names = tuple(dict.fromkeys(key for record in records for key in record))
+    check_shape(len(records), len(names), limits)
+    columns = [
+        pl.Series(f"c{i}", [cell_text(record.get(name)) or None for record in records], pl.String)
+        for i, name in enumerate(names)
+    ]
+    numbers = pl.Series(LINE, lines or range(1, len(records) + 1), pl.Int64)
+    cells = pl.DataFrame([*columns, numbers])
+    return Grid(Blocks.of([cells]), form=form, names=names, counts_lines=lines is not None)

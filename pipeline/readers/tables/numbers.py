@@ -1,0 +1,254 @@
+"""Text to numbers. The decimal mark comes from evidence in the table, never from a guess."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from pipeline.readers.tables.blocks import Column
+from pipeline.readers.tables.headings import clean
+from pipeline.readers.tables.table_finder import Table, looks_numeric
+from schemas.errors import UnreadableError
+from schemas.units import UNITS, Unit, parse_beside_number
+
+_EXPONENT = r"([eE][-+]?[0-9]+)?$"
+_FORMS = {
+    ".": r"^[-+]?([1-9][0-9]{0,2}(,[0-9]{3})+|[0-9]*)(\.[0-9]*)?" + _EXPONENT,
+    ",": r"^[-+]?([1-9][0-9]{0,2}(\.[0-9]{3})+|[0-9]*)(,[0-9]*)?" + _EXPONENT,
+}
+_OPEN = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_OTHER = {".": ",", ",": "."}
+_SUFFIX = r"^([-+−–]?[0-9\s.,'’]*[0-9](?:[eE][-+]?[0-9]+)?)\s*([^0-9\s.,'’()+-].{0,19})$"
+_MOST_SUFFIXES = 1000
+_WITNESS_CELLS = 2000
+UNIT_WITNESSES = 9
+"""So many numbers say whether a column has units beside them."""
+_MAX_WITNESSES = 40
+
+
+@dataclass(frozen=True)
+class Expect:
+    """What is known of a column before its numbers are read."""
+
+    unit: Unit | None = None
+    low: float = 0.0
+    high: float = math.inf
+    """Its typical magnitude lies between these, in the file's unit."""
+
+
+@dataclass(frozen=True)
+class _Column:
+    text: Column
+    marks: frozenset[str]
+    """The decimal marks that its cells prove."""
+    has_open_cells: bool = False
+    """Like 1,234, which either mark would explain."""
+    values: Column | None = None
+    beside: Column | None = None
+
+
+@dataclass(frozen=True)
+class Quantities:
+    """A column's numbers, and what was typed beside them."""
+
+    numbers: pl.Series
+    """Floats, null where a cell is not a finite number."""
+    beside: pl.Series | None = None
+    """Each number's own unit or prefix, if any has one."""
+
+    def rows(self, index: NDArray[np.int64]) -> "Quantities":
+        beside = None if self.beside is None else self.beside.gather(index)
+        return Quantities(self.numbers.gather(index), beside)
+
+    def in_unit(self, unit: Unit | None) -> pl.Series:
+        """The numbers in `unit`. A bare one is in it already; one of another dimension is null."""
+        if self.beside is None:
+            return self.numbers
+        converted = pl.when(pl.col("beside").is_null()).then(pl.col("number"))
+        for text in self.beside.drop_nulls().unique():
+            own = parse_beside_number(text, unit)
+            if own and unit and own.dimension == unit.dimension:
+                scale, shift = own.factor / unit.factor, (own.offset - unit.offset) / unit.factor
+                value = pl.col("number") * scale + shift
+                converted = converted.when(pl.col("beside") == text).then(value)  # type: ignore[assignment]
+        frame = pl.DataFrame({"number": self.numbers, "beside": self.beside})
+        return frame.select(converted).to_series()
+
+
+def read_quantities(
+    table: Table, wanted: Mapping[int, Expect], decimal: str | None
+) -> dict[int, Iterable[Quantities]]:
+    """Each wanted column as numbers, block by block, still in the units typed beside them."""
+    columns = {i: _examine(table.cells(i)) for i in wanted}
+    found: dict[int, Iterable[Quantities]] = {}
+    for index, column in columns.items():
+        if column.values is not None and (decimal == "." or not column.has_open_cells):
+            numbers = column.values
+        else:
+            mark = decimal or _mark_of(index, table, columns, wanted)
+            numbers = column.text.map(partial(_convert, mark=mark))
+        beside = [] if column.beside is None else [column.beside]
+        found[index] = map(Quantities, numbers.map(_finite), *beside)
+    return found
+
+
+def read_numbers(
+    table: Table, wanted: Mapping[int, Expect], decimal: str | None
+) -> dict[int, pl.Series]:
+    """Each wanted column as floats in its expected unit, null where a cell is no finite number."""
+    return {
+        index: pl.concat([block.in_unit(wanted[index].unit) for block in blocks])
+        for index, blocks in read_quantities(table, wanted, decimal).items()
+    }
+
+
+def first_numbers(cells: Iterable[object]) -> list[str]:
+    """The cells from which `unit_in_cells` judges."""
+    return list(islice(filter(looks_numeric, map(clean, cells)), UNIT_WITNESSES))
+
+
+def unit_in_cells(cells: Iterable[object]) -> Unit | None:
+    """The unit most often typed beside some numbers, if most have one, of one dimension."""
+    matches = [re.match(_SUFFIX, cell) for cell in first_numbers(cells)]
+    named = [parse_beside_number(match[2], None) for match in matches if match]
+    units = [UNITS[unit.name] for unit in named if unit]
+    if 2 * len(units) <= len(matches) or len({unit.dimension for unit in units}) > 1:
+        return None
+    return max(units, key=units.count)
+
+
+def _finite(values: pl.Series) -> pl.Series:
+    finite = values.is_finite()
+    return values if finite.all() else values.set(~finite.fill_null(True), None)
+
+
+def _is_open(text: pl.Series) -> pl.Series:
+    return text.str.contains(_OPEN)
+
+
+def _plain_numbers(text: Column) -> Column | None:
+    """None unless every cell is a number as a program writes it."""
+
+    def blocks() -> Iterable[pl.Series]:
+        for cells in text:
+            values = cells.cast(pl.Float64, strict=False)
+            if values.null_count() > cells.null_count():
+                return
+            yield values
+
+    found = Column.of(blocks(), text.scratch)
+    return found if len(found.pieces) == len(text.pieces) else None
+
+
+def _examine(column: Column) -> _Column:
+    if column.dtype.is_numeric():
+        return _Column(column, frozenset(), values=column.map(lambda c: c.cast(pl.Float64)))
+    text, beside = column.as_text(), None
+    values = _plain_numbers(text)
+    if values is not None and any(c and "." in c and not re.match(_OPEN, c) for c in text.head(20)):
+        return _Column(text, frozenset("."), values=values)
+    text = text.map(lambda cells: cells.str.normalize("NFKC").str.strip_chars(" \t\n\"'="))
+    if values is None:
+        text, beside = _less_units(text.kept())
+    text = text.map(_tidy).kept()
+    proofs, has_open_cells = dict.fromkeys(_FORMS, 0), False
+    for cells in text:
+        fits = {mark: cells.str.contains(form) for mark, form in _FORMS.items()}
+        for mark in fits:
+            proofs[mark] += int((fits[mark] & ~fits[_OTHER[mark]]).sum())
+        has_open_cells = has_open_cells or _is_open(cells).any()
+    # One mistyped cell does not unsettle a column.
+    marks = frozenset(mark for mark in proofs if proofs[mark] > 0.05 * proofs[_OTHER[mark]])
+    return _Column(text, marks, has_open_cells, beside=beside)
+
+
+def _less_units(text: Column) -> tuple[Column, Column | None]:
+    """The cells less any unit or prefix after their number, and those units."""
+    if not text.any(lambda cells: cells.str.contains(r"[0-9]\s*[^0-9\s.,()+-]")):
+        return text, None
+    suffixes = text.map(lambda cells: cells.str.extract(_SUFFIX, 2)).kept()
+    known = [s for s in suffixes.distinct(_MOST_SUFFIXES) if parse_beside_number(s, UNITS["m"])]
+    if not known:
+        return text, None
+    beside = suffixes.map(lambda cells: cells.set(~cells.is_in(known).fill_null(False), None))
+
+    def bare(cells: pl.Series, units: pl.Series) -> pl.Series:
+        return cells.str.extract(_SUFFIX, 1).zip_with(units.is_not_null(), cells)
+
+    return text.map(bare, beside), beside
+
+
+def _tidy(text: pl.Series) -> pl.Series:
+    text = text.str.replace_all("[−–]", "-")
+    if text.str.contains(r"[\s'’()]|-$").any():
+        for _ in range(2):
+            text = text.str.replace_all(r"([0-9])[\s'’]([0-9]{3})\b", "$1$2")
+        text = text.str.replace(r"^\(([0-9.,]+)\)$", "-$1").str.replace(r"^([0-9.,]+)-$", "-$1")
+    return text
+
+
+def _convert(text: pl.Series, mark: str) -> pl.Series:
+    """Reads with `mark`; a cell that only the other mark explains is read with that."""
+
+    def using(mark: str) -> pl.Expr:
+        plain = pl.first().str.replace_all(_OTHER[mark], "", literal=True)
+        number = plain.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+        return pl.when(pl.first().str.contains(_FORMS[mark])).then(number)
+
+    frame = text.to_frame("text")
+    numbers = frame.select(using(mark)).to_series()
+    if numbers.null_count() == text.null_count():
+        return numbers
+    return numbers.fill_null(frame.select(using(_OTHER[mark])).to_series())
+
+
+def _mark_of(
+    index: int, table: Table, columns: Mapping[int, _Column], wanted: Mapping[int, Expect]
+) -> str:
+    column = columns[index]
+    if not column.has_open_cells:
+        return "."
+    marks = column.marks
+    if not marks:
+        others = [i for i in range(len(table.headings)) if i not in columns][:_MAX_WITNESSES]
+        texts = [
+            c.rows(0, _WITNESS_CELLS) for c in map(table.cells, others) if c.dtype == pl.String
+        ]
+        for witnesses in (columns.values(), (_examine(text) for text in texts)):
+            marks = marks or frozenset().union(*(each.marks for each in witnesses))
+    unmarked = not marks and table.grid.separator == ","
+    if unmarked and not column.text.any(lambda cells: cells.str.contains(",")):
+        return "."
+    if len(marks) != 1 and len(column.marks) < 2:
+        marks = _possible_marks(column, wanted[index])
+        for other in columns if len(marks) != 1 else ():
+            marks &= _possible_marks(columns[other], wanted[other])
+    if len(marks) == 1:
+        return next(iter(marks))
+    row = column.text.first_row(_is_open)
+    raise UnreadableError(
+        f"{table.place(row)}: '{column.text.cell(row)}' in column '{table.headings[index].text}' "
+        'may have a decimal mark or a thousands mark. Set decimal = "." or decimal = "," for this '
+        "file"
+    )
+
+
+def _possible_marks(column: _Column, expect: Expect) -> frozenset[str]:
+    """The marks under which the median of the open cells is physically possible."""
+    if not column.has_open_cells:
+        return frozenset(_FORMS)
+    count, too_low, not_too_high = 0, dict.fromkeys(_FORMS, 0), dict.fromkeys(_FORMS, 0)
+    for block in column.text:
+        cells = block.filter(_is_open(block))
+        count += len(cells)
+        for mark in _FORMS:
+            sizes = _convert(cells, mark).abs()
+            too_low[mark] += int((sizes < expect.low).sum())
+            not_too_high[mark] += int((sizes <= expect.high).sum())
+    return frozenset(mark for mark in _FORMS if too_low[mark] <= count // 2 < not_too_high[mark])

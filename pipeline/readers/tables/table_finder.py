@@ -1,0 +1,306 @@
+"""Finds the tables in a file: header, unit row and body, below any titles."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise, zip_longest
+
+import numpy as np
+import polars as pl
+
+from pipeline.readers.tables.blocks import Blocks, Column
+from pipeline.readers.tables.containers import parts
+from pipeline.readers.tables.formats import read_grids
+from pipeline.readers.tables.grid import LINE, SAMPLE_ROWS, Grid
+from pipeline.readers.tables.headings import Heading, clean, heading, tag_key, without_unit
+from pipeline.readers.tables.scratch import Content
+from schemas.errors import UnreadableError, listing, nearest
+from schemas.log_settings import FileForm, Limits
+from schemas.units import parse_measure
+
+Row = Sequence[str]
+_NUMBER = re.compile(r"[-+−(]?\s*[.,]?\d[\d\s.,'’]*([eE][-+]?\d+)?[-)]?\s*(\D\S{0,7})?")
+OVERFLOW = "overflow"
+
+
+def looks_numeric(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How one kind of table is told from the text around it."""
+
+    data_column: Callable[[Row], int | None]
+    """For a row of data, a column that holds digits in every such row."""
+    header_score: Callable[[str], int]
+    """How strongly a cell suggests a header."""
+    may_lack_header: bool = False
+    """Whether a setting can name the columns."""
+
+
+@dataclass(frozen=True)
+class Table:
+    part: str
+    grid: Grid
+    header_line: int
+    headings: tuple[Heading, ...]
+    blocks: Blocks
+    """The rows below the header. A table that may be large is read through these alone."""
+    _samples: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def body(self) -> pl.DataFrame:
+        """All its blocks at once."""
+        return self.blocks.whole
+
+    def with_body(self, body: pl.DataFrame) -> "Table":
+        return replace(self, blocks=Blocks.of([body]))
+
+    def cells(self, index: int) -> Column:
+        """A column, block by block."""
+        return self.blocks[f"c{index}"]
+
+    def column(self, index: int) -> pl.Series:
+        """A column, all at once."""
+        return self.cells(index).whole()
+
+    def sample(self, index: int) -> list[str]:
+        """The first cells of a column that are not empty."""
+        if index not in self._samples:
+            self._samples[index] = list(filter(None, map(clean, self.cells(index).filled(30))))
+        return self._samples[index].copy()
+
+    def mostly(self, index: int, test: Callable[[str], bool]) -> bool:
+        cells = self.sample(index)[:9]
+        passed = accumulate(map(test, cells))
+        return any(2 * count > len(cells) for count in passed)
+
+    @property
+    def overflow(self) -> pl.Series:
+        """Rows with more fields than the header, whose cells may have shifted."""
+        return self.blocks[OVERFLOW].whole()
+
+    def place(self, row: int | None = None) -> str:
+        """Where a body row is, in the user's terms; without a row, where the header is."""
+        line = self.header_line if row is None else self.blocks[LINE].cell(int(row))
+        sheet = f"sheet '{self.grid.sheet}'" if self.grid.sheet else ""
+        number = f"{'line' if self.grid.counts_lines else 'row'} {line}" if line else "the header"
+        return ", ".join(filter(None, (self.part, sheet, number)))
+
+    def row_text(self, row: int) -> str:
+        """The start of a body row, to show in a message."""
+        cells = (clean(self.cells(i).cell(row)) for i in range(len(self.headings)))
+        return ", ".join(cells)[:80]
+
+    def find(self, name: str, setting: str) -> int:
+        """The column that a setting names."""
+        for spelled in (lambda h: h.text, lambda h: without_unit(h.text)):
+            for index, each in enumerate(self.headings):
+                if tag_key(spelled(each)) == tag_key(name):
+                    return index
+        names = [each.text for each in self.headings if each.text]
+        raise UnreadableError(
+            f"{self.place()}: {setting} is '{name}', but the columns are {listing(names)}."
+            f"{nearest(name, names)} Correct it, or narrow the `files` that it applies to"
+        )
+
+
+class NoHeader(UnreadableError):
+    """The file has rows of data, and nothing that names their columns."""
+
+    def __init__(self, table: Table) -> None:
+        super().__init__(f"{table.place(0)} ('{table.row_text(0)}') has no header above it")
+        self.width = len(table.headings)
+
+
+def read_tables(
+    data: bytes | Content,
+    form: FileForm,
+    limits: Limits,
+    dialect: Dialect,
+    columns: Sequence[str] = (),
+) -> list[Table]:
+    """Every table in a file. Sheets and members without one, such as notes, are passed over.
+
+    `columns` names those of a table that has no header. With none, a file that holds only such
+    tables raises `NoHeader`, if the dialect may lack one.
+    """
+    found: list[Table] = []
+    bare: list[Table] = []
+    for part in parts(data, limits):
+        for grid in read_grids(part, form, limits, columns):
+            if grid.names is not None:
+                found.append(_named(part.name, grid, grid.blocks, grid.names))
+                continue
+            tables = _tables(part.name, grid, form, dialect)
+            if tables and (not columns or _has_own_header(tables[0], dialect)):
+                found += tables
+            elif (table := _headless(part.name, grid, dialect, columns)) is not None:
+                (found if columns else bare).append(table)
+    if bare and not found and dialect.may_lack_header:
+        raise NoHeader(bare[0])
+    return found
+
+
+def _named(part: str, grid: Grid, cells: Blocks, names: Sequence[str]) -> Table:
+    named = zip_longest(names, grid.units, fillvalue="")
+    headings = tuple(heading(clean(name), clean(unit)) for name, unit in named)
+    body = _with_overflow(grid, cells, len(names), 0)
+    return Table(part, grid, 0, headings, body)
+
+
+def _has_own_header(table: Table, dialect: Dialect) -> bool:
+    """Whether the line taken for its header is one, and not a title above bare readings."""
+    filled = sum(bool(table.sample(i)) for i in range(table.blocks.width - 2))
+    is_known = any(dialect.header_score(each.text) > 0 for each in table.headings)
+    return is_known and len(table.headings) >= filled
+
+
+def _headless(part: str, grid: Grid, dialect: Dialect, columns: Sequence[str]) -> Table | None:
+    """The rows from the first that holds data, under the given names or under none."""
+    rows = enumerate(_sample(grid.blocks))
+    first = next((i for i, row in rows if dialect.data_column(row) is not None), None)
+    if first is None:
+        return None
+    cells = grid.blocks.rows(first)
+    filled = [i for i in range(cells.width - 1) if len(cells[f"c{i}"].filled(1))]
+    fields = (grid.widths or {}).get(cells[LINE].cell(0), cells.width - 1)
+    table = _named(part, grid, cells, [""] * (filled[-1] + 1))
+    if not columns:
+        return table
+    used = max(i + 1 for i in filled if cells[f"c{i}"].cell(0) is not None)
+    if not used <= len(columns) <= fields:
+        raise UnreadableError(
+            f"{table.place(0)} ('{table.row_text(0)}') has {used} fields, but `columns` names "
+            f'{len(columns)}. Name each field, with "" for one to skip, or narrow the `files` '
+            "that it applies to"
+        )
+    return _named(part, grid, cells, columns)
+
+
+def _sample(cells: Blocks) -> Iterator[list[str]]:
+    for row in cells.without(LINE).rows(0, SAMPLE_ROWS).whole.iter_rows(buffer_size=16):
+        yield [clean(cell) for cell in row]
+
+
+def _tables(part: str, grid: Grid, form: FileForm, dialect: Dialect) -> list[Table]:
+    """One table, or several where exports with different headers were pasted together."""
+    first = _table(part, grid, grid.blocks, form.header_row, dialect)
+    if first is None:
+        return []
+    table, key = first
+    starts = _pasted_headers(table, key, dialect)
+    if not starts:
+        return [table]
+    alike = {table.headings: [replace(table, blocks=table.blocks.rows(0, starts[0]))]}
+    for start, end in pairwise([*starts, table.blocks.height]):
+        cells = table.blocks.without(OVERFLOW).rows(start, end)
+        if pasted := _table(part, grid, cells, cells[LINE].cell(0), dialect):
+            alike.setdefault(pasted[0].headings, []).append(pasted[0])
+    return [
+        replace(same[0], blocks=Blocks.joined([each.blocks for each in same]))
+        for same in alike.values()
+    ]
+
+
+def _all_start_with_digits(column: pl.Series) -> bool:
+    return not column.null_count() and str(column.min()) >= "0" and str(column.max()) < ":"
+
+
+def _pasted_headers(table: Table, key: int | None, dialect: Dialect) -> list[int]:
+    if key is not None and all(map(_all_start_with_digits, table.cells(key))):
+        return []
+    name = next((each.text for each in table.headings if each.text), "")
+    suspect = pl.any_horizontal(pl.col(pl.String) == name)
+    if key is not None:
+        suspect |= ~pl.col(f"c{key}").str.contains("[0-9]")
+    frames = zip(table.blocks.without(LINE, OVERFLOW), table.blocks[LINE].starts, strict=True)
+    suspects = (frame.with_row_index("row", first).filter(suspect) for frame, first in frames)
+    starts = []
+    for index, *cells in (row for frame in suspects for row in frame.iter_rows()):
+        row = [clean(cell) for cell in cells]
+        scores = [dialect.header_score(cell) for cell in row if cell]
+        same = row[: len(table.headings)] == [each.text for each in table.headings]
+        wordy = sum(score > 0 for score in scores) >= 2 or (name in row and len(scores) >= 2)
+        if same or (wordy and min(scores) >= 0 and not any(map(_is_plain_number, row))):
+            starts.append(index)
+    return starts
+
+
+def _is_plain_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[\d.,]+", cell))
+
+
+def _is_unit_row(row: Row, dialect: Dialect) -> bool:
+    units = sum(parse_measure(cell) is not None for cell in row if cell)
+    words = sum(dialect.header_score(cell) > 0 and not parse_measure(cell) for cell in row if cell)
+    units -= sum(cell.lower() == "meter" for cell in row) * (words > 0)  # as in `Time, Meter`
+    dated = any(dialect.header_score(cell) < 0 for cell in row if cell)
+    return units > 0 and words <= units and not dated and not any(map(_is_plain_number, row))
+
+
+def _table(
+    part: str, grid: Grid, cells: Blocks, header_line: int | None, dialect: Dialect
+) -> tuple[Table, int | None] | None:
+    rows: list[list[str]] = []
+    lines, key = cells[LINE].head(SAMPLE_ROWS).to_list(), None
+    fixed = lines.index(header_line) if header_line in lines else None
+    scores: list[tuple[int, int, int]] = []
+    for index, row in enumerate(_sample(cells)):
+        rows.append(row)
+        past_header = index > fixed if fixed is not None else bool(scores)
+        if past_header and (key := dialect.data_column(row)) is not None:
+            break
+        filled = [cell for cell in row if cell]
+        score = sum(map(dialect.header_score, filled))
+        if len(filled) >= 2 and score >= 0 and not (scores and _is_unit_row(row, dialect)):
+            scores.append((score, len(filled), index))
+    if fixed is None and (not scores or (key is None and max(scores)[0] == 0)):
+        return None
+    at = max(scores)[2] if fixed is None else fixed
+    names = rows[at]
+    if at and lines[at - 1] == lines[at] - 1:  # a name may stand in the upper of two header rows
+        upper = [name if dialect.header_score(name) > 0 else "" for name in rows[at - 1]]
+        names = [name or other for name, other in zip(names, upper, strict=True)]
+    width = max((i + 1 for i, name in enumerate(names) if name), default=0)
+    below = range(at + 1, min(at + 5, len(rows) - (key is not None)))
+    unit_row = next((i for i in below if _is_unit_row(rows[i], dialect)), None)
+    units = [""] * width if unit_row is None else rows[unit_row]
+    names = _with_groups(names[:width], rows[at - 1] if at else None)
+    headings = tuple(heading(name, unit) for name, unit in zip(names, units, strict=False))
+    body = _with_overflow(grid, cells.rows((unit_row or at) + 1), width, lines[at])
+    return Table(part, grid, lines[at], headings, body), key
+
+
+def _with_groups(names: list[str], above: Row | None) -> list[str]:
+    """Repeated names take the group name above them, as in `North Flow` and `South Flow`."""
+    names = [names[0].lstrip("# "), *names[1:]] if names else names
+    filled = [name for name in names if name]
+    if above is None or len(set(filled)) == len(filled):
+        return names
+    group, joined = "", []
+    for name, title in zip(names, above, strict=False):
+        group = title or group
+        joined.append(f"{group} {name}".strip() if filled.count(name) > 1 else name)
+    return joined
+
+
+def _with_overflow(grid: Grid, body: Blocks, width: int, header_line: int) -> Blocks:
+    fields = (grid.widths or {}).get(header_line, width)
+    beyond = range(width, body.width - 1) if grid.separator else ()
+    # Under a trailing separator of the header, only a number is a sign of a shift.
+    signs = {
+        f"c{i}": r"\S" if i >= fields else r"^\s*-?[\d.]+\s*$"
+        for i in beyond
+        if i >= fields or grid.separator == ","
+    }
+
+    def shifted(lines: pl.Series, *columns: pl.Series) -> pl.Series:
+        found = pl.Series(np.zeros(len(lines), bool))
+        for column, pattern in zip(columns, signs.values(), strict=True):
+            if column.null_count() < len(column):
+                found |= column.str.contains(pattern).fill_null(False)
+        return found
+
+    return body.with_column(OVERFLOW, body[LINE].map(shifted, *(body[name] for name in signs)))

@@ -1,0 +1,1 @@
+"""A run ingests, evaluates and publishes. Its cache, `status` and `forget` are here too."""

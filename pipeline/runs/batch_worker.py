@@ -1,0 +1,72 @@
+"""The work on a batch of sites, which may run on another machine."""
+
+from collections import defaultdict
+
+import pyarrow as pa
+
+from pipeline.economics.tariff import tariff_of
+from pipeline.quality.findings import Findings
+from pipeline.ranking.answer import assess
+from pipeline.ranking.options.lineup import Lineups
+from pipeline.ranking.site_data import Unranked
+from pipeline.ranking.site_tables import site_tables
+from pipeline.runs.batches import Batch, BatchResult, SiteJob
+from pipeline.runs.early_days import EarlyDays
+from pipeline.runs.lake_cache import StoredWorkings
+from pipeline.storage.lake.derived_files import SiteFiles
+from pipeline.storage.lake.ledger import SiteRecord
+from pipeline.storage.warehouse.builder import stage
+
+_LINEUPS: dict[str, Lineups] = {}
+"""Those of the latest machines, for the next batch in this process."""
+
+
+def _lineups(batch: Batch) -> Lineups:
+    if (known := _LINEUPS.get(batch.machines_key)) is None:
+        _LINEUPS.clear()
+        known = _LINEUPS[batch.machines_key] = Lineups(batch.machines)
+    return known
+
+
+def evaluate_batch(batch: Batch) -> BatchResult:
+    """Safe to repeat: every file is written whole, under a fixed name."""
+    records, tables, months = {}, defaultdict(list), 0
+    kept_days: dict[str, int] = {}
+    damaged: list[str] = []
+    for job in batch.jobs:
+        site_id, files = job.log.site_id, SiteFiles(batch.intake.lake, job.stored.files)
+        workings = StoredWorkings(batch.intake.load, batch.threads, site_id, files)
+        early = EarlyDays(job.stored.early_days if job.is_published else None)
+        records[site_id], own = _evaluate(job, batch, workings, early)
+        if "daily_energy" in own and early.kept is not None:
+            kept_days[site_id] = early.kept
+        for name, frame in own.items():
+            tables[name].append(frame)
+        damaged += dict.fromkeys(files.damaged)
+        months += workings.months_computed
+    return BatchResult(records, stage(batch.intake.lake, tables), months, damaged, kept_days)
+
+
+def _evaluate(
+    job: SiteJob, batch: Batch, workings: StoredWorkings, early: EarlyDays
+) -> tuple[SiteRecord, dict[str, pa.Table]]:
+    settings = batch.intake.settings
+    try:
+        tariff = tariff_of(settings, job.log.site_id, batch.price_files)
+        result = assess(job.log, settings, _lineups(batch), workings, tariff)
+        tables = site_tables(result, settings, early.unpublished)
+    except (OSError, MemoryError):
+        raise
+    except Exception as error:  # not the data's fault: with no key, it is tried again next time
+        reason = f"an unexpected {type(error).__name__}: {error}"
+        failed = Unranked(job.log.site_id, "failed", reason, Findings())
+        return SiteRecord("", "failed", reason), site_tables(failed, settings)
+    files = workings.files.in_use
+    if isinstance(result, Unranked):
+        record = SiteRecord(
+            job.key, result.status, result.reason, [], result.last_reading_ms, files
+        )
+    else:
+        last = result.survey.row["last_reading_utc"]
+        record = SiteRecord(job.key, "ranked", None, result.survey.warnings, last, files, early.now)
+    return record, tables

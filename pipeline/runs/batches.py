@@ -1,0 +1,75 @@
+"""Which sites need work, and the batches that carry that work to a thread or a Dask worker."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from pipeline.economics.tariff import Tariff
+from pipeline.ingest.intake import Intake
+from pipeline.ingest.streams import links_key
+from pipeline.physics.machines.machine import Machine
+from pipeline.ranking.site_logs import SiteLog
+from pipeline.readers.prices.price_files import PriceTable
+from pipeline.storage.lake.derived_files import digest
+from pipeline.storage.lake.ledger import SiteRecord
+from schemas.settings import Settings
+
+_MOST_SITES_IN_A_BATCH = 20
+
+
+@dataclass(frozen=True)
+class SiteJob:
+    log: SiteLog
+    key: str
+    """Of everything that the site's rows in the warehouse depend on."""
+    stored: SiteRecord
+    """What the last run left of it."""
+    is_published: bool
+    """Whether the warehouse still has the rows that `stored` describes."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    intake: Intake
+    machines: list[Machine]
+    machines_key: str
+    jobs: list[SiteJob]
+    price_files: Mapping[str, PriceTable]
+    threads: int
+    runs_apart: bool
+    """Whether it is worth a worker process."""
+
+    @property
+    def name(self) -> str:
+        first, more = self.jobs[0].log.site_id, len(self.jobs) - 1
+        return f"{first} and {more} more" if more else first
+
+
+@dataclass(frozen=True)
+class BatchResult:
+    records: dict[str, SiteRecord]
+    staged: dict[str, Path]
+    """Where each table's new rows wait."""
+    months_computed: int
+    damaged: list[str]
+    kept_days: dict[str, int]
+    """Per site: its published daily and monthly rows before this date still hold, and are not
+    staged. In days from 1970."""
+
+
+def site_key(
+    log: SiteLog, settings: Settings, machines_key: str, tariff: Tariff | None = None
+) -> str:
+    """Of all that `assess` is given for a site."""
+    inputs = [(signal, links_key(links)) for signal, links in log.links.items()]
+    own = settings.for_site(log.site_id).model_dump_json()
+    model = log.model and log.model.key
+    return digest(own, machines_key, inputs, log.warnings, model, tariff and tariff.key)
+
+
+def split(jobs: Sequence[SiteJob], workers: int) -> list[list[SiteJob]]:
+    """Batches of nearly equal size, several to a worker."""
+    rounds = max(3, math.ceil(len(jobs) / (_MOST_SITES_IN_A_BATCH * workers)))
+    count = min(len(jobs), rounds * workers)
+    return [list(jobs[i * len(jobs) // count : (i + 1) * len(jobs) // count]) for i in range(count)]

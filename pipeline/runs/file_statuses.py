@@ -1,0 +1,181 @@
+"""What became of every file and every run, as rows and as messages."""
+
+import os
+import shlex
+import subprocess
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from pipeline.readers.catalogues.catalogue_files import FileReport
+from pipeline.readers.epanet.inp_file import is_model
+from pipeline.storage.lake.archive import Drop, Receipts
+from pipeline.storage.lake.ledger import Ledger
+from pipeline.storage.lake.outcomes import Outcome
+from pipeline.storage.lake.run_records import RunRecord
+from schemas.arrow_tables import from_rows
+from schemas.errors import listing
+from schemas.tables import RUNS
+
+_PROBLEMS_SHOWN = 40
+_OWNERLESS = (
+    "it first appeared among files that were moved there from elsewhere, so its valve is unknown. "
+    "Move it to its valve's folder"
+)
+
+
+def command(workspace: Path, verb: str, name: str, *flags: str) -> str:
+    """A command about a file, in backticks, as this system's shell takes it from any folder."""
+    name = f"./{name}" if name.startswith("-") else name
+    words = ["patrank", verb, name, *flags, "-w", str(workspace.absolute())]
+    return f"`{subprocess.list2cmdline(words) if os.name == 'nt' else shlex.join(words)}`"
+
+
+def _whereabouts(drop: Drop) -> list[str]:
+    if drop.moved_to:
+        return [
+            f"counts as {drop.path}" + ", until its move is settled" * (drop.standing == "unclear")
+        ]
+    return [f"moved from {drop.came_from}"] if drop.came_from else []
+
+
+def _kind(path: str) -> str:
+    return "model" if is_model(path) else "log"
+
+
+def log_rows(
+    receipts: Receipts,
+    ledger: Ledger,
+    duplicates: Mapping[int, Drop],
+    replaced: Mapping[int, Drop],
+    ownerless: Collection[int],
+    not_copied: Mapping[str, str],
+) -> list[dict[str, Any]]:
+    """The rows of `files` for the logs. Drops that are not read have no counts and no sites."""
+    latest, rows = {drop.location: drop.id for drop in receipts.drops}, []
+    for drop in receipts.drops:
+        outcome = ledger.outcomes.get(drop.id) or Outcome("", "")
+        status, reason = "read", "; ".join(_whereabouts(drop) + outcome.row_warnings) or None
+        if drop.id in receipts.forgotten:
+            status, reason = "forgotten", "withdrawn with `patrank forget`"
+        elif later := replaced.get(drop.id):
+            status, outcome = "replaced", Outcome("", "")
+            reason = f"{later.location} ({later.sha256[:12]}) is a later version of the model"
+        elif outcome.refusal:
+            status, reason = "refused", outcome.refusal
+        elif drop.id in duplicates:
+            status, reason = "duplicate", f"the same content as {duplicates[drop.id].path}"
+        elif drop.id in ownerless:
+            status, reason, outcome = "refused", _OWNERLESS, Outcome("", "")
+        row = {
+            "path": drop.location,
+            "is_lost": outcome.is_lost,
+            "kind": _kind(drop.path),
+            "received_utc": drop.received_ms,
+            "status": status,
+            "reason": reason,
+            "rows_read": outcome.rows_read,
+            "rows_refused": outcome.rows_refused,
+            "site_ids": ", ".join(dict.fromkeys(feed.site for feed in outcome.feeds)) or None,
+            "in_drop_folder": latest[drop.location] == drop.id and drop.location in ledger.seen,
+        }
+        rows.append(vars(drop) | row)
+    refused = {"status": "refused", "in_drop_folder": True}
+    return rows + [
+        refused | {"path": path, "kind": _kind(path), "reason": cause}
+        for path, cause in sorted(not_copied.items())
+    ]
+
+
+def log_refusals(rows: Iterable[dict[str, Any]], workspace: Path) -> list[tuple[str, str]]:
+    """Path and cause of the refused logs that still need attention."""
+    refused = []
+    for row in rows:
+        if row["status"] == "refused" and (row["in_drop_folder"] or row["is_lost"]):
+            path, cause = row["path"], row["reason"]
+            if cause == _OWNERLESS:
+                cause += ", or let it count where it lies: "
+                cause += command(workspace, "moved", path, "--follow")
+            refused.append((path, cause))
+    return list(dict.fromkeys(refused))
+
+
+def _by_folder(drops: Iterable[Drop]) -> dict[str, list[Drop]]:
+    """Under the path of a file that is alone in its folder, or else under that folder's."""
+    folders = defaultdict(list)
+    for drop in drops:
+        folders[drop.location.rpartition("/")[0] or drop.location].append(drop)
+    return {
+        own[0].location if len({drop.location for drop in own}) == 1 else name: own
+        for name, own in folders.items()
+    }
+
+
+def _sites(drops: Iterable[Drop], outcomes: Mapping[int, Outcome]) -> str:
+    fed = (outcomes[drop.id].feeds for drop in drops if drop.id in outcomes)
+    return listing(dict.fromkeys(feed.site for feeds in fed for feed in feeds)) or "no site"
+
+
+def unclear_moves(
+    drops: Sequence[Drop], outcomes: Mapping[int, Outcome], workspace: Path
+) -> list[tuple[str, str]]:
+    """Path and question, with the commands that answer it."""
+    questions = []
+    for name, own in _by_folder(drop for drop in drops if drop.standing == "unclear").items():
+        origins = list(dict.fromkeys(drop.path for drop in own))
+        follow, keep = (command(workspace, "moved", name, flag) for flag in ("--follow", "--keep"))
+        versions = " (--follow-latest leaves earlier versions behind)" * (len(own) > len(origins))
+        questions.append(
+            (
+                name,
+                f"it was moved from {listing(origins, 3)}, and what was meant is unclear, so it "
+                f"still counts for {_sites(own, outcomes)}. If it belongs where it lies now: "
+                f"{follow}{versions}. If it was only put away: {keep}",
+            )
+        )
+    return questions
+
+
+def followed_moves(
+    drops: Iterable[Drop], outcomes: Mapping[int, Outcome], workspace: Path
+) -> list[str]:
+    """A warning for the files that have just changed their site."""
+    return [
+        f"{name}: it was moved from {listing((drop.came_from for drop in own), 3)}, and counts for "
+        f"{_sites(own, outcomes)} instead. If that was not meant: "
+        f"{command(workspace, 'moved', name, '--keep')}"
+        for name, own in _by_folder(drops).items()
+    ]
+
+
+def catalogue_rows(reports: Iterable[FileReport]) -> list[dict[str, Any]]:
+    return [
+        vars(report)
+        | {
+            "kind": "catalogue",
+            "status": "refused" if report.refusal else "partial" if report.refused_rows else "read",
+            "reason": "\n".join(report.problems) or None,
+            "rows_refused": len(report.refused_rows),
+        }
+        for report in reports
+    ]
+
+
+def catalogue_messages(reports: Iterable[FileReport]) -> tuple[list[tuple[str, str]], list[str]]:
+    """The refusals, as path and cause, and the warnings."""
+    refused, warnings = [], []
+    for report in reports:
+        refused += [(report.path, problem) for problem in report.problems[:_PROBLEMS_SHOWN]]
+        if more := report.problems[_PROBLEMS_SHOWN:]:
+            refused.append(
+                (report.path, f"and {len(more):,} more rows, which the files table lists")
+            )
+        warnings += [f"{report.path}: {warning}" for warning in report.warnings]
+    return refused, warnings
+
+
+def runs_frame(runs: Iterable[RunRecord]) -> pa.Table:
+    return from_rows(RUNS, (vars(run) | {"start_utc": run.start_ms} for run in runs))

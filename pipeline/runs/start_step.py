@@ -1,0 +1,77 @@
+"""The start of a run: its lock, its record, and all that it takes as given."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from pipeline.config.settings_loader import Configuration, thread_count, workspace_configuration
+from pipeline.ingest.intake import Intake, Progress
+from pipeline.readers.catalogues.catalogue_files import Catalogues, load_catalogues
+from pipeline.storage.lake.derived_files import digest
+from pipeline.storage.lake.folders import Lake
+from pipeline.storage.lake.ledger import Ledger, load_ledger
+from pipeline.storage.lake.run_records import RunRecord, recorded_run, recording_failure, save_run
+from schemas.errors import PatrankError
+
+
+@dataclass(frozen=True)
+class Run:
+    lake: Lake
+    record: RunRecord
+    configuration: Configuration
+    catalogues: Catalogues
+    machines_key: str
+    ledger: Ledger
+    """As the last run left it."""
+    progress: Progress
+    started_s: float
+
+    @property
+    def threads(self) -> int:
+        return thread_count(self.configuration.settings)
+
+    @property
+    def intake(self) -> Intake:
+        settings = self.configuration.settings
+        return Intake(self.lake, self.configuration.base / settings.drops, settings)
+
+    def elapsed_s(self) -> float:
+        return time.perf_counter() - self.started_s
+
+
+def silent(stage: str, done: int, total: int) -> None:
+    pass
+
+
+def disk_error(error: OSError) -> PatrankError:
+    where = f" ({error.filename})" if error.filename else ""
+    return PatrankError(
+        f"A file could not be read or written: {error.strerror or error}{where}. The warehouse is "
+        "whole. Mend the cause, such as a full disk, and run again."
+    )
+
+
+@contextmanager
+def started(
+    workspace: str | Path, rebuild: bool = False, progress: Progress = silent
+) -> Iterator[Run]:
+    """Holds the lock, and records the run however it ends."""
+    folder, lake = Path(workspace).absolute(), Lake.of(workspace)
+    if not lake.root.is_dir():
+        workspace_configuration(folder)  # a wrong call must not leave a lake behind
+    try:
+        with recording_failure(lake), lake.locked(), recorded_run(lake) as record:
+            now, configuration = time.perf_counter(), workspace_configuration(folder)
+            stored = configuration.settings.model_dump_json(exclude_none=True)
+            record = replace(record, settings_json=stored)
+            save_run(lake, record)
+            catalogues = load_catalogues(configuration.settings, folder)
+            ledger = load_ledger(lake)
+            if rebuild:
+                ledger = Ledger(exports=ledger.exports)
+            key = digest(catalogues.machines)
+            yield Run(lake, record, configuration, catalogues, key, ledger, progress, now)
+    except OSError as error:
+        raise disk_error(error) from error

@@ -1,0 +1,106 @@
+"""The last run, and all that needs attention."""
+
+import time
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import groupby
+from pathlib import Path
+
+from pipeline.config.settings_loader import load_settings
+from pipeline.ingest.path_names import matches
+from pipeline.runs.file_statuses import command
+from pipeline.storage.lake.archive import Receipts
+from pipeline.storage.lake.folders import Lake
+from pipeline.storage.lake.ledger import load_ledger
+from pipeline.storage.lake.run_records import load_runs
+from schemas.constants import MS_PER_DAY
+
+OK, FAILED, ATTENTION = 0, 1, 3
+_IGNORED_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Check:
+    subject: str
+    name: str
+    state: str
+    detail: str
+    exit_code: int
+
+
+def _when(ms: int) -> str:
+    return f"{datetime.fromtimestamp(ms / 1000, UTC):%Y-%m-%d %H:%M} UTC"
+
+
+def _ignored_that_count(workspace: Path, globs: tuple[str, ...]) -> list[Check]:
+    """`ignore` keeps files out of the archive, and withdraws none that is already in it."""
+    lake = Lake.of(workspace)
+    receipts = Receipts(lake)
+    drops = [
+        drop
+        for drop in receipts.drops
+        if drop.id not in receipts.forgotten and not drop.is_copy and matches(drop.location, globs)
+    ]
+    outcomes = load_ledger(lake).outcomes if drops else {}
+    names = list(
+        dict.fromkeys(d.location for d in drops if d.id not in outcomes or outcomes[d.id].feeds)
+    )
+    details = {
+        name: "it was archived before, and still counts. To withdraw it: "
+        + command(workspace, "forget", name, "--all-versions")
+        for name in names[:_IGNORED_SHOWN]
+    }
+    if more := names[_IGNORED_SHOWN:]:
+        details[more[0]] = f"it and {len(more) - 1:,} more still count likewise"
+    return [Check("file", name, "ignored", detail, OK) for name, detail in details.items()]
+
+
+def status(workspace: Path) -> list[Check]:
+    """The last run first, then all that needs attention."""
+    lake, settings = Lake.of(workspace), load_settings(workspace)
+    quiet_days = settings.quiet_after_days
+    lake.check_format()
+    runs, checks = load_runs(lake), []
+    if runs and runs[-1].status == "interrupted" and lake.is_locked():
+        running = runs.pop()
+        checks.append(
+            Check("run", str(running.run_id), "running", f"since {_when(running.start_ms)}", OK)
+        )
+    if not runs:
+        return checks or [
+            Check("run", "", "never", "no run yet; start one with `patrank run`", FAILED)
+        ]
+
+    def days_since(ms: int) -> float:
+        return (time.time() * 1000 - ms) / MS_PER_DAY
+
+    last = runs[-1]
+    detail = last.reason or f"{last.files_read} files read, {last.sites_updated} sites updated"
+    code = {"done": OK, "partial": ATTENTION}.get(last.status, FAILED)
+    checks.append(
+        Check("run", str(last.run_id), last.status, f"{_when(last.start_ms)}: {detail}", code)
+    )
+    if 0 < quiet_days < days_since(last.start_ms):
+        checks.append(
+            Check(
+                "run", str(last.run_id), "overdue", "no run since; is the schedule alive?", FAILED
+            )
+        )
+    if code != FAILED and not lake.warehouse.exists():
+        checks.append(
+            Check(
+                "warehouse", lake.warehouse.name, "missing", "`patrank run` builds it again", FAILED
+            )
+        )
+    whole = next((run for run in reversed(runs) if run.evaluate_s is not None), last)
+    for path, own in groupby(whole.refused, key=lambda refusal: refusal[0]):
+        first, *more = (cause for _, cause in own)
+        detail = f"{first} (and more rows, which the files table lists)" if more else first
+        checks.append(Check("file", path, "refused", detail, ATTENTION))
+    checks += _ignored_that_count(workspace, settings.ignore) if settings.ignore else []
+    checks += [Check("site", site, "not ranked", cause, ATTENTION) for site, cause in whole.failed]
+    for site, ms in whole.last_reading_ms.items():
+        if 0 < quiet_days < days_since(ms):
+            detail = f"last valid reading {_when(ms)}, {days_since(ms):,.0f} days ago"
+            checks.append(Check("site", site, "quiet", detail, ATTENTION))
+    return checks

@@ -1,0 +1,159 @@
+"""Derived files. Each has a stamp in the ledger; one that does not match it is rebuilt.
+
+That one rule also covers a crash: files written after the last ledger look damaged.
+"""
+
+import hashlib
+import os
+import zlib
+from collections.abc import Mapping, Set
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pipeline.storage.lake.folders import DERIVED_FOLDERS, Lake
+
+Stamp = tuple[int, int, int]
+"""Size, modification time in ns, and CRC-32."""
+
+
+def digest(*parts: Any) -> str:
+    """A key for arrays and for values with a stable `repr`."""
+    state = hashlib.sha1(usedforsecurity=False)
+    for part in parts:
+        is_array = isinstance(part, np.ndarray)
+        state.update(
+            np.ascontiguousarray(part).view(np.uint8).data if is_array else repr(part).encode()
+        )
+    return state.hexdigest()[:20]
+
+
+def stamp_of(path: Path) -> Stamp:
+    checksum = 0
+    with path.open("rb") as file:
+        while chunk := file.read(1 << 22):
+            checksum = zlib.crc32(chunk, checksum)
+        status = os.fstat(file.fileno())
+    return status.st_size, status.st_mtime_ns, checksum
+
+
+def is_intact(path: Path | str, stamp: Stamp | None, thorough: bool = False) -> bool:
+    """Reads the file only if its time has changed, as after a copy, or if asked to be thorough."""
+    try:
+        status = os.stat(path)  # noqa: PTH116 (making a Path takes longer than the call)
+        if stamp is None or status.st_size != stamp[0]:
+            return False
+        return (status.st_mtime_ns == stamp[1] and not thorough) or stamp_of(Path(path))[
+            2
+        ] == stamp[2]
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+
+
+class Derived(NamedTuple):
+    key: str
+    """Of what the file was made from."""
+    stamp: Stamp
+
+
+class SiteFiles:
+    """One site's files during a run: `in_use` ends up with those that are kept or written."""
+
+    def __init__(self, lake: Lake, known: Mapping[str, Derived]) -> None:
+        self.lake, self.known = lake, dict(known)
+        self.touched: list[str] = []
+        """The files kept or written, in that order."""
+        self.damaged: list[str] = []
+
+    @property
+    def in_use(self) -> dict[str, Derived]:
+        return {name: self.known[name] for name in self.touched}
+
+    def key(self, name: str) -> str:
+        """What the stored file was made from; empty if there is none."""
+        return self.known[name].key if name in self.known else ""
+
+    def _give_up(self, name: str) -> None:
+        self.damaged.append(name)
+        self.known[name] = self.known[name]._replace(stamp=(-1, 0, 0))
+
+    def read_bytes(self, name: str) -> bytes | None:
+        """A stored file, or None if it is damaged."""
+        try:
+            data = (self.lake.root / name).read_bytes()
+        except FileNotFoundError:
+            data = b""
+        if (len(data), zlib.crc32(data)) == self.known[name].stamp[::2]:
+            return data
+        self._give_up(name)
+        return None
+
+    def read(self, name: str, columns: list[str]) -> pa.Table | None:
+        """The same for a Parquet file."""
+        if (data := self.read_bytes(name)) is None:
+            return None
+        return pq.ParquetFile(pa.BufferReader(data)).read(columns, use_threads=False)
+
+    def is_whole(self, name: str) -> bool:
+        """By its size and time, where those are as they were."""
+        if not (whole := is_intact(f"{self.lake.root}/{name}", self.known[name].stamp)):
+            self._give_up(name)
+        return whole
+
+    def keep(self, name: str, key: str) -> bool:
+        """Keeps the stored file, if it was made from `key` and is whole."""
+        if kept := self.key(name) == key and self.is_whole(name):
+            self.touched.append(name)
+        return kept
+
+    def relabel(self, name: str, key: str) -> None:
+        """Keeps a file that was just found whole, as one that `key` would give too."""
+        self.known[name] = Derived(key, self.known[name].stamp)
+        self.touched.append(name)
+
+    def write_bytes(self, name: str, key: str, data: bytes | memoryview) -> None:
+        path = self.lake.root / name
+        self.lake.write(path, data)
+        self.known[name] = Derived(key, (len(data), path.stat().st_mtime_ns, zlib.crc32(data)))
+        self.touched.append(name)
+
+    def write(self, name: str, key: str, frame: pa.Table) -> None:
+        """As Parquet."""
+        buffer = pa.BufferOutputStream()
+        texts = [f.name for f in frame.schema if not pa.types.is_primitive(f.type)]
+        times = {n: "DELTA_BINARY_PACKED" for n in frame.column_names if n.startswith("time_")}
+        pq.write_table(
+            frame,
+            buffer,
+            compression="lz4",
+            use_dictionary=texts,
+            column_encoding=times or None,
+            write_statistics=False,
+            store_schema=False,
+        )
+        self.write_bytes(name, key, memoryview(buffer.getvalue()))
+
+
+def sweep(lake: Lake, in_use: Set[str], known: Set[str] | None) -> None:
+    """Removes the derived files that are not in use, and the folders left empty.
+
+    The lake is searched for them, unless all that were there before the run are `known`.
+    """
+    if known is not None:
+        for name in known - in_use:
+            (lake.root / name).unlink(missing_ok=True)
+            with suppress(OSError):
+                os.removedirs((lake.root / name).parent)
+        return
+    keep = {os.path.normpath(lake.root / name) for name in in_use}
+    for top in DERIVED_FOLDERS:
+        for folder, _, names in os.walk(os.path.normpath(lake.root / top), topdown=False):
+            stale = [name for name in names if folder + os.sep + name not in keep]
+            for name in stale:
+                Path(folder, name).unlink()
+            if len(stale) == len(names) and not any(Path(folder).iterdir()):
+                Path(folder).rmdir()

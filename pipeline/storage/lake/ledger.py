@@ -1,0 +1,76 @@
+"""The ledger: what was derived from which inputs. Without it, a run derives everything anew."""
+
+import zlib
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+
+from pydantic import TypeAdapter, ValidationError
+
+from pipeline.storage.lake.derived_files import Derived, Stamp, digest
+from pipeline.storage.lake.folders import Lake
+from pipeline.storage.lake.outcomes import Outcome
+
+_PREFIX = b'{"crc32": "%08x", "ledger": '
+_PREFIX_LENGTH = len(_PREFIX % 0)
+
+
+@cache
+def code_key() -> str:
+    """Of the source itself, so that no upgrade can serve results that older code derived."""
+    root = Path(__file__).parents[3]
+    paths = (path for name in ("pipeline", "schemas") for path in (root / name).rglob("*.py"))
+    return digest([zlib.crc32(path.read_bytes()) for path in sorted(paths)])
+
+
+FileState = tuple[int, int, int]
+"""Size, and the times of modification and change in ns."""
+
+
+@dataclass(frozen=True)
+class SiteRecord:
+    key: str = ""
+    """Of everything that the site's tables depend on."""
+    status: str = "ranked"
+    reason: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    last_reading_ms: int | None = None
+    files: dict[str, Derived] = field(default_factory=dict)
+    early_days: tuple[int, str] | None = None
+    """A date in days from 1970, and a digest of its daily and monthly rows before that date."""
+
+
+@dataclass(frozen=True)
+class Ledger:
+    code: str = field(default_factory=code_key)
+    seen: dict[str, FileState] = field(default_factory=dict)
+    """Each file in the drop folder, as it was when it was last hashed."""
+    outcomes: dict[int, Outcome] = field(default_factory=dict)
+    sites: dict[str, SiteRecord] = field(default_factory=dict)
+    warehouse: Stamp | None = None
+    published: dict[str, str] = field(default_factory=dict)
+    """The key of each site in that warehouse."""
+    published_machines: str = ""
+    exports: dict[str, Stamp] = field(default_factory=dict)
+
+
+@cache
+def _adapter() -> TypeAdapter[Ledger]:
+    return TypeAdapter(Ledger)
+
+
+def load_ledger(lake: Lake) -> Ledger:
+    try:
+        data = (lake.root / "ledger.json").read_bytes()
+        body = data[_PREFIX_LENGTH:-1]
+        is_current = body.startswith(b'{"code":"%s"' % code_key().encode())
+        if is_current and data.startswith(_PREFIX % zlib.crc32(body)):
+            return _adapter().validate_json(body)
+    except (FileNotFoundError, ValidationError):
+        pass
+    return Ledger()
+
+
+def save_ledger(lake: Lake, ledger: Ledger) -> None:
+    body = _adapter().dump_json(ledger)
+    lake.write(lake.root / "ledger.json", _PREFIX % zlib.crc32(body) + body + b"}")

@@ -1,0 +1,149 @@
+"""The record of runs, one small file each. `patrank status` reads it without a warehouse."""
+
+import json
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
+
+from pipeline.storage.lake.folders import Lake, rename
+from schemas.errors import PatrankError
+from schemas.version import VERSION
+
+RUNS_KEPT = 400
+_RECORDED = "patrank_has_recorded"
+"""Set on an error once a run's record holds it."""
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    run_id: int
+    start_ms: int
+    status: str = "interrupted"
+    """Stays so unless the run lives to say otherwise."""
+    reason: str | None = None
+    version: str = VERSION
+    files_read: int = 0
+    files_refused: int = 0
+    sites_updated: int = 0
+    sites_failed: int = 0
+    months_computed: int = 0
+    ingest_s: float | None = None
+    evaluate_s: float | None = None
+    duration_s: float | None = None
+    settings_json: str | None = None
+    refused: list[tuple[str, str]] = field(default_factory=list)
+    """Path and cause."""
+    failed: list[tuple[str, str]] = field(default_factory=list)
+    """Site and cause, also of those that wait for a signal."""
+    last_reading_ms: dict[str, int] = field(default_factory=dict)
+
+
+def _path(lake: Lake, run_id: int) -> Path:
+    return lake.root / "runs" / f"{run_id:08}.json"
+
+
+def _paths(lake: Lake) -> list[Path]:
+    return sorted((lake.root / "runs").glob("[0-9]" * 8 + ".json"))
+
+
+def _next_run_id(lake: Lake) -> int:
+    paths = _paths(lake)
+    return 1 + (int(paths[-1].stem) if paths else _last_to_decide(lake))
+
+
+def _last_to_decide(lake: Lake) -> int:
+    """A lake restored from a backup has no record of runs, but its history names some."""
+    if not lake.decision_history.exists():
+        return 0
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    try:
+        rows = pq.ParquetFile(pa.BufferReader(lake.decision_history.read_bytes())).read(["run_id"])
+        return int(max(rows["run_id"].to_pylist(), default=0))
+    except (pa.ArrowException, OSError, KeyError):
+        return 0
+
+
+def save_run(lake: Lake, run: RunRecord) -> None:
+    lake.write(_path(lake, run.run_id), json.dumps(asdict(run)).encode())
+    for path in _paths(lake)[:-RUNS_KEPT]:
+        with suppress(PermissionError):  # held by a scanner: the next run removes it
+            path.unlink()
+
+
+def _load(path: Path, run_id: int) -> RunRecord:
+    try:
+        stored, known = json.loads(path.read_bytes()), {each.name for each in fields(RunRecord)}
+        return RunRecord(**{name: stored[name] for name in known & set(stored)})
+    except (ValueError, TypeError):
+        return RunRecord(run_id, int(path.stat().st_mtime * 1000))
+
+
+def load_runs(lake: Lake, last: int = RUNS_KEPT) -> list[RunRecord]:
+    return [_load(path, int(path.stem)) for path in _paths(lake)[-last:]]
+
+
+def _number_waiting(lake: Lake) -> None:
+    """Gives the runs that failed without the lock their numbers. The caller holds it."""
+    for path in sorted((lake.root / "runs").glob("waiting-*.json")):
+        save_run(lake, replace(_load(path, 0), run_id=_next_run_id(lake)))
+        path.unlink()
+
+
+def _reason(error: Exception) -> str:
+    return str(error) or type(error).__name__
+
+
+def _is_recorded(error: BaseException | None) -> bool:
+    return error is not None and (hasattr(error, _RECORDED) or _is_recorded(error.__cause__))
+
+
+@contextmanager
+def recorded_run(lake: Lake) -> Iterator[RunRecord]:
+    """Yields a new run's saved record, and marks it as failed on an error. Needs the lock."""
+    _number_waiting(lake)
+    record = RunRecord(_next_run_id(lake), time.time_ns() // 1_000_000)
+    save_run(lake, record)
+    try:
+        yield record
+    except Exception as error:
+        setattr(error, _RECORDED, True)
+        with suppress(OSError):
+            latest = _load(_path(lake, record.run_id), record.run_id)
+            save_run(lake, replace(latest, status="failed", reason=_reason(error)))
+        raise
+
+
+@contextmanager
+def recording_failure(lake: Lake) -> Iterator[None]:
+    """Records an error outside `recorded_run` as a failed run. Needs no lock.
+
+    While another run holds the lock, the record waits for the run after that one to number it.
+    A lake that is not there, or of a newer format, is left alone.
+    """
+    start_ms = time.time_ns() // 1_000_000
+    try:
+        yield
+    except Exception as error:
+        if not _is_recorded(error):
+            setattr(error, _RECORDED, True)
+            with suppress(OSError, PatrankError):
+                _save_unnumbered(lake, RunRecord(0, start_ms, "failed", _reason(error)))
+        raise
+
+
+def _save_unnumbered(lake: Lake, run: RunRecord) -> None:
+    lake.check_format()
+    path = lake.root / "runs" / f"waiting-{run.start_ms:015}-{uuid.uuid4().hex[:8]}.tmp"
+    path.parent.mkdir(exist_ok=True)
+    try:  # not by way of the scratch folder, which the holder of the lock empties
+        path.write_text(json.dumps(asdict(run)))
+        rename(path, path.with_suffix(".json"))
+    finally:
+        path.unlink(missing_ok=True)
+    with lake.locked():
+        _number_waiting(lake)

@@ -1,0 +1,156 @@
+"""Builds the next warehouse beside the published one, then swaps them by a rename."""
+
+import errno
+import os
+import shutil
+import time
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from pipeline.storage.lake.derived_files import Stamp, is_intact
+from pipeline.storage.lake.folders import Lake, rename
+from pipeline.storage.warehouse.connection import (
+    OFFLINE,
+    Connection,
+    newest_warehouse,
+    side_by_side,
+)
+from schemas.tables import SITE_TABLES, WAREHOUSE_TABLES, sql_text
+
+STORAGE_VERSION = "v1.0.0"
+"""BI drivers lag; every DuckDB from 1.0 on opens this."""
+_RENAME_TRIES = 4
+_DATED = {"daily_energy": "local_date", "monthly_energy": "month"}
+
+
+def copy_of_published(lake: Lake, stamp: Stamp | None) -> Path | None:
+    """A private copy of the last warehouse, if that is still exactly what was published."""
+    source, copy = newest_warehouse(lake), lake.temporary(".duckdb")
+    if stamp is None:
+        return None
+    try:
+        shutil.copyfile(source, copy)
+    except (FileNotFoundError, PermissionError):
+        return None
+    return copy if is_intact(copy, stamp, thorough=True) else None
+
+
+def stage(lake: Lake, tables: Mapping[str, Sequence[pa.Table]]) -> dict[str, Path]:
+    """Parks a batch of sites' rows on disk, so that no process holds the whole fleet."""
+    paths = {}
+    for name, frames in tables.items():
+        paths[name] = lake.temporary(".arrow")
+        whole = pa.concat_tables(frames).combine_chunks()
+        with paths[name].open("wb") as file, pa.ipc.new_file(file, whole.schema) as writer:
+            writer.write_table(whole)
+    return paths
+
+
+@contextmanager
+def building(lake: Lake, path: Path, threads: int) -> Iterator[Connection]:
+    """A connection to the file at `path`, which gets the tables if it is new."""
+    is_new = not path.exists()
+    config: dict[str, Any] = OFFLINE | {
+        "threads": threads,
+        "memory_limit": "768MB",
+        "temp_directory": str(lake.scratch / "spill"),
+    }
+    try:
+        with duckdb.connect(config=config) as connection:
+            # No log is needed: a file that is left unfinished is never opened again.
+            options = (
+                "RECOVERY_MODE no_wal_writes" + f", STORAGE_VERSION '{STORAGE_VERSION}'" * is_new
+            )
+            connection.execute(
+                f"SET enable_progress_bar = false; ATTACH {sql_text(path)} AS warehouse "
+                f"({options}); USE warehouse"
+            )
+            if is_new:
+                connection.execute(
+                    "BEGIN; " + ";\n".join(t.ddl() for t in WAREHOUSE_TABLES) + "; COMMIT"
+                )
+            yield connection
+            connection.execute("CHECKPOINT warehouse; USE memory; DETACH warehouse")
+    except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:
+        full = "No space left" in str(error)
+        raise OSError(
+            errno.ENOSPC if full else errno.EIO, str(error).splitlines()[0], str(path)
+        ) from error
+
+
+def replace_sites(
+    connection: Connection,
+    gone: Collection[str],
+    kept_days: Mapping[str, int],
+    batches: Sequence[Mapping[str, Path]],
+) -> None:
+    """Deletes the rows of the sites that are `gone`, and inserts the staged ones.
+
+    A site's daily and monthly rows before its date in `kept_days`, in days from 1970, stay.
+    """
+    by_date = defaultdict(list)
+    for site_id in gone:
+        by_date[kept_days.get(site_id)].append(site_id)
+    for table in SITE_TABLES:
+        column = _DATED.get(table.name)
+        for date, sites in (by_date if column else {None: gone}).items():
+            later = "" if date is None else f"AND {column} >= DATE '1970-01-01' + {date:d}"
+            if sites:
+                names = ", ".join(map(sql_text, sites))
+                connection.execute(f"DELETE FROM {table.name} WHERE site_id IN ({names}) {later}")
+    if gone:
+        connection.execute("CHECKPOINT warehouse")  # so that the new rows take the old ones' room
+    staged = defaultdict(list)
+    for name, path in (each for batch in batches for each in batch.items()):
+        staged[name].append(path)
+
+    def insert(own: Connection, name: str) -> None:
+        schema = _read_staged(staged[name][0]).schema
+        chunks = (chunk for path in staged[name] for chunk in _read_staged(path).to_batches())
+        _insert(own, name, pa.RecordBatchReader.from_batches(schema, chunks))
+
+    sizes = {name: sum(path.stat().st_size for path in paths) for name, paths in staged.items()}
+    side_by_side(connection, insert, sorted(sizes, key=sizes.__getitem__, reverse=True))
+
+
+def _read_staged(path: Path) -> pa.Table:
+    return pa.ipc.open_file(pa.py_buffer(path.read_bytes())).read_all()
+
+
+def replace_table(connection: Connection, name: str, frame: pa.Table) -> None:
+    connection.execute(f"DELETE FROM {name}")
+    _insert(connection, name, frame)
+
+
+def _insert(connection: Connection, name: str, rows: object) -> None:
+    connection.register("incoming", rows)
+    connection.execute(f"INSERT INTO {name} FROM incoming")
+    connection.unregister("incoming")
+
+
+def swap_in(lake: Lake, path: Path) -> bool:
+    """False if a reader keeps the rename from happening, as on Windows; the result is then kept."""
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+    lake.kept_warehouse.unlink(missing_ok=True)
+    for attempt in range(_RENAME_TRIES):
+        try:
+            # A log left by a client that wrote to the old file must not be replayed on the new one.
+            Path(f"{lake.warehouse}.wal").unlink(missing_ok=True)
+            path.replace(lake.warehouse)
+        except OSError as error:
+            if error.errno not in (errno.EACCES, errno.EPERM, errno.EBUSY) and not isinstance(
+                error, PermissionError
+            ):
+                raise
+            time.sleep(0.1 * 2**attempt)
+        else:
+            return True
+    rename(path, lake.kept_warehouse)
+    return False

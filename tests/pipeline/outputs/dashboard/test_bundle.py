@@ -1,0 +1,289 @@
+"""The bundle on a real warehouse of synthetic sites, without Superset."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import zipfile
+from itertools import chain
+from pathlib import Path
+
+import duckdb
+import polars as pl
+import pytest
+
+from pipeline.outputs.dashboard.bundle import write_bundle
+from pipeline.outputs.dashboard.tabs import CHARTS, TABS
+from pipeline.ranking.verdict.verdict_text import payback, rounded
+from schemas.tables import OPTION_KEY
+from tests.pipeline.outputs.dashboard.asking import Bundle
+from tests.support import DATA, HAS_EPANET, Workspace, require, synthetic
+
+ODD = "<b>o'dd</b> {{ 1 }}"
+WORTH = next(chart.title for chart in CHARTS if "worth" in chart.metrics)
+OPTIONS = next(chart.title for chart in CHARTS if chart.dataset.name == "options")
+OF_ONE_SITE = [chart.title for row in TABS["One site"] for own in row.columns for chart in own]
+OLD_CLIENT = Path(sys.prefix) / "duckdb1"
+SETTINGS = """report_note = "Synthetic."
+[economics]
+price_per_mwh = 900
+[sites.alpha]
+group = "Home"
+model_valve = "town/V1"
+[sites.beta]
+group = "Home"
+[sites.brief]
+economics.lifetime_years = 1
+economics.price_per_mwh = 200
+[sites.yen]
+group = "Away"
+economics.currency = "JPY"
+economics.price_per_mwh = 90000
+"""
+MODEL = """[RESERVOIRS]
+R 70
+[JUNCTIONS]
+A 0 0
+B 0 30
+C 0 25
+[PIPES]
+P R A 10 500 130
+[VALVES]
+V1 A B 200 PRV 40
+V2 A C 200 PRV 40
+[TIMES]
+Duration 24
+[OPTIONS]
+Units LPS
+[END]
+"""
+
+
+@pytest.fixture(scope="module")
+def fleet(tmp_path_factory):
+    workspace = Workspace(tmp_path_factory.mktemp("it's 100%") / "valves", SETTINGS)
+    log = synthetic(10).filter(~pl.int_range(pl.len()).is_between(200, 260))
+    logs = {
+        "alpha": log.head(400),  # January only, where the others have February too
+        "beta": log.with_columns(pl.col("flow_l_s") * 1.2),
+        "brief": log,
+        "shut": log.with_columns(flow_l_s=0.0),
+        "yen": log,
+        ODD: log,
+    }
+    frames = (frame.with_columns(site=pl.lit(name)) for name, frame in logs.items())
+    workspace.drop("all.csv", pl.concat(frames))
+    workspace.drop("waits.csv", log.select("timestamp", "flow_l_s"))
+    workspace.drop("bad.csv", "x")
+    if HAS_EPANET:
+        workspace.drop("town.inp", MODEL)
+    workspace.run()
+    return workspace
+
+
+@pytest.fixture(scope="module")
+def bundle(fleet):
+    return Bundle(write_bundle(fleet.root, fleet.root / "out"))
+
+
+@pytest.fixture(scope="module")
+def decisions(fleet):
+    return {row["site_id"]: row for row in fleet.sql("FROM decisions").to_dicts()}
+
+
+def figures(rows):
+    """The rows in which every value is there."""
+    return sorted((row for row in rows if None not in row.values()), key=str)
+
+
+def test_every_chart_gives_rows_of_the_columns_that_its_dataset_declares(bundle):
+    assert len(bundle.charts) == len(CHARTS)
+    for title, chart in bundle.charts.items():
+        rows, params = bundle.rows(title), chart["params"]
+        assert figures(rows), title
+        drawn = [params.get(key, []) for key in ("all_columns", "groupby", "metrics")]
+        assert {params.get("x_axis"), *chain(*drawn)} - {None} == set(rows[0]), title
+    with bundle.connect() as connection:
+        for dataset in bundle.datasets.values():
+            names = [column["column_name"] for column in dataset["columns"]]
+            assert connection.sql(dataset["sql"]).columns == names
+            assert not {metric["metric_name"] for metric in dataset["metrics"]} & set(names)
+
+
+def test_a_1_x_driver_answers_every_chart(bundle, fleet):
+    require(OLD_CLIENT.is_dir(), "`make test` installs a DuckDB 1.x client")
+    script = """import duckdb, json, sys
+c = duckdb.connect(sys.argv[1], read_only=True)
+print(json.dumps([len(c.sql(q).fetchall()) for q in json.load(sys.stdin)]))"""
+    counts = subprocess.check_output(
+        [sys.executable, "-c", script, fleet.lake / "warehouse.duckdb"],
+        input=json.dumps([bundle.sql(title) for title in bundle.charts]).encode(),
+        env=os.environ | {"PYTHONPATH": str(OLD_CLIENT)},
+    )
+    assert json.loads(counts) == [len(bundle.rows(title)) for title in bundle.charts]
+
+
+def test_a_filter_reaches_each_chart_of_its_tabs_that_has_its_column(bundle):
+    boxes = bundle.dashboard["position"]
+    placed = [box for box in boxes.values() if isinstance(box, dict) and box["type"] == "CHART"]
+    assert {box["meta"]["uuid"] for box in placed} == {c["uuid"] for c in bundle.charts.values()}
+    reached = {}
+    for each in bundle.dashboard["metadata"]["native_filter_configuration"]:
+        column, scope = each["targets"][0]["column"]["name"], each["scope"]
+        reached[each["name"]] = [
+            box["meta"]["sliceName"]
+            for box in placed
+            if {*box["parents"]} & {*scope["rootPath"]}
+            and box["meta"]["chartId"] not in scope["excluded"]
+        ]
+        value = {"site": "beta", "site_group": "Home", "currency": "EUR"}[column]
+        assert all(bundle.rows(title, **{column: value}) for title in reached[each["name"]])
+    assert reached["Site"] == OF_ONE_SITE
+    assert set(bundle.charts) - {*reached["Group"], *OF_ONE_SITE} == {
+        "The files",
+        "Files, the refused first",
+        "Runs",
+    }
+
+
+def test_the_totals_are_those_of_decisions(bundle, decisions):
+    home = [decisions["alpha"], decisions["beta"]]
+    assert [row["verdict"] for row in home] == ["pays", "pays"]
+    assert bundle.rows("The fleet", site_group="Home") == [
+        {
+            "paying_sites": "2 of 2 on equipment only",
+            "paying_energy": f"{rounded(sum(row['annual_electric_kwh'] for row in home))} kWh",
+            "paying_capex": f"{rounded(sum(row['capex'] for row in home))} EUR",
+            "paying_npv": f"{rounded(sum(row['expected_npv'] for row in home))} EUR",
+        }
+    ]
+    assert bundle.rows("The fleet", site="shut")[0]["paying_sites"] == "0 of 1"
+
+
+def test_currencies_are_neither_added_nor_ordered(bundle, decisions):
+    (whole,) = bundle.rows("The fleet")
+    assert whole["paying_capex"] == whole["paying_npv"] == "Several currencies"
+    totals = bundle.rows("If all were built, by verdict")
+    (yen,) = (row for row in totals if row["currency"] == "JPY")
+    assert (yen["sites"], yen["total_npv"]) == (1, decisions["yen"]["expected_npv"])
+    assert {row["bar"].rpartition(", in ")[2] for row in figures(bundle.rows(WORTH))} == {"EUR"}
+    assert [row["bar"] for row in figures(bundle.rows(WORTH, currency="JPY"))] == ["yen, in JPY"]
+    # Its number is the largest by far, yet it comes after all that pay in euros.
+    assert max(decisions.values(), key=lambda row: row["expected_npv"] or 0)["site_id"] == "yen"
+    assert [r["site"] for r in bundle.rows("Every site") if r["verdict"] == "Pays"][-1] == "yen"
+
+
+@pytest.mark.parametrize("title", OF_ONE_SITE)
+def test_a_chart_of_one_site_shows_one_however_many_are_selected(bundle, title):
+    alpha = figures(bundle.rows(title, site="alpha"))
+    assert figures(bundle.rows(title, site_group="Home")) == alpha
+    assert figures(bundle.rows(title, site="beta")) != alpha
+
+
+def test_a_site_shows_its_recommended_option(bundle, fleet, decisions):
+    decision = decisions[ODD]
+    (option,) = fleet.sql("FROM rankings").filter(**{n: decision[n] for n in OPTION_KEY}).to_dicts()
+    first, *others = bundle.rows(OPTIONS, site=ODD)
+    assert first["option_machine"].startswith(f"★ {decision['pat_id']}, {decision['regulation']}")
+    assert first["option_expected_npv"] == pytest.approx(decision["expected_npv"])
+    assert others and not any("★" in row["option_machine"] for row in others)
+    shares = {
+        r["destination"]: r["energy_share"] for r in bundle.rows("Where the energy goes", site=ODD)
+    }
+    assert sum(shares.values()) == pytest.approx(1)
+    assert shares["Electricity"] == pytest.approx(option["electric_kwh"] / option["available_kwh"])
+    classes = bundle.rows("How the machine spends its time", site=ODD)
+    assert sum(row["time_share"] for row in classes if row["state"] == "Running") == pytest.approx(
+        option["running_hours"] / option["valid_hours"]
+    )
+    (january,) = bundle.rows("Mean power by month, in kW", site="alpha")
+    assert january["electric_kw"] == pytest.approx(decisions["alpha"]["annual_electric_kwh"] / 8766)
+
+
+def test_payback_counts_o_and_m_and_ends_with_the_plant_s_life(bundle, decisions):
+    shown = {row["site"]: row["payback"] for row in bundle.rows("Every site")}
+    beta = decisions["beta"]
+    net = beta["annual_revenue"] - beta["annual_om_cost"]
+    assert shown["beta"] == payback(beta["capex"] / net, 10) != "never"
+    assert 1 < decisions["brief"]["net_payback_years"] < 100
+    assert shown["brief"] == shown["shut"] == "never"
+    assert not any(".payback_years" in each["sql"] for each in bundle.datasets.values())
+
+
+def test_a_tied_valve_counts_once_and_a_simulated_one_is_marked(bundle):
+    require(HAS_EPANET, "owa-epanet is not installed")
+    sites = [row["site"] for row in bundle.rows("Every site")]
+    assert [site for site in sites if "town" in site] == ["town/V2 (simulated)"]
+    assert sum(row["sites"] for row in bundle.rows("If all were built, by verdict")) == 7
+    notice = bundle.rows("Keep in mind")[0]["notice"]
+    assert notice.startswith("Synthetic.\n") and "simulated, not logged: 1." in notice
+    assert "simulated" not in bundle.rows("Keep in mind", site_group="Home")[0]["notice"]
+
+
+def test_what_has_no_answer_says_why(bundle):
+    assert bundle.rows("The site", site="waits")[0]["site_verdict"] == "Not ranked"
+    assert (
+        "It is not ranked: " in bundle.rows("Before spending money", site="waits")[0]["statement"]
+    )
+    assert "No machine can run" in bundle.rows("Before spending money", site="shut")[0]["statement"]
+    assert bundle.rows("The files") == [{"refused_files": 1}]
+    assert bundle.rows("Files, the refused first")[0]["path"] == "bad.csv"
+
+
+def test_users_text_stays_text_and_the_connection_only_reads(bundle, fleet):
+    tables = [chart for chart in bundle.charts.values() if chart["viz_type"] == "table"]
+    assert {chart["params"]["allow_render_html"] for chart in tables} == {False}
+    with bundle.connect() as connection:
+        with pytest.raises(duckdb.Error, match="read-only"):
+            connection.execute("DELETE FROM decisions")
+        with pytest.raises(duckdb.PermissionException):
+            connection.execute("FROM read_text(?)", [str(fleet.root / "patrank.toml")])
+
+
+def test_one_workspace_keeps_its_ids_and_another_shares_none(bundle, fleet, cli, tmp_path):
+    def written(root, *options):
+        outcome = cli("dashboard", tmp_path / "out", "-w", root, *options)
+        assert outcome.code == 0
+        return Path(outcome.out.strip())
+
+    again = written(fleet.root / "data_lake" / "..")
+    assert again.read_bytes() == (fleet.root / "out" / again.name).read_bytes()
+    mounted = Bundle(written(fleet.root, "--warehouse-path", "/data/warehouse.duckdb"))
+    assert mounted.database["sqlalchemy_uri"] == "duckdb:////data/warehouse.duckdb"
+    assert mounted.database["database_name"] == bundle.database["database_name"]
+    assert mounted.uuids ^ bundle.uuids == {mounted.database["uuid"], bundle.database["uuid"]}
+    twin = shutil.copytree(fleet.root, tmp_path / fleet.root.name)
+    other = Bundle(written(twin))
+    assert not other.uuids & bundle.uuids
+    assert other.database["database_name"] != bundle.database["database_name"]
+    names = [each["table_name"] for one in (bundle, other) for each in one.datasets.values()]
+    assert len(set(names)) == len(names)
+    assert other.dashboard["slug"] != bundle.dashboard["slug"]
+    named = [Bundle(written(root, "--name", "Süd: ../#1")) for root in (fleet.root, twin)]
+    assert named[0].dashboard["uuid"] == named[1].dashboard["uuid"]
+    assert named[0].dashboard["dashboard_title"] == "Süd: ../#1"
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--warehouse-path", "data/warehouse.duckdb"], "absolute path"),
+        (["--warehouse-path", "/data/"], "absolute path of a file"),
+        (["--warehouse-path", "/why?/warehouse.duckdb"], "question mark"),
+        (["--name", " "], "--name is empty"),
+    ],
+)
+def test_a_wrong_call_writes_nothing(fleet, cli, tmp_path, options, words):
+    outcome = cli("dashboard", tmp_path / "out", "-w", fleet.root, *options)
+    assert (outcome.code, words in outcome.err) == (2, True)
+    assert not (tmp_path / "out").exists()
+
+
+def test_it_needs_a_warehouse_of_this_release(cli, tmp_path):
+    assert "no warehouse" in cli("dashboard", tmp_path / "out", "-w", tmp_path).err
+    with zipfile.ZipFile(DATA / "lake_format_1.zip") as archive:
+        archive.extractall(tmp_path)
+    (warehouse,) = tmp_path.rglob("warehouse.duckdb")
+    outcome = cli("dashboard", tmp_path / "out", "-w", warehouse.parents[1])
+    assert (outcome.code, "An earlier release" in outcome.err) == (1, True)

@@ -1,0 +1,151 @@
+"""From a ranked site to the sheet, and from a vendor's reply back to a ranking."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pytest
+
+from pipeline.config.settings_loader import load_settings
+from pipeline.outputs.enquiry.duty_figures import duration_curve, pressures
+from pipeline.outputs.enquiry.enquiry_files import write_enquiry
+from pipeline.quality.series import Series
+from pipeline.readers.catalogues.catalogue_files import load_catalogues
+from schemas.settings import Site
+from tests.support import Workspace, put, week
+
+GRID = '[machines]\nnominal_speed = "grid"\nmax_speed_rpm = 3600\nmax_efficiency_gain = 0.04'
+
+
+def ranked(root, settings="", catalogue="builtin:generic", log=None):
+    workspace = Workspace(root)
+    put(root / "patrank.toml", f"catalogues = ['{catalogue}']\n{settings}\n")
+    workspace.drop("north.csv", week(3) if log is None else log)
+    workspace.run()
+    return workspace
+
+
+def words(sheet):
+    page = re.sub(r"(?s)<(style|svg).*?</\1>", "", sheet.read_text(encoding="utf-8"))
+    return " ".join(re.sub("<[^>]*>", "", page).split())
+
+
+def fill(reply, rows):
+    header = next(csv.reader(reply.read_text(encoding="utf-8-sig").splitlines()))
+    with reply.open("a", newline="", encoding="utf-8") as file:
+        csv.DictWriter(file, header).writerows(rows)
+
+
+def planned(workspace):
+    return workspace.sql("FROM decisions").row(0, named=True)
+
+
+@pytest.fixture(scope="module")
+def north(tmp_path_factory):
+    return ranked(tmp_path_factory.mktemp("north"), "[economics]\nprice_per_mwh = 217.3")
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        'preset = "field"\nregulations = ["electrical", "hybrid"]',
+        f'regulations = ["electrical"]\n{GRID}',
+        f'regulations = ["hybrid"]\narrangements = ["parallel_2"]\n{GRID}\ngrid_frequency_hz = 60',
+        'regulations = "hydraulic"\narrangements = "series_2"\n[machines]\nbep_model="stefanizzi"',
+    ],
+    ids=["field", "electrical", "parallel", "series"],
+)
+def test_any_pump_in_the_stated_window_loads_and_yields_as_promised(tmp_path, settings):
+    workspace = ranked(tmp_path, settings)
+    plan, enquiry = planned(workspace), write_enquiry(tmp_path, "north")
+    stated = re.search(
+        r"As a pump at (\d+) rpm.*? within (\S+) to (\S+) L/s .*? and (\S+) to (\S+) m, at an "
+        r"efficiency of about (\d+)%.*at least 90% of",
+        words(enquiry.sheet),
+    )
+    rpm, left, right, low, high, percent = map(float, stated.groups())
+    inside = [(q, h) for q in np.linspace(left, right, 6) for h in np.linspace(low, high, 6)]
+    beyond = [(left / 1.1, low / 1.1), (left / 1.1, high * 1.1), (right * 1.1, low / 1.1)]
+    common = {"pump_speed_rpm": rpm, "pump_efficiency": percent, "price": 4200, "currency": "€"}
+    common |= {"maker": "Müller", "stages": 1, "runaway_speed_rpm": 1.6 * rpm}
+    fill(
+        enquiry.reply,
+        [
+            common | {"pat_id": f"{name} {n}", "pump_flow_l_s": q, "pump_head_m": h}
+            for name, duties in (("in", inside), ("out", [*beyond, (right * 1.1, high * 1.1)]))
+            for n, (q, h) in enumerate(duties)
+        ],
+    )
+    if "arrangements" not in settings:
+        settings = f'arrangements = "{plan["arrangement"]}"\n{settings}'
+    workspace = ranked(tmp_path, settings, enquiry.reply)
+    (report,) = load_catalogues(load_settings(tmp_path), tmp_path).reports
+    assert (report.problems, report.warnings) == ([], [])
+    yields = workspace.sql(
+        f"""SELECT min(annual_electric_kwh), count(*) FROM rankings
+        WHERE bep_source = 'predicted' AND regulation = '{plan["regulation"]}'
+        AND arrangement = '{plan["arrangement"]}'
+        GROUP BY pat_id LIKE 'out%' ORDER BY pat_id LIKE 'out%'"""
+    ).rows()
+    (least_inside, count), (least_beyond, _) = yields
+    assert count == 36
+    assert least_beyond < 0.895 * plan["annual_electric_kwh"] < least_inside
+
+
+def test_the_command_prints_two_paths_and_the_sheet_gives_nothing_away(north, cli, tmp_path):
+    done = cli("enquiry", "North", "-w", north.root, "-o", tmp_path / "to send")
+    sheet, reply = map(Path, done.out.splitlines())
+    assert (done.code, sheet.parent.name, reply.suffix) == (0, "to send", ".csv")
+    assert "narrower" not in done.err
+    text, plan = words(sheet), planned(north)
+    for wanted in ("runaway speed", "547/2012", "ISO 2858", "Inlet pressure", reply.name):
+        assert wanted in text
+    assert not re.search(r"(?i)npv|payback|budget|invest|capex|\bpays?\b|MWh|217\.3", text)
+    for name in ("capex", "expected_npv", "affordable_capex"):
+        assert f"{plan[name]:,.0f}" not in text
+    assert not re.search(r"<script|(src|href)=\"(?!data:|#)", sheet.read_text(encoding="utf-8"))
+
+
+def test_a_filled_reply_is_never_overwritten(north):
+    first = write_enquiry(north.root, "north").reply
+    assert first.parent == north.lake / "enquiries"
+    fill(first, [{"pat_id": "A"}])
+    filled = first.read_bytes()
+    second = write_enquiry(north.root, "north")
+    assert (first.read_bytes(), second.reply != first) == (filled, True)
+    assert second.reply.name in words(second.sheet)
+
+
+def test_a_window_that_cannot_keep_90_percent_says_what_it_keeps(tmp_path):
+    header = "pat_id,turbine_speed_rpm,turbine_flow_l_s,turbine_head_m,turbine_efficiency"
+    put(tmp_path / "best.csv", f"{header}\nsuperb,1520,36,17,0.97\n")
+    ranked(tmp_path, catalogue="best.csv")
+    enquiry = write_enquiry(tmp_path, "north")
+    assert 0.6 < enquiry.windows.kept < 0.85
+    assert f"at least {enquiry.windows.kept:.0%} of" in words(enquiry.sheet)
+    assert f"keeps {enquiry.windows.kept:.0%}" in " ".join(enquiry.warnings)
+    assert "superb" not in words(enquiry.sheet)
+
+
+def test_a_window_too_narrow_to_buy_from_draws_a_warning(tmp_path):
+    steady = week(2).with_columns(flow_l_s=60 + pl.col("flow_l_s") / 50)
+    ranked(tmp_path, 'regulations = "electrical"\n[machines]\nmin_speed_ratio = 0.9', log=steady)
+    assert "narrower than the error" in " ".join(write_enquiry(tmp_path, "north").warnings)
+
+
+def test_a_site_where_nothing_runs(tmp_path, cli):
+    ranked(tmp_path, log=week(3).with_columns(flow_l_s=pl.lit(0.0)))
+    done = cli("enquiry", "north", "-w", tmp_path)
+    assert (done.code, "No machine can run at 'north'" in done.err) == (1, True)
+    assert not (tmp_path / "data_lake" / "enquiries").exists()
+
+
+def test_the_duty_is_weighted_by_time():
+    hours, flow, drop = np.array([[1.0, 6, 3], [30, 10, 20], [5, 15, 9]])
+    series = Series(np.arange(3), np.arange(3), hours, flow, 140 + drop, np.full(3, np.nan), drop)
+    flows, drops = duration_curve(series, np.array([0.05, 0.25, 0.5]))  # 10%, 30% and 60% of it
+    assert (*flows, *drops) == pytest.approx((30, 20, 10, 5, 9, 15))
+    found = pressures(series, Site.model_validate({"upstream": {"elevation_m": 100}}))
+    assert (found["Inlet pressure"], found["Outlet pressure"]) == ((45, 55, 55), None)
