@@ -17,7 +17,7 @@ from flows.summary import markdown
 from pipeline.outputs.report.report_step import with_report
 from pipeline.runs import evaluate_step, ingest_step, publish_step
 from pipeline.runs.batches import Batch, BatchResult
-from pipeline.runs.publish_step import Summary
+from pipeline.runs.publish_step import RunSummary
 from pipeline.runs.start_step import started
 from schemas.errors import PatrankError, UsageError
 
@@ -107,7 +107,7 @@ def _results(runner: TaskRunner[Any], batches: list[Batch]) -> Iterator[BatchRes
             future.wait()
 
 
-def _faults(summary: Summary) -> str:
+def _faults(summary: RunSummary) -> str:
     record = summary.record
     faults = (by_cause(record.refused) + record.failed)[:_FAULTS_SHOWN]
     counts = f"Files refused: {record.files_refused}. Sites failed: {record.sites_failed}."
@@ -115,14 +115,16 @@ def _faults(summary: Summary) -> str:
 
 
 @flow(name="patrank-nightly", persist_result=False)
-def nightly(workspace: str = ".", rebuild: bool = False, scheduler: str | None = None) -> Summary:
+def nightly(
+    workspace: str = ".", rebuild: bool = False, scheduler: str | None = None
+) -> RunSummary:
     """Rank every machine for every valve of a workspace, and publish the warehouse."""
     with started(workspace, rebuild, current_progress()) as run:
         ingested = ingest(Sealed(run))
         with _runner(scheduler, run.threads) as (runner, workers):
             plan = schedule(ingested, workers)
             results = list(evaluate_step.counted(plan.value, _results(runner, plan.value.batches)))
-        summary: Summary = publish(gather(plan, Sealed(results))).value
+        summary: RunSummary = publish(gather(plan, Sealed(results))).value
         if run.configuration.settings.nightly_report:
             summary = report(Sealed(summary)).value
         for name, cause in by_cause(summary.record.refused) + summary.record.failed:
@@ -136,5 +138,5 @@ def nightly(workspace: str = ".", rebuild: bool = False, scheduler: str | None =
             raise PatrankError(summary.record.reason)
     if summary.record.status == "partial":
         # Prefect gives the run this state, and its caller the state's data.
-        return cast(Summary, Completed(name="Partial", message=_faults(summary), data=summary))
+        return cast(RunSummary, Completed(name="Partial", message=_faults(summary), data=summary))
     return summary

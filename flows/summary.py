@@ -4,7 +4,7 @@ import re
 
 from flows.refusals import by_cause
 from pipeline.ranking.verdict.verdict_text import rounded
-from pipeline.runs.publish_step import Summary
+from pipeline.runs.publish_step import RunSummary
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.warehouse.connection import reading, records
 from pipeline.storage.warehouse.decision_history import NO_CHANGE
@@ -14,7 +14,7 @@ def _plain(text: object) -> str:
     return re.sub(r"[^\w .,:%'/-]", lambda match: f"&#{ord(match[0])};", str(text))
 
 
-def markdown(summary: Summary, lake: Lake) -> str:
+def markdown(summary: RunSummary, lake: Lake) -> str:
     record = summary.record
     with reading(lake) as connection:
         best = records(connection, "FROM decisions ORDER BY currency, expected_npv DESC LIMIT 50")

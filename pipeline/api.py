@@ -28,7 +28,7 @@ from pipeline.ranking.loose_files import LooseFiles, read_files
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.lineup import Lineup
 from pipeline.ranking.options.timeline import trace as trace_case
-from pipeline.ranking.site_data import Survey, Unranked
+from pipeline.ranking.site_data import SiteData, UnrankedSite
 from pipeline.readers.catalogues.catalogue_files import load_catalogues
 from pipeline.runs import file_statuses, nightly_run
 from pipeline.storage.lake.folders import Lake
@@ -53,7 +53,7 @@ __all__ = [
 FileOrFrame = pl.DataFrame | str | Path
 Logs = FileOrFrame | Sequence[str | Path]
 GivenSettings = Mapping[str, Any] | str | Path | None
-_Result = TypeVar("_Result", Answer, Survey)
+_Result = TypeVar("_Result", Answer, SiteData)
 
 
 @contextmanager
@@ -107,16 +107,16 @@ def _files(logs: Logs, configuration: Configuration) -> LooseFiles:
         return read_files([path], configuration.settings, configuration.base)
 
 
-def _whole(files: LooseFiles, results: Sequence[_Result | Unranked]) -> list[_Result]:
+def _whole(files: LooseFiles, results: Sequence[_Result | UnrankedSite]) -> list[_Result]:
     """The results, unless any file is refused or any site has none."""
     failed, doubts = files.remarks(results)
     _check(files.refused + failed or [("logs", "none was found")] * (not results), doubts)
-    return [each for each in results if not isinstance(each, Unranked)]
+    return [each for each in results if not isinstance(each, UnrankedSite)]
 
 
-def _warn_of_prices(surveys: Iterable[Survey]) -> None:
+def _warn_of_prices(surveys: Iterable[SiteData]) -> None:
     """For the tables that have no `price_filled_ratio`."""
-    filled = {each.site_id: each.offer.price_filled for each in surveys}
+    filled = {each.site_id: each.conditions.price_filled for each in surveys}
     _check([], [f"{site}: {lacking_prices(ratio)}" for site, ratio in filled.items() if ratio])
 
 
@@ -151,7 +151,7 @@ def evaluate(
     `head_drop_m`; a `site_id` column sets sites apart. What `read_logs` returns will do.
     """
     answers = _answers(logs, catalogue, settings)
-    _warn_of_prices(answer.survey for answer in answers)
+    _warn_of_prices(answer.data for answer in answers)
     return _joined(answer.ranking.frame() for answer in answers)
 
 
@@ -184,7 +184,7 @@ def trace(
     )
     _warn_of_prices(surveys := _whole(files, files.surveys()))
     return _joined(
-        trace_case(Case(each.site_id, each.offer, lineup, configuration.settings), 0)
+        trace_case(Case(each.site_id, each.conditions, lineup, configuration.settings), 0)
         for each in surveys
     )
 

@@ -15,7 +15,7 @@ import pipeline
 from pipeline import api
 from pipeline.onboarding.demo.synthetic_logs import VALVES, synthetic_log
 from pipeline.ranking.loose_files import read_files
-from pipeline.ranking.site_data import Survey
+from pipeline.ranking.site_data import SiteData
 from pipeline.runs import nightly_run
 from schemas.settings_validation import validate_settings
 from schemas.tables import SITE_TABLES
@@ -61,7 +61,7 @@ def read(*paths, **settings):
     surveys = files.surveys()
     failed, warnings = files.remarks(surveys)
     return SimpleNamespace(
-        series={each.site_id: each.series for each in surveys if isinstance(each, Survey)},
+        series={each.site_id: each.series for each in surveys if isinstance(each, SiteData)},
         findings={each.site_id: each.findings for each in surveys},
         refused=files.refused,
         failed=failed,

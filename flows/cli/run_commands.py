@@ -15,13 +15,13 @@ from schemas.errors import PatrankError
 from schemas.zones import iana_name
 
 if TYPE_CHECKING:
-    from pipeline.runs.publish_step import Summary
+    from pipeline.runs.publish_step import RunSummary
 
 _MOST_SPARES = 4
 """Each takes some milliseconds to make, even on a night that needs none."""
 
 
-def _through_prefect(workspace: Path, rebuild: bool, scheduler: str | None) -> "Summary":
+def _through_prefect(workspace: Path, rebuild: bool, scheduler: str | None) -> "RunSummary":
     from flows import server
 
     lake = Lake.of(workspace)

@@ -8,7 +8,7 @@ import numpy as np
 
 from flows.cli.file_commands import settings_of
 from flows.cli.output import paragraph, print_rows, print_table, say, say_problems
-from pipeline.outputs.published_run import Published
+from pipeline.outputs.published_run import PublishedRun
 from pipeline.physics.simulation import step_matrix
 from pipeline.physics.sums import Array
 from pipeline.quality.series import Series
@@ -36,7 +36,7 @@ def _quantity(text: str, flag: str, dimension: Dimension) -> float:
 
 def _logged(call: Namespace, site: str) -> Series:
     with reading(Lake.of(call.workspace)) as connection:
-        return Published(call.workspace, connection).series(ranked_site(connection, site))
+        return PublishedRun(call.workspace, connection).series(ranked_site(connection, site))
 
 
 def _duty(call: Namespace, limits: Limits) -> tuple[float, float, Array, str]:

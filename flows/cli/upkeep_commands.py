@@ -14,7 +14,7 @@ def status(call: Namespace) -> int:
             print(paragraph(f"{check.state}: {check.subject} {check.name}: {check.detail}", "  "))
     else:
         print_rows(
-            [field.name for field in fields(health.Check)], map(astuple, checks), call.format
+            [field.name for field in fields(health.StatusCheck)], map(astuple, checks), call.format
         )
     codes = {check.exit_code for check in checks}
     return health.FAILED if health.FAILED in codes else max(codes)

@@ -64,10 +64,10 @@ def _warn_if_stale(lake: Lake) -> None:
 
 
 def trace(call: Namespace) -> int:
-    from pipeline.outputs.published_run import Published
+    from pipeline.outputs.published_run import PublishedRun
 
     with reading(Lake.of(call.workspace)) as connection:
-        published = Published(call.workspace, connection)
+        published = PublishedRun(call.workspace, connection)
         option = published.option(call.site, call.pat, call.regulation, call.arrangement)
         _, steps = published.trace(option)
     if call.format != "table":

@@ -8,7 +8,7 @@ import polars as pl
 from pipeline.readers.tables.containers import load
 from pipeline.readers.tables.headings import clean, tokens
 from pipeline.readers.tables.numbers import Expect, read_numbers
-from pipeline.readers.tables.table_finder import Dialect, Row, Table, read_tables
+from pipeline.readers.tables.table_finder import Dialect, FileTable, Row, read_tables
 from schemas.constants import SIGNALS
 from schemas.errors import UnreadableError, UsageError, nearest
 from schemas.log_settings import FileForm, Limits, Sensor
@@ -61,7 +61,7 @@ def read_sites(path: Path, warnings: list[str]) -> dict[str, dict[str, Any]]:
 
 
 def _add_sites(
-    table: Table, sites: dict[str, dict[str, Any]], path: Path, warnings: list[str]
+    table: FileTable, sites: dict[str, dict[str, Any]], path: Path, warnings: list[str]
 ) -> None:
     paths, unknown = {}, []
     for index, title in enumerate(table.headings):

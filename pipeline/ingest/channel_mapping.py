@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pipeline.ingest.matching_sites import Takers, is_complete
+from pipeline.ingest.matching_sites import SitesByTag, is_complete
 from pipeline.ingest.path_names import matches, site_name
 from pipeline.readers.logs.channels import Channel
 from pipeline.readers.logs.log_words import names_pressure
@@ -49,7 +49,7 @@ class Mapper:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.spelling = {tag_key(site): site for site in settings.sites}
-        self.takers = Takers(settings)
+        self.takers = SitesByTag(settings)
         self.with_files = [
             (name, site.files) for name, site in settings.sites.items() if site.files
         ]

@@ -20,7 +20,7 @@ from pipeline.readers.logs.log_file import Log
 from pipeline.readers.tables.headings import tag_key
 from pipeline.readers.tables.scratch import Content, DiskFault
 from pipeline.storage.lake.derived_files import digest
-from pipeline.storage.lake.outcomes import Feed, Outcome
+from pipeline.storage.lake.outcomes import Feed, ReadOutcome
 from schemas.errors import UnreadableError
 from schemas.units import UNITS
 
@@ -52,12 +52,12 @@ def read_drop(
     mapper: Mapper,
     conventions: str | None = None,
     keep: Keeper | None = None,
-) -> tuple[Outcome, Readings]:
+) -> tuple[ReadOutcome, Readings]:
     """The outcome, and the readings of all its feeds in one array. It never raises for bad data.
 
     With `keep`, they go there as they are read instead, and count only if the drop is not refused.
     """
-    outcome = Outcome(read_key(mapper, path), mapper.key, conventions=conventions)
+    outcome = ReadOutcome(read_key(mapper, path), mapper.key, conventions=conventions)
     held: list[Readings] = []
     try:
         _read(Content.of(data), path, mapper, outcome, keep or held.append)
@@ -74,7 +74,7 @@ def read_drop(
     return outcome, NO_READINGS
 
 
-def _read(data: Content, path: str, mapper: Mapper, outcome: Outcome, keep: Keeper) -> None:
+def _read(data: Content, path: str, mapper: Mapper, outcome: ReadOutcome, keep: Keeper) -> None:
     source, settings = mapper.source_of(path), mapper.settings
     log = Log(data, source, settings.limits, settings.timezone)
     headers = [heading.text for heading in log.sections[0].table.headings]
@@ -174,7 +174,7 @@ def _as_total(channel: Channel, found: Readings) -> str | None:
     return f"'{channel.tag}', from {values[0]:.10g} to {values[-1]:.10g}, {cure}"
 
 
-def still_maps_alike(outcome: Outcome, path: str, mapper: Mapper) -> bool:
+def still_maps_alike(outcome: ReadOutcome, path: str, mapper: Mapper) -> bool:
     """Whether a changed mapping leaves this file's feeds as they are."""
     if is_model(path):
         return True
@@ -195,7 +195,7 @@ def _all_codes(held: Iterable[Mapping[str, list[str]]]) -> dict[str, list[str]]:
     return {column: sorted(codes_of[column]) for column in sorted(codes_of)}
 
 
-def family_conventions(outcomes: Iterable[Outcome]) -> dict[str | None, str | None]:
+def family_conventions(outcomes: Iterable[ReadOutcome]) -> dict[str | None, str | None]:
     """What each family's files settle together, as text for `read_drop`: the order of their
     dates, if they agree on one, and all their quality codes, if these differ from file to file."""
     families = defaultdict(list)

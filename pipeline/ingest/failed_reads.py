@@ -43,7 +43,7 @@ def _memory_allowed() -> str:
 
 
 @dataclass(frozen=True)
-class Setback:
+class FailedRead:
     refusal: str = ""
     """Empty until a try has failed."""
     tries: int = 0
@@ -70,24 +70,24 @@ class Setback:
         return self.runs_ended >= _RUNS_ENDED_AT_MOST
 
 
-class Setbacks:
+class FailedReads:
     def __init__(self, lake: Lake) -> None:
         self.lake, self.folder = lake, lake.root / "setbacks"
 
     def _path(self, drop_id: int) -> Path:
         return self.folder / f"{drop_id}.json"
 
-    def of(self, drop_id: int) -> Setback:
+    def of(self, drop_id: int) -> FailedRead:
         try:
-            return Setback(**json.loads(self._path(drop_id).read_bytes()))
+            return FailedRead(**json.loads(self._path(drop_id).read_bytes()))
         except (FileNotFoundError, ValueError, TypeError):
-            return Setback()
+            return FailedRead()
 
-    def all(self) -> dict[int, Setback]:
+    def all(self) -> dict[int, FailedRead]:
         ids = [int(path.stem) for path in self.folder.glob("*.json") if path.stem.isdecimal()]
         return {drop_id: self.of(drop_id) for drop_id in ids}
 
-    def _save(self, drop: Drop, setback: Setback) -> Setback:
+    def _save(self, drop: Drop, setback: FailedRead) -> FailedRead:
         self.lake.write(self._path(drop.id), json.dumps(asdict(setback)).encode())
         return setback
 
@@ -101,12 +101,12 @@ class Setbacks:
         finally:
             self._save(drop, old)
 
-    def record(self, drop: Drop, death: WorkerDied, may_have_counted: bool) -> Setback:
+    def record(self, drop: Drop, death: WorkerDied, may_have_counted: bool) -> FailedRead:
         old, is_lasting = self.of(drop.id), death.cause == "panic"
         again = (
             "" if is_lasting else ". It is tried again in some days, or by `patrank run --rebuild`"
         )
-        new = Setback(
+        new = FailedRead(
             refusal_for(death, drop.path) + again,
             old.tries + 1,
             _now_ms(),

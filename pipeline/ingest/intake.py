@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.ingest.channel_mapping import Mapper
-from pipeline.ingest.failed_reads import Setback, Setbacks
+from pipeline.ingest.failed_reads import FailedRead, FailedReads
 from pipeline.ingest.isolation import Task, mapper_of, read_apart, read_as_it_arrived, weight_mb
 from pipeline.ingest.last_line import HEAD_BYTES
 from pipeline.ingest.read_queue import read_outcomes
@@ -20,7 +20,7 @@ from pipeline.storage.lake import archive
 from pipeline.storage.lake.archive import Drop
 from pipeline.storage.lake.derived_files import digest
 from pipeline.storage.lake.folders import Lake, rename
-from pipeline.storage.lake.outcomes import Outcome
+from pipeline.storage.lake.outcomes import ReadOutcome
 from schemas.errors import SiteError, UnreadableError
 from schemas.settings import Settings
 
@@ -33,12 +33,12 @@ def _staged(lake: Lake, drop: Drop, conventions: str | None) -> Path:
 
 def _stage(
     lake: Lake, drop_folder: Path, settings: bytes, drop: Drop, conventions: str | None
-) -> Outcome:
+) -> ReadOutcome:
     """Parses a drop once, however many sites it feeds; they pick up their slices."""
     try:
         source = archive.checked_copy(lake, drop, drop_folder)
     except UnreadableError as error:
-        return Outcome("", "", refusal=str(error), is_lost=True)
+        return ReadOutcome("", "", refusal=str(error), is_lost=True)
     temporary = lake.temporary()
     with source.open("rb") as file, temporary.open("wb") as staged:
 
@@ -55,10 +55,10 @@ def _stage(
     return outcome
 
 
-def _refused(drop: Drop, setback: Setback) -> Outcome:
+def _refused(drop: Drop, setback: FailedRead) -> ReadOutcome:
     """A drop that may have counted stays named when its file is gone, as a lost one does."""
     cure = f". `patrank forget {drop.sha256[:12]}` withdraws it" * setback.may_have_counted
-    return Outcome("", "", refusal=setback.refusal + cure, is_lost=setback.may_have_counted)
+    return ReadOutcome("", "", refusal=setback.refusal + cure, is_lost=setback.may_have_counted)
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Intake:
         """The sites that share a drop may ask for it at once, from any thread or process."""
         from filelock import FileLock
 
-        setbacks = Setbacks(self.lake)
+        setbacks = FailedReads(self.lake)
         self.lake.scratch.mkdir(exist_ok=True)
         with FileLock(path.with_suffix(".lock")):
             if path.exists():
@@ -104,13 +104,13 @@ class Intake:
             raise SiteError(f"{drop.location}: {refusal}")
 
 
-class Night:
+class ReadSession:
     """One run's reading. It may be asked for a drop under several paths, and reads each once."""
 
     def __init__(
         self,
         intake: Intake,
-        known: Mapping[int, Outcome],
+        known: Mapping[int, ReadOutcome],
         in_folder: Collection[int],
         threads: int,
         progress: Progress,
@@ -118,16 +118,16 @@ class Night:
         """`in_folder` are the drops that a file in the drop folder still holds."""
         self.intake, self.in_folder = intake, in_folder
         self.threads, self.progress = threads, progress
-        self.mapper, self.setbacks = Mapper(intake.settings), Setbacks(intake.lake)
+        self.mapper, self.setbacks = Mapper(intake.settings), FailedReads(intake.lake)
         self.parsed: set[int] = set()
-        self._known, self._read = dict(known), dict[tuple[int, str], Outcome]()
+        self._known, self._read = dict(known), dict[tuple[int, str], ReadOutcome]()
         self._waiting = self.setbacks.all()
 
-    def outcomes(self, drops: Sequence[Drop]) -> dict[int, Outcome]:
+    def outcomes(self, drops: Sequence[Drop]) -> dict[int, ReadOutcome]:
         """Each drop's outcome under the settings."""
         known = {}
         for drop in drops:
-            old, setback = self._known.get(drop.id), self._waiting.get(drop.id, Setback())
+            old, setback = self._known.get(drop.id), self._waiting.get(drop.id, FailedRead())
             if (drop.id, drop.path) in self._read:
                 old = self._read[drop.id, drop.path]
             elif old and setback.refusal:
@@ -152,10 +152,10 @@ class Night:
 
     def _read_all(
         self, drops: Sequence[Drop], all_conventions: Sequence[str | None]
-    ) -> list[Outcome]:
-        outcomes: dict[int, Outcome] = {}
+    ) -> list[ReadOutcome]:
+        outcomes: dict[int, ReadOutcome] = {}
 
-        def note(drop: Drop, result: Outcome | WorkerDied) -> None:
+        def note(drop: Drop, result: ReadOutcome | WorkerDied) -> None:
             if isinstance(result, WorkerDied):
                 setback = self.setbacks.record(drop, result, self._may_have_counted(drop))
                 result = _refused(drop, setback)

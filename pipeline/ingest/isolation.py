@@ -18,7 +18,7 @@ from pipeline.readers.logs.channels import Readings
 from pipeline.readers.tables.containers import MB
 from pipeline.readers.tables.scratch import Content, DiskFault
 from pipeline.storage.lake.archive import Drop
-from pipeline.storage.lake.outcomes import Outcome
+from pipeline.storage.lake.outcomes import ReadOutcome
 
 T = TypeVar("T")
 
@@ -72,7 +72,7 @@ def read_as_it_arrived(
     conventions: str | None,
     keep: Keeper,
     scratch_folder: Path | None = None,
-) -> Outcome:
+) -> ReadOutcome:
     """As `read_drop`, less a cut last line, and with the readings from the future marked.
 
     Raises OSError only if a disk fails or is full.

@@ -17,7 +17,7 @@ _OWN_GLOBS = (
 )
 
 
-class Taker(NamedTuple):
+class MatchingSite(NamedTuple):
     """One signal of one site."""
 
     site: str
@@ -28,7 +28,7 @@ class Taker(NamedTuple):
     """Its site in a site column, if the settings say so."""
 
 
-Shares = dict[Channel, list[Taker]]
+Shares = dict[Channel, list[MatchingSite]]
 
 
 def is_complete(signals: set[Signal]) -> bool:
@@ -36,22 +36,22 @@ def is_complete(signals: set[Signal]) -> bool:
     return "flow" in signals and ("head_drop" in signals or {"upstream", "downstream"} <= signals)
 
 
-class Takers:
+class SitesByTag:
     """The settings' sensors, by their tags."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self._by_tag: dict[str, list[Taker]] = defaultdict(list)
+        self._by_tag: dict[str, list[MatchingSite]] = defaultdict(list)
         self._tags: dict[str, tuple[str, ...]] = {}
         for name, site in settings.sites.items():
             self._tags[name] = tuple(tag_key(site.sensor(each).tag or "") for each in SIGNALS)
             for signal, tag in zip(SIGNALS, self._tags[name], strict=True):
                 if tag:
                     sensor = site.sensor(signal)
-                    taker = Taker(name, signal, sensor.files or site.files, sensor.site)
+                    taker = MatchingSite(name, signal, sensor.files or site.files, sensor.site)
                     self._by_tag[tag].append(taker)
 
-    def naming(self, tag: str) -> list[Taker]:
+    def naming(self, tag: str) -> list[MatchingSite]:
         """All that name this tag, with or without its unit, wherever they look for it."""
         keys = dict.fromkeys([tag_key(tag), tag_key(without_unit(tag))])
         return [taker for key in keys for taker in self._by_tag.get(key, ())]
@@ -124,7 +124,7 @@ class Takers:
     def _owners(
         self,
         channel: Channel,
-        rivals: list[Taker],
+        rivals: list[MatchingSite],
         found_here: dict[str, set[Signal]],
         default: str,
     ) -> set[str]:

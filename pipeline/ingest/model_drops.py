@@ -15,7 +15,7 @@ from pipeline.readers.epanet.toolkit import ModelLink, NoToolkitError, Simulatio
 from pipeline.readers.logs.channels import READING, Channel, Readings
 from pipeline.storage.lake.archive import Drop
 from pipeline.storage.lake.derived_files import digest
-from pipeline.storage.lake.outcomes import Feed, Outcome
+from pipeline.storage.lake.outcomes import Feed, ReadOutcome
 from schemas.constants import MS_PER_HOUR, Signal
 from schemas.errors import UnreadableError, listing
 from schemas.log_settings import Source
@@ -33,7 +33,7 @@ class ModelValve:
     name: str
     links: Links
     pattern_hours: float
-    """As in `Outcome`."""
+    """As in `ReadOutcome`."""
     model_warnings: list[str]
     warnings: list[str]
 
@@ -49,9 +49,9 @@ def model_name(path: str) -> str:
     return PurePosixPath(path).stem
 
 
-def read_model(data: bytes, path: str, source: Source) -> tuple[Outcome, Readings]:
+def read_model(data: bytes, path: str, source: Source) -> tuple[ReadOutcome, Readings]:
     """As `read_drop`, but only for a worker process, and without the outcome's keys."""
-    outcome = Outcome("", "")
+    outcome = ReadOutcome("", "")
 
     def choose(links: Sequence[ModelLink]) -> list[ModelLink]:
         found, outcome.row_warnings = valve_sites.chosen(links, source.valves)
@@ -64,12 +64,12 @@ def read_model(data: bytes, path: str, source: Source) -> tuple[Outcome, Reading
         readings = _feed(outcome, model_name(path), simulation)
     except UnreadableError as error:
         is_retried = isinstance(error, NoToolkitError)
-        return Outcome("", "", refusal=str(error), is_lost=is_retried), NO_READINGS
+        return ReadOutcome("", "", refusal=str(error), is_lost=is_retried), NO_READINGS
     except (OSError, MemoryError):
         raise
     except Exception as error:  # must not stop the night
         refusal = f"it could not be simulated ({type(error).__name__}: {error}). Export it again"
-        return Outcome("", "", refusal=refusal), NO_READINGS
+        return ReadOutcome("", "", refusal=refusal), NO_READINGS
     outcome.model_warnings = [*_doubts(text, simulation), *simulation.warnings]
     outcome.row_warnings += outcome.model_warnings
     return outcome, readings
@@ -96,7 +96,7 @@ def _doubts(text: ModelText, simulation: Simulation) -> Iterator[str]:
         yield "the model's file has no [END], and may be cut short"
 
 
-def _feed(outcome: Outcome, model: str, simulation: Simulation) -> Readings:
+def _feed(outcome: ReadOutcome, model: str, simulation: Simulation) -> Readings:
     """Gives the outcome its feeds, and returns their readings. A steady state lasts for a day."""
     end_s = simulation.duration_s or _DAY_S
     edges_s = np.append(simulation.times_s[simulation.times_s < end_s], end_s)
@@ -125,13 +125,13 @@ def _feed(outcome: Outcome, model: str, simulation: Simulation) -> Readings:
     return readings.ravel()
 
 
-def _current(drops: Sequence[Drop], outcomes: Mapping[int, Outcome]) -> dict[str, Drop]:
+def _current(drops: Sequence[Drop], outcomes: Mapping[int, ReadOutcome]) -> dict[str, Drop]:
     """The latest version of each model that is not refused."""
     read = (d for d in drops if is_model(d.path) and not outcomes[d.id].refusal)
     return {name_key(model_name(drop.path)): drop for drop in read}
 
 
-def replaced(drops: Sequence[Drop], outcomes: Mapping[int, Outcome]) -> dict[int, Drop]:
+def replaced(drops: Sequence[Drop], outcomes: Mapping[int, ReadOutcome]) -> dict[int, Drop]:
     """The versions of models that no longer count, each with the one that does."""
     current = _current(drops, outcomes)
     return {
@@ -143,7 +143,9 @@ def replaced(drops: Sequence[Drop], outcomes: Mapping[int, Outcome]) -> dict[int
     }
 
 
-def model_valves(drops: Sequence[Drop], outcomes: Mapping[int, Outcome]) -> dict[str, ModelValve]:
+def model_valves(
+    drops: Sequence[Drop], outcomes: Mapping[int, ReadOutcome]
+) -> dict[str, ModelValve]:
     """By name, the valves of the versions that count."""
     last = {name_key(model_name(drop.path)): drop for drop in drops if is_model(drop.path)}
     found: dict[str, ModelValve] = {}
@@ -160,7 +162,7 @@ def model_valves(drops: Sequence[Drop], outcomes: Mapping[int, Outcome]) -> dict
 
 
 def rivalries(
-    drops: Sequence[Drop], outcomes: Mapping[int, Outcome], present: Collection[int]
+    drops: Sequence[Drop], outcomes: Mapping[int, ReadOutcome], present: Collection[int]
 ) -> Iterator[str]:
     """Warnings where two files may be taken for one model, or one model for two, by mistake.
 

@@ -12,27 +12,27 @@ from pipeline.ingest.channel_mapping import Mapper
 from pipeline.ingest.drop_reader import read_key
 from pipeline.ingest.moves import History, histories, placed
 from pipeline.ingest.path_names import folder_of
-from pipeline.ingest.storage_folders import Tidying, folder
+from pipeline.ingest.storage_folders import StorageFolders, folder
 from pipeline.ingest.streams import Link, Loader
 from pipeline.readers.logs.channels import Readings
 from pipeline.readers.tables.headings import tag_key
 from pipeline.storage.lake import archive
 from pipeline.storage.lake.archive import Drop, Receipts
-from pipeline.storage.lake.outcomes import Outcome
+from pipeline.storage.lake.outcomes import ReadOutcome
 from schemas.errors import SiteError
 from schemas.settings import Settings
 
-Outcomes = Callable[[Sequence[Drop]], Mapping[int, Outcome]]
+Outcomes = Callable[[Sequence[Drop]], Mapping[int, ReadOutcome]]
 """Gives the outcomes of those of the drops that can count."""
 Rename = tuple[str, str]
 """A folder's old and new path, each with a final slash."""
 
 
-def sites_of(outcome: Outcome | None) -> frozenset[str]:
+def sites_of(outcome: ReadOutcome | None) -> frozenset[str]:
     return frozenset(tag_key(feed.site) for feed in outcome.feeds) if outcome else frozenset()
 
 
-def is_ownerless(drop: Drop, outcome: Outcome, settings: Settings) -> bool:
+def is_ownerless(drop: Drop, outcome: ReadOutcome, settings: Settings) -> bool:
     """Whether it first appeared among files that were put away, and only that folder names it."""
     if drop.standing != "stray":
         return False
@@ -108,7 +108,7 @@ def _agree(first: Readings, second: Readings) -> bool:
     return 2 * len(same) > len(i) and len(np.unique(same)) > 2
 
 
-class Judge:
+class MoveResolver:
     """Gives every drop whose standing is `new` another."""
 
     def __init__(
@@ -130,7 +130,7 @@ class Judge:
         """Records the verdicts. Returns the last version of each file that changed its site."""
         if not (pending := self._pending()):
             return []
-        tidying = Tidying(self.receipts.drops, self.settings)
+        tidying = StorageFolders(self.receipts.drops, self.settings)
         moved = [history for history in pending if history[-1].moved_to]
         self.receipts.add(
             replace(drop, standing="kept")
@@ -140,11 +140,11 @@ class Judge:
         )
         moved = [history for history in self._pending() if history[-1].moved_to]
         reassigned = self._judge_moves(moved, tidying) if moved else []
-        tidying = Tidying(self.receipts.drops, self.settings)
+        tidying = StorageFolders(self.receipts.drops, self.settings)
         self.receipts.add(_newcomer(d, tidying) for history in self._pending() for d in history)
         return reassigned
 
-    def _judge_moves(self, moved: list[History], tidying: Tidying) -> list[Drop]:
+    def _judge_moves(self, moved: list[History], tidying: StorageFolders) -> list[Drop]:
         drops, forgotten = self.receipts.drops, self.receipts.forgotten
         targets = [tidying.plain(history[-1].location, history[-1].path) for history in moved]
         proposed = [followed(*each) for each in zip(moved, targets, strict=True)]
@@ -200,12 +200,12 @@ class Judge:
         self.receipts.add({drop.id: drop for drop in verdicts}.values())
         return reassigned
 
-    def _reads_as_meant(self, path: str, target: str, tidying: Tidying) -> bool:
+    def _reads_as_meant(self, path: str, target: str, tidying: StorageFolders) -> bool:
         """Leaving the folder whose settings gave a file its time zone need not be meant."""
         alike = read_key(self.mapper, path) == read_key(self.mapper, target)
         return alike or tidying.is_singled_out(target, path)
 
-    def _is_one_log(self, history: History, outcomes: Mapping[int, Outcome]) -> bool:
+    def _is_one_log(self, history: History, outcomes: Mapping[int, ReadOutcome]) -> bool:
         """Whether each version continues the one before, and is not another valve's export."""
         lake = self.receipts.lake
         versions = [drop for drop in history if sites_of(outcomes.get(drop.id))]
@@ -230,7 +230,7 @@ class Judge:
         return True
 
 
-def _newcomer(drop: Drop, tidying: Tidying) -> Drop:
+def _newcomer(drop: Drop, tidying: StorageFolders) -> Drop:
     """A file that was first seen among moved ones may have been put away before a run saw it."""
     here, plain = folder(drop.path), tidying.plain(drop.path)
     if tidying.is_store(drop.path):

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import PurePosixPath
 
-from pipeline.ingest.storage_folders import Tidying, folder
+from pipeline.ingest.storage_folders import StorageFolders, folder
 from pipeline.storage.lake import archive
 from pipeline.storage.lake.archive import Drop, Receipts
 from schemas.settings import Settings
@@ -164,7 +164,7 @@ def take_in(
     sources = changes.sources([arrival for arrival in arrivals if arrival.path not in grown])
     moved = {path: changes.move(history, path)[-1] for path, history in sources.items()}
     vacated = {history[-1].location for history in sources.values()}
-    tidying = Tidying(receipts.drops, settings)
+    tidying = StorageFolders(receipts.drops, settings)
     among_moved = {*map(folder, moved), *tidying.origins, *tidying.in_question}
     first: dict[str, Drop] = {}
     for drop in (

@@ -10,15 +10,15 @@ from pipeline.ingest.streams import duplicates
 from pipeline.readers.epanet.inp_file import is_model
 from pipeline.storage.lake.archive import Drop
 from pipeline.storage.lake.derived_files import digest
-from pipeline.storage.lake.outcomes import Outcome
+from pipeline.storage.lake.outcomes import ReadOutcome
 
-Reader = Callable[[Sequence[Drop], Sequence[str | None]], Iterable[Outcome]]
+Reader = Callable[[Sequence[Drop], Sequence[str | None]], Iterable[ReadOutcome]]
 """Reads drops, each under its family's conventions or under none."""
 
 
 def read_outcomes(
-    drops: Sequence[Drop], known: Mapping[int, Outcome], mapper: Mapper, read: Reader
-) -> tuple[dict[int, Outcome], set[int]]:
+    drops: Sequence[Drop], known: Mapping[int, ReadOutcome], mapper: Mapper, read: Reader
+) -> tuple[dict[int, ReadOutcome], set[int]]:
     """Every drop's outcome under the mapper's settings, and the drops read to get them."""
     by_path = {path: read_key(mapper, path) for path in {drop.path for drop in drops}}
     keys = {drop.id: digest(by_path[drop.path], drop.path, drop.may_grow) for drop in drops}
@@ -54,7 +54,7 @@ def read_outcomes(
 def repeats(
     drops: Sequence[Drop],
     forgotten: Collection[int],
-    outcomes: dict[int, Outcome],
+    outcomes: dict[int, ReadOutcome],
     mapper: Mapper,
 ) -> dict[int, Drop]:
     """The drops that only repeat an earlier one, each with that one.

@@ -38,7 +38,7 @@ def _globs(settings: Settings) -> Iterator[str]:
     yield from (glob for site in settings.sites.values() for glob in site.globs)
 
 
-class Tidying:
+class StorageFolders:
     """What the settings and the drops so far say of the drop folder's folders."""
 
     def __init__(self, drops: Iterable[Drop], settings: Settings) -> None:

@@ -13,7 +13,7 @@ from pipeline.readers.logs.channels import GOOD, Readings
 from pipeline.readers.tables.headings import tag_key
 from pipeline.storage.lake.archive import Drop
 from pipeline.storage.lake.derived_files import digest
-from pipeline.storage.lake.outcomes import Feed, Outcome
+from pipeline.storage.lake.outcomes import Feed, ReadOutcome
 from schemas.constants import MS_PER_DAY, Signal
 
 
@@ -63,7 +63,7 @@ _LONGEST_DELETION_MS = 183 * MS_PER_DAY
 NO_STREAM = Stream(*(np.zeros(0, kind) for kind in (np.int64, np.float64, np.int8, np.int32, bool)))
 
 
-def duplicates(drops: Iterable[Drop], outcomes: dict[int, Outcome]) -> dict[int, Drop]:
+def duplicates(drops: Iterable[Drop], outcomes: dict[int, ReadOutcome]) -> dict[int, Drop]:
     """Drops that repeat, under another name, what an earlier one fed to the same sites."""
     first: dict[object, Drop] = {}
     found = {}
@@ -76,7 +76,7 @@ def duplicates(drops: Iterable[Drop], outcomes: dict[int, Outcome]) -> dict[int,
     return found
 
 
-def links_by_site(drops: Iterable[Drop], outcomes: dict[int, Outcome]) -> dict[str, Links]:
+def links_by_site(drops: Iterable[Drop], outcomes: dict[int, ReadOutcome]) -> dict[str, Links]:
     """Names that differ only in case or spacing are one site, spelt as it first was."""
     sites: dict[str, Links] = defaultdict(lambda: defaultdict(list))
     spelling: dict[str, str] = {}

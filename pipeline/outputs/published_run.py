@@ -15,7 +15,7 @@ from pipeline.physics.machines.generic_duties import generic_named
 from pipeline.physics.machines.machine import Machine
 from pipeline.quality.series import Series
 from pipeline.ranking.options.case import Case
-from pipeline.ranking.options.conditions import Offer
+from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.options.lineup import Lineup
 from pipeline.ranking.options.timeline import trace
 from pipeline.readers.catalogues.catalogue_files import load_catalogues
@@ -28,7 +28,7 @@ from schemas.settings_validation import validate_settings
 _STALE = "Run `patrank run` first."
 
 
-class Published:
+class PublishedRun:
     """The last run's settings, so that later edits to patrank.toml change nothing here."""
 
     def __init__(self, workspace: Path, connection: Connection) -> None:
@@ -97,16 +97,19 @@ class Published:
         if machine := self.machine(row["pat_id"]):
             lineup = Lineup.of([machine], [row["regulation"]], [row["arrangement"]])
             case = Case(
-                site_id, Offer.of(self.series(site_id), self.tariff(site_id)), lineup, self.settings
+                site_id,
+                Conditions.of(self.series(site_id), self.tariff(site_id)),
+                lineup,
+                self.settings,
             )
             steps = pl.DataFrame(trace(case, 0))
             names = ("shaft_kwh", "available_kwh", "valid_hours")
             found = {name: float(steps[name].sum()) for name in names}
-            if case.offer.tariff:
+            if case.conditions.tariff:
                 by_day = np.add.reduceat(
-                    steps["revenue"].to_numpy(), case.offer.series.split("D")[1][:-1]
+                    steps["revenue"].to_numpy(), case.conditions.series.split("D")[1][:-1]
                 )
-                found["annual_revenue"] = case.offer.annual(by_day)
+                found["annual_revenue"] = case.conditions.annual(by_day)
             if all(math.isclose(found[n], row[n], rel_tol=1e-6, abs_tol=1e-6) for n in found):
                 return case, steps
         raise PatrankError(

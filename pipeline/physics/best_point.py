@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from pipeline.physics import candidates
 from pipeline.physics.lanes import Lanes, lanes, where
-from pipeline.physics.loops import Index, Memory, Variable, repeat
-from pipeline.physics.rules import EDGE, REGULATIONS, Offer, Pat, Point, Zone, shared
+from pipeline.physics.loops import Index, KernelArray, Variable, repeat
+from pipeline.physics.rules import EDGE, REGULATIONS, Available, Pat, Point, Zone, shared
 
 
 class Method(NamedTuple):
@@ -37,7 +37,7 @@ class Option(NamedTuple):
     in_parallel: Index
     row: Index
     peak_count: Index
-    peaks: Memory
+    peaks: KernelArray
     """In its row, the flow ratios at which power peaks along irregular curves."""
 
 
@@ -63,7 +63,7 @@ class _Best:
         self._power.set(where(better, new.power * units, self._power.get()))
 
 
-def best_point(option: Option, offer: Offer, zone: Zone) -> tuple[Point, Lanes]:
+def best_point(option: Option, offer: Available, zone: Zone) -> tuple[Point, Lanes]:
     """Returns one machine's point where they give most power, and how many in parallel run there.
 
     They share the flow equally. Of two equal points, that of fewer machines is kept.

@@ -8,7 +8,7 @@ from pipeline.physics.lanes import Lanes, greater, lanes, lesser, sqrt
 from pipeline.physics.rules import (
     EDGE,
     MATCH,
-    Offer,
+    Available,
     Pat,
     Point,
     head,
@@ -20,7 +20,7 @@ from pipeline.physics.rules import (
 _SIGNS = (1.0, -1.0)
 
 
-def crossings(regulation: str, m: Pat, offer: Offer) -> list[Lanes]:
+def crossings(regulation: str, m: Pat, offer: Available) -> list[Lanes]:
     """Returns each x, in L/s, at which two of the limits on flow, head and speed meet."""
     q, h, k, _ = offer
     if regulation == "hydraulic":
@@ -34,7 +34,7 @@ def crossings(regulation: str, m: Pat, offer: Offer) -> list[Lanes]:
     return found
 
 
-def point_at(regulation: str, m: Pat, offer: Offer, x: Lanes) -> Point:
+def point_at(regulation: str, m: Pat, offer: Available, x: Lanes) -> Point:
     """Returns the regulation's best point at the x in range that is nearest to this one."""
     x = lesser(greater(x, m.x_min), m.x_max)
     by_flow, by_head = offer.q / x, sqrt(offer.h / head(m, x))

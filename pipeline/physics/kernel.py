@@ -17,12 +17,12 @@ from pipeline.physics import sums, tally
 from pipeline.physics.best_point import METHODS, Option, best_point
 from pipeline.physics.compiler import compiled
 from pipeline.physics.lanes import Lanes, lanes, where
-from pipeline.physics.loops import Cursor, Index, Memory, traced
+from pipeline.physics.loops import Cursor, Index, KernelArray, traced
 from pipeline.physics.rules import (
     CLEAR,
     REGULATIONS,
+    Available,
     Edges,
-    Offer,
     Pat,
     Point,
     Zone,
@@ -30,7 +30,7 @@ from pipeline.physics.rules import (
     shared,
 )
 from pipeline.physics.shortcuts import SHORTCUTS
-from pipeline.physics.tally import Step, Tally, Terms
+from pipeline.physics.tally import StepVector, Tally, Terms
 
 FLOW, HEAD, K, ROOT_HEAD, STEP_HOURS, ENERGY = range(6)
 """Rows of the step matrix: L/s, m, m/(L/s)², √m, h and available kWh."""
@@ -53,7 +53,7 @@ class Output(Enum):
     """[draw, the fields of `simulate.Operation`, step], for one option."""
 
 
-def _stretches(option: Option, envelope: Memory) -> list[tuple[Zone, Index, Index]]:
+def _stretches(option: Option, envelope: KernelArray) -> list[tuple[Zone, Index, Index]]:
     """The blocks of each zone. One that is not clear of an edge is `ANYWHERE`."""
     regulation, regular, parallel = option.method
     units = lanes(option.in_parallel if parallel else 1)
@@ -71,12 +71,16 @@ def _stretches(option: Option, envelope: Memory) -> list[tuple[Zone, Index, Inde
     return [(zone, begin, end) for zone, begin, end in found if begin is not end]
 
 
-def _offer(steps: Memory, at: Index) -> Offer:
-    return Offer(*(steps.vector(row, at) for row in (FLOW, HEAD, K, ROOT_HEAD)))
+def _offer(steps: KernelArray, at: Index) -> Available:
+    return Available(*(steps.vector(row, at) for row in (FLOW, HEAD, K, ROOT_HEAD)))
 
 
 def _add_up(
-    option: Option, output: Output, steps: Memory, envelope: Memory, terms: Callable[[Step], Terms]
+    option: Option,
+    output: Output,
+    steps: KernelArray,
+    envelope: KernelArray,
+    terms: Callable[[StepVector], Terms],
 ) -> list[Lanes]:
     """In each zone, a shortcut runs for as long as it holds; then the full rule takes a turn."""
     regulation, regular, parallel = option.method
@@ -86,7 +90,7 @@ def _add_up(
 
     def terms_at(at: Index, point: Point, units: Lanes) -> Terms:
         hours, available = steps.vector(STEP_HOURS, at), steps.vector(ENERGY, at)
-        return terms(Step(_offer(steps, at), hours, available, point, units))
+        return terms(StepVector(_offer(steps, at), hours, available, point, units))
 
     for zone, begin, end in _stretches(option, envelope):
         shortcuts = SHORTCUTS.get((regulation, zone), ()) if has_shortcuts else ()
@@ -105,7 +109,7 @@ def _add_up(
     return totals.reduced()
 
 
-def _operation(option: Option, offer: Offer) -> list[Lanes]:
+def _operation(option: Option, offer: Available) -> list[Lanes]:
     point, units = best_point(option, offer, Zone.ANYWHERE)
     kind = where(point.throttle, 1.0) + where(point.bypass, 2.0)
     flow = where(point.bypass, point.flow * units, offer.q)
@@ -124,15 +128,15 @@ def _evaluate(
     variant: int,
     row: Index,
     draw: Index,
-    pats: Memory,
-    in_parallel: Memory,
-    peak_count: Memory,
-    peaks: Memory,
-    factors: Memory,
-    steps: Memory,
-    envelope: Memory,
+    pats: KernelArray,
+    in_parallel: KernelArray,
+    peak_count: KernelArray,
+    peaks: KernelArray,
+    factors: KernelArray,
+    steps: KernelArray,
+    envelope: KernelArray,
     leakage_exponent: Index,
-    out: Memory,
+    out: KernelArray,
 ) -> None:
     """One option, under one draw of the factors on its BEP flow and head."""
     method, output, leaks = _VARIANTS[variant]

@@ -102,7 +102,7 @@ def _first_at_least(rising: Any, row: int, least: float) -> int:
     return int(low + (rising[row, low] < least))
 
 
-class Memory:
+class KernelArray:
     """An array that the kernel is given. Nothing checks an index."""
 
     def __init__(self, kind: Any, value: Any) -> None:
@@ -148,7 +148,7 @@ class Memory:
 def traced(function: Callable[..., None]) -> Any:
     """Returns a function over lanes as one that numba's code can call: `f(constant, (a, b))`.
 
-    The constant is an integer that chooses what is compiled. Arrays arrive as `Memory`.
+    The constant is an integer that chooses what is compiled. Arrays arrive as `KernelArray`.
     """
 
     def typed(_: Any, constant: Any, arguments: Any) -> Any:
@@ -162,7 +162,7 @@ def traced(function: Callable[..., None]) -> Any:
                 given = zip(arguments, cgutils.unpack_tuple(builder, values[1]), strict=True)
                 function(
                     constant.literal_value,
-                    *(Memory(k, v) if isinstance(k, types.Array) else v for k, v in given),
+                    *(KernelArray(k, v) if isinstance(k, types.Array) else v for k, v in given),
                 )
             finally:
                 target.reset(token)

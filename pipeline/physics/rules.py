@@ -48,7 +48,7 @@ class Pat(NamedTuple):
     """Most power from a given head."""
 
 
-class Offer(NamedTuple):
+class Available(NamedTuple):
     """What the site offers."""
 
     q: Lanes
@@ -108,7 +108,7 @@ def in_site_units(m: Pat) -> Pat:
     return m._replace(**scaled)
 
 
-def shared(offer: Offer, units: Lanes) -> Offer:
+def shared(offer: Available, units: Lanes) -> Available:
     """Returns what each of so many machines in parallel is offered."""
     return offer._replace(q=offer.q * (1 / units), k=offer.k * (units * units))
 
@@ -157,7 +157,7 @@ def _held(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
     return lesser(greater(value, low), high)
 
 
-def hydraulic(m: Pat, offer: Offer, zone: Zone) -> Point:
+def hydraulic(m: Pat, offer: Available, zone: Zone) -> Point:
     """Returns the point at nominal speed with the largest x within flow, head and range.
 
     After Manservigi et al. and Venturini et al. The zones lie on either side of q = x_max.
@@ -173,7 +173,7 @@ def hydraulic(m: Pat, offer: Offer, zone: Zone) -> Point:
     return Point(x, lesser(needed, h), power(m, x), lanes(1), runs, bypass, throttle, lanes(False))
 
 
-def electrical(m: Pat, offer: Offer, zone: Zone) -> Point:
+def electrical(m: Pat, offer: Available, zone: Zone) -> Point:
     """Returns the point that takes all of the flow and all of the head, if there is one.
 
     After Manservigi et al., eq. 1-3.
@@ -189,7 +189,7 @@ def electrical(m: Pat, offer: Offer, zone: Zone) -> Point:
     )
 
 
-def speed_throttle(m: Pat, offer: Offer, zone: Zone) -> Point:
+def speed_throttle(m: Pat, offer: Available, zone: Zone) -> Point:
     """Returns the point of most power that takes all of the flow and no more than the head.
 
     After Pugliese and Giugni.
@@ -204,7 +204,7 @@ def speed_throttle(m: Pat, offer: Offer, zone: Zone) -> Point:
     return Point(q, s * s * head(m, x), s * s * s * power(m, x), s, runs, never, throttle, never)
 
 
-def hybrid(m: Pat, offer: Offer, zone: Zone) -> Point:
+def hybrid(m: Pat, offer: Available, zone: Zone) -> Point:
     """Returns the point of most power within flow, head and both ranges.
 
     With free speed the optimum matches flow and head, as long as x stays between the two best
@@ -237,10 +237,10 @@ def _hydraulic_edges(m: Pat, n: Lanes) -> Edges:
     return Edges(start=m.x_min, below=below, above=n * m.x_max)
 
 
-class Regulation(NamedTuple):
+class RegulationRule(NamedTuple):
     """What the kernel must know of a regulation."""
 
-    rule: Callable[[Pat, Offer, Zone], Point]
+    rule: Callable[[Pat, Available, Zone], Point]
     classes: tuple[str, ...]
     """Those of `sums.RUNNING_CLASSES` that can occur."""
     by_flow: bool
@@ -250,25 +250,25 @@ class Regulation(NamedTuple):
 
 
 REGULATIONS = {
-    "hydraulic": Regulation(
+    "hydraulic": RegulationRule(
         hydraulic,
         ("throttle", "bypass", "throttle_bypass"),
         True,
         _hydraulic_edges,
     ),
-    "electrical": Regulation(
+    "electrical": RegulationRule(
         electrical,
         ("speed",),
         False,
         lambda m, n: Edges(start=_k_at(m, m.x_max) / (n * n), stop=_k_at(m, m.x_min)),
     ),
-    "speed_throttle": Regulation(
+    "speed_throttle": RegulationRule(
         speed_throttle,
         ("speed", "throttle"),
         False,
         lambda m, n: Edges(start=_k_at(m, m.x_max) / (n * n)),
     ),
-    "hybrid": Regulation(
+    "hybrid": RegulationRule(
         hybrid,
         ("speed", "throttle", "bypass", "throttle_bypass"),
         False,

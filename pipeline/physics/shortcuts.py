@@ -11,7 +11,7 @@ from typing import NamedTuple
 from pipeline.physics.lanes import Lanes, lanes, sqrt
 from pipeline.physics.rules import (
     CLEAR,
-    Offer,
+    Available,
     Pat,
     Point,
     Zone,
@@ -23,7 +23,7 @@ from pipeline.physics.rules import (
 )
 
 
-class Outcome(NamedTuple):
+class ShortcutResult(NamedTuple):
     """Where a shortcut holds, and one machine's point there: None if all stand."""
 
     holds: Lanes
@@ -33,7 +33,7 @@ class Outcome(NamedTuple):
 class Shortcut(NamedTuple):
     """`outcome` is given what each running machine is offered."""
 
-    outcome: Callable[[Pat, Offer], Outcome]
+    outcome: Callable[[Pat, Available], ShortcutResult]
     all_run: bool = False
     """Whether all machines in parallel run, or one."""
     alone: bool = False
@@ -45,66 +45,66 @@ def _running(name: str, flow: Lanes, head: Lanes, power: Lanes, s: Lanes | float
     return Point(flow, head, power, lanes(s), lanes(True), bypass, throttle, lanes(False))
 
 
-def _short_of_head(m: Pat, offer: Offer) -> Outcome:
+def _short_of_head(m: Pat, offer: Available) -> ShortcutResult:
     x = x_at_head(m, offer.h)
     in_range = (x > m.x_min * (1 + CLEAR)) & (x < m.x_max * (1 - CLEAR))
     holds = in_range & (offer.q - x > m.x_max * CLEAR)
-    return Outcome(holds, _running("bypass", x, offer.h, power(m, x)))
+    return ShortcutResult(holds, _running("bypass", x, offer.h, power(m, x)))
 
 
-def _short_of_flow(m: Pat, offer: Offer) -> Outcome:
+def _short_of_flow(m: Pat, offer: Available) -> ShortcutResult:
     q, needed = offer.q, head(m, offer.q)
     holds = (q >= m.x_min) & (offer.h >= needed)
-    return Outcome(holds, _running("throttle", q, needed, power(m, q)))
+    return ShortcutResult(holds, _running("throttle", q, needed, power(m, q)))
 
 
-def _at_top_of_range(m: Pat, offer: Offer) -> Outcome:
+def _at_top_of_range(m: Pat, offer: Available) -> ShortcutResult:
     x, needed = m.x_max, head(m, m.x_max)
-    return Outcome(offer.h >= needed, _running("throttle_bypass", x, needed, power(m, x)))
+    return ShortcutResult(offer.h >= needed, _running("throttle_bypass", x, needed, power(m, x)))
 
 
-def _too_little_head(m: Pat, offer: Offer) -> Outcome:
-    return Outcome(offer.h < head(m, m.x_min) * (1 - CLEAR))
+def _too_little_head(m: Pat, offer: Available) -> ShortcutResult:
+    return ShortcutResult(offer.h < head(m, m.x_min) * (1 - CLEAR))
 
 
 def _allowed(m: Pat, s: Lanes) -> Lanes:
     return (s >= m.s_min) & (s <= m.s_max)
 
 
-def _best_for_head(m: Pat, offer: Offer) -> Outcome:
+def _best_for_head(m: Pat, offer: Available) -> ShortcutResult:
     """With flow to spare, each further machine gives as much again."""
     x, h = m.x_head_best, offer.h
     s = offer.root_h * (1 / sqrt(head(m, x)))
     given = s * h * (power(m, x) / head(m, x))
-    return Outcome(_allowed(m, s), _running("bypass", s * x, h, given, s))
+    return ShortcutResult(_allowed(m, s), _running("bypass", s * x, h, given, s))
 
 
-def _best_for_flow(m: Pat, offer: Offer) -> Outcome:
+def _best_for_flow(m: Pat, offer: Available) -> ShortcutResult:
     """With head to spare, power goes with the flow cubed: one machine gives more than two."""
     x, q = m.x_flow_best, offer.q
     s = q * (1 / x)
     point = _running("throttle", q, s * s * head(m, x), s * s * (s * power(m, x)), s)
-    return Outcome(_allowed(m, s), point)
+    return ShortcutResult(_allowed(m, s), point)
 
 
-def _matched(m: Pat, offer: Offer) -> Outcome:
+def _matched(m: Pat, offer: Available) -> ShortcutResult:
     q, h, k, _ = offer
     (k_min, k_max), y = hybrid_zone(m), speed_per_flow(m, k)
     s = q * y
     holds = (k >= k_min) & (k <= k_max) & _allowed(m, s)
-    return Outcome(holds, _running("speed", q, h, s * s * s * power(m, 1 / y), s))
+    return ShortcutResult(holds, _running("speed", q, h, s * s * s * power(m, 1 / y), s))
 
 
-def _slowest(m: Pat, offer: Offer) -> Outcome:
+def _slowest(m: Pat, offer: Available) -> ShortcutResult:
     q, s = offer.q, m.s_min
     x = q * (1 / s)
     needed = s * s * head(m, x)
     holds = (x >= m.x_min) & (x <= m.x_flow_best) & (needed < offer.h * (1 - CLEAR))
-    return Outcome(holds, _running("throttle", q, needed, s * s * s * power(m, x), s))
+    return ShortcutResult(holds, _running("throttle", q, needed, s * s * s * power(m, x), s))
 
 
-def _too_little_flow(m: Pat, offer: Offer) -> Outcome:
-    return Outcome(offer.q < m.s_min * m.x_min * (1 - CLEAR))
+def _too_little_flow(m: Pat, offer: Available) -> ShortcutResult:
+    return ShortcutResult(offer.q < m.s_min * m.x_min * (1 - CLEAR))
 
 
 SHORTCUTS = {

@@ -14,7 +14,7 @@ from pipeline.physics.best_point import METHODS
 from pipeline.physics.kernel import Output
 from pipeline.physics.options import Options
 from pipeline.physics.rules import REGULATIONS
-from pipeline.physics.step_blocks import Blocks, aligned, blocks
+from pipeline.physics.step_blocks import StepBlocks, aligned, blocks
 from pipeline.physics.sums import Array
 from schemas.constants import KW_PER_L_S_M
 
@@ -87,7 +87,7 @@ def _run(
 ) -> None:
     if not steps.shape[1]:
         return
-    ordered: dict[bool, Blocks] = {}
+    ordered: dict[bool, StepBlocks] = {}
     draws, arrays = 1 if output is Output.SUMS else factors.shape[2], _arrays(options)
     for method, rows in groups.items():
         by_flow = REGULATIONS[METHODS[method].regulation].by_flow

@@ -9,7 +9,7 @@ from pipeline.physics.loops import BLOCK
 from pipeline.physics.sums import Array
 
 
-class Blocks(NamedTuple):
+class StepBlocks(NamedTuple):
     """A step matrix of whole blocks, and the bounds of their flow or k."""
 
     steps: Array
@@ -48,12 +48,12 @@ def _order(values: Array) -> np.ndarray:
     return tagged & last_bits
 
 
-def blocks(steps: Array, by_flow: bool, sort: bool) -> Blocks:
+def blocks(steps: Array, by_flow: bool, sort: bool) -> StepBlocks:
     """Returns the steps, of which there must be one, in blocks; if sorted, by rising flow or k."""
     key = FLOW if by_flow else K
     own = _padded(steps, _order(steps[key]) if sort else None)
     if sort:
-        return Blocks(own, np.array([own[key, BLOCK - 1 :: BLOCK], own[key, ::BLOCK]]))
+        return StepBlocks(own, np.array([own[key, BLOCK - 1 :: BLOCK], own[key, ::BLOCK]]))
     envelope = np.empty((2, own.shape[1] // BLOCK))
     envelope[0], envelope[1] = own[key].max(), own[key].min()
-    return Blocks(own, envelope)
+    return StepBlocks(own, envelope)

@@ -8,7 +8,7 @@ from pipeline.physics import sums
 from pipeline.physics.best_point import Method
 from pipeline.physics.lanes import Lanes, greater, highest, lanes, lesser, raised, total, where
 from pipeline.physics.loops import Variable
-from pipeline.physics.rules import REGULATIONS, Offer, Point
+from pipeline.physics.rules import REGULATIONS, Available, Point
 from schemas.constants import KW_PER_L_S_M
 
 Terms = Iterator[tuple[int, Lanes, Lanes]]
@@ -17,30 +17,30 @@ USED, SOLD = sums.SHAFT + 1, sums.SHAFT + 2
 """Columns that the yields leave free: kWh up to a limit of power, and the rest times its price."""
 
 
-class Step(NamedTuple):
+class StepVector(NamedTuple):
     """One vector of steps, at which `units` machines in parallel each work at `point`."""
 
-    offer: Offer
+    offer: Available
     hours: Lanes
     available_kwh: Lanes
     point: Point
     units: Lanes
 
 
-def _leakage_terms(exponent: Lanes | None, step: Step) -> Terms:
+def _leakage_terms(exponent: Lanes | None, step: StepVector) -> Terms:
     """Pugliese and Giugni, eq. 16-17: the head taken, in m, to the exponent, times the hours."""
     if exponent is not None:
         runs = step.point.runs
         yield sums.LEAKAGE, runs, raised(where(runs, step.point.head, 1.0), exponent) * step.hours
 
 
-def yield_terms(exponent: Lanes | None, step: Step) -> Terms:
+def yield_terms(exponent: Lanes | None, step: StepVector) -> Terms:
     """Yields the shaft energy of all classes in kWh, as `sums.SHAFT`, and the leakage's term."""
     yield sums.SHAFT, step.point.runs, step.point.power * (step.units * step.hours)
     yield from _leakage_terms(exponent, step)
 
 
-def worth_terms(exponent: Lanes | None, limit_kw: Lanes, step: Step) -> Terms:
+def worth_terms(exponent: Lanes | None, limit_kw: Lanes, step: StepVector) -> Terms:
     """Yields the `yield_terms`, `USED` and `SOLD`; `available_kwh` holds hours times price."""
     yield from yield_terms(exponent, step)
     power = step.point.power * step.units
@@ -49,7 +49,7 @@ def worth_terms(exponent: Lanes | None, limit_kw: Lanes, step: Step) -> Terms:
     yield SOLD, step.point.runs, (power - used) * step.available_kwh
 
 
-def all_terms(method: Method, exponent: Lanes | None, step: Step) -> Terms:
+def all_terms(method: Method, exponent: Lanes | None, step: StepVector) -> Terms:
     """Yields every column's term. The two losses are in L/s · m · h until they are `finished`."""
     offer, hours, available, point, units = step
     flow, power = point.flow * units, point.power * units

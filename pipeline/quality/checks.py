@@ -10,8 +10,8 @@ import numpy as np
 
 from pipeline.quality import collapses, excursions, scale_changes, stillness
 from pipeline.quality.findings import Findings
-from pipeline.quality.rulings import Ruled, cut, order_lines, orders
-from pipeline.quality.site_readings import Evidence, Readings, Verdict, covered
+from pipeline.quality.rulings import PlacedRuling, cut, order_lines, orders
+from pipeline.quality.site_readings import CheckResult, SignalReadings, SiteReadings, covered
 from pipeline.quality.tracks import Mask, Track
 from schemas.constants import Signal
 from schemas.quality_settings import Quality
@@ -24,7 +24,7 @@ _DONE = {"exclude": "excluded", "keep": "kept", "scale": "scaled"}
 _UNDONE = {"exclude": "keep", "keep": "exclude", "scale": "scale"}
 
 
-class Judged(NamedTuple):
+class CheckedTracks(NamedTuple):
     tracks: Tracks
     """With NaN for what is left out."""
     otherwise: dict[str, Tracks]
@@ -32,9 +32,9 @@ class Judged(NamedTuple):
     trickle_l_s: float
 
 
-def verdicts(site: Evidence, units: Mapping[Signal, Unit]) -> list[Verdict]:
+def verdicts(site: SiteReadings, units: Mapping[Signal, Unit]) -> list[CheckResult]:
     """Runs the checks. Each sees what the earlier ones have left, and bears on the later ones."""
-    checks: tuple[Callable[[Evidence], Iterable[Verdict]], ...] = (
+    checks: tuple[Callable[[SiteReadings], Iterable[CheckResult]], ...] = (
         stillness.zeros_together,
         partial(scale_changes.flow_scale, units=units),
         partial(excursions.flow_excursions, units=units),
@@ -54,17 +54,17 @@ def verdicts(site: Evidence, units: Mapping[Signal, Unit]) -> list[Verdict]:
     return found
 
 
-def judge(
+def run_checks(
     tracks: Tracks,
     units: Mapping[Signal, Unit],
-    rulings: Sequence[Ruled],
+    rulings: Sequence[PlacedRuling],
     quality: Quality,
     findings: Findings,
     fall_m: float = 0.0,
-) -> Judged:
+) -> CheckedTracks:
     """Records every finding on the readings.
 
-    `units` are those that the files state, and `fall_m` is as for `Evidence`.
+    `units` are those that the files state, and `fall_m` is as for `SiteReadings`.
     """
     _record_as_read(tracks, findings)
     kept: dict[Signal, Mask] = {}
@@ -73,8 +73,8 @@ def judge(
         _record_rulings(tracks, rulings, findings)
         for signal, track in tracks.items():
             tracks[signal], kept[signal] = _as_ruled(track, rulings, quality, findings)
-    readings = {signal: Readings(*t.good(), t.on_change) for signal, t in tracks.items()}
-    site = Evidence(readings, quality, fall_m)
+    readings = {signal: SignalReadings(*t.good(), t.on_change) for signal, t in tracks.items()}
+    site = SiteReadings(readings, quality, fall_m)
     found = verdicts(site, units)
     judged = dict(tracks)
     otherwise = {v.reason: judged.copy() for v in found if v.doubtful}
@@ -100,12 +100,14 @@ def judge(
                 track.counts(below),
                 overrule=order_lines(signal, "exclude"),
             )
-    return Judged(judged, {reason: otherwise[reason] for reason in sorted(live)}, site.trickle)
+    return CheckedTracks(
+        judged, {reason: otherwise[reason] for reason in sorted(live)}, site.trickle
+    )
 
 
 def _marks(
-    track: Track, found: Sequence[Verdict], kept: Mask | None, findings: Findings
-) -> list[tuple[Verdict, Mask]]:
+    track: Track, found: Sequence[CheckResult], kept: Mask | None, findings: Findings
+) -> list[tuple[CheckResult, Mask]]:
     """Records the verdicts on a track, and returns one of each kind with that kind's readings."""
     kinds = defaultdict(list)
     for verdict in found:
@@ -167,7 +169,7 @@ def _record_as_read(tracks: Tracks, findings: Findings) -> None:
         findings.add(signal, "gap", "excluded", "no readings", before[gap], after[gap], False)
 
 
-def _record_rulings(tracks: Tracks, rulings: Sequence[Ruled], findings: Findings) -> None:
+def _record_rulings(tracks: Tracks, rulings: Sequence[PlacedRuling], findings: Findings) -> None:
     for number, each in enumerate(rulings, 1):
         ruling, touched = each.ruling, False
         by = f" by {ruling.factor:g}" if ruling.factor else ""
@@ -198,7 +200,7 @@ def _record_rulings(tracks: Tracks, rulings: Sequence[Ruled], findings: Findings
 
 
 def _as_ruled(
-    track: Track, rulings: Sequence[Ruled], quality: Quality, findings: Findings
+    track: Track, rulings: Sequence[PlacedRuling], quality: Quality, findings: Findings
 ) -> tuple[Track, Mask]:
     """The track scaled, less what is excluded or beyond the limits; and what must be kept."""
     factor, excluded, kept = orders(track, rulings)

@@ -9,10 +9,10 @@ from pipeline.quality.site_readings import (
     NOTHING_M,
     SERVICE_FLOW_L_S,
     SERVICE_HEAD_M,
-    Evidence,
+    CheckResult,
     Index,
-    Readings,
-    Verdict,
+    SignalReadings,
+    SiteReadings,
     quantiles,
     run_sums,
     runs,
@@ -27,7 +27,7 @@ _DEAD = 0.12
 _MOST_TIMED_A_DAY = 4
 
 
-def dead_sensors(site: Evidence) -> Iterator[Verdict]:
+def dead_sensors(site: SiteReadings) -> Iterator[CheckResult]:
     """A head that is gone while water flows as it did with it. Without head, flow would change.
 
     An outlet to air never had a head to lose, and a head drop may vanish because the valve opened.
@@ -43,7 +43,7 @@ def dead_sensors(site: Evidence) -> Iterator[Verdict]:
         loose, gauge = _flickers(site, head, firsts, stops, service), signal != "head_drop"
         detail = "it falls to nothing many times a day, while the flow goes on: a loose wire?"
         for first, stop in zip(firsts[loose], stops[loose], strict=True):
-            yield Verdict(signal, *head.span(first, stop), "dead_sensor", detail, gauge, True)
+            yield CheckResult(signal, *head.span(first, stop), "dead_sensor", detail, gauge, True)
         firsts, stops = firsts[~loose], stops[~loose]
         hours = run_sums((head.end - head.start) * flowing, firsts, stops) / MS_PER_HOUR
         lasting = (hours >= site.quality.stuck_zero_hours) | (run_sums(flowing, firsts, stops) > 2)
@@ -64,7 +64,9 @@ def dead_sensors(site: Evidence) -> Iterator[Verdict]:
                 )
 
 
-def _flickers(site: Evidence, head: Readings, firsts: Index, stops: Index, service: float) -> Mask:
+def _flickers(
+    site: SiteReadings, head: SignalReadings, firsts: Index, stops: Index, service: float
+) -> Mask:
     """Which falls to nothing are a loose wire's.
 
     It falls at once, with the flow unmoved, and so often that chance would put it by the clock.
@@ -84,7 +86,7 @@ def _flickers(site: Evidence, head: Readings, firsts: Index, stops: Index, servi
     return near & falls.any(axis=0) & (head.end[stops - 1] - times < MS_PER_DAY)
 
 
-def _sustained(head: Readings, chosen: Mask) -> Readings:
+def _sustained(head: SignalReadings, chosen: Mask) -> SignalReadings:
     """The chosen readings, but for those that are only the passage from one state to another."""
     firsts, stops = runs(chosen)
     brief = run_sums(head.end - head.start, firsts, stops) < MS_PER_HOUR
@@ -93,7 +95,7 @@ def _sustained(head: Readings, chosen: Mask) -> Readings:
     return head[np.flatnonzero(chosen)[np.repeat(~brief, stops - firsts)]]
 
 
-def _falls_at_once(outwards: Readings, level: float) -> bool:
+def _falls_at_once(outwards: SignalReadings, level: float) -> bool:
     """Whether readings, in order away from a stretch at `level`, are at once where they stay."""
     if not len(outwards):
         return True
@@ -105,8 +107,8 @@ def _falls_at_once(outwards: Readings, level: float) -> bool:
 
 
 def _dead(
-    site: Evidence, signal: Signal, live: Readings, first: int, stop: int, long: bool
-) -> Verdict | None:
+    site: SiteReadings, signal: Signal, live: SignalReadings, first: int, stop: int, long: bool
+) -> CheckResult | None:
     head = site.signals[signal]
     (start, end), gone = head.span(first, stop), head[first:stop]
     lowest, level, highest = quantiles(gone.value, 0.1, 0.5, 0.9)
@@ -131,15 +133,15 @@ def _dead(
     )
     if signal == "head_drop":
         detail = "the drop is gone while water flows: a dead sensor, or an open valve"
-        return Verdict(signal, start, end, "dead_sensor", detail, excluded=False, doubtful=True)
+        return CheckResult(signal, start, end, "dead_sensor", detail, excluded=False, doubtful=True)
     detail = "the pressure is gone while the flow " + (
         "goes on as before" if proven else "goes on: a dead sensor, a burst or a failing supply"
     )
     reason = "dead_sensor" if len(gone) == 1 or gone.steps.any() else "stuck_sensor"
-    return Verdict(signal, start, end, reason, detail, proven, not proven)
+    return CheckResult(signal, start, end, reason, detail, proven, not proven)
 
 
-def _same_flow(site: Evidence, usual: Readings, now: Readings) -> bool:
+def _same_flow(site: SiteReadings, usual: SignalReadings, now: SignalReadings) -> bool:
     """Whether the flow during `now` is one that the valve also passed during `usual`."""
     if site.flow is None:
         return False
@@ -151,7 +153,7 @@ def _same_flow(site: Evidence, usual: Readings, now: Readings) -> bool:
     return bool(0.7 * low <= np.median(seen) <= 1.2 * high)
 
 
-def dead_meter(site: Evidence) -> Iterator[Verdict]:
+def dead_meter(site: SiteReadings) -> Iterator[CheckResult]:
     """No flow for longer than it ever stops, and the inlet does not recover. It may be either."""
     flow, inlet, quality = site.flow, site.inlet, site.quality
     if flow is None or flow.value.min() > site.trickle:
@@ -181,11 +183,13 @@ def dead_meter(site: Evidence) -> Iterator[Verdict]:
             expected = loss or (zero and never_stops and (bool(inlet) or follows_demand(side)))
             if expected and not _answered(site, side, near, loss):
                 detail = "no flow for longer than it ever stops: a dead meter, or a shut valve"
-                yield Verdict("flow", *flow.span(first, stop), "dead_meter", detail, False, True)
+                yield CheckResult(
+                    "flow", *flow.span(first, stop), "dead_meter", detail, False, True
+                )
                 break
 
 
-def reversed_meter(site: Evidence) -> Iterator[Verdict]:
+def reversed_meter(site: SiteReadings) -> Iterator[CheckResult]:
     """A flow that runs backwards for hours, up a head that would drive it forwards."""
     flow, inlet, outlet = site.flow, site.inlet, site.signals.get("downstream")
     if flow is None or inlet is None or flow.value.min() >= -max(site.trickle, SERVICE_FLOW_L_S):
@@ -202,10 +206,12 @@ def reversed_meter(site: Evidence) -> Iterator[Verdict]:
     long = hours >= site.quality.stuck_hours
     detail = "the flow is negative, yet the inlet is far above the outlet: is the meter reversed?"
     for first, stop in zip(firsts[long], stops[long], strict=True):
-        yield Verdict("flow", *flow.span(first, stop), "reversed_meter", detail, False, True)
+        yield CheckResult("flow", *flow.span(first, stop), "reversed_meter", detail, False, True)
 
 
-def _answered(site: Evidence, running: Readings, shut: Readings, loss: float) -> bool:
+def _answered(
+    site: SiteReadings, running: SignalReadings, shut: SignalReadings, loss: float
+) -> bool:
     """Whether the heads show a shut valve: the inlet recovers, or the outlet leaves its range."""
     for signal, head in site.heads():
         then, now = head.at(running.start), head.at(shut.start)

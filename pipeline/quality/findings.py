@@ -15,7 +15,7 @@ from schemas.constants import MS_PER_HOUR
 from schemas.tables import DATA_FINDINGS
 
 
-class Batch(NamedTuple):
+class FindingGroup(NamedTuple):
     signal: str
     reason: str
     action: str
@@ -29,7 +29,7 @@ class Batch(NamedTuple):
 
 @dataclass
 class Findings:
-    batches: list[Batch] = field(default_factory=list)
+    batches: list[FindingGroup] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def add(
@@ -57,7 +57,7 @@ class Findings:
                 counts = np.add.reduceat(of_readings, firsts, dtype=float)
             ends = np.maximum.reduceat(end, firsts)
             self.batches.append(
-                Batch(
+                FindingGroup(
                     signal, reason, action, detail, start[firsts], ends, counts, overrule, doubtful
                 )
             )
@@ -66,7 +66,7 @@ class Findings:
         mine = [b for b in self.batches if b.reason == reason and signal in (None, b.signal)]
         return sum(float((b.end - b.start).sum()) for b in mine) / MS_PER_HOUR
 
-    def hours_of(self, chosen: Callable[[Batch], bool]) -> float:
+    def hours_of(self, chosen: Callable[[FindingGroup], bool]) -> float:
         """The time that the chosen findings cover; an hour counts once, on however many signals."""
         if not (mine := list(filter(chosen, self.batches))):
             return 0.0

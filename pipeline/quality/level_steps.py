@@ -5,18 +5,18 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pipeline.quality.site_patterns import echo, friction
-from pipeline.quality.site_readings import Readings, runs
+from pipeline.quality.site_readings import SignalReadings, runs
 from schemas.constants import MS_PER_HOUR
 
 
-class Step(NamedTuple):
+class LevelStep(NamedTuple):
     row: int
     size: float
     """The log of the level after over the level before."""
     sudden: bool
 
 
-def may_step(readings: Readings, ratio: float) -> bool:
+def may_step(readings: SignalReadings, ratio: float) -> bool:
     """Whether the days' means come near a step by this ratio: a cheap screen."""
     days, value = readings.days, readings.value
     counts = np.diff(days, append=len(value))
@@ -28,7 +28,7 @@ def may_step(readings: Readings, ratio: float) -> bool:
     return bool((np.abs(steps) > 0.6 * np.log(ratio)).any())
 
 
-def level_steps(readings: Readings, ratio: float) -> list[Step]:
+def level_steps(readings: SignalReadings, ratio: float) -> list[LevelStep]:
     """Where the 24 hours after differ from the 24 before. Time without readings is not counted."""
     logs, spans = np.log(np.abs(readings.value)), (readings.end - readings.start) / MS_PER_HOUR
     clock, total = np.append(0, np.cumsum(spans)), np.append(0, np.cumsum(logs * spans))
@@ -48,11 +48,11 @@ def level_steps(readings: Readings, ratio: float) -> list[Step]:
             jumps, fit = np.diff(level), -np.cumsum(level)[:-1]
             large = jumps > max(abs(sizes[at]) / 2, 0.7 * jumps.max())
             row = int(low + 1 + np.argmax(np.where(large, fit, -np.inf) if large.any() else fit))
-            found[row] = Step(row, float(sizes[at]), bool(large.any()))
+            found[row] = LevelStep(row, float(sizes[at]), bool(large.any()))
     return [found[row] for row in sorted(found)]
 
 
-def jump_between(before: Readings, after: Readings) -> tuple[float, float]:
+def jump_between(before: SignalReadings, after: SignalReadings) -> tuple[float, float]:
     """The standard error, and the size, of the step in the log as the hours beside it show it."""
     width = max(len(before.before(len(before), MS_PER_HOUR)), len(after.after(0, MS_PER_HOUR)))
     if after.start[0] - before.end[-1] > MS_PER_HOUR or min(len(before), len(after)) < 8 * width:
@@ -69,7 +69,7 @@ def jump_between(before: Readings, after: Readings) -> tuple[float, float]:
 
 
 def inlet_answer(
-    inlet: Readings | None, low: Readings, high: Readings
+    inlet: SignalReadings | None, low: SignalReadings, high: SignalReadings
 ) -> Literal["yes", "perhaps", "no"] | None:
     """Whether the inlet sags, and swings more, at the high flow, as friction has it; or unknown."""
     sides = [inlet.between(*flow.span(0, len(flow))) for flow in (low, high)] if inlet else []
@@ -94,7 +94,7 @@ def inlet_answer(
     return "perhaps" if enough or sags or (swings and sag > error) else "no"
 
 
-def daily_means(readings: Readings, values: np.ndarray) -> np.ndarray:
+def daily_means(readings: SignalReadings, values: np.ndarray) -> np.ndarray:
     """Of each 24 hours from the first reading that are about as full as the others."""
     day = (readings.start - readings.start[0]) // (24 * MS_PER_HOUR)
     counts = np.bincount(day)

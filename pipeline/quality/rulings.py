@@ -17,7 +17,7 @@ _EPOCH, _MS = datetime(1970, 1, 1), timedelta(milliseconds=1)
 _LOGGED_YEARS = (datetime(1971, 1, 1), datetime(2200, 1, 1))
 
 
-class Ruled(NamedTuple):
+class PlacedRuling(NamedTuple):
     """A ruling, with its times in UTC milliseconds and the logged signals that it is on."""
 
     ruling: Ruling
@@ -38,7 +38,9 @@ def _utc_ms(moment: datetime, zone: str | None) -> int:
     return int(after_lost_hour if exact == NEVER else exact)
 
 
-def place(rulings: Sequence[Ruling], zone: str | None, logged: Sequence[Signal]) -> list[Ruled]:
+def place(
+    rulings: Sequence[Ruling], zone: str | None, logged: Sequence[Signal]
+) -> list[PlacedRuling]:
     """A head drop that is not logged stands for both pressures; a constant, to exclude, for all."""
     placed = []
     for ruling in rulings:
@@ -50,11 +52,11 @@ def place(rulings: Sequence[Ruling], zone: str | None, logged: Sequence[Signal])
         if not signals and ruling.action == "exclude":
             signals = tuple(logged)
         start, end = (_utc_ms(as_datetime(edge), zone) for edge in (ruling.start, ruling.end))
-        placed.append(Ruled(ruling, start, end, signals))
+        placed.append(PlacedRuling(ruling, start, end, signals))
     return placed
 
 
-def cut(track: Track, rulings: Sequence[Ruled]) -> Track:
+def cut(track: Track, rulings: Sequence[PlacedRuling]) -> Track:
     """The track with every reading that straddles a ruling's edge made into two."""
     edges = np.unique([t for r in rulings if track.signal in r.signals for t in (r.start, r.end)])
     rows = track.start.searchsorted(edges) - 1
@@ -72,7 +74,7 @@ def cut(track: Track, rulings: Sequence[Ruled]) -> Track:
     )
 
 
-def orders(track: Track, rulings: Sequence[Ruled]) -> tuple[Values, Mask, Mask]:
+def orders(track: Track, rulings: Sequence[PlacedRuling]) -> tuple[Values, Mask, Mask]:
     """For each reading its factor, and whether it is excluded or kept. A later ruling wins."""
     factor, (excluded, kept) = np.ones(len(track.start)), np.zeros((2, len(track.start)), bool)
     for each in rulings:

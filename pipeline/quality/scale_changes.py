@@ -20,9 +20,9 @@ from pipeline.quality.site_readings import (
     SERVICE_HEAD_M,
     TRICKLE,
     WEEK_MS,
-    Evidence,
-    Readings,
-    Verdict,
+    CheckResult,
+    SignalReadings,
+    SiteReadings,
     quantiles,
 )
 from schemas.constants import Signal
@@ -47,8 +47,8 @@ _FULL_WEEK_HOURS = 6 * 24
 class _Suspicion(NamedTuple):
     """That the readings on one side of a step are not in the stated unit."""
 
-    odd: Readings
-    sound: Readings
+    odd: SignalReadings
+    sound: SignalReadings
     """Up to a week of either side."""
     later: bool
     returns: bool
@@ -62,13 +62,13 @@ class _Suspicion(NamedTuple):
     """Whether the ratio is that of `unit` within a few per cent, and not merely near it."""
 
 
-def flow_scale(site: Evidence, units: Mapping[Signal, Unit]) -> Iterator[Verdict]:
+def flow_scale(site: SiteReadings, units: Mapping[Signal, Unit]) -> Iterator[CheckResult]:
     """Stretches of flow that are, or may be, in another unit than the one stated."""
     if site.flow and may_step(site.flow, site.quality.scale_change_ratio):
         yield from _changes(site, "flow", site.flow[site.flow.value != 0], units["flow"])
 
 
-def head_scales(site: Evidence, units: Mapping[Signal, Unit]) -> Iterator[Verdict]:
+def head_scales(site: SiteReadings, units: Mapping[Signal, Unit]) -> Iterator[CheckResult]:
     """The same for each head, judged while water flows."""
     for signal, head in site.heads():
         if may_step(head, site.quality.scale_change_ratio):
@@ -76,7 +76,9 @@ def head_scales(site: Evidence, units: Mapping[Signal, Unit]) -> Iterator[Verdic
             yield from _changes(site, signal, working, units[signal])
 
 
-def _changes(site: Evidence, signal: Signal, readings: Readings, stated: Unit) -> Iterator[Verdict]:
+def _changes(
+    site: SiteReadings, signal: Signal, readings: SignalReadings, stated: Unit
+) -> Iterator[CheckResult]:
     if not len(readings):
         return
     whole, least = site.signals[signal], site.quality.scale_change_ratio
@@ -114,7 +116,12 @@ def _changes(site: Evidence, signal: Signal, readings: Readings, stated: Unit) -
 
 
 def _suspicions(
-    before: Readings, after: Readings, began: bool, ends: bool, stated: Unit, least: float
+    before: SignalReadings,
+    after: SignalReadings,
+    began: bool,
+    ends: bool,
+    stated: Unit,
+    least: float,
 ) -> list[_Suspicion]:
     """Either side as the odd one; none if the step is too small."""
     old, new = (
@@ -164,7 +171,7 @@ def _unlikeliness(case: _Suspicion, signal: Signal) -> tuple[bool, bool, float]:
     return case.within and not case.returns, not case.unit, from_typical
 
 
-def _flow_proven(site: Evidence, case: _Suspicion) -> bool | None:
+def _flow_proven(site: SiteReadings, case: _Suspicion) -> bool | None:
     """True if the odd side is in another unit, False if it may be, and None if it is real.
 
     A few days of less flow between days of more are a holiday, and indict neither side.
@@ -200,7 +207,7 @@ def _flow_proven(site: Evidence, case: _Suspicion) -> bool | None:
     return False if case.unit or answer == "no" else None
 
 
-def _head_proven(site: Evidence, signal: Signal, case: _Suspicion) -> bool | None:
+def _head_proven(site: SiteReadings, signal: Signal, case: _Suspicion) -> bool | None:
     """As `_flow_proven`. A real change of head on this scale would show in the flow."""
     if not case.unit or not case.same_shape or not _in_service(site, signal, case.sound):
         return None
@@ -221,7 +228,7 @@ def _head_proven(site: Evidence, signal: Signal, case: _Suspicion) -> bool | Non
     return signal == "upstream" and case.close and (case.later or case.returns)
 
 
-def _in_service(site: Evidence, signal: Signal, head: Readings) -> bool:
+def _in_service(site: SiteReadings, signal: Signal, head: SignalReadings) -> bool:
     """Whether a working valve can have this head, beside the one on its other side."""
     level = head.mean
     other = site.signals.get("downstream" if signal == "upstream" else "upstream")
@@ -234,13 +241,13 @@ def _in_service(site: Evidence, signal: Signal, head: Readings) -> bool:
 
 
 def _verdict(
-    site: Evidence,
+    site: SiteReadings,
     signal: Signal,
     span: tuple[int, int],
     case: _Suspicion,
     stated: Unit,
     proven: bool,
-) -> Verdict:
+) -> CheckResult:
     detail = f"suddenly {case.ratio:.3g} times the level beside it"
     factor = None
     if case.unit:
@@ -251,4 +258,4 @@ def _verdict(
     excluded = proven and site.quality.scale_change == "exclude"
     impossible = signal != "flow" and not _in_service(site, signal, case.odd)
     doubtful = not (excluded and impossible)
-    return Verdict(signal, *span, "scale_change", detail, excluded, doubtful, factor)
+    return CheckResult(signal, *span, "scale_change", detail, excluded, doubtful, factor)

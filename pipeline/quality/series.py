@@ -12,9 +12,9 @@ import pyarrow as pa
 from pipeline.ingest.channel_mapping import site_header
 from pipeline.ingest.matching_sites import is_complete
 from pipeline.ingest.streams import Link, Stream
-from pipeline.quality.checks import Tracks, judge
+from pipeline.quality.checks import Tracks, run_checks
 from pipeline.quality.findings import Findings
-from pipeline.quality.rulings import Ruled, order_lines, place
+from pipeline.quality.rulings import PlacedRuling, order_lines, place
 from pipeline.quality.tracks import Mask, Track, Values, site_tracks
 from pipeline.readers.logs.clock import Millis, to_local
 from schemas.arrow_tables import from_columns
@@ -98,7 +98,7 @@ class Series:
         return self.rows(kept)
 
 
-class Aligned(NamedTuple):
+class CheckedSeries(NamedTuple):
     series: Series
     otherwise: dict[str, Series]
     """For each kind of doubt, by its findings' reason: the series had it gone the other way."""
@@ -180,7 +180,7 @@ def align(
     links: Mapping[Signal, Sequence[Link]],
     settings: Settings,
     findings: Findings,
-) -> Aligned:
+) -> CheckedSeries:
     """The site's valid steps. What is left out, ruled on or in doubt is added to `findings`."""
     site, quality = settings.site(site_id), settings.quality_of(site_id)
     step_ms, constants = settings.step_minutes * 60_000, _constants(site)
@@ -189,7 +189,7 @@ def align(
     rulings = place(site.periods, zone, list(tracks))
     units = {signal: _stated_unit(signal, links[signal]) for signal in tracks}
     inlet_m, outlet_m = (site.sensor(side).elevation_m or 0 for side in ("upstream", "downstream"))
-    judged = judge(tracks, units, rulings, quality, findings, inlet_m - outlet_m)
+    judged = run_checks(tracks, units, rulings, quality, findings, inlet_m - outlet_m)
     _require_signals(site_id, site, {*tracks, *constants})
     _require_one_datum(site_id, site, links)
     if not tracks:
@@ -202,7 +202,7 @@ def align(
         return _validated(series, judged.trickle_l_s, rulings, quality, step_ms, findings)
 
     otherwise = {reason: series_of(other, Findings()) for reason, other in judged.otherwise.items()}
-    return Aligned(series_of(judged.tracks, findings), otherwise)
+    return CheckedSeries(series_of(judged.tracks, findings), otherwise)
 
 
 def _before_scaling(quality: Quality, site: Site) -> Quality:
@@ -257,7 +257,7 @@ def _joined(tracks: Tracks, site: Site, step_ms: int, zone: str | None) -> Serie
 def _validated(
     series: Series,
     trickle_l_s: float,
-    rulings: Sequence[Ruled],
+    rulings: Sequence[PlacedRuling],
     quality: Quality,
     step_ms: int,
     findings: Findings,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.quality.site_readings import Readings, quantiles
+from pipeline.quality.site_readings import SignalReadings, quantiles
 from pipeline.quality.tracks import Mask, Values
 from pipeline.readers.logs.clock import Millis
 from schemas.constants import MS_PER_DAY, MS_PER_HOUR
@@ -26,7 +26,7 @@ class Recurrence(NamedTuple):
     """As often, but at one exact size: a pump's steady flow, or a sensor's limit."""
 
 
-def recurrence(times: Millis, log: Readings, sizes: Values | None = None) -> Recurrence:
+def recurrence(times: Millis, log: SignalReadings, sizes: Values | None = None) -> Recurrence:
     """Which events, by rising time, have their like in the fortnight before or after."""
     daily, weekly, alike, varied = np.zeros((4, len(times)), int)
     for offset in range(1, min(len(times), _MOST_NEIGHBOURS)):
@@ -62,7 +62,7 @@ def _correlation(a: Values, b: Values) -> float:
     return float((a * b).sum() / (np.sqrt((a * a).sum() * (b * b).sum()) + 1e-12))
 
 
-def _hourly(readings: Readings) -> Values:
+def _hourly(readings: SignalReadings) -> Values:
     """The means of each hour of the days that have readings; NaN for an hour without."""
     days = np.unique(np.append(readings.start, readings.end - 1) // MS_PER_DAY) * MS_PER_DAY
     quarters = (days[:, None] + np.arange(0, MS_PER_DAY, MS_PER_HOUR // 4)).ravel()
@@ -72,7 +72,7 @@ def _hourly(readings: Readings) -> Values:
     return np.bincount(hour, np.where(known, values, 0)) / np.where(counts > 0, counts, np.nan)
 
 
-def follows_demand(flow: Readings) -> bool:
+def follows_demand(flow: SignalReadings) -> bool:
     """Whether it rises and falls with the day, as a district's does, and no pump's or leak's."""
     if len(flow) < 12:
         return False
@@ -83,7 +83,7 @@ def follows_demand(flow: Readings) -> bool:
     return hour > 0.3 and (flow.hours < 36 or day - min(quarter, half) > 0.4)
 
 
-def friction(flow: Readings, inlet: Readings | None) -> float:
+def friction(flow: SignalReadings, inlet: SignalReadings | None) -> float:
     """The head that the inlet loses per square of flow, in m/(L/s)²; 0 if it does not show."""
     if inlet is None or not len(flow):
         return 0.0
@@ -95,7 +95,7 @@ def friction(flow: Readings, inlet: Readings | None) -> float:
     return -fit * float(heads[known].std() / squares[known].std())
 
 
-def echo(flow: Readings, inlet: Readings) -> tuple[float, float]:
+def echo(flow: SignalReadings, inlet: SignalReadings) -> tuple[float, float]:
     """How closely the inlet's moves mirror the flow's, from -1 to 1, and what chance may give.
 
     Unlike `friction`, it is not hidden by an inlet that drifts with a tank's level.
@@ -104,7 +104,7 @@ def echo(flow: Readings, inlet: Readings) -> tuple[float, float]:
     return mirrored, 3 / np.sqrt(len(flow))
 
 
-def shift(readings: Readings | None, start: int, end: int) -> float:
+def shift(readings: SignalReadings | None, start: int, end: int) -> float:
     """How far a signal stands beyond the readings beside this interval; 0 if within its noise."""
     if readings is None:
         return 0.0

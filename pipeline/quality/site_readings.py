@@ -28,7 +28,7 @@ SERVICE_HEAD_M = 5.0
 _SAMPLE = 4000
 
 
-class Verdict(NamedTuple):
+class CheckResult(NamedTuple):
     """On the readings that start from `start` until before `end`, in UTC milliseconds."""
 
     signal: Signal | None
@@ -44,7 +44,7 @@ class Verdict(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Readings:
+class SignalReadings:
     """One signal's intervals by rising time, with their values in L/s or m. None is NaN."""
 
     start: Millis
@@ -55,19 +55,19 @@ class Readings:
     def __len__(self) -> int:
         return len(self.value)
 
-    def __getitem__(self, rows: slice | Mask | Index) -> "Readings":
-        return Readings(self.start[rows], self.end[rows], self.value[rows], self.on_change)
+    def __getitem__(self, rows: slice | Mask | Index) -> "SignalReadings":
+        return SignalReadings(self.start[rows], self.end[rows], self.value[rows], self.on_change)
 
-    def between(self, start: float, end: float) -> "Readings":
+    def between(self, start: float, end: float) -> "SignalReadings":
         """Those that hold at some time in this interval."""
         first = self.end.searchsorted(np.int64(start), "right")
         return self[first : self.start.searchsorted(np.int64(end))]
 
-    def before(self, row: int, span_ms: int = WEEK_MS) -> "Readings":
+    def before(self, row: int, span_ms: int = WEEK_MS) -> "SignalReadings":
         """So much logged time, gaps apart, up to the reading before `row`."""
         return self[max(self._clock.searchsorted(self._clock[row] - span_ms, "right") - 1, 0) : row]
 
-    def after(self, row: int, span_ms: int = WEEK_MS) -> "Readings":
+    def after(self, row: int, span_ms: int = WEEK_MS) -> "SignalReadings":
         """So much logged time, from `row` on."""
         return self[row : self._clock.searchsorted(self._clock[row] + span_ms)]
 
@@ -122,20 +122,22 @@ class Readings:
         return float(self.peaks[np.clip((np.count_nonzero(self.peaks) - 1) // 2, 0, 2)])
 
 
-class Evidence:
+class SiteReadings:
     """The readings that no check has yet left out."""
 
-    def __init__(self, signals: dict[Signal, Readings], quality: Quality, fall_m: float = 0.0):
+    def __init__(
+        self, signals: dict[Signal, SignalReadings], quality: Quality, fall_m: float = 0.0
+    ):
         """`fall_m` is how far the inlet's sensor stands above the outlet's."""
         self.signals = {signal: each for signal, each in signals.items() if len(each)}
         self.quality, self.fall_m = quality, fall_m
 
     @property
-    def flow(self) -> Readings | None:
+    def flow(self) -> SignalReadings | None:
         return self.signals.get("flow")
 
     @property
-    def inlet(self) -> Readings | None:
+    def inlet(self) -> SignalReadings | None:
         """The signal that friction upstream shows in."""
         return self.signals.get("upstream") or self.signals.get("head_drop")
 
@@ -146,7 +148,7 @@ class Evidence:
             return 0.0
         return max(TRICKLE * self.flow.reach, min(TRICKLE * self.flow.peaks[0], SERVICE_FLOW_L_S))
 
-    def heads(self) -> Iterator[tuple[Signal, Readings]]:
+    def heads(self) -> Iterator[tuple[Signal, SignalReadings]]:
         return ((signal, each) for signal, each in self.signals.items() if signal != "flow")
 
     def flowing(self, times: Millis) -> Mask:
@@ -155,7 +157,7 @@ class Evidence:
             return np.ones(len(times), bool)
         return np.abs(self.flow.at(times)) > self.trickle
 
-    def remove(self, verdicts: Iterable[Verdict]) -> None:
+    def remove(self, verdicts: Iterable[CheckResult]) -> None:
         gone = [verdict for verdict in verdicts if verdict.excluded]
         for signal, readings in list(self.signals.items()):
             if own := [verdict for verdict in gone if verdict.signal in (None, signal)]:
@@ -164,7 +166,7 @@ class Evidence:
                     del self.signals[signal]
 
 
-def covered(starts: Millis, verdicts: Iterable[Verdict]) -> Mask:
+def covered(starts: Millis, verdicts: Iterable[CheckResult]) -> Mask:
     """Which of the readings that start at these times the verdicts are on."""
     mask = np.zeros(len(starts), bool)
     for first, stop in starts.searchsorted([(v.start, v.end) for v in verdicts]):

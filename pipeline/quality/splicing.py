@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pipeline.quality.findings import Batch, Findings
+from pipeline.quality.findings import FindingGroup, Findings
 
 _ARRAYS = ("start", "end", "readings")
 
@@ -38,11 +38,11 @@ def spliced(earlier: Findings, later: Findings, time_ms: int) -> Findings | None
     return Findings([batch for batch in batches if len(batch.start)], warnings)
 
 
-def _kind(batch: Batch) -> tuple[object, ...]:
+def _kind(batch: FindingGroup) -> tuple[object, ...]:
     return batch.signal, batch.reason, batch.action, batch.doubtful
 
 
-def _rows(batch: Batch, kept: np.ndarray) -> Batch:
+def _rows(batch: FindingGroup, kept: np.ndarray) -> FindingGroup:
     return batch._replace(
         start=batch.start[kept], end=batch.end[kept], readings=batch.readings[kept]
     )
@@ -64,5 +64,7 @@ def findings_from(arrays: Mapping[str, np.ndarray]) -> Findings:
     parts = {
         name: np.split(arrays[f"findings_{name}"], np.cumsum(sizes, dtype=int)) for name in _ARRAYS
     }
-    batches = [Batch(**own | {n: parts[n][at] for n in _ARRAYS}) for at, own in enumerate(words)]
+    batches = [
+        FindingGroup(**own | {n: parts[n][at] for n in _ARRAYS}) for at, own in enumerate(words)
+    ]
     return Findings(batches, warnings)

@@ -10,10 +10,10 @@ from pipeline.quality.site_readings import (
     NOTHING_M,
     SERVICE_HEAD_M,
     WEEK_MS,
-    Evidence,
+    CheckResult,
     Index,
-    Readings,
-    Verdict,
+    SignalReadings,
+    SiteReadings,
     quantiles,
     run_sums,
     runs,
@@ -27,7 +27,7 @@ _FEWEST_BESIDE, _BESIDE = 8, 48
 _LONGER_THAN_USUAL = 3
 
 
-def zeros_together(site: Evidence) -> Iterator[Verdict]:
+def zeros_together(site: SiteReadings) -> Iterator[CheckResult]:
     """Every signal at exactly zero, from one reading to the next. A main takes time to drain."""
     flow, inlet = site.flow, site.inlet
     if flow is None or inlet is None or inlet.value.all():
@@ -57,10 +57,10 @@ def zeros_together(site: Evidence) -> Iterator[Verdict]:
                 continue
             excluded, doubtful = spells == 1 and first > 0 and stop < len(flow), True
         detail = "every signal is exactly 0 at once: a lost link, unless the supply was cut"
-        yield Verdict(None, start, end, "link_down", detail, bool(excluded), doubtful)
+        yield CheckResult(None, start, end, "link_down", detail, bool(excluded), doubtful)
 
 
-def _sudden(inlet: Readings, start: int, end: int) -> bool:
+def _sudden(inlet: SignalReadings, start: int, end: int) -> bool:
     """Whether the readings next to this interval still have most of the day's head."""
     before = inlet.before(int(inlet.end.searchsorted(start, "right")), MS_PER_DAY)
     after = inlet.after(int(inlet.start.searchsorted(end)), MS_PER_DAY)
@@ -68,12 +68,12 @@ def _sudden(inlet: Readings, start: int, end: int) -> bool:
     return all(each[0] > max(NOTHING_M, 0.5 * np.median(each)) for each in heads if len(each))
 
 
-def frozen(site: Evidence) -> Iterator[Verdict]:
+def frozen(site: SiteReadings) -> Iterator[CheckResult]:
     """One exact value, for far longer than the signals ever rest on the days beside it."""
     still = {signal: np.append(False, r.steps == 0) for signal, r in site.signals.items()}
     stale = {signal: _across_updates(site, signal, mask) for signal, mask in still.items()}
     together = [
-        Verdict(
+        CheckResult(
             None,
             *_with_first(site.signals[lead], first, stop),
             "stuck_sensor",
@@ -88,7 +88,7 @@ def frozen(site: Evidence) -> Iterator[Verdict]:
             yield from _outside(verdict, together)
 
 
-def _across_updates(site: Evidence, signal: Signal, still: Mask) -> Mask:
+def _across_updates(site: SiteReadings, signal: Signal, still: Mask) -> Mask:
     """`still`, and each lone new value between two long rests: a link that is back for one poll."""
     readings = site.signals[signal]
     firsts, stops = _long_runs(readings, still, site.quality.stuck_hours)
@@ -100,7 +100,7 @@ def _across_updates(site: Evidence, signal: Signal, still: Mask) -> Mask:
     return stale
 
 
-def _frozen_alone(site: Evidence, signal: Signal, still: Mask) -> Iterator[Verdict]:
+def _frozen_alone(site: SiteReadings, signal: Signal, still: Mask) -> Iterator[CheckResult]:
     readings, quality = site.signals[signal], site.quality
     gauge = signal in ("upstream", "downstream")
     least = min(quality.stuck_hours, quality.stuck_zero_hours if gauge else np.inf)
@@ -129,7 +129,7 @@ def _frozen_alone(site: Evidence, signal: Signal, still: Mask) -> Iterator[Verdi
         set_point = signal == "downstream" and not at_zero
         if (at_zero and middle < SERVICE_HEAD_M) or (set_point and high - low < NOTHING_M):
             continue
-        yield Verdict(
+        yield CheckResult(
             signal,
             *_with_first(readings, first, stop),
             "stuck_sensor",
@@ -139,7 +139,7 @@ def _frozen_alone(site: Evidence, signal: Signal, still: Mask) -> Iterator[Verdi
         )
 
 
-def _is_steady_run(site: Evidence, flowing: Mask, first: int, stop: int) -> bool:
+def _is_steady_run(site: SiteReadings, flowing: Mask, first: int, stop: int) -> bool:
     """Whether a flow is level from a start to a stop, as a pump's is, and its inlet agrees."""
     if flowing[max(first - 3, 0) : first].all() or flowing[stop : stop + 2].all():
         return False
@@ -151,7 +151,7 @@ def _is_steady_run(site: Evidence, flowing: Mask, first: int, stop: int) -> bool
     return not during or during.value.std() < loss * np.std(side.value**2) / 2
 
 
-def straight(site: Evidence) -> Iterator[Verdict]:
+def straight(site: SiteReadings) -> Iterator[CheckResult]:
     """A line drawn across an outage, in signals that are otherwise rough."""
     slack = {signal: _rounding(readings) for signal, readings in site.signals.items()}
     still = {signal: _on_line(r, slack[signal]) for signal, r in site.signals.items()}
@@ -171,7 +171,7 @@ def straight(site: Evidence) -> Iterator[Verdict]:
         start, end = site.signals[lead].span(first, stop)
         if any(slopes(signal, start, end) for signal in site.signals):
             detail = "every signal runs straight: the export has filled an outage"
-            together.append(Verdict(None, start, end, reason, detail))
+            together.append(CheckResult(None, start, end, reason, detail))
     yield from together
     for signal, readings in site.signals.items():
         firsts, stops = _long_runs(readings, still[signal], site.quality.stuck_hours)
@@ -183,10 +183,10 @@ def straight(site: Evidence) -> Iterator[Verdict]:
             start, end = readings.span(first, stop)
             if flowing[first:stop].any() and slopes(signal, start, end):
                 detail = "a straight line for hours, in a signal that is otherwise rough"
-                yield from _outside(Verdict(signal, start, end, reason, detail), together)
+                yield from _outside(CheckResult(signal, start, end, reason, detail), together)
 
 
-def _rounding(readings: Readings) -> float:
+def _rounding(readings: SignalReadings) -> float:
     """How far from a line the rounding of an export may put a reading."""
     moves = np.abs(sample(readings.steps))
     levels = np.diff(np.unique(sample(readings.value)))
@@ -195,7 +195,7 @@ def _rounding(readings: Readings) -> float:
     return float(max(1.01 * levels.min(), 0.01 * quantiles(moves, 0.9)[0]))
 
 
-def _on_line(readings: Readings, slack: float) -> Mask:
+def _on_line(readings: SignalReadings, slack: float) -> Mask:
     """Which readings lie on the line between their neighbours."""
     found = np.zeros(len(readings), bool)
     if len(readings) > 2:
@@ -208,7 +208,7 @@ def _on_line(readings: Readings, slack: float) -> Mask:
     return found
 
 
-def _long_runs(readings: Readings, still: Mask, hours: float) -> tuple[Index, Index]:
+def _long_runs(readings: SignalReadings, still: Mask, hours: float) -> tuple[Index, Index]:
     pairs = still[1:] & still[:-1]
     if not pairs.any():
         return np.zeros(0, np.intp), np.zeros(0, np.intp)
@@ -217,7 +217,7 @@ def _long_runs(readings: Readings, still: Mask, hours: float) -> tuple[Index, In
     return firsts[long], stops[long] + 1
 
 
-def _together(site: Evidence, still: dict[Signal, Mask]) -> Iterator[tuple[Signal, int, int]]:
+def _together(site: SiteReadings, still: dict[Signal, Mask]) -> Iterator[tuple[Signal, int, int]]:
     """The runs, in rows of the signal that is named, in which all signals are still."""
     if len(site.signals) < 2:
         return
@@ -249,7 +249,9 @@ def _together(site: Evidence, still: dict[Signal, Mask]) -> Iterator[tuple[Signa
         yield lead, first, stop
 
 
-def _surprise(readings: Readings, still: Mask, alike: Mask, firsts: Index, stops: Index) -> Values:
+def _surprise(
+    readings: SignalReadings, still: Mask, alike: Mask, firsts: Index, stops: Index
+) -> Values:
     """Minus the log of each run's chance, by the livelier of the days before and after it.
 
     Only the readings marked `alike` are compared. A run is no surprise if that day has one of
@@ -277,7 +279,7 @@ def _surprise(readings: Readings, still: Mask, alike: Mask, firsts: Index, stops
     return found
 
 
-def _with_first(readings: Readings, first: int, stop: int) -> tuple[int, int]:
+def _with_first(readings: SignalReadings, first: int, stop: int) -> tuple[int, int]:
     """The span of the repeats; also of the reading that they repeat, if a jump led to it."""
     moves = np.abs(readings.steps[max(first - 2 - _BESIDE, 0) : max(first - 2, 0)])
     genuine = (
@@ -288,7 +290,7 @@ def _with_first(readings: Readings, first: int, stop: int) -> tuple[int, int]:
     return readings.span(first if genuine else first - 1, stop)
 
 
-def _outside(verdict: Verdict, others: list[Verdict]) -> Iterator[Verdict]:
+def _outside(verdict: CheckResult, others: list[CheckResult]) -> Iterator[CheckResult]:
     """What is left of a verdict on one signal, beside those on all."""
     start = verdict.start
     for other in others:

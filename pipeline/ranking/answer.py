@@ -14,8 +14,8 @@ from pipeline.ranking.options.option_totals import totals
 from pipeline.ranking.options.ranks import Ranking, rank
 from pipeline.ranking.options.search import widened
 from pipeline.ranking.simulated_sites import with_model_errors
-from pipeline.ranking.site_cache import Workings
-from pipeline.ranking.site_data import Survey, Unranked, survey
+from pipeline.ranking.site_cache import SiteCache
+from pipeline.ranking.site_data import SiteData, UnrankedSite, check_site
 from pipeline.ranking.site_logs import SiteLog
 from pipeline.ranking.verdict.decision_rows import decision_row
 from pipeline.ranking.verdict.doubts import doubt
@@ -28,7 +28,7 @@ _TRUST_UP_TO = {"low": 0.20, "medium": 0.05}
 
 @dataclass(frozen=True)
 class Answer:
-    survey: Survey
+    data: SiteData
     ranking: Ranking
     recommendation: Recommendation | None
     """None where no machine can run."""
@@ -37,24 +37,24 @@ class Answer:
 
     @property
     def site_id(self) -> str:
-        return self.survey.site_id
+        return self.data.site_id
 
 
 def assess(
     log: SiteLog,
     settings: Settings,
     lineups: Lineups,
-    workings: Workings,
+    workings: SiteCache,
     tariff: Tariff | None = None,
-) -> Answer | Unranked:
+) -> Answer | UnrankedSite:
     """One site's answer, or why it has none. Equal arguments give equal answers."""
     settings = settings.for_site(log.site_id)
-    found = survey(log, settings, workings, tariff)
-    if isinstance(found, Unranked):
+    found = check_site(log, settings, workings, tariff)
+    if isinstance(found, UnrankedSite):
         return found
-    if found.offer.is_simulated:
+    if found.conditions.is_simulated:
         settings = with_model_errors(settings)
-    case = Case(log.site_id, found.offer, lineups.ranked(settings, log.site_id), settings)
+    case = Case(log.site_id, found.conditions, lineups.ranked(settings, log.site_id), settings)
     ranking = _ranking(case, lineups)
     chosen = recommend(ranking)
     ranking = chosen.ranking if chosen else ranking

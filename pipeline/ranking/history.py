@@ -18,11 +18,11 @@ from pipeline.ingest import future_readings
 from pipeline.ingest.streams import Links, Stream, StreamsInTurn, links_key
 from pipeline.quality.findings import Findings
 from pipeline.quality.outline import Outline
-from pipeline.quality.series import Aligned, Series, align
+from pipeline.quality.series import CheckedSeries, Series, align
 from pipeline.quality.splicing import findings_as_arrays, findings_from, spliced
 from pipeline.ranking.options.conditions import outline_of
 from pipeline.ranking.options.parts import Arrays, Part, first_open_month
-from pipeline.ranking.site_cache import Workings
+from pipeline.ranking.site_cache import SiteCache
 from pipeline.ranking.site_logs import SiteLog
 from pipeline.storage.lake.derived_files import digest
 from schemas.constants import MS_PER_DAY, Signal
@@ -52,11 +52,11 @@ class _Site:
     log: SiteLog
     settings: Settings
     tariff: Tariff | None
-    workings: Workings
+    workings: SiteCache
 
     def checked(
         self, findings: Findings, since_ms: int | None = None, until_ms: int | None = None
-    ) -> Aligned:
+    ) -> CheckedSeries:
         """The readings of a window, or all of them, checked and aligned."""
 
         def stream_of(signal: Signal) -> Stream:
@@ -85,7 +85,7 @@ class _Site:
 
 
 def history(
-    log: SiteLog, settings: Settings, tariff: Tariff | None, workings: Workings, findings: Findings
+    log: SiteLog, settings: Settings, tariff: Tariff | None, workings: SiteCache, findings: Findings
 ) -> History:
     """What the checks find is added to `findings`. Raises SiteError if there can be no series."""
     site, seam_ms = _Site(log, settings, tariff, workings), _seam_ms(log, settings.period)
@@ -118,7 +118,7 @@ def _in_two(site: _Site, seam_ms: int, findings: Findings) -> History | None:
     until_ms, later, period = seam_ms + _OVERLAP_MS, Findings(), site.settings.period
 
     @cache
-    def earlier() -> tuple[Aligned, Findings]:
+    def earlier() -> tuple[CheckedSeries, Findings]:
         own = Findings()
         return site.checked(own, None, until_ms), own
 
@@ -166,14 +166,14 @@ def _in_two(site: _Site, seam_ms: int, findings: Findings) -> History | None:
     findings.warnings += both.warnings
     others = {reason: other.parted(seam_ms)[1] for reason, other in otherwise.items()}
     if period.start or period.last_months:
-        return _after(site, Aligned(recent, others), [], {})
+        return _after(site, CheckedSeries(recent, others), [], {})
     outlines = {r: _stored_outline(stored, r) for r in ["", *json.loads(stored["doubts"].item())]}
     part = Part(settled, site.workings, "settled", stored["key"].item())
-    return _after(site, Aligned(recent, others), [part], outlines)
+    return _after(site, CheckedSeries(recent, others), [part], outlines)
 
 
 def _after(
-    site: _Site, aligned: Aligned, parts: list[Part], before: Mapping[str, Outline | None]
+    site: _Site, aligned: CheckedSeries, parts: list[Part], before: Mapping[str, Outline | None]
 ) -> History:
     """The history of a series that follows some `parts`.
 

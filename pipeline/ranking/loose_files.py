@@ -32,15 +32,15 @@ from pipeline.ingest.workers import WorkerDied
 from pipeline.physics.machines.machine import Machine
 from pipeline.ranking.answer import Answer, assess
 from pipeline.ranking.options.lineup import Lineups
-from pipeline.ranking.site_cache import Workings
-from pipeline.ranking.site_data import Survey, Unranked, survey
+from pipeline.ranking.site_cache import SiteCache
+from pipeline.ranking.site_data import SiteData, UnrankedSite, check_site
 from pipeline.ranking.site_logs import SiteLog, idle_settings, site_logs
 from pipeline.readers.epanet.inp_file import is_model
 from pipeline.readers.logs.channels import Readings
 from pipeline.readers.prices.price_files import PriceTable, load_price_files
 from pipeline.readers.tables.containers import MB, check_size, is_clutter
 from pipeline.storage.lake.archive import Drop
-from pipeline.storage.lake.outcomes import Outcome
+from pipeline.storage.lake.outcomes import ReadOutcome
 from schemas.errors import UnreadableError, UsageError
 from schemas.log_settings import Limits
 from schemas.settings import Settings
@@ -54,7 +54,7 @@ class LooseFiles:
     settings: Settings
     logs: list[SiteLog]
     """Of the sites that the files feed."""
-    workings: Workings
+    workings: SiteCache
     refused: list[tuple[str, str]]
     """Path and cause."""
     warnings: list[str]
@@ -63,13 +63,13 @@ class LooseFiles:
     def _tariff(self, log: SiteLog) -> Tariff | None:
         return tariff_of(self.settings, log.site_id, self.price_files)
 
-    def surveys(self) -> list[Survey | Unranked]:
+    def surveys(self) -> list[SiteData | UnrankedSite]:
         return [
-            survey(log, self.settings.for_site(log.site_id), self.workings, self._tariff(log))
+            check_site(log, self.settings.for_site(log.site_id), self.workings, self._tariff(log))
             for log in self.logs
         ]
 
-    def answers(self, machines: Sequence[Machine]) -> list[Answer | Unranked]:
+    def answers(self, machines: Sequence[Machine]) -> list[Answer | UnrankedSite]:
         lineups = Lineups(machines)
         return [
             assess(log, self.settings, lineups, self.workings, self._tariff(log))
@@ -77,14 +77,14 @@ class LooseFiles:
         ]
 
     def remarks(
-        self, results: Sequence[Answer | Survey | Unranked]
+        self, results: Sequence[Answer | SiteData | UnrankedSite]
     ) -> tuple[list[tuple[str, str]], list[str]]:
         """The sites that are not ranked, with the cause; and the warnings about files and sites."""
-        failed = [(each.site_id, each.reason) for each in results if isinstance(each, Unranked)]
+        failed = [(each.site_id, each.reason) for each in results if isinstance(each, UnrankedSite)]
         warnings = list(self.warnings)
         for each in results:
-            if not isinstance(each, Unranked):
-                found = each.survey if isinstance(each, Answer) else each
+            if not isinstance(each, UnrankedSite):
+                found = each.data if isinstance(each, Answer) else each
                 batches = found.findings.batches
                 acted = sorted({b.reason for b in batches if b.action in ("excluded", "averaged")})
                 doubts = found.warnings + [f"findings: {', '.join(acted)}"] * bool(acted)
@@ -113,17 +113,17 @@ def _named(
 
 def _read(
     path: Path, settings: bytes, drop: Drop, conventions: str | None
-) -> tuple[Outcome, Readings]:
+) -> tuple[ReadOutcome, Readings]:
     held: list[Readings] = []
     try:
         with path.open("rb") as file:
             outcome = read_as_it_arrived(file, drop, mapper_of(settings), conventions, held.append)
     except OSError as error:
-        return Outcome("", "", refusal=error.strerror), NO_READINGS
+        return ReadOutcome("", "", refusal=error.strerror), NO_READINGS
     return outcome, NO_READINGS if outcome.refusal else joined(held)
 
 
-def _read_here(task: Task) -> tuple[Outcome, Readings] | WorkerDied:
+def _read_here(task: Task) -> tuple[ReadOutcome, Readings] | WorkerDied:
     try:
         return _read(*task.arguments)
     except WorkerDied as death:
@@ -144,7 +144,7 @@ def _as_drop(number: int, name: str, path: Path, limits: Limits) -> tuple[Drop, 
     return Drop(number, name, sha256, size, time.time_ns() // 1_000_000), head
 
 
-def _forecast_end_ms(drops: Sequence[Drop], outcomes: Mapping[int, Outcome]) -> int | None:
+def _forecast_end_ms(drops: Sequence[Drop], outcomes: Mapping[int, ReadOutcome]) -> int | None:
     """The last reading's time, if all the readings lie in the future."""
     spans = {drop: outcomes[drop.id].span_ms for drop in drops if outcomes[drop.id].feeds}
     if all(is_ahead(first, drop.received_ms) for drop, (first, _) in spans.items()):
@@ -167,7 +167,7 @@ def read_files(paths: Sequence[Path], settings: Settings, base: Path) -> LooseFi
 
     pickled = pickle.dumps(settings)
 
-    def read(drops: Sequence[Drop], all_conventions: Sequence[str | None]) -> Iterator[Outcome]:
+    def read(drops: Sequence[Drop], all_conventions: Sequence[str | None]) -> Iterator[ReadOutcome]:
         tasks = [
             Task(
                 (origins[d][0], pickled, d, conventions),
@@ -183,7 +183,7 @@ def read_files(paths: Sequence[Path], settings: Settings, base: Path) -> LooseFi
             results = dict(read_apart(_read, tasks, thread_count(settings)))
         for index, drop in enumerate(drops):
             if isinstance(result := results[index], WorkerDied):
-                yield Outcome("", "", refusal=refusal_for(result, drop.path))
+                yield ReadOutcome("", "", refusal=refusal_for(result, drop.path))
             else:
                 outcome, held[drop.id] = result
                 yield outcome
@@ -206,7 +206,7 @@ def read_files(paths: Sequence[Path], settings: Settings, base: Path) -> LooseFi
     logs = site_logs(distinct, outcomes, settings)
     warnings += rivalries(distinct, outcomes, outcomes.keys())
     warnings += idle_settings(settings, [name for name, _, _ in named], logs)
-    workings = Workings(readings, thread_count(settings))
+    workings = SiteCache(readings, thread_count(settings))
     price_files = load_price_files(settings, base)
     warnings += [warning for table in price_files.values() for warning in table.warnings]
     return LooseFiles(

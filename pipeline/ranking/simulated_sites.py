@@ -8,9 +8,9 @@ from pipeline.economics.tariff import Tariff
 from pipeline.economics.undated_tariff import undated
 from pipeline.ingest.model_drops import ModelValve
 from pipeline.quality.series import Series
-from pipeline.ranking.options.conditions import Offer, outline_of
+from pipeline.ranking.options.conditions import Conditions, outline_of
 from pipeline.ranking.options.parts import Arrays, Part
-from pipeline.ranking.site_cache import Workings
+from pipeline.ranking.site_cache import SiteCache
 from schemas.constants import MS_PER_HOUR
 from schemas.errors import SiteError
 from schemas.frame_schemas import series_failures
@@ -19,7 +19,7 @@ from schemas.settings import Settings
 
 
 def simulated_series(
-    valve: ModelValve, step_minutes: int, quality: Quality, workings: Workings
+    valve: ModelValve, step_minutes: int, quality: Quality, workings: SiteCache
 ) -> Series:
     """EPANET's steps, cut at the lines of the grid and never averaged.
 
@@ -47,10 +47,12 @@ def simulated_series(
     return series
 
 
-def simulated_offer(valve: ModelValve, series: Series, tariff: Tariff | None) -> Offer:
+def simulated_offer(valve: ModelValve, series: Series, tariff: Tariff | None) -> Conditions:
     """The whole simulation, whatever the ranked period, at prices that depend on no date."""
     tariff = undated(tariff)
-    return Offer(outline_of(series, tariff), [Part(lambda: series)], tariff, valve.pattern_hours)
+    return Conditions(
+        outline_of(series, tariff), [Part(lambda: series)], tariff, valve.pattern_hours
+    )
 
 
 def duty_row(series: Series) -> dict[str, Any]:

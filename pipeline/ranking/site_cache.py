@@ -1,6 +1,6 @@
 """The seam for caching: the steps of a site whose cost grows with its history.
 
-`Workings` does each from scratch. A subclass may remember what it did before, but must return the
+`SiteCache` does each from scratch. A subclass may remember what it did before, but must return the
 same values; nothing else between the readings and the answer knows of any file.
 """
 
@@ -14,7 +14,7 @@ from pipeline.ranking.options.parts import Memory
 from schemas.constants import Signal
 
 
-class Workings(Memory):
+class SiteCache(Memory):
     def __init__(self, load: Loader, threads: int = 1) -> None:
         self.load, self.threads = load, threads
 

@@ -12,9 +12,9 @@ from pipeline.quality.outline import Outline
 from pipeline.quality.series import Series
 from pipeline.quality.trust import describe
 from pipeline.ranking.history import history
-from pipeline.ranking.options.conditions import Offer
+from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.simulated_sites import duty_row, simulated_offer, simulated_series
-from pipeline.ranking.site_cache import Workings
+from pipeline.ranking.site_cache import SiteCache
 from pipeline.ranking.site_logs import SiteLog
 from schemas.errors import MissingSignalError, SiteError
 from schemas.settings import Settings
@@ -23,9 +23,9 @@ _TRUST = ("low", "medium", "high")
 
 
 @dataclass(frozen=True)
-class Survey:
+class SiteData:
     site_id: str
-    offer: Offer
+    conditions: Conditions
     """Over the ranked period."""
     otherwise: list[Outline | None]
     """For each kind of doubt, what would be left had it been judged the other way."""
@@ -36,18 +36,20 @@ class Survey:
 
     @property
     def series(self) -> Series:
-        return self.offer.series
+        return self.conditions.series
 
-    def doubted(self, trust: str, warning: str) -> "Survey":
+    def doubted(self, trust: str, warning: str) -> "SiteData":
         """The same with one more warning, and no higher trust than this."""
         warnings, trust = [*self.warnings, warning], min(trust, self.row["trust"], key=_TRUST.index)
-        told = self.row["data_warnings"] if self.offer.is_simulated else "; ".join(self.warnings)
+        told = (
+            self.row["data_warnings"] if self.conditions.is_simulated else "; ".join(self.warnings)
+        )
         row = self.row | {"trust": trust, "data_warnings": "; ".join(filter(None, [told, warning]))}
         return replace(self, row=row, warnings=warnings)
 
 
 @dataclass(frozen=True)
-class Unranked:
+class UnrankedSite:
     """A site that gives no answer."""
 
     site_id: str
@@ -58,9 +60,9 @@ class Unranked:
     origin: Literal["log", "model"] = "log"
 
 
-def survey(
-    log: SiteLog, settings: Settings, workings: Workings, tariff: Tariff | None = None
-) -> Survey | Unranked:
+def check_site(
+    log: SiteLog, settings: Settings, workings: SiteCache, tariff: Tariff | None = None
+) -> SiteData | UnrankedSite:
     """The site's checked series and how far it can be trusted, or why it has none.
 
     Its valve in a model stands in while its logs lack a signal, and is then compared with them.
@@ -69,38 +71,38 @@ def survey(
         return _logged(log, settings, workings, tariff)
     simulated = _simulated(log.site_id, log.model, settings, workings, tariff)
     logged = _logged(log, settings, workings, tariff) if log.links else None
-    if isinstance(simulated, Unranked):
+    if isinstance(simulated, UnrankedSite):
         warning = f"it cannot be compared with {log.model.name}: {simulated.reason}"
         return (
-            logged.doubted("high", warning) if isinstance(logged, Survey) else logged or simulated
+            logged.doubted("high", warning) if isinstance(logged, SiteData) else logged or simulated
         )
-    if logged is None or (isinstance(logged, Unranked) and logged.status == "waiting"):
+    if logged is None or (isinstance(logged, UnrankedSite) and logged.status == "waiting"):
         workings.accept(simulated.series)
         warning = f"{log.model.name} stands in for its logs, as {logged and logged.reason}"
         return simulated.doubted("low", warning) if logged else simulated
-    if isinstance(logged, Unranked):
+    if isinstance(logged, UnrankedSite):
         return logged
     compared = {
         f"model_{name}": simulated.row[name] for name in ("mean_flow_l_s", "mean_head_drop_m")
     }
-    compared["model_annual_available_kwh"] = simulated.offer.annual_available_kwh
+    compared["model_annual_available_kwh"] = simulated.conditions.annual_available_kwh
     return replace(logged, row=logged.row | compared | {"model_valve": log.model.name})
 
 
 def _simulated(
-    site_id: str, valve: ModelValve, settings: Settings, workings: Workings, tariff: Tariff | None
-) -> Survey | Unranked:
+    site_id: str, valve: ModelValve, settings: Settings, workings: SiteCache, tariff: Tariff | None
+) -> SiteData | UnrankedSite:
     """What bears on the whole model is in its row, but is not warned of valve by valve."""
     try:
         series = simulated_series(
             valve, settings.step_minutes, settings.quality_of(site_id), workings
         )
     except SiteError as error:
-        return Unranked(site_id, "failed", str(error), Findings(), origin="model")
+        return UnrankedSite(site_id, "failed", str(error), Findings(), origin="model")
     doubts = ["its flow and head are simulated", *valve.model_warnings, *valve.warnings]
     row = duty_row(series) | {"origin": "model", "model_valve": valve.name, "trust": "low"}
     row["data_warnings"] = "; ".join(doubts)
-    return Survey(
+    return SiteData(
         site_id, simulated_offer(valve, series, tariff), [], Findings(), row, valve.warnings
     )
 
@@ -117,8 +119,8 @@ def _has_signal_only_ahead(log: SiteLog) -> bool:
 
 
 def _logged(
-    log: SiteLog, settings: Settings, workings: Workings, tariff: Tariff | None
-) -> Survey | Unranked:
+    log: SiteLog, settings: Settings, workings: SiteCache, tariff: Tariff | None
+) -> SiteData | UnrankedSite:
     findings = Findings()
     try:
         checked = history(log, settings, tariff, workings, findings)
@@ -126,22 +128,22 @@ def _logged(
         waits, reason = isinstance(error, MissingSignalError), str(error)
         if waits and _has_signal_only_ahead(log):
             waits, reason = False, future_readings.ONLY_AHEAD
-        return Unranked(log.site_id, "waiting" if waits else "failed", reason, findings)
+        return UnrankedSite(log.site_id, "waiting" if waits else "failed", reason, findings)
     if (last := checked.last_step_ms) is None:
         causes = sorted({batch.reason for batch in findings.batches if batch.action == "excluded"})
         reason = (
             f"at no time does it have good readings of all its signals ({', '.join(causes)}). "
             "Check that its files cover the same days, and that inlet and outlet are not swapped"
         )
-        return Unranked(log.site_id, "failed", reason, findings)
+        return UnrankedSite(log.site_id, "failed", reason, findings)
     if checked.outline is None:
         reason = "it has no valid reading within [period]. Widen the period"
-        return Unranked(log.site_id, "failed", reason, findings, last)
+        return UnrankedSite(log.site_id, "failed", reason, findings, last)
     row, warnings = describe(
         log.site_id, checked.outline, findings, log.links, log.warnings, settings
     )
-    offer = Offer(checked.outline, checked.parts, tariff)
-    found = Survey(
+    offer = Conditions(checked.outline, checked.parts, tariff)
+    found = SiteData(
         log.site_id, offer, checked.otherwise, findings, row | {"last_reading_utc": last}, warnings
     )
     if tariff and tariff.bands and not tariff.timezone and _has_utc(log):

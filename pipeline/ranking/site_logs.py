@@ -10,7 +10,7 @@ from pipeline.ingest.streams import Links, links_by_site
 from pipeline.readers.epanet.inp_file import is_model
 from pipeline.readers.tables.headings import tag_key
 from pipeline.storage.lake.archive import Drop
-from pipeline.storage.lake.outcomes import Outcome
+from pipeline.storage.lake.outcomes import ReadOutcome
 from schemas.errors import nearest
 from schemas.settings import Settings
 
@@ -34,7 +34,7 @@ class SiteLog:
 
 
 def site_logs(
-    drops: Sequence[Drop], outcomes: dict[int, Outcome], settings: Settings
+    drops: Sequence[Drop], outcomes: dict[int, ReadOutcome], settings: Settings
 ) -> list[SiteLog]:
     """By name, every site that the drops feed or the settings name."""
     valves = model_valves(drops, outcomes)

@@ -10,7 +10,7 @@ from pipeline.ranking.options.advice import advice
 from pipeline.ranking.options.operating_classes import operating_classes
 from pipeline.ranking.options.ranks import Ranking
 from pipeline.ranking.options.timeline import Calendar
-from pipeline.ranking.site_data import Unranked
+from pipeline.ranking.site_data import UnrankedSite
 from pipeline.ranking.verdict.decision_rows import alternatives, costs
 from pipeline.ranking.verdict.draws import uncertainty
 from pipeline.ranking.verdict.sensitivity import sensitivity
@@ -20,7 +20,7 @@ from schemas.tables import BEST_OPTIONS, DECISIONS, SITES
 
 
 def site_tables(
-    result: Answer | Unranked,
+    result: Answer | UnrankedSite,
     settings: Settings,
     dated: Callable[[Calendar], dict[str, pa.Table]] = Calendar.tables,
 ) -> dict[str, pa.Table]:
@@ -29,7 +29,7 @@ def site_tables(
     `dated` picks the rows of `daily_energy` and `monthly_energy`.
     """
     zone, economics = settings.timezone_of(result.site_id), settings.economics_of(result.site_id)
-    findings = result.findings if isinstance(result, Unranked) else result.survey.findings
+    findings = result.findings if isinstance(result, UnrankedSite) else result.data.findings
     tables = {"data_findings": findings.frame(result.site_id, zone)}
     row: dict[str, Any] = {
         "site_id": result.site_id,
@@ -40,15 +40,15 @@ def site_tables(
         "currency": economics.currency,
         "finding_count": len(tables["data_findings"]),
     }
-    if isinstance(result, Unranked):
+    if isinstance(result, UnrankedSite):
         row |= {"status": result.status, "reason": result.reason, "origin": result.origin}
         row["last_reading_utc"] = result.last_reading_ms
         return tables | {"sites": from_rows(SITES, [row])}
     ranking, case, chosen = result.ranking, result.ranking.case, result.recommendation
-    row |= result.survey.row | {
+    row |= result.data.row | {
         "status": "ranked",
-        "available_kwh": case.offer.available_kwh,
-        "annual_available_kwh": case.offer.annual_available_kwh,
+        "available_kwh": case.conditions.available_kwh,
+        "annual_available_kwh": case.conditions.annual_available_kwh,
     }
     best = row | {
         "annual_electric_kwh": 0.0,
@@ -57,7 +57,7 @@ def site_tables(
         "pays_probability": 0.0,
     }
     if chosen:
-        if not case.offer.is_simulated:
+        if not case.conditions.is_simulated:
             tables |= dated(Calendar(case, ranking.shortlist))
         tables["uncertainty"] = uncertainty(case, chosen.draws.of(ranking.shortlist))
         tables |= {"sensitivity": sensitivity(ranking), "costs": costs(chosen)}

@@ -8,11 +8,11 @@ from pipeline.economics.tariff import tariff_of
 from pipeline.quality.findings import Findings
 from pipeline.ranking.answer import assess
 from pipeline.ranking.options.lineup import Lineups
-from pipeline.ranking.site_data import Unranked
+from pipeline.ranking.site_data import UnrankedSite
 from pipeline.ranking.site_tables import site_tables
 from pipeline.runs.batches import Batch, BatchResult, SiteJob
 from pipeline.runs.early_days import EarlyDays
-from pipeline.runs.lake_cache import StoredWorkings
+from pipeline.runs.lake_cache import LakeCache
 from pipeline.storage.lake.derived_files import SiteFiles
 from pipeline.storage.lake.ledger import SiteRecord
 from pipeline.storage.warehouse.builder import stage
@@ -35,7 +35,7 @@ def evaluate_batch(batch: Batch) -> BatchResult:
     damaged: list[str] = []
     for job in batch.jobs:
         site_id, files = job.log.site_id, SiteFiles(batch.intake.lake, job.stored.files)
-        workings = StoredWorkings(batch.intake.load, batch.threads, site_id, files)
+        workings = LakeCache(batch.intake.load, batch.threads, site_id, files)
         early = EarlyDays(job.stored.early_days if job.is_published else None)
         records[site_id], own = _evaluate(job, batch, workings, early)
         if "daily_energy" in own and early.kept is not None:
@@ -48,7 +48,7 @@ def evaluate_batch(batch: Batch) -> BatchResult:
 
 
 def _evaluate(
-    job: SiteJob, batch: Batch, workings: StoredWorkings, early: EarlyDays
+    job: SiteJob, batch: Batch, workings: LakeCache, early: EarlyDays
 ) -> tuple[SiteRecord, dict[str, pa.Table]]:
     settings = batch.intake.settings
     try:
@@ -59,14 +59,14 @@ def _evaluate(
         raise
     except Exception as error:  # not the data's fault: with no key, it is tried again next time
         reason = f"an unexpected {type(error).__name__}: {error}"
-        failed = Unranked(job.log.site_id, "failed", reason, Findings())
+        failed = UnrankedSite(job.log.site_id, "failed", reason, Findings())
         return SiteRecord("", "failed", reason), site_tables(failed, settings)
     files = workings.files.in_use
-    if isinstance(result, Unranked):
+    if isinstance(result, UnrankedSite):
         record = SiteRecord(
             job.key, result.status, result.reason, [], result.last_reading_ms, files
         )
     else:
-        last = result.survey.row["last_reading_utc"]
-        record = SiteRecord(job.key, "ranked", None, result.survey.warnings, last, files, early.now)
+        last = result.data.row["last_reading_utc"]
+        record = SiteRecord(job.key, "ranked", None, result.data.warnings, last, files, early.now)
     return record, tables

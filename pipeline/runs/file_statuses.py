@@ -14,7 +14,7 @@ from pipeline.readers.catalogues.catalogue_files import FileReport
 from pipeline.readers.epanet.inp_file import is_model
 from pipeline.storage.lake.archive import Drop, Receipts
 from pipeline.storage.lake.ledger import Ledger
-from pipeline.storage.lake.outcomes import Outcome
+from pipeline.storage.lake.outcomes import ReadOutcome
 from pipeline.storage.lake.run_records import RunRecord
 from schemas.arrow_tables import from_rows
 from schemas.errors import listing
@@ -57,19 +57,19 @@ def log_rows(
     """The rows of `files` for the logs. Drops that are not read have no counts and no sites."""
     latest, rows = {drop.location: drop.id for drop in receipts.drops}, []
     for drop in receipts.drops:
-        outcome = ledger.outcomes.get(drop.id) or Outcome("", "")
+        outcome = ledger.outcomes.get(drop.id) or ReadOutcome("", "")
         status, reason = "read", "; ".join(_whereabouts(drop) + outcome.row_warnings) or None
         if drop.id in receipts.forgotten:
             status, reason = "forgotten", "withdrawn with `patrank forget`"
         elif later := replaced.get(drop.id):
-            status, outcome = "replaced", Outcome("", "")
+            status, outcome = "replaced", ReadOutcome("", "")
             reason = f"{later.location} ({later.sha256[:12]}) is a later version of the model"
         elif outcome.refusal:
             status, reason = "refused", outcome.refusal
         elif drop.id in duplicates:
             status, reason = "duplicate", f"the same content as {duplicates[drop.id].path}"
         elif drop.id in ownerless:
-            status, reason, outcome = "refused", _OWNERLESS, Outcome("", "")
+            status, reason, outcome = "refused", _OWNERLESS, ReadOutcome("", "")
         row = {
             "path": drop.location,
             "is_lost": outcome.is_lost,
@@ -114,13 +114,13 @@ def _by_folder(drops: Iterable[Drop]) -> dict[str, list[Drop]]:
     }
 
 
-def _sites(drops: Iterable[Drop], outcomes: Mapping[int, Outcome]) -> str:
+def _sites(drops: Iterable[Drop], outcomes: Mapping[int, ReadOutcome]) -> str:
     fed = (outcomes[drop.id].feeds for drop in drops if drop.id in outcomes)
     return listing(dict.fromkeys(feed.site for feeds in fed for feed in feeds)) or "no site"
 
 
 def unclear_moves(
-    drops: Sequence[Drop], outcomes: Mapping[int, Outcome], workspace: Path
+    drops: Sequence[Drop], outcomes: Mapping[int, ReadOutcome], workspace: Path
 ) -> list[tuple[str, str]]:
     """Path and question, with the commands that answer it."""
     questions = []
@@ -140,7 +140,7 @@ def unclear_moves(
 
 
 def followed_moves(
-    drops: Iterable[Drop], outcomes: Mapping[int, Outcome], workspace: Path
+    drops: Iterable[Drop], outcomes: Mapping[int, ReadOutcome], workspace: Path
 ) -> list[str]:
     """A warning for the files that have just changed their site."""
     return [

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import pyarrow as pa
 
 from pipeline.ingest.drop_folder import own_files
-from pipeline.ingest.intake import Night
+from pipeline.ingest.intake import ReadSession
 from pipeline.ingest.model_drops import replaced, rivalries
-from pipeline.ingest.move_decisions import Judge, is_ownerless
+from pipeline.ingest.move_decisions import MoveResolver, is_ownerless
 from pipeline.ingest.new_files import collect
 from pipeline.ingest.read_queue import repeats
 from pipeline.ranking.site_logs import SiteLog, idle_settings, site_logs
@@ -17,7 +17,7 @@ from pipeline.runs.start_step import Run
 from pipeline.runs.upgrade_losses import with_losses_marked
 from pipeline.storage.lake.archive import Drop, Receipts
 from pipeline.storage.lake.ledger import Ledger, save_ledger
-from pipeline.storage.lake.outcomes import Outcome
+from pipeline.storage.lake.outcomes import ReadOutcome
 from pipeline.storage.lake.run_records import RunRecord
 from schemas.arrow_tables import from_rows
 from schemas.errors import UsageError
@@ -47,14 +47,14 @@ def ingest(run: Run) -> Ingested:
     found = collect(receipts, intake.drop_folder, settings, run.ledger.seen, skip, run.threads)
     latest = {drop.location: drop.id for drop in receipts.drops}
     in_folder = {number for location, number in latest.items() if location in found.seen}
-    night = Night(intake, run.ledger.outcomes, in_folder, run.threads, run.progress)
+    night = ReadSession(intake, run.ledger.outcomes, in_folder, run.threads, run.progress)
 
-    def read(drops: Sequence[Drop]) -> dict[int, Outcome]:
+    def read(drops: Sequence[Drop]) -> dict[int, ReadOutcome]:
         return night.outcomes(
             [d for d in drops if not d.is_copy and d.id not in receipts.forgotten]
         )
 
-    reassigned = Judge(receipts, settings, intake.drop_folder, read, intake.load).judge()
+    reassigned = MoveResolver(receipts, settings, intake.drop_folder, read, intake.load).judge()
     outcomes, parsed, workspace = read(receipts.drops), night.parsed, lake.root.parent
     ledger = replace(run.ledger, seen=found.seen, outcomes=outcomes)
     if parsed:

@@ -18,7 +18,7 @@ from pipeline.quality.downsampling import MOST_READINGS
 from pipeline.quality.series import Series
 from pipeline.ranking.options.lineup import Lineup
 from pipeline.ranking.options.parts import Arrays
-from pipeline.ranking.site_cache import Workings, since
+from pipeline.ranking.site_cache import SiteCache, since
 from pipeline.storage.lake.derived_files import SiteFiles, digest
 from pipeline.storage.lake.folders import safe_name
 from pipeline.storage.lake.packing import pack, unpack
@@ -27,7 +27,7 @@ from schemas.constants import Signal
 _OPTION_KEY, _USES = "option_key", "uses"
 
 
-class StoredWorkings(Workings):
+class LakeCache(SiteCache):
     def __init__(self, load: Loader, threads: int, site_id: str, files: SiteFiles) -> None:
         super().__init__(load, threads)
         self.site_id, self.folder, self.files = site_id, safe_name(site_id), files

@@ -7,7 +7,7 @@ from typing import Literal
 from pipeline.config.settings_loader import load_settings
 from pipeline.ingest.move_decisions import carried, followed, parted, renames
 from pipeline.ingest.moves import History, histories, placed
-from pipeline.ingest.storage_folders import Tidying
+from pipeline.ingest.storage_folders import StorageFolders
 from pipeline.runs.forget import existing_lake, spellings
 from pipeline.storage.lake.archive import Drop, Receipts
 from schemas.errors import UsageError, nearest
@@ -29,7 +29,7 @@ def settle(workspace: Path, name: str, meaning: Meaning) -> list[Drop]:
                 f"'{name}' was never anywhere else. Move it to its valve's folder, or let it count "
                 "where it lies with --follow."
             )
-        tidying, amended = Tidying(receipts.drops, settings), dict[int, Drop]()
+        tidying, amended = StorageFolders(receipts.drops, settings), dict[int, Drop]()
         moves, next_id = [], len(receipts.drops) + 1
         for history in chosen:
             head = history[-1]

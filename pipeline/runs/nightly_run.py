@@ -11,11 +11,13 @@ from pathlib import Path
 from pipeline.ingest.intake import Progress
 from pipeline.runs.evaluate_step import counted, evaluate_batch, gather, schedule
 from pipeline.runs.ingest_step import ingest
-from pipeline.runs.publish_step import Summary, publish
+from pipeline.runs.publish_step import RunSummary, publish
 from pipeline.runs.start_step import silent, started
 
 
-def run(workspace: str | Path = ".", rebuild: bool = False, progress: Progress = silent) -> Summary:
+def run(
+    workspace: str | Path = ".", rebuild: bool = False, progress: Progress = silent
+) -> RunSummary:
     with started(workspace, rebuild, progress) as begun:
         plan, pool = schedule(ingest(begun)), ThreadPoolExecutor(begun.threads)
         try:

@@ -20,7 +20,7 @@ from schemas.tables import MACHINES, SITE_TABLES
 
 
 @dataclass(frozen=True)
-class Summary:
+class RunSummary:
     """What a run did."""
 
     warehouse: Path
@@ -44,7 +44,7 @@ class _Built:
     changes: list[str]
 
 
-def publish(evaluated: Evaluated) -> Summary:
+def publish(evaluated: Evaluated) -> RunSummary:
     """Safe to repeat after a fault at any point: it starts from its own copy of the old rows."""
     run, ledger = evaluated.schedule.ingested.run, evaluated.ledger
     lake, warnings = run.lake, list(evaluated.warnings)
@@ -76,7 +76,7 @@ def publish(evaluated: Evaluated) -> Summary:
     save_run(lake, record)
     run.progress("Publishing", 1, 1)
     ranked = sum(site.status == "ranked" for site in ledger.sites.values())
-    return Summary(lake.warehouse, record, ranked, warnings, built.changes)
+    return RunSummary(lake.warehouse, record, ranked, warnings, built.changes)
 
 
 def _files_of(ledger: Ledger) -> set[str]:

@@ -20,7 +20,7 @@ _IGNORED_SHOWN = 20
 
 
 @dataclass(frozen=True)
-class Check:
+class StatusCheck:
     subject: str
     name: str
     state: str
@@ -32,7 +32,7 @@ def _when(ms: int) -> str:
     return f"{datetime.fromtimestamp(ms / 1000, UTC):%Y-%m-%d %H:%M} UTC"
 
 
-def _ignored_that_count(workspace: Path, globs: tuple[str, ...]) -> list[Check]:
+def _ignored_that_count(workspace: Path, globs: tuple[str, ...]) -> list[StatusCheck]:
     """`ignore` keeps files out of the archive, and withdraws none that is already in it."""
     lake = Lake.of(workspace)
     receipts = Receipts(lake)
@@ -52,10 +52,10 @@ def _ignored_that_count(workspace: Path, globs: tuple[str, ...]) -> list[Check]:
     }
     if more := names[_IGNORED_SHOWN:]:
         details[more[0]] = f"it and {len(more) - 1:,} more still count likewise"
-    return [Check("file", name, "ignored", detail, OK) for name, detail in details.items()]
+    return [StatusCheck("file", name, "ignored", detail, OK) for name, detail in details.items()]
 
 
-def status(workspace: Path) -> list[Check]:
+def status(workspace: Path) -> list[StatusCheck]:
     """The last run first, then all that needs attention."""
     lake, settings = Lake.of(workspace), load_settings(workspace)
     quiet_days = settings.quiet_after_days
@@ -64,11 +64,13 @@ def status(workspace: Path) -> list[Check]:
     if runs and runs[-1].status == "interrupted" and lake.is_locked():
         running = runs.pop()
         checks.append(
-            Check("run", str(running.run_id), "running", f"since {_when(running.start_ms)}", OK)
+            StatusCheck(
+                "run", str(running.run_id), "running", f"since {_when(running.start_ms)}", OK
+            )
         )
     if not runs:
         return checks or [
-            Check("run", "", "never", "no run yet; start one with `patrank run`", FAILED)
+            StatusCheck("run", "", "never", "no run yet; start one with `patrank run`", FAILED)
         ]
 
     def days_since(ms: int) -> float:
@@ -78,17 +80,17 @@ def status(workspace: Path) -> list[Check]:
     detail = last.reason or f"{last.files_read} files read, {last.sites_updated} sites updated"
     code = {"done": OK, "partial": ATTENTION}.get(last.status, FAILED)
     checks.append(
-        Check("run", str(last.run_id), last.status, f"{_when(last.start_ms)}: {detail}", code)
+        StatusCheck("run", str(last.run_id), last.status, f"{_when(last.start_ms)}: {detail}", code)
     )
     if 0 < quiet_days < days_since(last.start_ms):
         checks.append(
-            Check(
+            StatusCheck(
                 "run", str(last.run_id), "overdue", "no run since; is the schedule alive?", FAILED
             )
         )
     if code != FAILED and not lake.warehouse.exists():
         checks.append(
-            Check(
+            StatusCheck(
                 "warehouse", lake.warehouse.name, "missing", "`patrank run` builds it again", FAILED
             )
         )
@@ -96,11 +98,13 @@ def status(workspace: Path) -> list[Check]:
     for path, own in groupby(whole.refused, key=lambda refusal: refusal[0]):
         first, *more = (cause for _, cause in own)
         detail = f"{first} (and more rows, which the files table lists)" if more else first
-        checks.append(Check("file", path, "refused", detail, ATTENTION))
+        checks.append(StatusCheck("file", path, "refused", detail, ATTENTION))
     checks += _ignored_that_count(workspace, settings.ignore) if settings.ignore else []
-    checks += [Check("site", site, "not ranked", cause, ATTENTION) for site, cause in whole.failed]
+    checks += [
+        StatusCheck("site", site, "not ranked", cause, ATTENTION) for site, cause in whole.failed
+    ]
     for site, ms in whole.last_reading_ms.items():
         if 0 < quiet_days < days_since(ms):
             detail = f"last valid reading {_when(ms)}, {days_since(ms):,.0f} days ago"
-            checks.append(Check("site", site, "quiet", detail, ATTENTION))
+            checks.append(StatusCheck("site", site, "quiet", detail, ATTENTION))
     return checks

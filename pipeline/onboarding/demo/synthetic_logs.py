@@ -17,7 +17,7 @@ STEPS_PER_DAY = 96
 
 
 @dataclass(frozen=True)
-class Valve:
+class SyntheticValve:
     demand_l_s: float
     static_drop_m: float
     """With no flow; friction upstream takes `friction_m` of it at the mean flow."""
@@ -28,22 +28,22 @@ class Valve:
 
 
 VALVES = {
-    "synthetic_tank": Valve(36, 25.5, 5.5, 32, tank_l_s=32),
-    "synthetic_a": Valve(10, 62, 9, 35),
-    "synthetic_b": Valve(28, 58, 9, 35),
-    "synthetic_c": Valve(116, 15.5, 3, 35),
-    "synthetic_d": Valve(49, 19.5, 3, 35),
+    "synthetic_tank": SyntheticValve(36, 25.5, 5.5, 32, tank_l_s=32),
+    "synthetic_a": SyntheticValve(10, 62, 9, 35),
+    "synthetic_b": SyntheticValve(28, 58, 9, 35),
+    "synthetic_c": SyntheticValve(116, 15.5, 3, 35),
+    "synthetic_d": SyntheticValve(49, 19.5, 3, 35),
 }
 LARGE_VALVES = {
-    "synthetic_town": Valve(75, 52, 7, 38),
-    "synthetic_works": Valve(270, 42, 4, 12, tank_l_s=120),
-    "synthetic_trunk": Valve(340, 62, 6, 45),
+    "synthetic_town": SyntheticValve(75, 52, 7, 38),
+    "synthetic_works": SyntheticValve(270, 42, 4, 12, tank_l_s=120),
+    "synthetic_trunk": SyntheticValve(340, 62, 6, 45),
 }
 """On mains, where a whole project can pay. They follow no paper."""
 
 
 def synthetic_log(
-    valve: Valve, seed: int, days: int = 365, start: datetime = datetime(2025, 1, 1)
+    valve: SyntheticValve, seed: int, days: int = 365, start: datetime = datetime(2025, 1, 1)
 ) -> pl.DataFrame:
     random, count = np.random.default_rng(seed), days * STEPS_PER_DAY
     day = np.arange(count) / STEPS_PER_DAY

@@ -14,9 +14,9 @@ from pipeline.onboarding.discover.proposals import (
     rehearse,
     source_entries,
 )
-from pipeline.onboarding.discover.sensors import Series, find_series
+from pipeline.onboarding.discover.sensors import SensorSeries, find_series
 from pipeline.onboarding.discover.valve_groups import find_valves
-from pipeline.onboarding.discover.valve_roles import Valve
+from pipeline.onboarding.discover.valve_roles import FoundValve
 from schemas.settings import Settings
 
 
@@ -27,9 +27,9 @@ class Discovery:
     sources: list[Entry]
     proposals: list[Proposal]
     """Sure, in doubt, or lacking a signal."""
-    settled: dict[str, Valve | None]
+    settled: dict[str, FoundValve | None]
     """The sites that need no more settings, each with the valve that was found in its readings."""
-    left_over: list[Series]
+    left_over: list[SensorSeries]
     feeding: Feeding
     """Once the sure proposals are in the settings."""
 
@@ -46,7 +46,7 @@ def discover(
     series = find_series(scans)
     valves, before = find_valves(series, units), feeding(scans, settings)
     proposer = Proposer(settings, series, before, units)
-    settled: dict[str, Valve | None] = dict.fromkeys(sorted(proposer.settled()))
+    settled: dict[str, FoundValve | None] = dict.fromkeys(sorted(proposer.settled()))
     proposals = []
     # Whole valves have the first pick of names.
     for valve in sorted(valves, key=lambda valve: (not valve.is_whole, bool(valve.doubts))):

@@ -8,8 +8,8 @@ from pipeline.config.settings_loader import SETTINGS_FILE
 from pipeline.ingest.channel_mapping import toml_text
 from pipeline.onboarding.discover.discovery import Discovery
 from pipeline.onboarding.discover.proposals import Proposal
-from pipeline.onboarding.discover.sensors import Series
-from pipeline.onboarding.discover.valve_roles import SIDES, Valve, kind_of
+from pipeline.onboarding.discover.sensors import SensorSeries
+from pipeline.onboarding.discover.valve_roles import SIDES, FoundValve, kind_of
 from schemas.errors import listing
 from schemas.units import Dimension, unit_names
 
@@ -33,12 +33,12 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def _labels(series: Iterable[Series], most: int = _MOST_LISTED) -> str:
+def _labels(series: Iterable[SensorSeries], most: int = _MOST_LISTED) -> str:
     labels = [each.label for each in series]
     return ", ".join(labels[:most]) + f" and {len(labels) - most:,} more" * (len(labels) > most)
 
 
-def _cast(valve: Valve) -> str:
+def _cast(valve: FoundValve) -> str:
     files = {s.pieces[0].location if s.place else "" for s in valve.signals.values()}
     where = f" in {files.pop()}" if len(files) == 1 and "" not in files else ""
     roles = (
@@ -143,7 +143,7 @@ def _of_clocks(found: Discovery) -> Iterator[Remark]:
 
 
 def _of_units(found: Discovery) -> Iterator[Remark]:
-    unstated: dict[Dimension, list[Series]] = defaultdict(list)
+    unstated: dict[Dimension, list[SensorSeries]] = defaultdict(list)
     for each in found.proposals:
         for signal in each.open_units if each.valve.is_whole else ():
             series = each.valve.signals[signal]

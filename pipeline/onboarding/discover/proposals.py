@@ -10,10 +10,10 @@ from pipeline.ingest.matching_sites import is_complete
 from pipeline.ingest.path_names import matches
 from pipeline.onboarding.discover.file_scan import Piece, Scan, Units
 from pipeline.onboarding.discover.globs import covering, escaped, widenings
-from pipeline.onboarding.discover.sensors import Series, origin_of
+from pipeline.onboarding.discover.sensors import SensorSeries, origin_of
 from pipeline.onboarding.discover.site_names import site_name
 from pipeline.onboarding.discover.sketches import clash
-from pipeline.onboarding.discover.valve_roles import Valve, given_unit, kind_of
+from pipeline.onboarding.discover.valve_roles import FoundValve, given_unit, kind_of
 from pipeline.readers.logs.channels import Channel
 from pipeline.readers.tables.headings import tag_key
 from schemas.constants import SIGNALS, Signal
@@ -29,7 +29,7 @@ _MOST_GLOBS = 4
 @dataclass
 class Proposal:
     name: str
-    valve: Valve
+    valve: FoundValve
     entry: Entry
     """Its table under `[sites]`."""
     extends: bool = False
@@ -106,10 +106,12 @@ def _beside(scan: Scan) -> list[str]:
 class Proposer:
     """Turns valves into entries, under names that no other site has."""
 
-    def __init__(self, settings: Settings, series: Sequence[Series], before: Feeding, units: Units):
+    def __init__(
+        self, settings: Settings, series: Sequence[SensorSeries], before: Feeding, units: Units
+    ):
         self.settings, self.before, self.units = settings, before, units
-        self.by_tag: dict[str, list[Series]] = defaultdict(list)
-        self.fed: dict[str, dict[Signal, set[Series]]] = defaultdict(lambda: defaultdict(set))
+        self.by_tag: dict[str, list[SensorSeries]] = defaultdict(list)
+        self.fed: dict[str, dict[Signal, set[SensorSeries]]] = defaultdict(lambda: defaultdict(set))
         for each in series:
             self.by_tag[tag_key(each.tag)].append(each)
             for site, signal in self._feeds(each):
@@ -119,7 +121,7 @@ class Proposer:
         self.fed_paths = {path for path, _ in before.sites}
         self.extended: set[str] = set()
 
-    def _feeds(self, series: Series) -> set[tuple[str, Signal]]:
+    def _feeds(self, series: SensorSeries) -> set[tuple[str, Signal]]:
         return {fed for piece in series.pieces for fed in self.before.of(piece)}
 
     def _signals(self, name: str) -> set[Signal]:
@@ -139,11 +141,11 @@ class Proposer:
                 found.add(name)
         return found
 
-    def sites_of(self, valve: Valve) -> set[str]:
+    def sites_of(self, valve: FoundValve) -> set[str]:
         """Those that its series feed already."""
         return {site for series in valve.signals.values() for site, _ in self._feeds(series)}
 
-    def propose(self, valve: Valve) -> Proposal:
+    def propose(self, valve: FoundValve) -> Proposal:
         name, homes = site_name(valve), self.sites_of(valve)
         home = min(homes & self.settings.sites.keys(), default=self.spelling.get(tag_key(name)))
         entry: Entry
@@ -169,7 +171,7 @@ class Proposer:
             }
         return Proposal(name, valve, entry)
 
-    def _are_its(self, globs: list[str], own: Collection[Series]) -> bool:
+    def _are_its(self, globs: list[str], own: Collection[SensorSeries]) -> bool:
         """A site's own `files` make a file that site's, whatever its headers say."""
         others = self.fed_paths - {piece.path for series in own for piece in series.pieces}
         return globs != ["*"] and not any(matches(path, tuple(globs)) for path in others)
@@ -178,7 +180,7 @@ class Proposer:
         numbered = (f"{name}_{number}" for number in range(2, len(self.names) + 3))
         return next(each for each in (name, *numbered) if tag_key(each) not in self.names)
 
-    def _sensor(self, signal: Signal, series: Series, site: str, needs_files: bool) -> Entry:
+    def _sensor(self, signal: Signal, series: SensorSeries, site: str, needs_files: bool) -> Entry:
         sensor: Entry = {"tag": series.tag}
         if not all(piece.channel.unit for piece in series.pieces):
             given = given_unit(signal, series, self.units)
@@ -193,7 +195,7 @@ class Proposer:
             sensor["files"] = self._globs(series)
         return sensor
 
-    def _globs(self, series: Series) -> list[str]:
+    def _globs(self, series: SensorSeries) -> list[str]:
         others = {
             piece.location
             for other in self.by_tag[tag_key(series.tag)]

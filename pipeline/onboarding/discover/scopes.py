@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from pipeline.onboarding.discover.sensors import Series
+from pipeline.onboarding.discover.sensors import SensorSeries
 from pipeline.onboarding.discover.valve_roles import cast_of
 from pipeline.onboarding.inspect import tag_words
 from pipeline.onboarding.inspect.tag_names import (
@@ -24,7 +24,7 @@ _LOOP_DIGITS = 3
 
 
 class Scope(NamedTuple):
-    members: list[Series]
+    members: list[SensorSeries]
     reason: str
     shared: frozenset[str]
     """The words that are known to be common to them."""
@@ -32,7 +32,9 @@ class Scope(NamedTuple):
     """Whether what they share could hardly be shared by chance."""
 
 
-def grouped(series: Iterable[Series], key: Callable[[Series], Hashable]) -> list[list[Series]]:
+def grouped(
+    series: Iterable[SensorSeries], key: Callable[[SensorSeries], Hashable]
+) -> list[list[SensorSeries]]:
     groups = defaultdict(list)
     for each in series:
         groups[key(each)].append(each)
@@ -48,7 +50,7 @@ def _is_telling(stem: Stem) -> bool:
     return any(map(is_place, stem)) or sum(map(len, numbers)) >= _LOOP_DIGITS
 
 
-def _sharing(series: Sequence[Series], part: Callable[[Stem], Stem]) -> Iterator[Scope]:
+def _sharing(series: Sequence[SensorSeries], part: Callable[[Stem], Stem]) -> Iterator[Scope]:
     for members in grouped(series, lambda each: stem_key(part(each.parse.stem)) or None):
         stem = part(members[0].parse.stem)
         words = frozenset(word.text for each in members for word in part(each.parse.stem))
@@ -68,10 +70,10 @@ def _loop(stem: Stem) -> tuple[Stem, int | None]:
     return words, int(max(numbers, key=len)[:18]) if numbers else None
 
 
-def _by_loop(series: Sequence[Series], size: int) -> Iterator[Scope]:
+def _by_loop(series: Sequence[SensorSeries], size: int) -> Iterator[Scope]:
     """`FT-101`, `PT-101A` and `PT-102` lie in one block of ten numbers."""
 
-    def block(each: Series) -> tuple[str, int] | None:
+    def block(each: SensorSeries) -> tuple[str, int] | None:
         words, number = _loop(each.parse.stem)
         return None if number is None or 1 < size > number else (stem_key(words), number // size)
 
@@ -85,7 +87,7 @@ def _by_loop(series: Sequence[Series], size: int) -> Iterator[Scope]:
         yield Scope(members, reason, frozenset(word.text for word in words), is_telling)
 
 
-def _by_next_number(series: Sequence[Series]) -> Iterator[Scope]:
+def _by_next_number(series: Sequence[SensorSeries]) -> Iterator[Scope]:
     """Valves numbered closely, as `FT-103` with `PT-103` and `PT-104`. That is telling only if it
     leaves no pressure over. Failing that, the sensors may have been numbered in turn."""
     numbered = [each for each in series if _loop(each.parse.stem)[1] is not None]
@@ -109,7 +111,7 @@ def _by_next_number(series: Sequence[Series]) -> Iterator[Scope]:
         yield from (Scope(own, "their numbers follow on", shared, False) for own in guesses)
 
 
-def _by_prefix(series: Sequence[Series]) -> Iterator[Scope]:
+def _by_prefix(series: Sequence[SensorSeries]) -> Iterator[Scope]:
     """As the site of `Site.Asset.Signal`, a site column or a folder."""
     for size in range(max((len(each.parse.stem) for each in series), default=0), 0, -1):
         longer = [each for each in series if len(each.parse.stem) >= size]
@@ -120,13 +122,13 @@ def _by_prefix(series: Sequence[Series]) -> Iterator[Scope]:
                 yield Scope(members, f"they alone start with '{spelt(prefix)}'", shared)
 
 
-def _by_file(series: Sequence[Series]) -> Iterator[Scope]:
+def _by_file(series: Sequence[SensorSeries]) -> Iterator[Scope]:
     for members in grouped(series, lambda each: (each.origins[0].batch, each.site)):
         shared = frozenset(word for each in members for word in words_of(each.place))
         yield Scope(members, f"they alone are in {members[0].pieces[0].location}", shared)
 
 
-def looser_scopes(series: Sequence[Series]) -> Iterator[Scope]:
+def looser_scopes(series: Sequence[SensorSeries]) -> Iterator[Scope]:
     """For series whose stems are not the same. Each scope leaves out the setpoints, levels and so
     on that lie in it."""
     for scopes in (
@@ -149,18 +151,20 @@ class Disagreement(NamedTuple):
     of_flow: bool
 
 
-def disagreement(flow: Series, pressures: Sequence[Series], scope: Scope) -> Disagreement:
+def disagreement(
+    flow: SensorSeries, pressures: Sequence[SensorSeries], scope: Scope
+) -> Disagreement:
     """How the names differ, beyond what the scope explains."""
 
-    def own(series: Series) -> list[Word]:
+    def own(series: SensorSeries) -> list[Word]:
         return [word for word in series.parse.stem if word.text not in scope.shared]
 
-    def valve_number(series: Series) -> str | None:
+    def valve_number(series: SensorSeries) -> str | None:
         stem = series.parse.stem
         after = (b for a, b in pairwise(stem) if a.text in tag_words.VALVE)
         return next((word.text for word in after if not is_place(word)), None)
 
-    def places(series: Series) -> set[str]:
+    def places(series: SensorSeries) -> set[str]:
         words = {word.text for word in plain(own(series)) if not word.is_instruments}
         return words - {valve_number(series)}
 

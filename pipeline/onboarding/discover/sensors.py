@@ -47,7 +47,7 @@ class Origin(NamedTuple):
 
 
 @dataclass(eq=False)
-class Series:
+class SensorSeries:
     pieces: list[Piece]
     origins: list[Origin]
     place: str
@@ -146,15 +146,15 @@ def _clashes(held: Sequence[_Held]) -> bool:
     return any(clash([piece.sketch for piece, _ in own]) for own in by_unit)
 
 
-def _series(held: Sequence[_Held], place: str, doubt: str | None = None) -> Series:
-    return Series([piece for piece, _ in held], [origin for _, origin in held], place, doubt)
+def _series(held: Sequence[_Held], place: str, doubt: str | None = None) -> SensorSeries:
+    return SensorSeries([piece for piece, _ in held], [origin for _, origin in held], place, doubt)
 
 
 def _name_of(origin: Origin, grain: str) -> str:
     return tag_key(_spoken(getattr(origin, grain)))
 
 
-def _by_path(held: list[_Held]) -> Iterator[Series]:
+def _by_path(held: list[_Held]) -> Iterator[SensorSeries]:
     """A tag that any valve may have is one series as far as its files' paths are alike."""
     for folder in _grouped(held, lambda each: _name_of(each[1], "folder")):
         batches = _grouped(folder, lambda each: _name_of(each[1], "batch"))
@@ -187,7 +187,7 @@ def _said_by_path(origin: Origin) -> tuple[Quantity | None, Side | None]:
     return quantity or above[0], side or above[1]
 
 
-def find_series(scans: Sequence[Scan]) -> list[Series]:
+def find_series(scans: Sequence[Scan]) -> list[SensorSeries]:
     """One for each sensor that the files seem to hold, each with its name read."""
     held: list[_Held] = []
     for scan in scans:
@@ -202,7 +202,7 @@ def find_series(scans: Sequence[Scan]) -> list[Series]:
         if clashes
         for pair in pairwise(sorted({origin.name for _, origin in own}))
     }
-    found: list[Series] = []
+    found: list[SensorSeries] = []
     sizes = Counter(piece.location for piece, _ in held)
     for own, clashes in zip(tags, clashing, strict=True):
         names = sorted({origin.name for _, origin in own})
@@ -243,7 +243,7 @@ def _names_itself(held: Sequence[_Held]) -> bool:
     return is_numbered and len(places) == 1
 
 
-def _read_names(found: Sequence[Series]) -> None:
+def _read_names(found: Sequence[SensorSeries]) -> None:
     """A file's name speaks for its tags only if none of them says what it is."""
     words = [words_of(series.tag) for series in found]
     spoken: dict[str, set[Quantity | None]] = defaultdict(set)
@@ -266,5 +266,5 @@ def _read_names(found: Sequence[Series]) -> None:
         series.parse = parse or Parse(None, None, ())
 
 
-def _path_words(series: Series) -> tuple[str, ...]:
+def _path_words(series: SensorSeries) -> tuple[str, ...]:
     return words_of(series.place) + words_of(series.site or "")

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from pipeline.onboarding.discover.sensors import Series
-from pipeline.onboarding.discover.valve_roles import Valve
+from pipeline.onboarding.discover.sensors import SensorSeries
+from pipeline.onboarding.discover.valve_roles import FoundValve
 from pipeline.onboarding.inspect.tag_names import Word, is_place, parses, words_of
 from pipeline.onboarding.inspect.tag_words import CHANNEL, VALVE
 from pipeline.readers.tables.headings import tag_key
@@ -12,7 +12,7 @@ from pipeline.readers.tables.headings import tag_key
 _LONGEST = 60
 
 
-def site_name(valve: Valve) -> str:
+def site_name(valve: FoundValve) -> str:
     """The site column's name for it, if that says all; else what its tags share: `north_prv1`."""
     members = [*valve.pressures, *valve.signals.values()]
     first, stem = members[0], _shared(valve.pressures or members)
@@ -28,12 +28,12 @@ def site_name(valve: Valve) -> str:
     return _spelt(stem, first)[:_LONGEST]
 
 
-def _shared(members: Sequence[Series]) -> list[Word]:
+def _shared(members: Sequence[SensorSeries]) -> list[Word]:
     shared = set.intersection(*(set(each.parse.stem) for each in members))
     return [word for word in members[0].parse.stem if word in shared and word.text not in CHANNEL]
 
 
-def _spelt(stem: Iterable[Word], series: Series) -> str:
+def _spelt(stem: Iterable[Word], series: SensorSeries) -> str:
     """A number keeps its zeros, and stays with the word that it was written against."""
     name, source = "", series.name.casefold()
     for word in stem:

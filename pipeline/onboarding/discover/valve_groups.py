@@ -13,9 +13,9 @@ from pipeline.onboarding.discover.scopes import (
     looser_scopes,
     spelt,
 )
-from pipeline.onboarding.discover.sensors import Series
+from pipeline.onboarding.discover.sensors import SensorSeries
 from pipeline.onboarding.discover.sketches import links
-from pipeline.onboarding.discover.valve_roles import Valve, assemble, cast_of
+from pipeline.onboarding.discover.valve_roles import FoundValve, assemble, cast_of
 from pipeline.onboarding.inspect.tag_names import plain, qualifiers, stem_key
 from schemas.units import UNITS
 
@@ -27,23 +27,23 @@ those of any other flow."""
 class _Heap:
     """All series, and the valves that have been made of them so far."""
 
-    def __init__(self, series: Sequence[Series], units: Units) -> None:
+    def __init__(self, series: Sequence[SensorSeries], units: Units) -> None:
         self.series, self.units = series, units
-        self.valves: list[Valve] = []
-        self.taken: set[Series] = set()
+        self.valves: list[FoundValve] = []
+        self.taken: set[SensorSeries] = set()
 
-    def take(self, valve: Valve, members: Sequence[Series] = ()) -> None:
+    def take(self, valve: FoundValve, members: Sequence[SensorSeries] = ()) -> None:
         """The `members` that it does not use are its spares, and no other valve's."""
         if self.taken.isdisjoint(valve.signals.values()):
             self.valves.append(valve)
             self.taken.update(valve.signals.values(), members)
 
     @property
-    def loose(self) -> list[Series]:
+    def loose(self) -> list[SensorSeries]:
         return [each for each in self.series if each not in self.taken]
 
     @cached_property
-    def followed(self) -> dict[Series, Series]:
+    def followed(self) -> dict[SensorSeries, SensorSeries]:
         """For each pressure that is not yet placed, the one flow that it follows, if any."""
         flows = [s for s in self.series if s.parse.quantity == "flow" and not s.rises]
         flows = [flow for flow in flows if not _ends_in_qualifier(flow)]
@@ -59,7 +59,7 @@ class _Heap:
         return found
 
 
-def find_valves(series: Sequence[Series], units: Units) -> list[Valve]:
+def find_valves(series: Sequence[SensorSeries], units: Units) -> list[FoundValve]:
     """Whole valves, sure or in doubt, and those that lack a signal. No series is in two."""
     measured = [
         s for s in series if not s.unit or UNITS[s.unit].dimension in ("flow", "head", "volume")
@@ -74,7 +74,7 @@ def find_valves(series: Sequence[Series], units: Units) -> list[Valve]:
     return heap.valves
 
 
-def _ends_in_qualifier(series: Series) -> bool:
+def _ends_in_qualifier(series: SensorSeries) -> bool:
     words = [word for word in series.parse.stem if not word.text.isdigit()]
     return bool(qualifiers(words[-1:]))
 
@@ -95,13 +95,13 @@ def _by_stem(heap: _Heap) -> None:
             heap.take(valve, members)
 
 
-def _doubt_qualified(valve: Valve) -> None:
+def _doubt_qualified(valve: FoundValve) -> None:
     if _ends_in_qualifier(flow := valve.signals["flow"]):
         word = qualifiers(flow.parse.stem)[-1]
         valve.doubts.append(f"'{word}' in its names suggests that this is no reducing valve")
 
 
-def _by_scope(heap: _Heap) -> Iterator[Valve]:
+def _by_scope(heap: _Heap) -> Iterator[FoundValve]:
     """A scope makes a valve only if it holds one flow and one pair, counting those placed."""
     tried = set()
     for scope in looser_scopes(heap.series):
@@ -120,7 +120,7 @@ def _by_scope(heap: _Heap) -> Iterator[Valve]:
                 yield valve
 
 
-def _weigh_names(valve: Valve, scope: Scope, heap: _Heap) -> bool:
+def _weigh_names(valve: FoundValve, scope: Scope, heap: _Heap) -> bool:
     """Adds what the names say for and against it. False if they rule it out."""
     flow, first, last = valve.signals["flow"], valve.pressures[0], valve.pressures[-1]
     against = disagreement(flow, valve.pressures, scope)
@@ -144,7 +144,7 @@ def _what_is_left(heap: _Heap) -> None:
     loose = [each for each in heap.loose if not _ends_in_qualifier(each)]
     loose = [each for each in loose if each.parse.quantity or each.parse.side]
 
-    def key(each: Series) -> str:
+    def key(each: SensorSeries) -> str:
         stem = each.parse.stem
         has_variant = len(stem) > 1 and stem[-1].is_instruments and stem[-1].text.isalpha()
         return stem_key(stem[:-1] if has_variant else plain(stem) or stem)

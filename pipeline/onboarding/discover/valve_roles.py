@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.ingest.matching_sites import is_complete
 from pipeline.onboarding.discover.file_scan import Units
-from pipeline.onboarding.discover.sensors import Series
+from pipeline.onboarding.discover.sensors import SensorSeries
 from pipeline.onboarding.discover.sketches import FEWEST_HOURS, correlation, spread, together
 from pipeline.onboarding.inspect.tag_names import words_of
 from pipeline.onboarding.inspect.tag_words import LOOSE_AMOUNTS
@@ -28,8 +28,8 @@ _MOST_UNNAMED_PRESSURES = 4
 
 
 @dataclass
-class Valve:
-    signals: dict[Signal, Series]
+class FoundValve:
+    signals: dict[Signal, SensorSeries]
     basis: list[str] = field(default_factory=list)
     """What the grouping rests on."""
     doubts: list[str] = field(default_factory=list)
@@ -39,21 +39,21 @@ class Valve:
         return is_complete(set(self.signals))
 
     @property
-    def pressures(self) -> list[Series]:
+    def pressures(self) -> list[SensorSeries]:
         return [series for signal, series in self.signals.items() if signal != "flow"]
 
 
 class Cast(NamedTuple):
     """Some series by what their names say they are."""
 
-    flows: list[Series]
+    flows: list[SensorSeries]
     """Rates; totals only if there is no rate."""
-    pressures: list[Series]
-    drops: list[Series]
-    unknown: list[Series]
+    pressures: list[SensorSeries]
+    drops: list[SensorSeries]
+    unknown: list[SensorSeries]
 
 
-def cast_of(members: Sequence[Series]) -> Cast:
+def cast_of(members: Sequence[SensorSeries]) -> Cast:
     cast = Cast([], [], [], [])
     for series in members:
         quantity, side, _ = series.parse
@@ -67,7 +67,7 @@ def cast_of(members: Sequence[Series]) -> Cast:
     return cast._replace(flows=rates or cast.flows)
 
 
-def kind_of(flow: Series) -> Kind:
+def kind_of(flow: SensorSeries) -> Kind:
     if flow.unit and UNITS[flow.unit].dimension == "flow":
         return "rate"
     if flow.rises:
@@ -78,16 +78,16 @@ def kind_of(flow: Series) -> Kind:
     return "rate"
 
 
-def given_unit(signal: Signal, series: Series, units: Units) -> Unit | None:
+def given_unit(signal: Signal, series: SensorSeries, units: Units) -> Unit | None:
     """The user's unit for a series such as this, whether or not its files state one."""
     if signal != "flow":
         return units.pressure
     return units.flow if kind_of(series) == "rate" else units.volume
 
 
-def assemble(members: Sequence[Series], units: Units) -> Valve:
+def assemble(members: Sequence[SensorSeries], units: Units) -> FoundValve:
     """The likeliest valve among series that belong together. It may lack signals."""
-    cast, valve = cast_of(members), Valve({})
+    cast, valve = cast_of(members), FoundValve({})
     if len(members) == 3 and len(cast.unknown) > (len(cast.pressures) == 2) and not cast.drops:
         return _from_readings_alone(cast, units)
     if cast.flows:
@@ -104,7 +104,7 @@ def assemble(members: Sequence[Series], units: Units) -> Valve:
     return valve
 
 
-def _one_of(rivals: Sequence[Series], what: str, valve: Valve) -> Series:
+def _one_of(rivals: Sequence[SensorSeries], what: str, valve: FoundValve) -> SensorSeries:
     chosen = max(rivals, key=lambda series: (len(series.sketch.hour), series.unit is not None))
     if not all(_read_alike(chosen, other) for other in rivals if other is not chosen):
         labels = " or ".join(series.label for series in rivals[:4])
@@ -112,18 +112,20 @@ def _one_of(rivals: Sequence[Series], what: str, valve: Valve) -> Series:
     return chosen
 
 
-def _read_alike(first: Series, second: Series) -> bool:
+def _read_alike(first: SensorSeries, second: SensorSeries) -> bool:
     _, a, b = together(first.sketch, second.sketch)
     if first.unit and second.unit:
         a, b = a * UNITS[first.unit].factor, b * UNITS[second.unit].factor
     return len(a) >= len(second.sketch.hour) / 2 and bool(np.isclose(a, b, rtol=0.05).mean() > 0.9)
 
 
-def _unit(series: Series, units: Units) -> Unit | None:
+def _unit(series: SensorSeries, units: Units) -> Unit | None:
     return UNITS[series.unit] if series.unit else units.pressure
 
 
-def _heads(first: Series, second: Series, units: Units) -> tuple[np.ndarray, np.ndarray, str]:
+def _heads(
+    first: SensorSeries, second: SensorSeries, units: Units
+) -> tuple[np.ndarray, np.ndarray, str]:
     """Their common hours in one unit, and its name, if it is known."""
     _, a, b = together(first.sketch, second.sketch)
     own, other = _unit(first, units), _unit(second, units)
@@ -132,12 +134,12 @@ def _heads(first: Series, second: Series, units: Units) -> tuple[np.ndarray, np.
     return a, b, f" {own.name}" if own else ""
 
 
-def _level(series: Series, units: Units) -> float:
+def _level(series: SensorSeries, units: Units) -> float:
     unit = _unit(series, units) or UNITS["m"]
     return series.sketch.median * unit.factor + unit.offset
 
 
-def _place_pressures(pressures: Sequence[Series], valve: Valve, units: Units) -> None:
+def _place_pressures(pressures: Sequence[SensorSeries], valve: FoundValve, units: Units) -> None:
     for side, what in SIDES.items():
         if named := [series for series in pressures if series.parse.side == side]:
             valve.signals[side] = _one_of(named, what, valve)
@@ -155,7 +157,7 @@ def _place_pressures(pressures: Sequence[Series], valve: Valve, units: Units) ->
         valve.signals["downstream"] = min(unnamed, key=lambda series: series.sketch.spread)
 
 
-def _take_for_flow(series: Series, valve: Valve) -> None:
+def _take_for_flow(series: SensorSeries, valve: FoundValve) -> None:
     """The one series of a valve whose name does not say what it is."""
     inlet, outlet = valve.signals["upstream"], valve.signals["downstream"]
     valve.signals = {"flow": series, **valve.signals}
@@ -170,21 +172,21 @@ def _take_for_flow(series: Series, valve: Valve) -> None:
         valve.doubts.append(f"nothing says that {series.label} is a flow")
 
 
-def _from_readings_alone(cast: Cast, units: Units) -> Valve:
+def _from_readings_alone(cast: Cast, units: Units) -> FoundValve:
     """Three series, too few of which are named. Of these, a flow swings most."""
     flow = max(cast.flows or cast.unknown, key=lambda s: (s.rises, s.sketch.swing))
     rest = [series for series in (*cast.pressures, *cast.unknown) if series is not flow]
-    valve = Valve({"flow": flow})
+    valve = FoundValve({"flow": flow})
     _place_pressures(rest, valve, units)
     if valve.is_whole:
         _check(valve, units)
     if not valve.is_whole or valve.doubts:
-        return Valve({"flow": flow} if cast.flows else {})
+        return FoundValve({"flow": flow} if cast.flows else {})
     valve.doubts.append("only the readings say which is the flow, the inlet and the outlet")
     return valve
 
 
-def _check(valve: Valve, units: Units) -> None:
+def _check(valve: FoundValve, units: Units) -> None:
     flow = valve.signals["flow"]
     valve.doubts += [series.doubt for series in valve.signals.values() if series.doubt][:1]
     if "head_drop" not in valve.signals:
@@ -205,7 +207,7 @@ def _check(valve: Valve, units: Units) -> None:
         valve.doubts.append(f"a flow of {flow.sketch.median:,.0f} is hardly in {given.name}")
 
 
-def _check_pair(valve: Valve, units: Units) -> None:
+def _check_pair(valve: FoundValve, units: Units) -> None:
     flow, inlet, outlet = (valve.signals[s] for s in ("flow", "upstream", "downstream"))
     high, low, unit = _heads(inlet, outlet, units)
     if len(high) < min(FEWEST_HOURS, len(inlet.sketch.hour)):
@@ -244,7 +246,7 @@ def _check_pair(valve: Valve, units: Units) -> None:
     _check_levels(valve, units)
 
 
-def _check_levels(valve: Valve, units: Units) -> None:
+def _check_levels(valve: FoundValve, units: Units) -> None:
     """One unit for all pressures is wrong for some where a fleet has loggers of two makes."""
     least, most = _USUAL_INLET_M
     for side in SIDES:

@@ -19,7 +19,7 @@ from pipeline.readers.epanet.inp_file import is_model
 from pipeline.readers.logs.channels import GOOD, Channel
 from pipeline.readers.logs.log_file import Log
 from pipeline.readers.tables.containers import load
-from pipeline.readers.tables.table_finder import Table
+from pipeline.readers.tables.table_finder import FileTable
 from pipeline.storage.lake.outcomes import Feed
 from schemas.catalogue_settings import Catalogue
 from schemas.errors import PatrankError, UnreadableError, listing
@@ -94,7 +94,7 @@ def _facts(log: Log, order_is_open: bool) -> list[tuple[str, str]]:
     for section in log.sections[:5]:
         table, layout, grid = section.table, section.layout, section.table.grid
 
-        def names(*indexes: int | None, table: Table = table) -> str:
+        def names(*indexes: int | None, table: FileTable = table) -> str:
             return listing(table.headings[i].text for i in dict.fromkeys(indexes) if i is not None)
 
         separator = _SEPARATORS.get(grid.separator or "", grid.separator)

@@ -7,13 +7,13 @@ import polars as pl
 
 from pipeline.onboarding.inspect.tag_names import is_specific, said_by
 from pipeline.readers.logs import log_words
-from pipeline.readers.logs.channels import Section
+from pipeline.readers.logs.channels import LogSection
 from pipeline.readers.logs.log_file import Log
 from pipeline.readers.logs.log_layout import LOG
 from pipeline.readers.logs.quality_codes import word_verdict
 from pipeline.readers.logs.timestamps import looks_like_clock, looks_like_date, looks_like_serial
 from pipeline.readers.tables.scratch import Content
-from pipeline.readers.tables.table_finder import NoHeader, Table, looks_numeric, read_tables
+from pipeline.readers.tables.table_finder import FileTable, NoHeader, looks_numeric, read_tables
 from schemas.log_settings import Limits, Source
 from schemas.units import parse_measure
 
@@ -62,7 +62,7 @@ def layout_keys(log: Log, is_fed: bool) -> Keys:
     return {key: name for key, name in keys.items() if getattr(source, key) is None}
 
 
-def _excerpt(section: Section) -> Section:
+def _excerpt(section: LogSection) -> LogSection:
     """Of a long table, all the rows at some of its times."""
     table, time = section.table, pl.col(f"c{section.layout.time[-1]}")
     if (every := table.blocks.height // _ROWS_SEARCHED + 1) == 1:
@@ -72,13 +72,13 @@ def _excerpt(section: Section) -> Section:
     return replace(section, table=table.with_body(rows.head(2 * _ROWS_SEARCHED)))
 
 
-def _decides(table: Table, index: int, other: int) -> bool:
+def _decides(table: FileTable, index: int, other: int) -> bool:
     """Whether each name in one column goes with just one of the other's."""
     rows = table.body
     return rows.select(f"c{index}", f"c{other}").n_unique() == rows[f"c{index}"].n_unique()
 
 
-def _better_tags(section: Section, names: list[int]) -> list[int]:
+def _better_tags(section: LogSection, names: list[int]) -> list[int]:
     """Where the tags are mere numbers: the column that spells them out, if there is one."""
     table, tag = section.table, section.layout.tag or 0
     if not table.mostly(tag, looks_numeric):
@@ -87,7 +87,7 @@ def _better_tags(section: Section, names: list[int]) -> list[int]:
     return _likeliest_tags(table, alike)
 
 
-def _holds_names(table: Table, index: int) -> bool:
+def _holds_names(table: FileTable, index: int) -> bool:
     cells = table.column(index).cast(pl.String).drop_nulls()
     distinct = cells.unique()
     if not len(cells) or len(cells) < 0.9 * table.body.height:
@@ -100,7 +100,7 @@ def _holds_names(table: Table, index: int) -> bool:
     return bool(is_named and 2 * len(distinct) <= len(cells) and not says_nothing)
 
 
-def _holds_ids(table: Table, index: int) -> bool:
+def _holds_ids(table: FileTable, index: int) -> bool:
     words = table.headings[index].words
     named = (log_words.SITE_IF_TEXT, log_words.TAG, {"logger", "device", "asset", "meter"})
     if not words or table.headings[index].unit:
@@ -111,7 +111,7 @@ def _holds_ids(table: Table, index: int) -> bool:
     return 2 * cells.n_unique() <= len(cells)
 
 
-def _value_column(table: Table, readings: list[int]) -> int | None:
+def _value_column(table: FileTable, readings: list[int]) -> int | None:
     """The one column of readings; beside its minimum and maximum, the mean."""
     readings = [i for i in readings if table.mostly(i, looks_numeric)] or readings
     if len(readings) == 1:
@@ -123,7 +123,7 @@ def _value_column(table: Table, readings: list[int]) -> int | None:
     return rest[0] if len(rest) == 1 else None
 
 
-def _setting_apart(section: Section, candidates: list[int]) -> list[int]:
+def _setting_apart(section: LogSection, candidates: list[int]) -> list[int]:
     """The fewest columns, two at most, without which most rows repeat another's time."""
     layout, rows = section.layout, section.table.body
     known = [i for i in (*layout.time, layout.site, layout.tag) if i is not None]
@@ -141,18 +141,18 @@ def _setting_apart(section: Section, candidates: list[int]) -> list[int]:
     return chosen
 
 
-def _says(table: Table, index: int) -> tuple[bool, bool]:
+def _says(table: FileTable, index: int) -> tuple[bool, bool]:
     """Whether a column's names say what is measured, and whether they say where."""
     cells = table.column(index).cast(pl.String).drop_nulls().unique(maintain_order=True).head(30)
     return any(any(said_by(cell)) for cell in cells), any(map(is_specific, cells))
 
 
-def _likeliest_tags(table: Table, names: list[int]) -> list[int]:
+def _likeliest_tags(table: FileTable, names: list[int]) -> list[int]:
     """Of some columns, the one whose names say most; or none."""
     return [max(names, key=lambda index: _says(table, index))] if names else []
 
 
-def _signal_first(table: Table, columns: list[int]) -> int:
+def _signal_first(table: FileTable, columns: list[int]) -> int:
     return columns.index(_likeliest_tags(table, columns)[0])
 
 
@@ -176,7 +176,7 @@ def column_names(data: Content, source: Source, limits: Limits) -> Keys:
     return {"columns": tuple(kinds)}
 
 
-def _kind(table: Table, index: int, before: list[str]) -> str:
+def _kind(table: FileTable, index: int, before: list[str]) -> str:
     tests = (
         ("timestamp", lambda cell: looks_like_date(cell) or looks_like_serial(cell)),
         ("time", looks_like_clock),

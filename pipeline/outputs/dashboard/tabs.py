@@ -15,7 +15,7 @@ from pipeline.outputs.dashboard.datasets import FLEET
 
 
 @dataclass(frozen=True)
-class Row:
+class ChartRow:
     height: int
     """In steps of 8 pixels."""
     columns: tuple[tuple[Chart, ...], ...]
@@ -32,8 +32,8 @@ class Filter:
     """The filter that narrows its choices."""
 
 
-def _row(height: int, *columns: Chart | tuple[Chart, ...]) -> Row:
-    return Row(height, tuple(each if isinstance(each, tuple) else (each,) for each in columns))
+def _row(height: int, *columns: Chart | tuple[Chart, ...]) -> ChartRow:
+    return ChartRow(height, tuple(each if isinstance(each, tuple) else (each,) for each in columns))
 
 
 _BARS = 15

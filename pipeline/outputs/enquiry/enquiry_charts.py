@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from pipeline.outputs.enquiry.bep_window import Window
 from pipeline.outputs.enquiry.duty_figures import duration_curve
-from pipeline.outputs.enquiry.standards import BEP_OVER_NOMINAL_FLOW, M3_H_PER_L_S, Size
+from pipeline.outputs.enquiry.standards import BEP_OVER_NOMINAL_FLOW, M3_H_PER_L_S, StandardSize
 from pipeline.outputs.report.svg import (
     BLUE,
     GREEN,
@@ -37,7 +37,7 @@ def duration(series: Series) -> Markup:
     return Markup('<div class="halves">{}</div>').format(Markup("").join(figures))
 
 
-def window(wanted: Window, sizes: Sequence[Size]) -> Markup:
+def window(wanted: Window, sizes: Sequence[StandardSize]) -> Markup:
     """The window, the BEP to aim for, and where the standard sizes' BEPs are likely to lie."""
     spans = [np.multiply(BEP_OVER_NOMINAL_FLOW, size.nominal.flow_l_s) for size in sizes]
     flows = np.concatenate([wanted.flow_l_s, [wanted.aim.flow_l_s], *spans])

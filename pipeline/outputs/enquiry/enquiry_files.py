@@ -10,7 +10,7 @@ from jinja2 import Environment
 
 from pipeline.outputs.enquiry import duty_figures, enquiry_charts, standards
 from pipeline.outputs.enquiry.bep_window import KEPT, Trial, Windows, find_windows
-from pipeline.outputs.published_run import Published
+from pipeline.outputs.published_run import PublishedRun
 from pipeline.outputs.report.page_templates import environment
 from pipeline.physics import kernel
 from pipeline.physics.machines.speeds import turbine_speed_rpm
@@ -51,13 +51,13 @@ def write_enquiry(workspace: Path, site: str, output: Path | None = None) -> Enq
     """
     lake = Lake.of(workspace)
     with reading(lake) as connection:
-        published = Published(workspace, connection)
+        published = PublishedRun(workspace, connection)
         decision = _recommended(connection, ranked_site(connection, site))
         key = (decision[name] for name in ("site_id", "pat_id", "regulation", "arrangement"))
         option = published.option(*key)
         case, _ = published.trace(option)
     (machine,) = case.lineup.machines
-    steps, models = case.offer.year_steps, case.settings.machines
+    steps, models = case.conditions.year_steps, case.settings.machines
     trial = Trial(machine, option["regulation"], option["arrangement"], steps, models)
     windows = find_windows(trial)
     if windows is None:
@@ -119,7 +119,9 @@ def _content(
     case: Case, option: dict[str, Any], trial: Trial, windows: Windows, is_simulated: bool
 ) -> dict[str, Any]:
     machine, aim = trial.machine, windows.expected.aim
-    series = replace(case.offer.series, valid_hours=trial.steps[kernel.STEP_HOURS])  # of one year
+    series = replace(
+        case.conditions.series, valid_hours=trial.steps[kernel.STEP_HOURS]
+    )  # of one year
     sizes = standards.nearest_sizes(aim) if machine.stages == 1 else []
     flows, drops = duty_figures.duration_curve(series, np.array(duty_figures.SHARES_OF_TIME))
     first, last = series.time_local[[0, -1]].astype("datetime64[ms]").astype("datetime64[D]")
@@ -129,8 +131,8 @@ def _content(
         "site": case.site_id,
         "is_simulated": is_simulated,
         "period": (first, last),
-        "days": case.offer.hours / 24,
-        "year_covered": case.offer.year.covered,
+        "days": case.conditions.hours / 24,
+        "year_covered": case.conditions.year.covered,
         "step_minutes": case.settings.step_minutes,
         "durations": list(zip(duty_figures.SHARES_OF_TIME, flows, drops, strict=True)),
         "flow": duty_figures.spread(series.flow_l_s, series.valid_hours),

@@ -45,7 +45,7 @@ def regulation_covers(pump: Duty) -> bool:
     )
 
 
-class Size(NamedTuple):
+class StandardSize(NamedTuple):
     """A standard size. Its nominal duty is not its BEP, so it is never ranked as a machine."""
 
     name: str
@@ -55,7 +55,7 @@ class Size(NamedTuple):
     """Whether a vendor's rating agrees with the transcription."""
 
 
-def nearest_sizes(pump: Duty, most: int = 3) -> list[Size]:
+def nearest_sizes(pump: Duty, most: int = 3) -> list[StandardSize]:
     """The ISO 2858 sizes whose BEP is likely to lie nearest this one, nearest first.
 
     Their nominal duties are moved to the pump's speed by the affinity laws. A size that is off by
@@ -63,7 +63,7 @@ def nearest_sizes(pump: Duty, most: int = 3) -> list[Size]:
     """
     likely = math.sqrt(math.prod(BEP_OVER_NOMINAL_FLOW))
 
-    def distance(size: Size) -> float:
+    def distance(size: StandardSize) -> float:
         flow, head = likely * size.nominal.flow_l_s, size.nominal.head_m
         return math.hypot(math.log(flow / pump.flow_l_s), math.log(head / pump.head_m))
 
@@ -72,8 +72,10 @@ def nearest_sizes(pump: Duty, most: int = 3) -> list[Size]:
         flow = float(row["flow_m3_h"]) / M3_H_PER_L_S
         duty = Duty(flow, float(row["head_m"]), float(row["speed_rpm"]))
         if duty.speed_rpm == _rated_rpm(pump):
-            sizes.append(Size(row["size"], duty.at_speed(pump.speed_rpm), row["sources"] == "2"))
-    nearest: dict[str, Size] = {}
+            sizes.append(
+                StandardSize(row["size"], duty.at_speed(pump.speed_rpm), row["sources"] == "2")
+            )
+    nearest: dict[str, StandardSize] = {}
     for size in sorted(sizes, key=distance):
         if distance(size) <= _FARTHEST:
             nearest.setdefault(size.name, size)

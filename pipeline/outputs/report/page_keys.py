@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
-from pipeline.outputs.published_run import Published
+from pipeline.outputs.published_run import PublishedRun
 from pipeline.storage.lake.derived_files import digest
 from pipeline.storage.lake.ledger import code_key
 from schemas.tables import SITE_TABLES
@@ -13,7 +13,7 @@ from schemas.tables import SITE_TABLES
 TEMPLATES = Path(__file__).with_name("templates")
 
 
-def page_keys(published: Published, site_ids: Iterable[str]) -> dict[str, str]:
+def page_keys(published: PublishedRun, site_ids: Iterable[str]) -> dict[str, str]:
     """For each site, a key that changes with its rows, its machines, its settings or the code."""
     connection, settings = published.connection, published.settings
     rows = [

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from markupsafe import Markup
 
-from pipeline.outputs.published_run import Published
+from pipeline.outputs.published_run import PublishedRun
 from pipeline.outputs.report import (
     assumptions,
     log_charts,
@@ -36,7 +36,9 @@ _PARAMETERS = {
 }
 
 
-def fleet_page(published: Published, decisions: list[Row], kinds: dict[str, str]) -> dict[str, Any]:
+def fleet_page(
+    published: PublishedRun, decisions: list[Row], kinds: dict[str, str]
+) -> dict[str, Any]:
     """The values of fleet.html. Sums of money are added and charted within one currency only."""
     connection, settings = published.connection, published.settings
     curves = worth_by_budget(connection, settings)
@@ -89,7 +91,7 @@ def _paying(decisions: list[Row]) -> Row | None:
     }
 
 
-def site_page(published: Published, decision: Row, kinds: dict[str, str]) -> dict[str, Any]:
+def site_page(published: PublishedRun, decision: Row, kinds: dict[str, str]) -> dict[str, Any]:
     """The values of site.html. `missing` says why the log's charts could not be drawn, if so."""
     connection, settings, site_id = published.connection, published.settings, decision["site_id"]
     (site,) = records(connection, "FROM sites WHERE site_id = ?", site_id)
@@ -178,12 +180,12 @@ def _alternatives(connection: Connection, decision: Row, kinds: dict[str, str]) 
     }
 
 
-def _log_charts(published: Published, site_id: str, option: Row | None) -> dict[str, Markup]:
+def _log_charts(published: PublishedRun, site_id: str, option: Row | None) -> dict[str, Markup]:
     running = None
     if option:
         case, steps = published.trace(option)
         series, running = (
-            case.offer.series,
+            case.conditions.series,
             log_charts.Running(option, case.lineup.machine(0), steps),
         )
     else:

@@ -7,7 +7,7 @@ from pathlib import Path
 from markupsafe import Markup
 
 from pipeline.ingest.intake import Progress
-from pipeline.outputs.published_run import Published
+from pipeline.outputs.published_run import PublishedRun
 from pipeline.outputs.report import lookups, page_keys
 from pipeline.outputs.report.page_templates import document, section
 from pipeline.outputs.report.pages import fleet_page, site_page
@@ -37,7 +37,7 @@ def write_report(
     lake = Lake.of(workspace)
     target = (output or lake.root / "report").absolute()
     with reading(lake) as connection:
-        report = _Report(Published(workspace, connection), sites, progress, warn)
+        report = _Report(PublishedRun(workspace, connection), sites, progress, warn)
         if output is not None and output.suffix.lower() in (".html", ".htm"):
             return report.in_one_file(target)
         return report.in_folder(target, is_ours=output is None)
@@ -46,7 +46,7 @@ def write_report(
 class _Report:
     def __init__(
         self,
-        published: Published,
+        published: PublishedRun,
         sites: Sequence[str],
         progress: Progress,
         warn: Callable[[str], None],

@@ -4,11 +4,11 @@ import json
 from dataclasses import replace
 
 from pipeline.ingest.intake import Progress
-from pipeline.runs.publish_step import Summary
+from pipeline.runs.publish_step import RunSummary
 from pipeline.runs.start_step import silent
 
 
-def with_report(summary: Summary, progress: Progress = silent) -> Summary:
+def with_report(summary: RunSummary, progress: Progress = silent) -> RunSummary:
     """Brings the report up to date if the run had `nightly_report` set.
 
     The warehouse is published by then, so a fault of the report's is not raised: it is among the

@@ -1,6 +1,6 @@
 """Small charts as inline SVG: no script and no font, so a page mails and prints as it is.
 
-A `Plot` has two axes and takes data in their units. A `Track` gives the cells of a table's column
+A `Plot` has two axes and takes data in their units. A `BarAxis` gives the cells of a table's column
 one shared axis, so that the browser lays out the labels, however long they are.
 """
 
@@ -193,7 +193,7 @@ def _text(across: float | NDArray, down: float | NDArray, text: str, anchor: str
     return f'<text x="{across:.1f}" y="{down:.1f}" text-anchor="{anchor}">{escape(text)}</text>'
 
 
-class Track:
+class BarAxis:
     """An axis that spans zero and all the `values`, with an upright line at `rule`."""
 
     def __init__(self, values: Iterable[float | None], rule: float | None = 0.0) -> None:

@@ -10,7 +10,7 @@ from pipeline.economics.appraisal import Yearly, leakage_exponent, yearly
 from pipeline.economics.investment import Investment, investment
 from pipeline.physics.simulation import drawn_worth, drawn_yields
 from pipeline.physics.sums import Array
-from pipeline.ranking.options.conditions import Offer
+from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.options.histogram import PRICE
 from pipeline.ranking.options.lineup import Index, Lineup
 from pipeline.storage.lake.derived_files import digest
@@ -23,7 +23,7 @@ Factor = Array | float
 @dataclass(frozen=True)
 class Case:
     site_id: str
-    offer: Offer
+    conditions: Conditions
     """Over the ranked period."""
     lineup: Lineup
     settings: Settings
@@ -38,7 +38,7 @@ class Case:
 
     def only(self, index: Index) -> "Case":
         """The same case with some of its options."""
-        return Case(self.site_id, self.offer, self.lineup.take(index), self.settings)
+        return Case(self.site_id, self.conditions, self.lineup.take(index), self.settings)
 
     @property
     def electric_share(self) -> Array:
@@ -48,7 +48,7 @@ class Case:
     @property
     def key(self) -> str:
         """Of all that `yields` depends on besides its arguments."""
-        tariff = self.offer.tariff
+        tariff = self.conditions.tariff
         return digest(
             self.lineup.key, self.leakage_exponent, self.electric_share, tariff and tariff.key
         )
@@ -61,7 +61,7 @@ class Case:
         Each is [option, draw], with the BEP's flow and head multiplied by these factors. Power
         follows from both, and is then multiplied by `power`.
         """
-        if self.offer.tariff:
+        if self.conditions.tariff:
             return self._priced(steps, flow, head, power, self.leakage_exponent)
         options, exponent = self.lineup.options, self.leakage_exponent
         shaft, head_hours = drawn_yields(options, steps, flow, head, exponent)
@@ -74,7 +74,7 @@ class Case:
     def _priced(
         self, steps: Array, flow: Factor, head: Factor, power: Factor, exponent: float
     ) -> Array:
-        tariff, share = self.offer.tariff, self.electric_share * power
+        tariff, share = self.conditions.tariff, self.electric_share * power
         assert tariff is not None
         shaft, head_hours, used, sold = drawn_worth(
             self.lineup.options,
@@ -90,7 +90,7 @@ class Case:
 
     def yearly(self, yields: Sequence[Array] | Array) -> Yearly:
         """From `yields` on the offer's year."""
-        return yearly(yields[0], yields[1], self.offer.year.hours, self.economics, *yields[2:])
+        return yearly(yields[0], yields[1], self.conditions.year.hours, self.economics, *yields[2:])
 
     def investment(self, totals: Array) -> Investment:
         """What each option costs, rated for the maxima in its sums."""

@@ -13,9 +13,9 @@ from pipeline.physics.simulation import step_matrix
 from pipeline.physics.sums import Array
 from pipeline.quality.outline import Outline, calendar_month
 from pipeline.quality.series import Series
-from pipeline.ranking.options.histogram import Grid, extremes, priced
+from pipeline.ranking.options.histogram import FlowHeadGrid, extremes, priced
 from pipeline.ranking.options.parts import Arrays, Part, by_calendar_month
-from pipeline.ranking.options.typical_year import Year, year_of
+from pipeline.ranking.options.typical_year import TypicalYear, year_of
 from schemas.constants import HOURS_PER_YEAR
 
 
@@ -25,7 +25,7 @@ def outline_of(series: Series, tariff: Tariff | None) -> Outline:
     return Outline.of(series, prices)
 
 
-class Offer:
+class Conditions:
     def __init__(
         self,
         outline: Outline,
@@ -34,7 +34,7 @@ class Offer:
         pattern_hours: float | None = None,
     ):
         """The `parts` are those that the `outline` is of. Without them, only `year_steps` and what
-        comes from it can be had. A simulated one has `pattern_hours`, as in `Year`."""
+        comes from it can be had. A simulated one has `pattern_hours`, as in `TypicalYear`."""
         self.pattern_hours, self.is_simulated = pattern_hours, pattern_hours is not None
         self.outline, self.parts, self.tariff = outline, parts, tariff
         self._histograms: dict[int, Array] = {}
@@ -59,7 +59,7 @@ class Offer:
         return float(self.outline.day_available_kwh.sum())
 
     @cached_property
-    def year(self) -> Year:
+    def year(self) -> TypicalYear:
         year = year_of(self.outline.days, self.outline.day_hours)
         return replace(year, pattern_hours=self.pattern_hours)
 
@@ -118,8 +118,8 @@ class Offer:
         return self._histograms[bins]
 
     @cached_property
-    def _grid(self) -> Grid:
-        return Grid(self._offering)
+    def _grid(self) -> FlowHeadGrid:
+        return FlowHeadGrid(self._offering)
 
     @cached_property
     def _offering(self) -> Array:

@@ -19,7 +19,7 @@ def priced(steps: Array, price_per_mwh: Array) -> Array:
     return np.vstack([steps, price_per_mwh])
 
 
-class Grid:
+class FlowHeadGrid:
     """Steps that offer energy, ready to be merged on grids of several sizes."""
 
     def __init__(self, steps: Array) -> None:

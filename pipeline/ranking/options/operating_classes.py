@@ -16,7 +16,7 @@ def operating_classes(ranking: Ranking) -> pa.Table:
     """The `operating_classes` table: hours and kWh over the ranked period."""
     totals, case, columns = ranking.totals, ranking.case, {}
     for name, first, stalled, whole in (
-        ("hours", sums.HOURS, sums.STALLED_HOURS, case.offer.hours),
+        ("hours", sums.HOURS, sums.STALLED_HOURS, case.conditions.hours),
         (
             "available_kwh",
             sums.AVAILABLE,

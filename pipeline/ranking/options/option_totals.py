@@ -35,7 +35,7 @@ def totals(case: Case, what: str = "ranked") -> Totals:
             calendar[month] += sums.shaft_kwh(own), own[:, sums.LEAKAGE]
         return {"period": sums.combine(months), "calendar": calendar}
 
-    offer, key = case.offer, f"{case.lineup.key} {case.leakage_exponent}"
+    offer, key = case.conditions, f"{case.lineup.key} {case.leakage_exponent}"
     found = [
         part.recall(what, key, partial(added_up, part.memory if what == "ranked" else Memory()))
         for part in offer.parts

@@ -84,8 +84,8 @@ def rank(case: Case, totals: Totals) -> Ranking:
     figures: Figures = appraise(
         case.lineup.hardware,
         totals.period,
-        case.offer.hours,
-        case.offer.available_kwh,
+        case.conditions.hours,
+        case.conditions.available_kwh,
         case.economics,
         case.settings.site(case.site_id).valve_diameter_mm,
         totals.year,

@@ -34,11 +34,11 @@ _FIT_GAINS = 0.12
 
 def widened(case: Case, pool: Lineup) -> Lineup | None:
     """What the search adds to the case's lineup, starting from the `pool`; None if nothing."""
-    if not case.offer.available_kwh:
+    if not case.conditions.available_kwh:
         return None
     wide = replace(case, lineup=pool)
     totals = _estimated_totals(wide)
-    gains = wide.yearly(wide.yields(case.offer.cells(screening.ROUGH.bins))[..., 0])
+    gains = wide.yearly(wide.yields(case.conditions.cells(screening.ROUGH.bins))[..., 0])
     npv = present_value(wide.investment(totals).capex, gains.income, case.economics)
     yields = sums.shaft_kwh(totals) > 0
     found: dict[tuple[str, str], Machine] = {}
@@ -59,7 +59,7 @@ def widened(case: Case, pool: Lineup) -> Lineup | None:
 
 
 def _estimated_totals(case: Case) -> Array:
-    steps = np.hstack([case.offer.cells(screening.ROUGH.bins), case.offer.extremes])
+    steps = np.hstack([case.conditions.cells(screening.ROUGH.bins), case.conditions.extremes])
     return simulate(case.lineup.options, steps)[0]
 
 

@@ -26,8 +26,10 @@ class Calendar:
     def __init__(self, whole: Case, chosen: Index) -> None:
         self._whole = whole
         self._chosen = np.sort(chosen)  # in an order that no change of price disturbs
-        case, outline = whole.only(self._chosen), whole.offer.outline
-        parts = [part.recall("days", case.key, partial(_by_day, case)) for part in case.offer.parts]
+        case, outline = whole.only(self._chosen), whole.conditions.outline
+        parts = [
+            part.recall("days", case.key, partial(_by_day, case)) for part in case.conditions.parts
+        ]
         own = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
         own["electric_kwh"] = own["shaft_kwh"] * case.electric_share
         own.setdefault("revenue", own["electric_kwh"] / 1000 * case.economics.price_per_mwh)
@@ -64,7 +66,7 @@ class Calendar:
 def _by_day(case: Case, series: Series) -> Arrays:
     """As [option, day]."""
     steps, firsts, hours = (
-        case.offer.steps_of(series),
+        case.conditions.steps_of(series),
         series.split("D")[1][:-1],
         series.valid_hours,
     )
@@ -72,14 +74,14 @@ def _by_day(case: Case, series: Series) -> Arrays:
         [shaft_power_kw(case.lineup.options, i, steps) for i in range(len(case.lineup))]
     )
     found = {"running_hours": hours * (power > 0), "shaft_kwh": hours * power}
-    if case.offer.tariff:
+    if case.conditions.tariff:
         found["revenue"] = hours * _earnings(case, steps, power * case.electric_share)
     return {name: np.add.reduceat(values, firsts, axis=1) for name, values in found.items()}
 
 
 def _earnings(case: Case, steps: Array, electric_kw: Array) -> Array:
     """What this power earns an hour, at each step."""
-    if (tariff := case.offer.tariff) is None:
+    if (tariff := case.conditions.tariff) is None:
         return electric_kw / 1000 * case.economics.price_per_mwh
     used = np.minimum(electric_kw, tariff.own_use_kw)
     return (
@@ -89,7 +91,11 @@ def _earnings(case: Case, steps: Array, electric_kw: Array) -> Array:
 
 def trace(case: Case, option: int) -> pa.Table:
     """Every step of one option, with an energy balance that is exact in each row."""
-    series, lineup, steps = case.offer.series, case.lineup, case.offer.steps_of(case.offer.series)
+    series, lineup, steps = (
+        case.conditions.series,
+        case.lineup,
+        case.conditions.steps_of(case.conditions.series),
+    )
     run, hours, available = (
         operate(lineup.options, option, steps),
         series.valid_hours,
@@ -123,7 +129,7 @@ def trace(case: Case, option: int) -> pa.Table:
             "loss_machine_kwh": hydraulic_kw * hours - shaft,
             "loss_electrical_kwh": shaft * (1 - share),
             "price_per_mwh": steps[PRICE]
-            if case.offer.tariff
+            if case.conditions.tariff
             else np.full(len(series), case.economics.price_per_mwh),
             "revenue": hours * _earnings(case, steps, run.shaft_kw * share),
         },

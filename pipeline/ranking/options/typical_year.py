@@ -11,7 +11,7 @@ _HOURS_IN_365_DAYS = 8760
 
 
 @dataclass(frozen=True)
-class Year:
+class TypicalYear:
     month_weights: Array
     """For January to December, how much their hours count: 1 unless they come again."""
     hours: float
@@ -26,7 +26,7 @@ class Year:
         return min(hours / _HOURS_IN_365_DAYS, 1.0)
 
 
-def year_of(days: np.ndarray, hours: Array) -> Year:
+def year_of(days: np.ndarray, hours: Array) -> TypicalYear:
     """From the valid `hours` of some local `days`: each calendar month counts for the part of it
     that some year covers.
 
@@ -37,4 +37,6 @@ def year_of(days: np.ndarray, hours: Array) -> Year:
     np.maximum.at(longest, date, hours)  # the day on which the clocks go back has 25 hours
     once = np.minimum(logged, longest).reshape(12, 31).sum(axis=1)
     in_all = logged.reshape(12, 31).sum(axis=1)
-    return Year(np.divide(once, in_all, out=np.ones(12), where=in_all > 0), float(once.sum()))
+    return TypicalYear(
+        np.divide(once, in_all, out=np.ones(12), where=in_all > 0), float(once.sum())
+    )

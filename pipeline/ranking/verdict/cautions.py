@@ -23,7 +23,7 @@ _NEARLY_A_YEAR = 0.8
 
 def cautions(chosen: Recommendation, rated_kw: float, doubt: Doubt) -> Iterator[str]:
     """Whole sentences, the weightiest first."""
-    offer = chosen.ranking.case.offer
+    offer = chosen.ranking.case.conditions
     if offer.is_simulated:
         shown = f"{offer.hours:,.0f} hours" if offer.pattern_hours else "one steady state"
         yield (
@@ -37,13 +37,13 @@ def cautions(chosen: Recommendation, rated_kw: float, doubt: Doubt) -> Iterator[
             f"Judged the other way, doubtful readings move the yearly energy by "
             f"{doubt.energy_ratio:.0%}, which {effect}."
         )
-    year = chosen.ranking.case.offer.year
+    year = chosen.ranking.case.conditions.year
     if year.covered < _NEARLY_A_YEAR and not offer.is_simulated:
         yield (
             f"The log covers {year.hours / 24:.0f} days of the year. The ranges allow for the "
             "seasons of a town's demand, not for a valve that rests for months."
         )
-    if (filled := chosen.ranking.case.offer.price_filled) > 0:
+    if (filled := chosen.ranking.case.conditions.price_filled) > 0:
         yield lacking_prices(filled)
     yield from _of_hardware(chosen)
     yield from _of_machine(chosen)

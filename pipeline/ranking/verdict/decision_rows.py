@@ -25,12 +25,12 @@ def decision_row(case: Case, chosen: Recommendation | None, doubt: Doubt) -> dic
     economics = case.economics
     row: dict[str, Any] = {
         "site_id": case.site_id,
-        "origin": "model" if case.offer.is_simulated else "log",
+        "origin": "model" if case.conditions.is_simulated else "log",
         "currency": economics.currency,
         "cost_basis": cost_basis(economics),
         "lifetime_years": economics.lifetime_years,
-        "year_covered_ratio": case.offer.year.covered,
-        "price_filled_ratio": case.offer.price_filled,
+        "year_covered_ratio": case.conditions.year.covered,
+        "price_filled_ratio": case.conditions.price_filled,
         "doubtful_energy_ratio": doubt.energy_ratio,
         "doubt_turns_verdict": doubt.turns_verdict,
     }

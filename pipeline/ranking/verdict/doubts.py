@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.economics.appraisal import present_value
 from pipeline.quality.outline import Outline
 from pipeline.ranking.options.case import Case
-from pipeline.ranking.options.conditions import Offer
+from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.options.ranks import Ranking
 from pipeline.ranking.verdict.recommendation import Recommendation, verdict
 
@@ -33,11 +33,11 @@ def doubt(
         if outline is None:
             moves.append(-1.0)
             continue
-        offer = Offer(outline, (), case.offer.tariff)
-        own = [_move(offer.annual_available_kwh, case.offer.annual_available_kwh)]
+        offer = Conditions(outline, (), case.conditions.tariff)
+        own = [_move(offer.annual_available_kwh, case.conditions.annual_available_kwh)]
         if chosen:
             only = case.only(np.array([chosen.option]))
-            own.append(_move(_annual_kwh(replace(only, offer=offer)), _annual_kwh(only)))
+            own.append(_move(_annual_kwh(replace(only, conditions=offer)), _annual_kwh(only)))
         moves.append(max(own, key=abs))
     up, down = sum(m for m in moves if m > 0), max(sum(m for m in moves if m < 0), -1.0)
     turns = False
@@ -51,7 +51,7 @@ def doubt(
 
 
 def _annual_kwh(case: Case) -> float:
-    return float(case.yearly(case.yields(case.offer.year_steps)).kwh[0, 0])
+    return float(case.yearly(case.yields(case.conditions.year_steps)).kwh[0, 0])
 
 
 def _move(other: float, now: float) -> float:

@@ -71,7 +71,7 @@ def machine_spreads(case: Case) -> Array:
 
 def season_spread(case: Case) -> float:
     """The log error of the year's flow, for the part of the year that the log lacks."""
-    return case.settings.uncertainty.season_sd * (1 - case.offer.year.covered)
+    return case.settings.uncertainty.season_sd * (1 - case.conditions.year.covered)
 
 
 def most_efficiency_factor(case: Case) -> Array:
@@ -93,9 +93,9 @@ def stand_in(case: Case, exact: Yearly) -> tuple[Array, Array]:
     On it each one's energy and revenue are within `HISTOGRAM_TOLERANCE`; where none will do, it
     is the year's steps themselves.
     """
-    bins, steps = USUAL_BINS, case.offer.year_steps
+    bins, steps = USUAL_BINS, case.conditions.year_steps
     while True:
-        cells = case.offer.cells(bins) if bins <= _MOST_BINS else steps
+        cells = case.conditions.cells(bins) if bins <= _MOST_BINS else steps
         cells = steps if 2 * cells.shape[1] > steps.shape[1] else cells
         found = case.yearly(case.yields(cells)[..., 0])
         errors = found.kwh / exact.kwh - 1

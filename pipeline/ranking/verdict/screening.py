@@ -59,7 +59,9 @@ def expected(case: Case, totals: Array, effort: Effort) -> tuple[Array, Array]:
     most = draws.most_efficiency_factor(case)[:, None]
     even = _lattice(FINE.points)[0]
     power = power * np.minimum(np.exp(efficiency_sd * even), most).mean(axis=1, keepdims=True)
-    gains = case.yearly(case.yields(case.offer.cells(effort.bins), ratios[0], ratios[1], power))
+    gains = case.yearly(
+        case.yields(case.conditions.cells(effort.bins), ratios[0], ratios[1], power)
+    )
     income = (gains.revenue * np.exp(given.price_sd**2 / 2) + gains.water).mean(axis=1)
     spent = case.investment(totals)
     equipment = spent.equipment[:, None] * np.exp(given.cost_sd**2 / 2)

@@ -38,7 +38,7 @@ def _changes(ranking: Ranking, chosen: Index) -> Iterator[tuple[str, str, Array,
         ranking.gains(chosen),
         ranking.figures["capex"][chosen],
     )
-    economics, offer = case.economics, case.offer
+    economics, offer = case.economics, case.conditions
     valve_mm = case.settings.site(case.site_id).valve_diameter_mm
 
     def moved(series: Series) -> Array:

@@ -22,7 +22,7 @@ from pipeline.readers.catalogues.motors import count_motor_sizes
 from pipeline.readers.catalogues.quotes import price_factor, without_currency
 from pipeline.readers.tables.headings import Heading, clean, heading, tag_key, without_unit
 from pipeline.readers.tables.numbers import Expect, read_numbers
-from pipeline.readers.tables.table_finder import Dialect, Row, Table, looks_numeric
+from pipeline.readers.tables.table_finder import Dialect, FileTable, Row, looks_numeric
 from schemas.catalogue_settings import Catalogue
 from schemas.errors import UnreadableError, listing
 from schemas.units import unit_names
@@ -42,7 +42,7 @@ _NUMBER = re.compile(r"(?<![^\W\d_])\d+([.,]\d+)?|(?<=^[QH])\d+")
 
 
 @dataclass
-class Column:
+class CatalogueColumn:
     """A column that holds something: its cells as text and, for a figure, in the units inside."""
 
     index: int
@@ -58,34 +58,34 @@ class Column:
 
 
 @dataclass
-class Layout:
+class CatalogueLayout:
     """How one table is read."""
 
-    columns: dict[Role, Column] = field(default_factory=dict)
-    set_aside: list[Column] = field(default_factory=list)
+    columns: dict[Role, CatalogueColumn] = field(default_factory=dict)
+    set_aside: list[CatalogueColumn] = field(default_factory=list)
     """Columns that are understood and not used; each has its `objection`."""
     unknown: list[str] = field(default_factory=list)
     across: list[str] = field(default_factory=list)
     """Headers that are the points of a curve."""
-    at_bep: dict[Role, Column] = field(default_factory=dict)
+    at_bep: dict[Role, CatalogueColumn] = field(default_factory=dict)
     """Where only part of the BEP is given, and a duty point is used: the BEP's columns."""
     caveats: list[str] = field(default_factory=list)
     """What is to be said of every machine in it."""
 
-    def reject(self, column: Column, objection: str) -> None:
+    def reject(self, column: CatalogueColumn, objection: str) -> None:
         """Set a column aside, for a reason that completes a sentence after its header."""
         column.meaning = replace(column.meaning, objection=objection)
         self.set_aside.append(column)
 
 
-def layout_of(table: Table, form: Catalogue) -> Layout:
+def layout_of(table: FileTable, form: Catalogue) -> CatalogueLayout:
     """The role of each column. Raises UnreadableError where that takes the user's word."""
-    layout = Layout()
+    layout = CatalogueLayout()
     columns = _understood(table, form, layout)
     columns = _without_pump_limits(columns, form, layout)
     columns = _with_units(table, columns, layout)
     _read_figures(table, columns, form)
-    offered: dict[Role, list[Column]] = defaultdict(list)
+    offered: dict[Role, list[CatalogueColumn]] = defaultdict(list)
     for column in columns:
         if _holds_motor_sizes(column):
             layout.reject(column, f"holds standard motor sizes, so it {MOTOR_SIZE}")
@@ -114,7 +114,7 @@ def layout_of(table: Table, form: Catalogue) -> Layout:
     return layout
 
 
-def lists_machines(table: Table) -> bool:
+def lists_machines(table: FileTable) -> bool:
     """Whether a table is meant as a catalogue, however much it lacks."""
     roles = [meaning.role for meaning in map(meaning_of, table.headings) if meaning]
     figures = {role.quantity for role in roles} - {None}
@@ -140,7 +140,9 @@ def _across(headings: tuple[Heading, ...]) -> list[str]:
     return [text for texts in alike.values() if len(texts) >= 3 for text in texts]
 
 
-def _understood(table: Table, form: Catalogue, layout: Layout) -> list[Column]:
+def _understood(
+    table: FileTable, form: Catalogue, layout: CatalogueLayout
+) -> list[CatalogueColumn]:
     ignored = {tag_key(name) for name in form.ignore_columns}
     layout.across = _across(table.headings)
     columns = []
@@ -154,13 +156,15 @@ def _understood(table: Table, form: Catalogue, layout: Layout) -> list[Column]:
         if meaning is None:
             layout.unknown += [title.text] if title.text else []
         elif meaning.objection:
-            layout.set_aside.append(Column(index, title, meaning, cells))
+            layout.set_aside.append(CatalogueColumn(index, title, meaning, cells))
         else:
-            columns.append(Column(index, title, meaning, cells))
+            columns.append(CatalogueColumn(index, title, meaning, cells))
     return columns
 
 
-def _without_pump_limits(columns: list[Column], form: Catalogue, layout: Layout) -> list[Column]:
+def _without_pump_limits(
+    columns: list[CatalogueColumn], form: Catalogue, layout: CatalogueLayout
+) -> list[CatalogueColumn]:
     """A limit of flow or efficiency is the turbine's only by its header, or among turbines."""
     modes = {c.meaning.role.mode for c in columns if c.meaning.role.name == "flow_l_s"}
     only_turbines = {mode or form.mode for mode in modes} == {"turbine"}
@@ -182,7 +186,9 @@ def _without_pump_limits(columns: list[Column], form: Catalogue, layout: Layout)
     return kept
 
 
-def _with_units(table: Table, columns: list[Column], layout: Layout) -> list[Column]:
+def _with_units(
+    table: FileTable, columns: list[CatalogueColumn], layout: CatalogueLayout
+) -> list[CatalogueColumn]:
     known = {column.meaning.role for column in columns if column.meaning.unit}
     kept = []
     for column in columns:
@@ -204,7 +210,7 @@ def _with_units(table: Table, columns: list[Column], layout: Layout) -> list[Col
     return kept
 
 
-def _read_figures(table: Table, columns: list[Column], form: Catalogue) -> None:
+def _read_figures(table: FileTable, columns: list[CatalogueColumn], form: Catalogue) -> None:
     expected, plain = {}, []
     for column in columns:
         role, unit = column.meaning.role, column.meaning.unit
@@ -230,7 +236,7 @@ def _read_figures(table: Table, columns: list[Column], form: Catalogue) -> None:
         column.values = (values * factor).to_list()
 
 
-def _holds_motor_sizes(column: Column) -> bool:
+def _holds_motor_sizes(column: CatalogueColumn) -> bool:
     """A header that names its mode, as ours do, is believed until four sizes speak against it."""
     meaning = column.meaning
     if meaning.role.name != "power_kw" or meaning.at_shaft or not meaning.unit:
@@ -244,13 +250,15 @@ def _holds_motor_sizes(column: Column) -> bool:
     return mostly or standard >= max(3, different / 2)
 
 
-def _keep_to_one_point(offered: dict[Role, list[Column]], mode: str, layout: Layout) -> None:
+def _keep_to_one_point(
+    offered: dict[Role, list[CatalogueColumn]], mode: str, layout: CatalogueLayout
+) -> None:
     """Flow, head, power and efficiency must come from one point: the best, where it is given."""
     flow, head, power, efficiency = (
         Role(name, mode, name) for name in ("flow_l_s", "head_m", "power_kw", "efficiency")
     )
 
-    def at_best(role: Role, best: bool = True) -> list[Column]:
+    def at_best(role: Role, best: bool = True) -> list[CatalogueColumn]:
         return [c for c in offered.get(role, []) if (c.meaning.point == "best") == best]
 
     two_flows = at_best(flow) and at_best(flow, False)
@@ -271,8 +279,10 @@ def _keep_to_one_point(offered: dict[Role, list[Column]], mode: str, layout: Lay
         )
 
 
-def _the_one(table: Table, rivals: list[Column], form: Catalogue, layout: Layout) -> Column:
-    def standing(column: Column) -> tuple[bool, ...]:
+def _the_one(
+    table: FileTable, rivals: list[CatalogueColumn], form: Catalogue, layout: CatalogueLayout
+) -> CatalogueColumn:
+    def standing(column: CatalogueColumn) -> tuple[bool, ...]:
         meaning = column.meaning
         second_speed = meaning.role.name == "speed_rpm" and meaning.point == "rated"
         return meaning.per_stage, second_speed, not meaning.at_shaft
@@ -297,7 +307,7 @@ def _the_one(table: Table, rivals: list[Column], form: Catalogue, layout: Layout
     return first
 
 
-def _agree(one: Column, other: Column) -> bool:
+def _agree(one: CatalogueColumn, other: CatalogueColumn) -> bool:
     a, b = (np.array(column.values, float) for column in (one, other))
     tolerance = _SAME_FIGURE if one.meaning.unit != other.meaning.unit else 0.0
     is_price = one.meaning.role.name == "price"

@@ -6,11 +6,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pipeline.physics.machines.machine import Mode
-from pipeline.readers.catalogues.catalogue_columns import NOTHING, Column, Layout, layout_of
+from pipeline.readers.catalogues.catalogue_columns import (
+    NOTHING,
+    CatalogueColumn,
+    CatalogueLayout,
+    layout_of,
+)
 from pipeline.readers.catalogues.catalogue_words import Role, mode_in
 from pipeline.readers.catalogues.quotes import quoted_currency
 from pipeline.readers.tables.headings import tokens
-from pipeline.readers.tables.table_finder import Table
+from pipeline.readers.tables.table_finder import FileTable
 from schemas.catalogue_settings import Catalogue
 from schemas.errors import UnreadableError, listing
 
@@ -36,7 +41,7 @@ class Entry:
     """Warnings about this row's figures."""
 
 
-def read_entries(tables: list[Table], form: Catalogue, warnings: list[str]) -> list[Entry]:
+def read_entries(tables: list[FileTable], form: Catalogue, warnings: list[str]) -> list[Entry]:
     """Every row of a file's tables; adds to `warnings`. Raises UnreadableError if there is none."""
     entries, errors = [], []
     for table in tables:
@@ -54,7 +59,7 @@ def read_entries(tables: list[Table], form: Catalogue, warnings: list[str]) -> l
     return entries
 
 
-def _lack(table: Table, layout: Layout) -> str:
+def _lack(table: FileTable, layout: CatalogueLayout) -> str:
     """What keeps a table from giving any machine, with the cause and the cure."""
     if not (layout.columns or layout.set_aside or layout.unknown):
         return "it has a header, but no rows are filled in"
@@ -91,7 +96,7 @@ def _lack(table: Table, layout: Layout) -> str:
     return f"{lack}: {'; '.join(f'{c.name} {c.meaning.objection}' for c in near)}. {cure}"
 
 
-def _unused(table: Table, layout: Layout) -> list[str]:
+def _unused(table: FileTable, layout: CatalogueLayout) -> list[str]:
     said = [
         f"{column.name} is not used: it {column.meaning.objection}" for column in layout.set_aside
     ]
@@ -103,7 +108,9 @@ def _unused(table: Table, layout: Layout) -> list[str]:
     return [f"{table.place()}: {text}" for text in said]
 
 
-def _entries(table: Table, layout: Layout, form: Catalogue, warnings: list[str]) -> list[Entry]:
+def _entries(
+    table: FileTable, layout: CatalogueLayout, form: Catalogue, warnings: list[str]
+) -> list[Entry]:
     columns = layout.columns
     figures = {role: column for role, column in columns.items() if column.values is not None}
     if not form.mode and Role("mode") not in columns and _BARE_FLOW in columns:
@@ -137,11 +144,11 @@ def _entries(table: Table, layout: Layout, form: Catalogue, warnings: list[str])
     return entries
 
 
-def _value(column: Column | None, row: int) -> float | None:
+def _value(column: CatalogueColumn | None, row: int) -> float | None:
     return column.values[row] if column and column.values else None
 
 
-def _fill(entry: Entry, figures: dict[Role, Column], row: int, bare: str) -> None:
+def _fill(entry: Entry, figures: dict[Role, CatalogueColumn], row: int, bare: str) -> None:
     """Puts a row's figures where they belong; `bare` is the mode of columns that name none."""
     stages = _value(figures.get(Role("stages")), row)
     for role in sorted(figures, key=lambda r: r.mode != ""):  # a named mode has the last word
@@ -166,7 +173,7 @@ def _fill(entry: Entry, figures: dict[Role, Column], row: int, bare: str) -> Non
             setattr(entry.modes[role.mode or bare], role.name, value)
 
 
-def _quote(entry: Entry, prices: Column | None, row: int) -> None:
+def _quote(entry: Entry, prices: CatalogueColumn | None, row: int) -> None:
     stated = entry.others.pop("price_currency", "")
     if prices and "price" in entry.others:
         try:
@@ -177,7 +184,7 @@ def _quote(entry: Entry, prices: Column | None, row: int) -> None:
             entry.fault = entry.fault or str(error)
 
 
-def _compare_with_bep(entry: Entry, layout: Layout, row: int) -> None:
+def _compare_with_bep(entry: Entry, layout: CatalogueLayout, row: int) -> None:
     for role, best in layout.at_bep.items():
         duty = layout.columns[role]
         value, at_bep = _value(duty, row), _value(best, row)

@@ -9,7 +9,7 @@ from pipeline.readers.tables.headings import Heading, heading
 from schemas.units import Dimension, Unit, parse_unit
 
 
-class Quantity(NamedTuple):
+class CatalogueQuantity(NamedTuple):
     """A quantity's dimension, the words for it, and the range of a typical value."""
 
     dimension: Dimension
@@ -19,23 +19,25 @@ class Quantity(NamedTuple):
 
 
 QUANTITIES = {
-    "efficiency": Quantity("percent", r"eta|η|eff\w*|efic\w+|rend\w*|\w*wirkungsgrad", 0, 100),
-    "speed_rpm": Quantity(
+    "efficiency": CatalogueQuantity(
+        "percent", r"eta|η|eff\w*|efic\w+|rend\w*|\w*wirkungsgrad", 0, 100
+    ),
+    "speed_rpm": CatalogueQuantity(
         "speed", r"n|speed|rpm|giri|veloci\w+|rotacao|vitesse|\w*drehzahl", 100, 20_000
     ),
-    "flow_l_s": Quantity(
+    "flow_l_s": CatalogueQuantity(
         "flow",
         r"q|flow\w*|capacity|discharge|portata|caudal|vazao|debit|\w*(strom|fluss|menge)",
         0,
         50_000,
     ),
-    "head_m": Quantity(
+    "head_m": CatalogueQuantity(
         "head",
         r"h|head|tdh|hmt|prevalenza|salto|altura|carga|queda|hauteur|chute|\w*h(o|oe)he",
         0,
         1000,
     ),
-    "power_kw": Quantity(
+    "power_kw": CatalogueQuantity(
         "power", r"p[12]?|power|poten\w+|puissance|\w*leistung(sbedarf|saufnahme)?", 0, 5000
     ),
 }

@@ -15,7 +15,7 @@ _POSSIBLE_PRESSURE_M = (-10.3, 3000.0)
 
 
 @dataclass(frozen=True)
-class Duty:
+class ValveSteps:
     """A valve in each hydraulic step. Both heads are in m above the valve."""
 
     flow_l_s: np.ndarray
@@ -52,7 +52,7 @@ def chosen(links: Sequence[ModelLink], wanted: Sequence[str]) -> tuple[list[Mode
     return [valve for valve in valves if valve in found], warnings
 
 
-def duty(record: Record, hours: np.ndarray) -> Duty:
+def duty(record: Record, hours: np.ndarray) -> ValveSteps:
     """For the first states of the record, which last these `hours`.
 
     A closed valve has no flow. One that is fully open has no head drop: its loss is that of its
@@ -82,4 +82,4 @@ def duty(record: Record, hours: np.ndarray) -> Duty:
     heads = np.where(possible, heads - level, 0.0)
     down = np.where(is_sound, heads[outlet], heads.max(axis=0))
     holds_back = is_sound & (record.throttles | record.is_closed)[steps]
-    return Duty(flow + 0.0, np.where(holds_back, heads[inlet], down), down, warnings)
+    return ValveSteps(flow + 0.0, np.where(holds_back, heads[inlet], down), down, warnings)

@@ -13,16 +13,16 @@ from pipeline.readers.logs.channels import (
     GOOD,
     PLACEHOLDER,
     STOPS,
-    Block,
     Channel,
+    LogSection,
     Readings,
+    RowBlock,
     Rows,
-    Section,
 )
 from pipeline.readers.logs.quality_flags import good_rows
-from pipeline.readers.tables.blocks import Column
+from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.numbers import Expect, Quantities, read_quantities
-from pipeline.readers.tables.table_finder import Table, looks_numeric
+from pipeline.readers.tables.table_finder import FileTable, looks_numeric
 from schemas.errors import UnreadableError, listing
 from schemas.log_settings import Source
 from schemas.units import Unit
@@ -52,7 +52,11 @@ def _is_placeholder(column: pl.Series) -> NDArray[np.bool_]:
 
 
 def _values(
-    section: Section, block: Block, column: int, found: Quantities, wanted: dict[Channel, Unit]
+    section: LogSection,
+    block: RowBlock,
+    column: int,
+    found: Quantities,
+    wanted: dict[Channel, Unit],
 ) -> NDArray[np.float64]:
     """A column's numbers, those of each channel in its unit."""
     table, layout = section.table, section.layout
@@ -77,8 +81,8 @@ def _values(
 
 
 def read_cells(
-    section: Section, wanted: dict[Channel, Unit], source: Source, company: Company
-) -> tuple[Iterator[tuple[Block, Cells]], list[str]]:
+    section: LogSection, wanted: dict[Channel, Unit], source: Source, company: Company
+) -> tuple[Iterator[tuple[RowBlock, Cells]], list[str]]:
     """Each block with the value columns that the wanted channels lie in; and warnings."""
     table, layout = section.table, section.layout
     long = layout.tag is not None
@@ -97,7 +101,7 @@ def read_cells(
     }
     quantities = read_quantities(table, expected, source.decimal)
 
-    def cells_of(block: Block, *numbers: Quantities) -> tuple[Block, Cells]:
+    def cells_of(block: RowBlock, *numbers: Quantities) -> tuple[RowBlock, Cells]:
         cells: Cells = {}
         good = {flag: block.of(rows).to_numpy() for flag, (rows, _) in judged.items()}
         for column, found in zip(quantities, numbers, strict=True):
@@ -126,7 +130,7 @@ def _first_filled(cells: Cells, columns: tuple[int, ...]) -> Cells:
     return {columns[0]: (values, status)}
 
 
-def refuse_interleaved(section: Section, own_rows: Callable[[], Rows], times: Rows) -> None:
+def refuse_interleaved(section: LogSection, own_rows: Callable[[], Rows], times: Rows) -> None:
     """An unused column of names that take turns through time sets several series apart.
 
     The rows and their times are those of one channel.
@@ -157,7 +161,7 @@ def refuse_interleaved(section: Section, own_rows: Callable[[], Rows], times: Ro
             )
 
 
-def _rows_by_turns(column: Column, rows: Rows, times: Rows) -> Rows:
+def _rows_by_turns(column: BlockColumn, rows: Rows, times: Rows) -> Rows:
     """If the names in these rows take turns through time, the row where each first appears."""
     hashes = column.map(lambda cells: cells.hash().set(cells.is_null(), 0).reinterpret(signed=True))
     names = np.concatenate([rows[:0], *(each.to_numpy() for each in hashes.gather(rows))])
@@ -174,7 +178,7 @@ def _rows_by_turns(column: Column, rows: Rows, times: Rows) -> Rows:
     return rows[firsts] if 10 * len(firsts) < len(names) else rows[:0]
 
 
-def refuse_mixed_series(table: Table, channel: Channel, found: Readings) -> None:
+def refuse_mixed_series(table: FileTable, channel: Channel, found: Readings) -> None:
     """Several series under one name would be averaged into a number that means nothing."""
     good = found["status"] == GOOD
     times = found["time_ms"][good]

@@ -8,13 +8,13 @@ from itertools import combinations
 import numpy as np
 import polars as pl
 
-from pipeline.readers.logs.channels import NO_GROUP, STOPS, Channel, Section
+from pipeline.readers.logs.channels import NO_GROUP, STOPS, Channel, LogSection
 from pipeline.readers.logs.dates import month_named
 from pipeline.readers.logs.log_words import VALUE, signal_of
-from pipeline.readers.tables.blocks import Column
+from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.headings import Heading, clean, heading, tag_key
 from pipeline.readers.tables.numbers import UNIT_WITNESSES, first_numbers, unit_in_cells
-from pipeline.readers.tables.table_finder import Table
+from pipeline.readers.tables.table_finder import FileTable
 from schemas.units import UNITS, Unit, fold, parse_beside_number, parse_measure
 
 _WEEKDAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?$")
@@ -24,7 +24,7 @@ Groups = dict[tuple[str, str], list[str]]
 """By site and tag, in the order of the groups' numbers: the units that their rows name."""
 
 
-def list_channels(number: int, section: Section, many_sheets: bool) -> None:
+def list_channels(number: int, section: LogSection, many_sheets: bool) -> None:
     """Fills in the section's channels, and the group of each row."""
     table, layout = section.table, section.layout
     roles = (layout.site, layout.tag, layout.unit)
@@ -43,7 +43,7 @@ def list_channels(number: int, section: Section, many_sheets: bool) -> None:
             section.channels[channel] = group
 
 
-def _first_numbers(section: Section, count: int, column: int) -> list[list[str]]:
+def _first_numbers(section: LogSection, count: int, column: int) -> list[list[str]]:
     """For each of the `count` groups, the cells that show any unit typed beside its numbers."""
     cells, found = section.table.cells(column), [list[str]() for _ in range(count)]
     if cells.dtype != pl.String:
@@ -65,7 +65,7 @@ def _first_numbers(section: Section, count: int, column: int) -> list[list[str]]
 
 
 def _title(
-    section: Section,
+    section: LogSection,
     column: int,
     tag: str,
     units: list[str],
@@ -95,7 +95,7 @@ def _first_known(units: list[str]) -> Unit | None:
     return next((UNITS[unit.name] for unit in known), None)
 
 
-def share_times(first: Section, second: Section) -> bool:
+def share_times(first: LogSection, second: LogSection) -> bool:
     """Whether two tables cover mostly the same stretch. Their times are read first."""
     spans = [s.stamps.span_ms for s in (first, second) if s.stamps and s.stamps.span_ms]
     if len(spans) < 2:
@@ -104,11 +104,11 @@ def share_times(first: Section, second: Section) -> bool:
     return 2 * overlap > min(end - start for start, end in spans)
 
 
-def share_tags(first: Section, second: Section) -> bool:
+def share_tags(first: LogSection, second: LogSection) -> bool:
     return bool({c.tag for c in first.channels} & {c.tag for c in second.channels})
 
 
-def name_sites_by_sheet(sections: list[Section]) -> None:
+def name_sites_by_sheet(sections: list[LogSection]) -> None:
     """Sheets with the same tags are one site if they follow one another under like names."""
     sheets = [s for s in sections if s.table.grid.sheet and s.layout.site is None]
     timed = [s for s in sheets if s.stamps and s.stamps.span_ms]
@@ -137,7 +137,7 @@ def _sheet_title(sheet: str, own: Heading, many_sheets: bool) -> Heading:
     return title
 
 
-def _group_rows(table: Table, roles: tuple[int | None, ...]) -> tuple[Column, Groups]:
+def _group_rows(table: FileTable, roles: tuple[int | None, ...]) -> tuple[BlockColumn, Groups]:
     """Each row's group, and the groups. `roles` are the columns of site, tag and unit."""
     groups: Groups = {}
     numbers: dict[tuple[str, str], int] = {}

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from pipeline.readers.logs.log_layout import Layout
+from pipeline.readers.logs.log_layout import LogLayout
 from pipeline.readers.logs.row_times import Stamps, Timeline
-from pipeline.readers.tables.blocks import Column
+from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.grid import LINE
-from pipeline.readers.tables.table_finder import Table
+from pipeline.readers.tables.table_finder import FileTable
 from schemas.constants import Signal
 
 GOOD, BLANK, BAD, PLACEHOLDER = 0, 1, 2, 3
@@ -42,7 +42,7 @@ class Channel(NamedTuple):
     """Whether each reading has its own unit beside it, and is converted from that."""
 
 
-class Block(NamedTuple):
+class RowBlock(NamedTuple):
     """One block of a section's rows."""
 
     number: int
@@ -50,29 +50,29 @@ class Block(NamedTuple):
     stamps: Stamps
     groups: NDArray[np.int32]
 
-    def of(self, column: Column) -> pl.Series:
+    def of(self, column: BlockColumn) -> pl.Series:
         """Its cells in one of the section's columns."""
         return column.pieces[self.number]()
 
 
 @dataclass
-class Section:
+class LogSection:
     """One table of a log."""
 
-    table: Table
-    layout: Layout
+    table: FileTable
+    layout: LogLayout
     stamps: Timeline | None = None
     channels: dict[Channel, int] = field(default_factory=dict)
     """The group of rows that each channel lies in."""
-    groups: Column | None = None
+    groups: BlockColumn | None = None
     """Each row's group, by its site and tag. Without such columns, all are in group 0."""
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self) -> Iterator[RowBlock]:
         """Its times are read first."""
         assert self.stamps is not None
         starts = self.table.blocks[LINE].starts
         for number, (first_row, stamps) in enumerate(zip(starts, self.stamps, strict=True)):
-            block = Block(number, first_row, stamps, np.zeros(len(stamps.ms), np.int32))
+            block = RowBlock(number, first_row, stamps, np.zeros(len(stamps.ms), np.int32))
             if self.groups is not None:
                 block = block._replace(groups=block.of(self.groups).to_numpy())
             yield block

@@ -11,7 +11,7 @@ from pipeline.readers.logs.timestamps import looks_like_date, looks_like_serial
 from pipeline.readers.tables.blocks import Blocks
 from pipeline.readers.tables.grid import LINE
 from pipeline.readers.tables.headings import heading, without_unit
-from pipeline.readers.tables.table_finder import OVERFLOW, Table, looks_numeric
+from pipeline.readers.tables.table_finder import OVERFLOW, FileTable, looks_numeric
 from schemas.errors import UnreadableError
 
 _CLOCK = re.compile(
@@ -57,7 +57,7 @@ def has_flags(minutes: dict[int, int], width: int) -> bool:
     return all(i + 1 < width and i + 1 not in minutes for i in minutes)
 
 
-def by_reading(table: Table, time_label: str) -> Table:
+def by_reading(table: FileTable, time_label: str) -> FileTable:
     """The table with a row per reading, if it has a day per row; else as it is.
 
     Times that end at 24:00 and lack 00:00 name the end of their interval. They are moved to its
@@ -114,11 +114,11 @@ def _is_day(cell: str) -> bool:
     return looks_like_date(cell) or (looks_like_serial(cell) and len(cell) == 5)
 
 
-def _is_timed(table: Table, index: int) -> bool:
+def _is_timed(table: FileTable, index: int) -> bool:
     """Whether the rows have times of their own, so that the numbered columns are tags."""
     clocks = (re.search(r"\d\d?:\d\d.*", cell) for cell in table.sample(index))
     return len({clock[0][:5] for clock in clocks if clock}) > 2
 
 
-def _is_summary(table: Table, index: int) -> bool:
+def _is_summary(table: FileTable, index: int) -> bool:
     return table.headings[index].unit is not None and table.mostly(index, looks_numeric)

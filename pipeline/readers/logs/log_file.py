@@ -9,7 +9,7 @@ import numpy as np
 from pipeline.readers.logs import clock
 from pipeline.readers.logs.cells import Company, read_cells, refuse_interleaved, refuse_mixed_series
 from pipeline.readers.logs.channel_list import list_channels, name_sites_by_sheet
-from pipeline.readers.logs.channels import GOOD, READING, Channel, Readings, Section
+from pipeline.readers.logs.channels import GOOD, READING, Channel, LogSection, Readings
 from pipeline.readers.logs.dates import OpenDateOrder
 from pipeline.readers.logs.day_rows import by_reading
 from pipeline.readers.logs.log_layout import LOG, find_layouts
@@ -20,7 +20,7 @@ from pipeline.readers.logs.row_times import Stamps, Timeline
 from pipeline.readers.logs.rows_by_channel import ROW, SortedRows
 from pipeline.readers.logs.timestamps import read_timeline
 from pipeline.readers.tables.scratch import Content
-from pipeline.readers.tables.table_finder import NoHeader, Table, read_tables
+from pipeline.readers.tables.table_finder import FileTable, NoHeader, read_tables
 from schemas.errors import UnreadableError, listing
 from schemas.log_settings import Limits, Source
 from schemas.units import Unit
@@ -68,14 +68,14 @@ class Log:
         section = self.sections[channel.table]
         return not (self.timezone or section.table.grid.zone or _in_utc(section))
 
-    def _sections(self, tables: list[Table]) -> list[Section]:
+    def _sections(self, tables: list[FileTable]) -> list[LogSection]:
         sections, errors = [], []
         for table in tables:
             try:
                 if not table.blocks.height:
                     raise UnreadableError(f"{table.place()}: no rows follow the header")
                 table = by_reading(table, self.source.time_label)
-                sections += [Section(table, each) for each in find_layouts(table, self.source)]
+                sections += [LogSection(table, each) for each in find_layouts(table, self.source)]
             except UnreadableError as error:
                 errors.append(error)
         if not sections:
@@ -116,7 +116,7 @@ class Log:
         name_sites_by_sheet(self.sections)
         return proved
 
-    def _stamps(self, section: Section, order: str | None) -> Timeline:
+    def _stamps(self, section: LogSection, order: str | None) -> Timeline:
         columns = [section.table.cells(i) for i in section.layout.time]
         return read_timeline(columns, order, section.table.place, self.timezone)
 
@@ -133,7 +133,7 @@ class Log:
                     yield channel, self._readings(section, channel, rows, unread, not number)
 
     def _sort(
-        self, section: Section, wanted: dict[Channel, Unit]
+        self, section: LogSection, wanted: dict[Channel, Unit]
     ) -> tuple[SortedRows, UnreadCells]:
         blocks, assumed = read_cells(section, wanted, self.source, self.company)
         groups, zone = {section.channels[c] for c in wanted}, self._zone_of(section.table)
@@ -157,7 +157,12 @@ class Log:
         return rows, unread
 
     def _readings(
-        self, section: Section, channel: Channel, rows: SortedRows, unread: UnreadCells, first: bool
+        self,
+        section: LogSection,
+        channel: Channel,
+        rows: SortedRows,
+        unread: UnreadCells,
+        first: bool,
     ) -> Readings:
         own = partial(rows.of, section.channels[channel])
         times = own("earlier")
@@ -179,7 +184,7 @@ class Log:
             refuse_mixed_series(section.table, channel, found)
         return found
 
-    def _zone_of(self, table: Table) -> str | None:
+    def _zone_of(self, table: FileTable) -> str | None:
         """The zone that the file declares, else the settings'. Letters such as MEZ are fixed."""
         if not (declared := table.grid.zone):
             return self.timezone
@@ -210,7 +215,7 @@ def _garbled_names(channels: list[Channel]) -> list[str]:
 
 
 def _instants(
-    section: Section, stamps: Stamps, zone: str | None
+    section: LogSection, stamps: Stamps, zone: str | None
 ) -> tuple[clock.Millis, clock.Millis]:
     """Each row's earlier and later instant, which differ only in the repeated autumn hour."""
     if (offset := _header_offset_ms(section)) is not None:
@@ -222,7 +227,7 @@ def _instants(
     return np.where(as_written, stamps.ms, earlier), np.where(as_written, stamps.ms, later)
 
 
-def _header_offset_ms(section: Section) -> int | None:
+def _header_offset_ms(section: LogSection) -> int | None:
     """As in `Time (UTC)` or `Date Time, GMT+02:00`."""
     for index in section.layout.time:
         text = section.table.headings[index].text.lower()
@@ -231,7 +236,7 @@ def _header_offset_ms(section: Section) -> int | None:
     return None
 
 
-def _in_utc(section: Section) -> bool:
+def _in_utc(section: LogSection) -> bool:
     """Whether the file itself fixes every instant, in its cells or in its header."""
     in_cells = section.stamps is not None and section.stamps.is_absolute
     return in_cells or _header_offset_ms(section) is not None

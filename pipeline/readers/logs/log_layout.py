@@ -7,7 +7,7 @@ from pipeline.readers.logs.quality_flags import Flag, pair_flags, quality_column
 from pipeline.readers.logs.time_columns import clock_blocks, time_columns
 from pipeline.readers.logs.timestamps import looks_like_clock, looks_like_date, looks_like_serial
 from pipeline.readers.tables.headings import heading
-from pipeline.readers.tables.table_finder import Dialect, Row, Table, looks_numeric
+from pipeline.readers.tables.table_finder import Dialect, FileTable, Row, looks_numeric
 from schemas.errors import UnreadableError, listing
 from schemas.log_settings import Source
 
@@ -42,7 +42,7 @@ LOG = Dialect(_data_column, _header_score, may_lack_header=True)
 
 
 @dataclass(frozen=True)
-class Layout:
+class LogLayout:
     time: tuple[int, ...]
     site: int | None
     tag: int | None
@@ -56,7 +56,7 @@ class Layout:
     """Wide: the unit column of each value column that has its own."""
 
 
-def find_layouts(table: Table, source: Source) -> list[Layout]:
+def find_layouts(table: FileTable, source: Source) -> list[LogLayout]:
     """One layout; or, in a wide table, one for each time column that has readings of its own."""
     columns = range(len(table.headings))
     time = tuple(table.find(name, "time_column") for name in source.time_column or ())
@@ -73,7 +73,7 @@ def find_layouts(table: Table, source: Source) -> list[Layout]:
     ]
 
 
-def _layout(table: Table, source: Source, time: tuple[int, ...]) -> Layout:
+def _layout(table: FileTable, source: Source, time: tuple[int, ...]) -> LogLayout:
     free = [i for i, each in enumerate(table.headings) if i not in time and each.text]
 
     def role(setting: str, words: frozenset[str]) -> int | None:
@@ -116,14 +116,14 @@ def _layout(table: Table, source: Source, time: tuple[int, ...]) -> Layout:
         tag, values = None, values if source.value_column else rest
         values = [i for i in values if len(table.cells(i).filled(1))]
     quality = pair_flags(table, values, flags, tag is not None)
-    return Layout(time, site, tag, unit, tuple(values), quality, own_units)
+    return LogLayout(time, site, tag, unit, tuple(values), quality, own_units)
 
 
 def _names_signal(cell: str) -> bool:
     return not looks_numeric(cell) and len(cell) > 1 and bool(log_words.signal_of(heading(cell)))
 
 
-def _vagueness(table: Table, index: int) -> int:
+def _vagueness(table: FileTable, index: int) -> int:
     """Ranks the columns that could hold the tags. InfluxDB's field does, unless it is `value`."""
     title = table.headings[index]
     if title.text == "_field":
@@ -133,7 +133,7 @@ def _vagueness(table: Table, index: int) -> int:
     return int(title.key in log_words.TAG_IF_NO_OTHER)
 
 
-def _own_units(table: Table, free: list[int]) -> dict[int, int]:
+def _own_units(table: FileTable, free: list[int]) -> dict[int, int]:
     """`Flow unit` is the flow's; one `Unit` of several is its left neighbour's."""
     words = {i: table.headings[i].words for i in free}
     units = [i for i in free if words[i] and words[i][-1] in log_words.UNIT]

@@ -8,9 +8,9 @@ import polars as pl
 from pipeline.readers.logs import log_words, quality_codes
 from pipeline.readers.logs.log_words import word_set
 from pipeline.readers.logs.quality_codes import BAD_WORDS, GOOD_WORDS, answer, code_of, word_verdict
-from pipeline.readers.tables.blocks import Column
+from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.headings import Heading
-from pipeline.readers.tables.table_finder import Table
+from pipeline.readers.tables.table_finder import FileTable
 from pipeline.readers.tables.zrxp import STATUS as WISKI_STATUS
 from schemas.errors import UnreadableError, listing
 from schemas.log_settings import Source
@@ -57,12 +57,12 @@ def _subject(title: Heading) -> set[str]:
     return set(title.words) - own
 
 
-def _owners(table: Table, flag: int, among: Sequence[int]) -> list[int]:
+def _owners(table: FileTable, flag: int, among: Sequence[int]) -> list[int]:
     subject = _subject(table.headings[flag])
     return [i for i in among if i != flag and subject and subject <= set(table.headings[i].words)]
 
 
-def distinct_codes(table: Table, flag: Flag) -> list[str]:
+def distinct_codes(table: FileTable, flag: Flag) -> list[str]:
     """What a column holds, with "" for an empty cell."""
     column, time = table.cells(flag.index), table.cells(flag.time)
     held = pl.concat(cells.unique() for cells in column).unique()
@@ -86,7 +86,7 @@ def _is_fault(cell: str) -> bool:
     return word_verdict(cell) is False
 
 
-def quality_columns(table: Table, free: list[int], time: int, source: Source) -> list[Flag]:
+def quality_columns(table: FileTable, free: list[int], time: int, source: Source) -> list[Flag]:
     """Found by their names, so that a file has them whatever codes it happens to hold."""
     if source.quality_column:
         none = source.quality_column.lower() == "none"
@@ -126,7 +126,7 @@ def quality_columns(table: Table, free: list[int], time: int, source: Source) ->
     return certain + [flag for flag in unsure if any(map(_is_fault, distinct_codes(table, flag)))]
 
 
-def _one_of_wonderwares(table: Table, named: list[int], source: Source) -> list[int]:
+def _one_of_wonderwares(table: FileTable, named: list[int], source: Source) -> list[int]:
     """It writes up to three. good_quality is meant for its own code; the OPC one needs none."""
     keys = {table.headings[i].key: i for i in named}
     if len(keys) > 1:
@@ -138,7 +138,7 @@ def _one_of_wonderwares(table: Table, named: list[int], source: Source) -> list[
 
 
 def pair_flags(
-    table: Table, values: list[int], flags: list[Flag], long: bool
+    table: FileTable, values: list[int], flags: list[Flag], long: bool
 ) -> dict[int, list[Flag]]:
     """A flag named after a column is that column's. Flags that stand together are the row's, and
     flags between the readings are their left neighbours'."""
@@ -152,7 +152,7 @@ def pair_flags(
     return paired
 
 
-def needs_company(table: Table, flag: Flag, source: Source) -> bool:
+def needs_company(table: FileTable, flag: Flag, source: Source) -> bool:
     """Whether other codes from the same source could change what this column's are taken for."""
     title = table.headings[flag.index]
     if source.good_quality is not None or not flag.is_certain or _asks(title) is not None:
@@ -162,8 +162,11 @@ def needs_company(table: Table, flag: Flag, source: Source) -> bool:
 
 
 def good_rows(
-    table: Table, flag: Flag, good_quality: tuple[str, ...] | None, company: Collection[str] = ()
-) -> tuple[Column, str | None]:
+    table: FileTable,
+    flag: Flag,
+    good_quality: tuple[str, ...] | None,
+    company: Collection[str] = (),
+) -> tuple[BlockColumn, str | None]:
     """True where the column calls a reading good, and a warning if that is only assumed.
 
     An empty flag objects to nothing. `company` is what the column holds in the same source's
@@ -209,7 +212,7 @@ def _answered(text: str, yes_is_good: bool) -> bool | None:
     return True if text.lower() == "none" and not yes_is_good else word_verdict(text)
 
 
-def _preferred(table: Table, title: Heading) -> tuple[quality_codes.Scheme, ...]:
+def _preferred(table: FileTable, title: Heading) -> tuple[quality_codes.Scheme, ...]:
     """The systems that the headers point to."""
     words, keys = {*title.words, title.key}, {each.key for each in table.headings}
     if title.text == WISKI_STATUS:
@@ -229,7 +232,7 @@ def _preferred(table: Table, title: Heading) -> tuple[quality_codes.Scheme, ...]
     return ()
 
 
-def _may_be_assumed(table: Table, title: Heading, every: Collection[str]) -> bool:
+def _may_be_assumed(table: FileTable, title: Heading, every: Collection[str]) -> bool:
     """A status that never changes tells nothing. A quality of 0 may be OPC's bad, so it is
     assumed good only under Wonderware's headers."""
     held = {code_of(text): text for text in every if text}

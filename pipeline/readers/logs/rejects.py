@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pipeline.readers.logs import clock
 from pipeline.readers.logs.cells import PLACEHOLDER_TEXT, Cells, is_blank
-from pipeline.readers.logs.channels import BAD, BLANK, STOPS, Block, Channel, Rows, Section
+from pipeline.readers.logs.channels import BAD, BLANK, STOPS, Channel, LogSection, RowBlock, Rows
 from pipeline.readers.logs.quality_codes import word_verdict
 from pipeline.readers.tables.headings import clean
 from pipeline.readers.tables.table_finder import OVERFLOW
@@ -23,7 +23,7 @@ _INFINITE = ("inf", "-inf", "infinity", "-infinity")
 class UnusableRows:
     """Counts a table's rows as its blocks go by."""
 
-    def __init__(self, section: Section, timezone: str | None) -> None:
+    def __init__(self, section: LogSection, timezone: str | None) -> None:
         self.section, self.used, self.refused = section, 0, 0
         """`refused` counts only the rows that have a reading."""
         self._causes = (
@@ -36,7 +36,7 @@ class UnusableRows:
         self._counts = Counter(dict.fromkeys(self._causes, 0))
         self._firsts: dict[str, int] = {}
 
-    def usable(self, block: Block, cells: Cells, instants: Rows) -> NDArray[np.bool_]:
+    def usable(self, block: RowBlock, cells: Cells, instants: Rows) -> NDArray[np.bool_]:
         """Which of the next block's rows can be used."""
         table, layout, valid = self.section.table, self.section.layout, block.stamps.valid
         overflow, skipped = block.of(table.blocks[OVERFLOW]).to_numpy(), instants == clock.NEVER
@@ -87,11 +87,11 @@ class UnusableRows:
 class UnreadCells:
     """Notes, for each channel, the first texts that stood in place of a number."""
 
-    def __init__(self, section: Section, groups: Collection[int]) -> None:
+    def __init__(self, section: LogSection, groups: Collection[int]) -> None:
         self.section, self._groups = section, [*groups, STOPS]
         self._first_rows: dict[tuple[int, int], dict[str, int]] = defaultdict(dict)
 
-    def add(self, block: Block, cells: Cells, usable: NDArray[np.bool_]) -> None:
+    def add(self, block: RowBlock, cells: Cells, usable: NDArray[np.bool_]) -> None:
         for column, (values, status) in cells.items():
             rows = np.flatnonzero((status == BAD) & np.isnan(values) & usable)
             if not len(rows) or not len(rows := rows[np.isin(block.groups[rows], self._groups)]):

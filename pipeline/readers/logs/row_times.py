@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pipeline.readers.logs.clock import Millis
-from pipeline.readers.tables.blocks import Column
+from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.scratch import Scratch
 from schemas.constants import MS_PER_DAY, MS_PER_HOUR
 
@@ -73,7 +73,7 @@ class Timeline:
         return Stamps(ms, valid, absolute, self.form, self.order)
 
 
-def filled_down(column: Column) -> Iterator[pl.Series]:
+def filled_down(column: BlockColumn) -> Iterator[pl.Series]:
     """Each empty cell takes the last filled one's content."""
     last = column.head(0)
     for cells in column:

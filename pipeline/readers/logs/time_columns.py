@@ -8,7 +8,7 @@ import polars as pl
 from pipeline.readers.logs import log_words
 from pipeline.readers.logs.timestamps import looks_like_clock, looks_like_date, looks_like_serial
 from pipeline.readers.tables.headings import clean
-from pipeline.readers.tables.table_finder import Table, looks_numeric
+from pipeline.readers.tables.table_finder import FileTable, looks_numeric
 from schemas.errors import UnreadableError, listing
 
 _MIDNIGHT = (" 00:00:00", " 00:00", "T00:00:00", " 0:00", " 12:00:00 AM", " 00:00:00.000")
@@ -19,7 +19,7 @@ def _is_date(cell: str) -> bool:
     return looks_like_date(cell) and not cell.startswith(("1899", "1900"))
 
 
-def clock_blocks(table: Table) -> list[list[int]]:
+def clock_blocks(table: FileTable) -> list[list[int]]:
     """The columns, split where a trend export gives each signal a time column of its own."""
     columns = list(range(len(table.headings)))
     named = {i for i in columns if log_words.names_time(table.headings[i])}
@@ -39,7 +39,7 @@ def clock_blocks(table: Table) -> list[list[int]]:
     return sorted(map(sorted, blocks))
 
 
-def time_columns(table: Table, columns: Sequence[int]) -> tuple[int, ...]:
+def time_columns(table: FileTable, columns: Sequence[int]) -> tuple[int, ...]:
     if calendar := _calendar_columns(table):
         return calendar
     named = [i for i in columns if log_words.names_time(table.headings[i])]
@@ -78,7 +78,7 @@ def time_columns(table: Table, columns: Sequence[int]) -> tuple[int, ...]:
     )
 
 
-def _calendar_columns(table: Table) -> tuple[int, ...]:
+def _calendar_columns(table: FileTable) -> tuple[int, ...]:
     """Year, month, day and hour, each in a column of its own, and minute and second if they are."""
     found = []
     for words in log_words.CALENDAR:
@@ -89,7 +89,7 @@ def _calendar_columns(table: Table) -> tuple[int, ...]:
     return tuple(found) if len(found) >= 4 else ()
 
 
-def _has_clock(table: Table, index: int) -> bool:
+def _has_clock(table: FileTable, index: int) -> bool:
     """Whether a date column carries times of day of its own."""
     column = table.cells(index)
     if column.dtype == pl.Date:

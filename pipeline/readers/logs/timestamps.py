@@ -13,7 +13,7 @@ from pipeline.readers.logs.dates import OpenDateOrder, read_dates
 from pipeline.readers.logs.offsets import SHARED, offsets_ms
 from pipeline.readers.logs.row_times import Stamps as Stamps
 from pipeline.readers.logs.row_times import Timeline, filled_down, with_clock
-from pipeline.readers.tables.blocks import Blocks, Column
+from pipeline.readers.tables.blocks import BlockColumn, Blocks
 from schemas.constants import MS_PER_DAY, MS_PER_HOUR
 from schemas.errors import UnreadableError
 
@@ -93,11 +93,13 @@ def read_stamps(
     timezone: str | None = None,
 ) -> Stamps:
     """The times of columns that are in memory, as `read_timeline` reads them."""
-    return read_timeline([Column.of([each]) for each in columns], order, place, timezone).whole()
+    return read_timeline(
+        [BlockColumn.of([each]) for each in columns], order, place, timezone
+    ).whole()
 
 
 def read_timeline(
-    columns: Sequence[Column],
+    columns: Sequence[BlockColumn],
     order: str | None,
     place: Callable[[int], str],
     timezone: str | None = None,
@@ -112,7 +114,9 @@ def read_timeline(
     if len(columns) == 3:  # AM or PM apart
         columns = [first, columns[1].as_text().map(lambda a, b: a + " " + b, columns[2].as_text())]
     if len(columns) == 2 and 2 * first.null_count() > len(first):
-        first = Column.of(filled_down(first), scratch)  # the date on each day's first row alone
+        first = BlockColumn.of(
+            filled_down(first), scratch
+        )  # the date on each day's first row alone
     blocks, form, proved = _read_column(first, order, place, len(columns) > 1, timezone)
     if len(columns) > 1:
         clocks = Timeline.of(_read_clock(columns[1], place, timezone), scratch, "")
@@ -132,7 +136,7 @@ def _joined(*columns: pl.Series) -> pl.Series:
 
 
 def _read_column(
-    column: Column,
+    column: BlockColumn,
     order: str | None,
     place: Callable[[int], str],
     has_clock: bool,
@@ -151,7 +155,7 @@ def _read_column(
     return _read_text(text, order, place, has_clock, timezone)
 
 
-def _read_iso(text: Column, first: str) -> Column | None:
+def _read_iso(text: BlockColumn, first: str) -> BlockColumn | None:
     """The clean case, on Polars' own parser, in milliseconds. None unless every cell is clean."""
     if len(first) not in _ISO_FORMATS or not re.match(r"\d{4}-\d\d-\d\d[ T]\d\d:", first):
         return None
@@ -167,11 +171,11 @@ def _read_iso(text: Column, first: str) -> Column | None:
                 return
             yield times.to_physical()
 
-    found = Column.of(blocks(), text.scratch)
+    found = BlockColumn.of(blocks(), text.scratch)
     return found if len(found.pieces) == len(text.pieces) else None
 
 
-def _read_numeric(text: Column) -> _Found:
+def _read_numeric(text: BlockColumn) -> _Found:
     # 1.747E+12 has lost its minutes.
     if not text.any(lambda cells: ~cells.str.contains(r"^\d[.,]\d{0,6}[eE]")):
         raise UnreadableError(
@@ -202,7 +206,7 @@ def _by_magnitude(text: pl.Series) -> Stamps:
 
 
 def _read_clock(
-    column: Column, place: Callable[[int], str], timezone: str | None
+    column: BlockColumn, place: Callable[[int], str], timezone: str | None
 ) -> Iterator[Stamps]:
     text = column.as_text().map(lambda cells: cells.str.strip_chars()).kept()
 
@@ -247,7 +251,7 @@ def _equals(value: str) -> Callable[[pl.Series], pl.Series]:
 
 
 def _read_text(
-    text: Column,
+    text: BlockColumn,
     order: str | None,
     place: Callable[[int], str],
     has_clock: bool,

@@ -11,7 +11,7 @@ from pipeline.readers.prices.price_units import PRICE_WORDS, PriceUnit, currenci
 from pipeline.readers.tables.grid import LINE
 from pipeline.readers.tables.headings import clean
 from pipeline.readers.tables.numbers import Expect, read_numbers
-from pipeline.readers.tables.table_finder import Table, looks_numeric
+from pipeline.readers.tables.table_finder import FileTable, looks_numeric
 from schemas.currency import currency_code
 from schemas.errors import UnreadableError, listing
 
@@ -32,13 +32,13 @@ class PriceColumn:
     currency: str | None
 
 
-def titles(table: Table) -> list[str]:
+def titles(table: FileTable) -> list[str]:
     """The cells above a table's first row, its header among them."""
     above = table.grid.cells.filter(pl.col(LINE) < table.body[LINE][0]).drop(LINE).tail(20)
     return [clean(cell) for row in above.iter_rows() for cell in row if cell]
 
 
-def main_auction(table: Table, warnings: list[str]) -> Table:
+def main_auction(table: FileTable, warnings: list[str]) -> FileTable:
     """The rows of the first auction, where ENTSO-E lists several under `Sequence`."""
     for index, each in enumerate(table.headings):
         if each.key != "sequence":
@@ -54,7 +54,7 @@ def main_auction(table: Table, warnings: list[str]) -> Table:
     return table
 
 
-def read_prices(table: Table, currency: str, warnings: list[str]) -> PriceColumn:
+def read_prices(table: FileTable, currency: str, warnings: list[str]) -> PriceColumn:
     """The table's one column of prices. `currency` is that of prices that name none."""
     index, unit = _column(table)
     named = _currency(table, index, unit)
@@ -81,13 +81,13 @@ def read_prices(table: Table, currency: str, warnings: list[str]) -> PriceColumn
     return PriceColumn(index, numbers.to_numpy() * unit.to_per_mwh, named)
 
 
-def _has_numbers(table: Table, index: int) -> bool:
+def _has_numbers(table: FileTable, index: int) -> bool:
     cells = table.column(index).cast(pl.String)
     with_digits = cells.filter(cells.str.contains(r"\d")).head(9)
     return any(looks_numeric(re.sub(_SIGN, "", clean(cell)).strip()) for cell in with_digits)
 
 
-def _own_unit(table: Table, index: int) -> PriceUnit | None:
+def _own_unit(table: FileTable, index: int) -> PriceUnit | None:
     """From the column's heading, or from a row of units under it."""
     name = table.headings[index].text
     under = [cell for cell in table.sample(index)[:2] if not re.search(r"\d", cell)]
@@ -95,7 +95,7 @@ def _own_unit(table: Table, index: int) -> PriceUnit | None:
     return price_unit(" ".join([name, *given, *under]))
 
 
-def _column(table: Table) -> tuple[int, PriceUnit]:
+def _column(table: FileTable) -> tuple[int, PriceUnit]:
     numeric = [i for i in range(len(table.headings)) if _has_numbers(table, i)]
     units = {i: unit for i in numeric if (unit := _own_unit(table, i))}
     found = list(units) or [i for i in numeric if PRICE_WORDS & set(table.headings[i].words)]
@@ -113,13 +113,13 @@ def _column(table: Table) -> tuple[int, PriceUnit]:
     return found[0], units.get(found[0]) or _unit_elsewhere(table, found[0])
 
 
-def _distinct(table: Table, words: set[str]) -> list[str]:
+def _distinct(table: FileTable, words: set[str]) -> list[str]:
     """What the columns that are headed by one of these words hold."""
     columns = [table.column(i) for i, each in enumerate(table.headings) if each.key in words]
     return sorted({clean(cell) for column in columns for cell in column.unique()} - {""})
 
 
-def _unit_elsewhere(table: Table, index: int) -> PriceUnit:
+def _unit_elsewhere(table: FileTable, index: int) -> PriceUnit:
     """From a column of units, or else from a title."""
     name = table.headings[index].text
     units = {price_unit(f"price {cell}") for cell in _distinct(table, _UNIT_WORDS)}
@@ -132,7 +132,7 @@ def _unit_elsewhere(table: Table, index: int) -> PriceUnit:
     )
 
 
-def _currency(table: Table, index: int, unit: PriceUnit) -> str | None:
+def _currency(table: FileTable, index: int, unit: PriceUnit) -> str | None:
     signs = table.column(index).cast(pl.String).str.extract(f"({_SIGN})").drop_nulls().unique()
     in_rows = [cell for cell in _distinct(table, _CURRENCY_WORDS) if not re.match(_NO_PRICE, cell)]
     named = [*filter(None, [unit.currency]), *in_rows, *sorted(signs)]

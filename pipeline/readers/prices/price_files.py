@@ -17,7 +17,7 @@ from pipeline.readers.prices.price_intervals import read_intervals, split_range
 from pipeline.readers.prices.price_units import PRICE_WORDS, currencies_agree, price_unit
 from pipeline.readers.tables.containers import load
 from pipeline.readers.tables.headings import heading
-from pipeline.readers.tables.table_finder import Dialect, Row, Table, read_tables
+from pipeline.readers.tables.table_finder import Dialect, FileTable, Row, read_tables
 from schemas.currency import currency_code
 from schemas.errors import UnreadableError, UsageError, listing
 from schemas.log_settings import FileForm
@@ -173,7 +173,7 @@ def _price_table(data: bytes, settings: Settings, currency: str) -> PriceTable:
     )
 
 
-def _head(table: Table) -> Sequence[tuple[object, ...]]:
+def _head(table: FileTable) -> Sequence[tuple[object, ...]]:
     columns = (table.column(index).head(20) for index in range(len(table.headings)))
     return list(zip(*columns, strict=True))
 

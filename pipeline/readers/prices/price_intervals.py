@@ -14,7 +14,7 @@ from pipeline.readers.logs.offsets import offset_ms
 from pipeline.readers.logs.time_columns import time_columns
 from pipeline.readers.logs.timestamps import Stamps, looks_like_clock, looks_like_date, read_stamps
 from pipeline.readers.prices.price_column import PriceColumn, titles
-from pipeline.readers.tables.table_finder import Table
+from pipeline.readers.tables.table_finder import FileTable
 from schemas.constants import MS_PER_DAY, MS_PER_HOUR
 from schemas.errors import UnreadableError
 from schemas.zones import zone_name
@@ -39,7 +39,7 @@ _ABOUT = 1.15
 
 
 @dataclass(frozen=True)
-class Intervals:
+class PriceIntervals:
     start_ms: Millis
     end_ms: Millis
     rows: NDArray[np.int64]
@@ -63,8 +63,8 @@ def split_range(cell: str) -> str:
 
 
 def read_intervals(
-    table: Table, prices: PriceColumn, timezone: str | None, warnings: list[str]
-) -> Intervals:
+    table: FileTable, prices: PriceColumn, timezone: str | None, warnings: list[str]
+) -> PriceIntervals:
     """Times with no offset, under a heading that names no clock, are on that of `timezone`."""
     table, range_ends = _without_ranges(table, prices.index)
     others = [i for i in range(len(table.headings)) if i != prices.index]
@@ -94,14 +94,14 @@ def read_intervals(
         start, end = times - _lengths(-times[::-1], warnings)[::-1], times
     else:
         start, end = times, times + _lengths(times, warnings)
-    return Intervals(start, end, rows, bool(stated) or bool(stamps.absolute[rows].all()))
+    return PriceIntervals(start, end, rows, bool(stated) or bool(stamps.absolute[rows].all()))
 
 
 def _to_minutes(ms: Millis) -> Millis:
     return (ms + MS_PER_MINUTE // 2) // MS_PER_MINUTE * MS_PER_MINUTE
 
 
-def _without_ranges(table: Table, price: int) -> tuple[Table, dict[int, pl.Series]]:
+def _without_ranges(table: FileTable, price: int) -> tuple[FileTable, dict[int, pl.Series]]:
     """The table with the start of each range of times in its place, and their ends by column."""
     ends, body = {}, table.body
     for index in range(len(table.headings)):
@@ -120,7 +120,7 @@ def _without_ranges(table: Table, price: int) -> tuple[Table, dict[int, pl.Serie
     return table.with_body(body), ends
 
 
-def _stated_zone(table: Table, columns: tuple[int, ...]) -> str | None:
+def _stated_zone(table: FileTable, columns: tuple[int, ...]) -> str | None:
     text = " ".join([*(table.headings[i].text for i in columns), table.grid.zone or ""])
     for name in re.findall(r"[A-Z][a-z]+/[A-Z][\w/]+", text):
         try:
@@ -151,7 +151,7 @@ def _market_clock(text: str) -> str | None:
 
 
 def _labels(
-    table: Table,
+    table: FileTable,
     columns: tuple[int, ...],
     others: list[int],
     range_ends: dict[int, pl.Series],
@@ -218,7 +218,7 @@ def _counted(days: Stamps, cells: pl.Series) -> _Labels | None:
 
 
 def _check_read(
-    table: Table, unread: NDArray[np.bool_], has_price: NDArray[np.bool_], warnings: list[str]
+    table: FileTable, unread: NDArray[np.bool_], has_price: NDArray[np.bool_], warnings: list[str]
 ) -> None:
     if not unread.any():
         return
@@ -246,7 +246,7 @@ def _instants(stamps: Stamps, zone: str | None, are_ends: bool = False) -> tuple
 
 
 def _stated_ends(
-    table: Table,
+    table: FileTable,
     ends: Stamps,
     starts: Stamps,
     rows: NDArray[np.int64],

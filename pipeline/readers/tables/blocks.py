@@ -35,7 +35,7 @@ def _sliced(piece: Piece, first: int, stop: int) -> pl.Series:
 
 
 @dataclass(frozen=True)
-class Column:
+class BlockColumn:
     """Iterating gives its cells, block by block. Only a column of no rows has an empty block."""
 
     pieces: Sequence[Piece]
@@ -43,7 +43,7 @@ class Column:
     scratch: Scratch
 
     @classmethod
-    def of(cls, blocks: Iterable[pl.Series], scratch: Scratch | None = None) -> "Column":
+    def of(cls, blocks: Iterable[pl.Series], scratch: Scratch | None = None) -> "BlockColumn":
         scratch = scratch or Scratch(held_bytes=float("inf"))
         kept = [(scratch.keep(cells, _size_bytes(cells)), len(cells)) for cells in blocks]
         return cls([piece for piece, _ in kept], [height for _, height in kept], scratch)
@@ -63,16 +63,16 @@ class Column:
     def dtype(self) -> pl.DataType:
         return self.pieces[0]().dtype
 
-    def map(self, function: Callable[..., pl.Series], *others: "Column") -> "Column":
+    def map(self, function: Callable[..., pl.Series], *others: "BlockColumn") -> "BlockColumn":
         """What a function makes of each row of this and other columns, whenever it is looked at."""
         rows = zip(self.pieces, *(other.pieces for other in others), strict=True)
         return replace(self, pieces=[partial(_applied, function, *each) for each in rows])
 
-    def kept(self) -> "Column":
+    def kept(self) -> "BlockColumn":
         """The same cells, worked out once."""
-        return Column.of(self, self.scratch)
+        return BlockColumn.of(self, self.scratch)
 
-    def as_text(self) -> "Column":
+    def as_text(self) -> "BlockColumn":
         return self if self.dtype == pl.String else self.map(lambda cells: cells.cast(pl.String))
 
     def whole(self) -> pl.Series:
@@ -92,7 +92,7 @@ class Column:
     def cell(self, row: int) -> Any:
         return self.rows(row, row + 1).whole()[0]
 
-    def rows(self, first: int, stop: int) -> "Column":
+    def rows(self, first: int, stop: int) -> "BlockColumn":
         pieces: list[Piece] = []
         heights = []
         for piece, start, height in zip(self.pieces, self.starts, self.heights, strict=True):
@@ -101,7 +101,7 @@ class Column:
                 pieces.append(piece if high - low == height else partial(_sliced, piece, low, high))
                 heights.append(high - low)
         empty = [partial(_sliced, self.pieces[0], 0, 0)]
-        return Column(pieces or empty, heights or [0], self.scratch)
+        return BlockColumn(pieces or empty, heights or [0], self.scratch)
 
     def head(self, count: int) -> pl.Series:
         return self.rows(0, count).whole()
@@ -139,7 +139,7 @@ class Column:
 class Blocks:
     """Named columns that are cut at the same rows. Iterating gives a frame for each block."""
 
-    columns: dict[str, Column]
+    columns: dict[str, BlockColumn]
 
     @classmethod
     def of(cls, frames: Iterable[pl.DataFrame], scratch: Scratch | None = None) -> "Blocks":
@@ -155,7 +155,7 @@ class Blocks:
             heights.append(frame.height)
             for cells in frame.get_columns():
                 pieces.setdefault(cells.name, []).append(scratch.keep(cells, _size_bytes(cells)))
-        return cls({name: Column(own, heights, scratch) for name, own in pieces.items()})
+        return cls({name: BlockColumn(own, heights, scratch) for name, own in pieces.items()})
 
     @classmethod
     def joined(cls, parts: Sequence["Blocks"]) -> "Blocks":
@@ -178,11 +178,11 @@ class Blocks:
         for block in zip(*self.columns.values(), strict=True):
             yield pl.DataFrame(dict(zip(self.columns, block, strict=True)))
 
-    def __getitem__(self, name: str) -> Column:
+    def __getitem__(self, name: str) -> BlockColumn:
         return self.columns[name]
 
     @property
-    def _any(self) -> Column:
+    def _any(self) -> BlockColumn:
         return next(iter(self.columns.values()))
 
     @property
@@ -206,7 +206,7 @@ class Blocks:
         stop = self.height if stop is None else stop
         return Blocks({name: column.rows(first, stop) for name, column in self.columns.items()})
 
-    def with_column(self, name: str, column: Column) -> "Blocks":
+    def with_column(self, name: str, column: BlockColumn) -> "Blocks":
         return Blocks(self.columns | {name: column})
 
     def without(self, *names: str) -> "Blocks":

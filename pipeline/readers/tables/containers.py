@@ -46,7 +46,7 @@ _DAMAGE = (
 
 
 @dataclass(frozen=True)
-class Part:
+class FilePart:
     name: str
     """Its path inside an archive; empty for the file itself."""
     kind: Literal["text", "workbook", "parquet"]
@@ -104,7 +104,7 @@ class _Allowance:
             return content.scratch.keep_stream(stream, self.used - before)
 
 
-def parts(data: bytes | Content, limits: Limits) -> Iterator[Part]:
+def parts(data: bytes | Content, limits: Limits) -> Iterator[FilePart]:
     content = Content.of(data)
     try:
         yield from _parts("", content, _Allowance(content.size, limits), 0)
@@ -114,7 +114,7 @@ def parts(data: bytes | Content, limits: Limits) -> Iterator[Part]:
         ) from None
 
 
-def _parts(name: str, content: Content, allowance: _Allowance, depth: int) -> Iterator[Part]:
+def _parts(name: str, content: Content, allowance: _Allowance, depth: int) -> Iterator[FilePart]:
     if not (head := content.read(0, tarfile.BLOCKSIZE)):
         raise UnreadableError(f"{name or 'it'} is empty. Export it again")
     if depth > _MAX_NESTING:
@@ -126,19 +126,21 @@ def _parts(name: str, content: Content, allowance: _Allowance, depth: int) -> It
     elif head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         yield from _zip_parts(name, content, allowance, depth)
     elif head.startswith(b"\xd0\xcf\x11\xe0"):
-        yield Part(name, "workbook", content)
+        yield FilePart(name, "workbook", content)
     elif head.startswith(b"PAR1"):
-        yield Part(name, "parquet", content)
+        yield FilePart(name, "parquet", content)
     else:
         for magic, what in _OTHER_FORMATS.items():
             if head.startswith(magic):
                 raise UnreadableError(
                     f"{name or 'it'} is {what}. Export CSV, xlsx or Parquet, or list it in `ignore`"
                 )
-        yield Part(name, "text", content)
+        yield FilePart(name, "text", content)
 
 
-def _zip_parts(name: str, content: Content, allowance: _Allowance, depth: int) -> Iterator[Part]:
+def _zip_parts(
+    name: str, content: Content, allowance: _Allowance, depth: int
+) -> Iterator[FilePart]:
     with zipfile.ZipFile(content.open()) as archive:
         members = sorted(archive.infolist(), key=lambda member: member.filename)
         if len(members) > allowance.limits.max_members:
@@ -148,7 +150,7 @@ def _zip_parts(name: str, content: Content, allowance: _Allowance, depth: int) -
         # zipfile stops at a member's declared size, so the declared sizes can be trusted.
         allowance.spend(sum(member.file_size for member in members))
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-            yield Part(name, "workbook", content)
+            yield FilePart(name, "workbook", content)
             return
         for member in members:
             inner = member.filename.replace("\\", "/").removeprefix("./")
@@ -158,7 +160,9 @@ def _zip_parts(name: str, content: Content, allowance: _Allowance, depth: int) -
                 yield from _parts(f"{name}/{inner}".lstrip("/"), own, allowance, depth + 1)
 
 
-def _tar_parts(name: str, content: Content, allowance: _Allowance, depth: int) -> Iterator[Part]:
+def _tar_parts(
+    name: str, content: Content, allowance: _Allowance, depth: int
+) -> Iterator[FilePart]:
     """Its plain files. Nothing is written under their names, and links are not followed."""
     with tarfile.open(fileobj=content.open(), mode="r:") as archive:
         members = []

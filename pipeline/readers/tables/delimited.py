@@ -13,7 +13,7 @@ from pipeline.readers.tables.blocks import Blocks
 from pipeline.readers.tables.grid import LINE, SAMPLE_ROWS, Grid, cells_from_rows, check_shape
 from pipeline.readers.tables.influx import is_annotated, less_annotations
 from pipeline.readers.tables.scratch import Content
-from pipeline.readers.tables.text_encodings import Text
+from pipeline.readers.tables.text_encodings import DecodedText
 from schemas.errors import UnreadableError
 from schemas.log_settings import FileForm, Limits
 
@@ -30,10 +30,12 @@ class _StrayQuote(Exception):
 
 def read_delimited(raw: bytes, form: FileForm, limits: Limits) -> Grid:
     """The cells of a file that is known to be delimited text, in any encoding."""
-    return split_fields(Text(Content.of(raw), form.encoding), form, limits)
+    return split_fields(DecodedText(Content.of(raw), form.encoding), form, limits)
 
 
-def split_fields(text: Text, form: FileForm, limits: Limits, columns: Sequence[str] = ()) -> Grid:
+def split_fields(
+    text: DecodedText, form: FileForm, limits: Limits, columns: Sequence[str] = ()
+) -> Grid:
     """The cells of delimited text. `columns` stands in for a missing header."""
     annotated, scratch = is_annotated(text.head), text.content.scratch
     head = less_annotations(text.head) if annotated else text.head

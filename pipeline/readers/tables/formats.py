@@ -3,15 +3,15 @@
 from collections.abc import Iterable, Sequence
 
 from pipeline.readers.tables import influx, json_records, markup, zrxp
-from pipeline.readers.tables.containers import Part
+from pipeline.readers.tables.containers import FilePart
 from pipeline.readers.tables.delimited import split_fields
 from pipeline.readers.tables.grid import Grid
-from pipeline.readers.tables.text_encodings import Text
+from pipeline.readers.tables.text_encodings import DecodedText
 from schemas.log_settings import FileForm, Limits
 
 
 def read_grids(
-    part: Part, form: FileForm, limits: Limits, columns: Sequence[str]
+    part: FilePart, form: FileForm, limits: Limits, columns: Sequence[str]
 ) -> Iterable[Grid]:
     """The part's cells: one grid, or one for each of its sheets or blocks."""
     if part.kind == "parquet":
@@ -22,7 +22,7 @@ def read_grids(
         from pipeline.readers.tables.workbook import read_workbook
 
         return read_workbook(part.data, form, limits)
-    text = Text(part.content, form.encoding)
+    text = DecodedText(part.content, form.encoding)
     if json_records.is_json(text.head):
         return [json_records.read_json(text.whole(), limits)]
     if markup.is_markup(text.head):

@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from pipeline.readers.tables.blocks import Column
+from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.headings import clean
-from pipeline.readers.tables.table_finder import Table, looks_numeric
+from pipeline.readers.tables.table_finder import FileTable, looks_numeric
 from schemas.errors import UnreadableError
 from schemas.units import UNITS, Unit, parse_beside_number
 
@@ -43,14 +43,14 @@ class Expect:
 
 
 @dataclass(frozen=True)
-class _Column:
-    text: Column
+class _NumberColumn:
+    text: BlockColumn
     marks: frozenset[str]
     """The decimal marks that its cells prove."""
     has_open_cells: bool = False
     """Like 1,234, which either mark would explain."""
-    values: Column | None = None
-    beside: Column | None = None
+    values: BlockColumn | None = None
+    beside: BlockColumn | None = None
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Quantities:
 
 
 def read_quantities(
-    table: Table, wanted: Mapping[int, Expect], decimal: str | None
+    table: FileTable, wanted: Mapping[int, Expect], decimal: str | None
 ) -> dict[int, Iterable[Quantities]]:
     """Each wanted column as numbers, block by block, still in the units typed beside them."""
     columns = {i: _examine(table.cells(i)) for i in wanted}
@@ -99,7 +99,7 @@ def read_quantities(
 
 
 def read_numbers(
-    table: Table, wanted: Mapping[int, Expect], decimal: str | None
+    table: FileTable, wanted: Mapping[int, Expect], decimal: str | None
 ) -> dict[int, pl.Series]:
     """Each wanted column as floats in its expected unit, null where a cell is no finite number."""
     return {
@@ -132,7 +132,7 @@ def _is_open(text: pl.Series) -> pl.Series:
     return text.str.contains(_OPEN)
 
 
-def _plain_numbers(text: Column) -> Column | None:
+def _plain_numbers(text: BlockColumn) -> BlockColumn | None:
     """None unless every cell is a number as a program writes it."""
 
     def blocks() -> Iterable[pl.Series]:
@@ -142,17 +142,17 @@ def _plain_numbers(text: Column) -> Column | None:
                 return
             yield values
 
-    found = Column.of(blocks(), text.scratch)
+    found = BlockColumn.of(blocks(), text.scratch)
     return found if len(found.pieces) == len(text.pieces) else None
 
 
-def _examine(column: Column) -> _Column:
+def _examine(column: BlockColumn) -> _NumberColumn:
     if column.dtype.is_numeric():
-        return _Column(column, frozenset(), values=column.map(lambda c: c.cast(pl.Float64)))
+        return _NumberColumn(column, frozenset(), values=column.map(lambda c: c.cast(pl.Float64)))
     text, beside = column.as_text(), None
     values = _plain_numbers(text)
     if values is not None and any(c and "." in c and not re.match(_OPEN, c) for c in text.head(20)):
-        return _Column(text, frozenset("."), values=values)
+        return _NumberColumn(text, frozenset("."), values=values)
     text = text.map(lambda cells: cells.str.normalize("NFKC").str.strip_chars(" \t\n\"'="))
     if values is None:
         text, beside = _less_units(text.kept())
@@ -165,10 +165,10 @@ def _examine(column: Column) -> _Column:
         has_open_cells = has_open_cells or _is_open(cells).any()
     # One mistyped cell does not unsettle a column.
     marks = frozenset(mark for mark in proofs if proofs[mark] > 0.05 * proofs[_OTHER[mark]])
-    return _Column(text, marks, has_open_cells, beside=beside)
+    return _NumberColumn(text, marks, has_open_cells, beside=beside)
 
 
-def _less_units(text: Column) -> tuple[Column, Column | None]:
+def _less_units(text: BlockColumn) -> tuple[BlockColumn, BlockColumn | None]:
     """The cells less any unit or prefix after their number, and those units."""
     if not text.any(lambda cells: cells.str.contains(r"[0-9]\s*[^0-9\s.,()+-]")):
         return text, None
@@ -209,7 +209,7 @@ def _convert(text: pl.Series, mark: str) -> pl.Series:
 
 
 def _mark_of(
-    index: int, table: Table, columns: Mapping[int, _Column], wanted: Mapping[int, Expect]
+    index: int, table: FileTable, columns: Mapping[int, _NumberColumn], wanted: Mapping[int, Expect]
 ) -> str:
     column = columns[index]
     if not column.has_open_cells:
@@ -239,7 +239,7 @@ def _mark_of(
     )
 
 
-def _possible_marks(column: _Column, expect: Expect) -> frozenset[str]:
+def _possible_marks(column: _NumberColumn, expect: Expect) -> frozenset[str]:
     """The marks under which the median of the open cells is physically possible."""
     if not column.has_open_cells:
         return frozenset(_FORMS)

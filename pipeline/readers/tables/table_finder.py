@@ -8,7 +8,7 @@ from itertools import accumulate, pairwise, zip_longest
 import numpy as np
 import polars as pl
 
-from pipeline.readers.tables.blocks import Blocks, Column
+from pipeline.readers.tables.blocks import BlockColumn, Blocks
 from pipeline.readers.tables.containers import parts
 from pipeline.readers.tables.formats import read_grids
 from pipeline.readers.tables.grid import LINE, SAMPLE_ROWS, Grid
@@ -40,7 +40,7 @@ class Dialect:
 
 
 @dataclass(frozen=True)
-class Table:
+class FileTable:
     part: str
     grid: Grid
     header_line: int
@@ -54,10 +54,10 @@ class Table:
         """All its blocks at once."""
         return self.blocks.whole
 
-    def with_body(self, body: pl.DataFrame) -> "Table":
+    def with_body(self, body: pl.DataFrame) -> "FileTable":
         return replace(self, blocks=Blocks.of([body]))
 
-    def cells(self, index: int) -> Column:
+    def cells(self, index: int) -> BlockColumn:
         """A column, block by block."""
         return self.blocks[f"c{index}"]
 
@@ -109,7 +109,7 @@ class Table:
 class NoHeader(UnreadableError):
     """The file has rows of data, and nothing that names their columns."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: FileTable) -> None:
         super().__init__(f"{table.place(0)} ('{table.row_text(0)}') has no header above it")
         self.width = len(table.headings)
 
@@ -120,14 +120,14 @@ def read_tables(
     limits: Limits,
     dialect: Dialect,
     columns: Sequence[str] = (),
-) -> list[Table]:
+) -> list[FileTable]:
     """Every table in a file. Sheets and members without one, such as notes, are passed over.
 
     `columns` names those of a table that has no header. With none, a file that holds only such
     tables raises `NoHeader`, if the dialect may lack one.
     """
-    found: list[Table] = []
-    bare: list[Table] = []
+    found: list[FileTable] = []
+    bare: list[FileTable] = []
     for part in parts(data, limits):
         for grid in read_grids(part, form, limits, columns):
             if grid.names is not None:
@@ -143,21 +143,21 @@ def read_tables(
     return found
 
 
-def _named(part: str, grid: Grid, cells: Blocks, names: Sequence[str]) -> Table:
+def _named(part: str, grid: Grid, cells: Blocks, names: Sequence[str]) -> FileTable:
     named = zip_longest(names, grid.units, fillvalue="")
     headings = tuple(heading(clean(name), clean(unit)) for name, unit in named)
     body = _with_overflow(grid, cells, len(names), 0)
-    return Table(part, grid, 0, headings, body)
+    return FileTable(part, grid, 0, headings, body)
 
 
-def _has_own_header(table: Table, dialect: Dialect) -> bool:
+def _has_own_header(table: FileTable, dialect: Dialect) -> bool:
     """Whether the line taken for its header is one, and not a title above bare readings."""
     filled = sum(bool(table.sample(i)) for i in range(table.blocks.width - 2))
     is_known = any(dialect.header_score(each.text) > 0 for each in table.headings)
     return is_known and len(table.headings) >= filled
 
 
-def _headless(part: str, grid: Grid, dialect: Dialect, columns: Sequence[str]) -> Table | None:
+def _headless(part: str, grid: Grid, dialect: Dialect, columns: Sequence[str]) -> FileTable | None:
     """The rows from the first that holds data, under the given names or under none."""
     rows = enumerate(_sample(grid.blocks))
     first = next((i for i, row in rows if dialect.data_column(row) is not None), None)
@@ -184,7 +184,7 @@ def _sample(cells: Blocks) -> Iterator[list[str]]:
         yield [clean(cell) for cell in row]
 
 
-def _tables(part: str, grid: Grid, form: FileForm, dialect: Dialect) -> list[Table]:
+def _tables(part: str, grid: Grid, form: FileForm, dialect: Dialect) -> list[FileTable]:
     """One table, or several where exports with different headers were pasted together."""
     first = _table(part, grid, grid.blocks, form.header_row, dialect)
     if first is None:
@@ -208,7 +208,7 @@ def _all_start_with_digits(column: pl.Series) -> bool:
     return not column.null_count() and str(column.min()) >= "0" and str(column.max()) < ":"
 
 
-def _pasted_headers(table: Table, key: int | None, dialect: Dialect) -> list[int]:
+def _pasted_headers(table: FileTable, key: int | None, dialect: Dialect) -> list[int]:
     if key is not None and all(map(_all_start_with_digits, table.cells(key))):
         return []
     name = next((each.text for each in table.headings if each.text), "")
@@ -242,7 +242,7 @@ def _is_unit_row(row: Row, dialect: Dialect) -> bool:
 
 def _table(
     part: str, grid: Grid, cells: Blocks, header_line: int | None, dialect: Dialect
-) -> tuple[Table, int | None] | None:
+) -> tuple[FileTable, int | None] | None:
     rows: list[list[str]] = []
     lines, key = cells[LINE].head(SAMPLE_ROWS).to_list(), None
     fixed = lines.index(header_line) if header_line in lines else None
@@ -270,7 +270,7 @@ def _table(
     names = _with_groups(names[:width], rows[at - 1] if at else None)
     headings = tuple(heading(name, unit) for name, unit in zip(names, units, strict=False))
     body = _with_overflow(grid, cells.rows((unit_row or at) + 1), width, lines[at])
-    return Table(part, grid, lines[at], headings, body), key
+    return FileTable(part, grid, lines[at], headings, body), key
 
 
 def _with_groups(names: list[str], above: Row | None) -> list[str]:

@@ -29,7 +29,7 @@ def decode_text(data: bytes, encoding: str | None = None) -> tuple[str, str]:
     return data.decode(name, errors="replace").replace("\ufeff", ""), name
 
 
-class Text:
+class DecodedText:
     """A file as UTF-8 with plain line feeds. Iterating gives it in blocks of whole lines."""
 
     def __init__(self, content: Content, encoding: str | None) -> None:

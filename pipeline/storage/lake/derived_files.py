@@ -54,7 +54,7 @@ def is_intact(path: Path | str, stamp: Stamp | None, thorough: bool = False) -> 
         return False
 
 
-class Derived(NamedTuple):
+class DerivedFile(NamedTuple):
     key: str
     """Of what the file was made from."""
     stamp: Stamp
@@ -63,14 +63,14 @@ class Derived(NamedTuple):
 class SiteFiles:
     """One site's files during a run: `in_use` ends up with those that are kept or written."""
 
-    def __init__(self, lake: Lake, known: Mapping[str, Derived]) -> None:
+    def __init__(self, lake: Lake, known: Mapping[str, DerivedFile]) -> None:
         self.lake, self.known = lake, dict(known)
         self.touched: list[str] = []
         """The files kept or written, in that order."""
         self.damaged: list[str] = []
 
     @property
-    def in_use(self) -> dict[str, Derived]:
+    def in_use(self) -> dict[str, DerivedFile]:
         return {name: self.known[name] for name in self.touched}
 
     def key(self, name: str) -> str:
@@ -112,13 +112,13 @@ class SiteFiles:
 
     def relabel(self, name: str, key: str) -> None:
         """Keeps a file that was just found whole, as one that `key` would give too."""
-        self.known[name] = Derived(key, self.known[name].stamp)
+        self.known[name] = DerivedFile(key, self.known[name].stamp)
         self.touched.append(name)
 
     def write_bytes(self, name: str, key: str, data: bytes | memoryview) -> None:
         path = self.lake.root / name
         self.lake.write(path, data)
-        self.known[name] = Derived(key, (len(data), path.stat().st_mtime_ns, zlib.crc32(data)))
+        self.known[name] = DerivedFile(key, (len(data), path.stat().st_mtime_ns, zlib.crc32(data)))
         self.touched.append(name)
 
     def write(self, name: str, key: str, frame: pa.Table) -> None:

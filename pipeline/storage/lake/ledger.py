@@ -7,9 +7,9 @@ from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
-from pipeline.storage.lake.derived_files import Derived, Stamp, digest
+from pipeline.storage.lake.derived_files import DerivedFile, Stamp, digest
 from pipeline.storage.lake.folders import Lake
-from pipeline.storage.lake.outcomes import Outcome
+from pipeline.storage.lake.outcomes import ReadOutcome
 
 _PREFIX = b'{"crc32": "%08x", "ledger": '
 _PREFIX_LENGTH = len(_PREFIX % 0)
@@ -35,7 +35,7 @@ class SiteRecord:
     reason: str | None = None
     warnings: list[str] = field(default_factory=list)
     last_reading_ms: int | None = None
-    files: dict[str, Derived] = field(default_factory=dict)
+    files: dict[str, DerivedFile] = field(default_factory=dict)
     early_days: tuple[int, str] | None = None
     """A date in days from 1970, and a digest of its daily and monthly rows before that date."""
 
@@ -45,7 +45,7 @@ class Ledger:
     code: str = field(default_factory=code_key)
     seen: dict[str, FileState] = field(default_factory=dict)
     """Each file in the drop folder, as it was when it was last hashed."""
-    outcomes: dict[int, Outcome] = field(default_factory=dict)
+    outcomes: dict[int, ReadOutcome] = field(default_factory=dict)
     sites: dict[str, SiteRecord] = field(default_factory=dict)
     warehouse: Stamp | None = None
     published: dict[str, str] = field(default_factory=dict)

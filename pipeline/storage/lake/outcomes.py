@@ -30,7 +30,7 @@ class Feed:
 
 
 @dataclass
-class Outcome:
+class ReadOutcome:
     """What came of reading a drop."""
 
     read_key: str

@@ -13,7 +13,7 @@ import pytest
 
 import pipeline
 from pipeline.economics.tariff_text import prices_in_words
-from pipeline.outputs.published_run import Published
+from pipeline.outputs.published_run import PublishedRun
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.warehouse.connection import reading
 from schemas.constants import HOURS_PER_YEAR
@@ -181,7 +181,7 @@ def test_years_of_nights_and_new_prices_equal_a_rebuild(workspace):
     prices = market(workspace.root / "p.csv", 640 * 24, seed=1, start=start).repeat(4)
     assert workspace.run().record.months_computed == 1
     with reading(Lake.of(workspace.root)) as connection:
-        published = Published(workspace.root, connection)
+        published = PublishedRun(workspace.root, connection)
         _, trace = published.trace(published.option("a", "m06"))
     steps = (trace["time_utc"].dt.epoch("ms") - int(start.timestamp()) * 1000) // 900_000
     assert workspace.sql(M06.replace("rankings", "monthly_energy"))["revenue"].sum() == (
@@ -254,7 +254,7 @@ def test_bands_on_no_known_clock_are_warned_of():
     with pytest.warns(UserWarning, match="price_bands go by UTC; set timezone"):
         pipeline.read_logs(moved(week(1)), settings)
     assert not any(
-        "UTC" in each for each in answer_for(week(1), CATALOGUE, **settings).survey.warnings
+        "UTC" in each for each in answer_for(week(1), CATALOGUE, **settings).data.warnings
     )
 
 

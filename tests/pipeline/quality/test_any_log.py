@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.planting import FAULTS, OPERATIONS
-from pipeline.quality.checks import judge
+from pipeline.quality.checks import run_checks
 from pipeline.quality.findings import Findings
 from pipeline.quality.tracks import Track
 from schemas.constants import MS_PER_HOUR
@@ -59,7 +59,7 @@ def any_tracks(random):
 def test_what_is_left_out_is_just_what_the_findings_say(seed):
     for turn in range(50):
         tracks, findings = any_tracks(np.random.default_rng([seed, turn])), Findings()
-        judged = judge(tracks, STATED, [], Quality(), findings)
+        judged = run_checks(tracks, STATED, [], Quality(), findings)
         doubts = {batch.reason for batch in findings.batches if batch.doubtful}
         assert set(judged.otherwise) == doubts
         for signal, track in tracks.items():

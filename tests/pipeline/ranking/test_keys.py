@@ -15,11 +15,11 @@ from pipeline.ranking.answer import assess
 from pipeline.ranking.history import history
 from pipeline.ranking.loose_files import read_files
 from pipeline.ranking.options.lineup import Lineups
-from pipeline.ranking.site_cache import Workings
+from pipeline.ranking.site_cache import SiteCache
 from pipeline.ranking.site_tables import site_tables
 from pipeline.readers.catalogues.catalogue_files import load_catalogues
 from pipeline.runs.batches import site_key
-from pipeline.runs.lake_cache import StoredWorkings
+from pipeline.runs.lake_cache import LakeCache
 from pipeline.storage.lake.derived_files import SiteFiles
 from pipeline.storage.lake.folders import Lake
 from schemas.settings import Settings
@@ -99,7 +99,7 @@ def site(tmp_path_factory):
         Lineups(load_catalogues(settings, Path()).machines),
         SiteFiles(Lake(folder), {}),
     )
-    assess(files.logs[0], settings, lineups, StoredWorkings(files.workings.load, 1, "a", stored))
+    assess(files.logs[0], settings, lineups, LakeCache(files.workings.load, 1, "a", stored))
     return files, lineups, stored
 
 
@@ -112,7 +112,7 @@ def test_a_changed_setting_never_meets_a_stale_result(site, path, field, monkeyp
         return  # the same keys at the top of the file take the rest of the test
     written = {}
     monkeypatch.setattr(SiteFiles, "write_bytes", lambda self, name, *_: written.update({name: 1}))
-    again = StoredWorkings(files.workings.load, 1, "a", SiteFiles(stored.lake, stored.in_use))
+    again = LakeCache(files.workings.load, 1, "a", SiteFiles(stored.lake, stored.in_use))
     cached, fresh = (
         site_tables(assess(log, settings, lineups, workings), settings)
         for workings in (again, files.workings)
@@ -126,7 +126,7 @@ class Asked(Exception):
     """Carries the key under which a long log's settled years would be recalled."""
 
 
-class Asking(Workings):
+class Asking(SiteCache):
     def recall(self, name, key, compute):
         raise Asked(key)
 

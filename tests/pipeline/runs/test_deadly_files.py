@@ -87,7 +87,7 @@ def test_it_is_tried_again_when_that_may_help(sabotaged, monkeypatch, change):
 def test_a_file_that_takes_the_whole_run_with_it_is_given_up(sabotaged):
     sabotaged.run()
     lake = Lake.of(sabotaged.root)
-    never_left = [failed_reads.Setbacks(lake).at_risk(Receipts(lake).drops[1]) for _ in range(3)]
+    never_left = [failed_reads.FailedReads(lake).at_risk(Receipts(lake).drops[1]) for _ in range(3)]
     for block in never_left:
         block.__enter__()
     tries(sabotaged)

@@ -13,7 +13,7 @@ FAULTS = [
     ("ingest", "pipeline.storage.lake.archive.store"),
     ("ingest", "pipeline.runs.ingest_step.save_ledger"),
     ("schedule", "pipeline.storage.warehouse.builder.copy_of_published"),
-    ("evaluate_batch", "pipeline.runs.lake_cache.StoredWorkings.monthly_sums"),
+    ("evaluate_batch", "pipeline.runs.lake_cache.LakeCache.monthly_sums"),
     ("evaluate_batch", "pipeline.runs.batch_worker.stage"),
     ("gather", "pipeline.runs.evaluate_step.save_ledger"),
     ("publish", "pipeline.storage.warehouse.builder.replace_sites"),

@@ -6,7 +6,7 @@ import shutil
 import duckdb
 import pytest
 
-from pipeline.outputs.published_run import Published
+from pipeline.outputs.published_run import PublishedRun
 from pipeline.outputs.report import lookups, option_charts, phrases
 from pipeline.outputs.report.pages import site_page
 from pipeline.outputs.report.report_files import write_report
@@ -22,7 +22,7 @@ from tests.support import Workspace
 @pytest.fixture
 def published(fleet):
     with reading(Lake.of(fleet.root)) as connection:
-        yield Published(fleet.root, connection)
+        yield PublishedRun(fleet.root, connection)
 
 
 def test_totals_stay_within_a_currency(fleet):

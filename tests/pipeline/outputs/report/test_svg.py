@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from pipeline.outputs.report.svg import Axis, Plot, Track
+from pipeline.outputs.report.svg import Axis, BarAxis, Plot
 
 
 @pytest.mark.parametrize(
@@ -34,7 +34,7 @@ def test_a_long_log_draws_no_more_than_the_plot_has_room_for():
 
 def test_a_track_puts_bars_on_one_axis():
     """From -100 to 300 over 98% of the cell, after a margin of 1%."""
-    cell = Track([-100, None, 300]).cell((0, -100, "red"), (100, 300, "blue"), (None, 5, "red"))
+    cell = BarAxis([-100, None, 300]).cell((0, -100, "red"), (100, 300, "blue"), (None, 5, "red"))
     assert re.findall(r'rect x="([\d.]+)%.*?width="([\d.]+)%', cell) == [
         ("1.00", "24.50"),
         ("50.00", "49.00"),

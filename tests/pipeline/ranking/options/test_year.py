@@ -70,7 +70,7 @@ def test_two_years_that_differ_are_averaged(one_year):
 
 def test_what_doubtful_readings_are_worth():
     answer = answer_for(steady(20, 25, days=4), CATALOGUE, uncertainty={"season_sd": 0})
-    series = answer.survey.series
+    series = answer.data.series
 
     def worth(*shut_rows):
         others = []

@@ -5,14 +5,14 @@ import pytest
 
 from pipeline.physics import kernel
 from pipeline.quality.series import Series
-from pipeline.ranking.options.conditions import Offer
+from pipeline.ranking.options.conditions import Conditions
 
 
 def offer(*days):
     """One step a day, given as its date, hours and flow in L/s, all at 10 m."""
     dates, hours, flow = (np.array(column) for column in zip(*days, strict=True))
     times, head = dates.astype("datetime64[ms]").astype(np.int64), np.full(len(days), 10.0)
-    return Offer.of(Series(times, times, hours * 1.0, flow * 1.0, head, 0 * head, head))
+    return Conditions.of(Series(times, times, hours * 1.0, flow * 1.0, head, 0 * head, head))
 
 
 def test_a_day_that_comes_twice_counts_once_and_the_rest_in_full():

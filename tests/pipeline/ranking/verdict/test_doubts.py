@@ -26,7 +26,7 @@ def answered(flow=32.5, price=163.9):
 
 def worth(answer, *duties):
     """Had the valve each of these flows and heads instead; None stands for no valid reading."""
-    series = answer.survey.series
+    series = answer.data.series
     ones = series.valid_hours / series.valid_hours
     others = [
         duty and Outline.of(replace(series, flow_l_s=duty[0] * ones, head_drop_m=duty[1] * ones))

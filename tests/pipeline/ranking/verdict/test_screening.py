@@ -6,7 +6,7 @@ import pytest
 
 from pipeline.physics import kernel
 from pipeline.physics.simulation import step_matrix
-from pipeline.ranking.options.histogram import PRICE, Grid, extremes, priced
+from pipeline.ranking.options.histogram import PRICE, FlowHeadGrid, extremes, priced
 from pipeline.ranking.verdict import screening
 from schemas.model_settings import Uncertainty
 from tests.support import CATALOGUE, answer_for, steady, synthetic
@@ -83,7 +83,7 @@ def test_where_all_lose_the_least_loss_is_a_finalist():
 
 def test_a_cell_s_price_is_the_mean_by_energy():
     steps = step_matrix(np.array([10.0, 30.0]), np.array([20.0, 20.0]), np.ones(2))
-    cells = Grid(priced(steps, np.array([1.0, 2.0]))).histogram(1)
+    cells = FlowHeadGrid(priced(steps, np.array([1.0, 2.0]))).histogram(1)
     assert cells[PRICE] == pytest.approx([(10 * 1 + 30 * 2) / 40])
 
 
@@ -92,7 +92,7 @@ def test_a_coarse_grid_made_from_the_usual_one_is_that_of_the_steps(bins):
     flow, head, hours = np.random.default_rng(1).uniform(1, 80, (3, 500))
     roots = np.sqrt([flow, head]).T
     expected = np.histogramdd(roots, bins, weights=hours)[0]
-    cells = Grid(step_matrix(flow, head, hours)).histogram(bins)
+    cells = FlowHeadGrid(step_matrix(flow, head, hours)).histogram(bins)
     assert cells[kernel.STEP_HOURS] == pytest.approx(expected[expected > 0])
 
 
@@ -105,7 +105,7 @@ def test_a_cell_keeps_the_hours_volume_and_energy_of_its_steps():
         [(10, 20, 1), (12, 22, 3), (10, 80, 0.25), (90, 20, 2), (90, 80, 1)], float
     ).T
     first = (46 / 4, (10 * 20 + 3 * 12 * 22) / 46, 4)  # volume / hours, and energy / volume
-    assert duties(Grid(step_matrix(flow, head, hours)).histogram(2)) == pytest.approx(
+    assert duties(FlowHeadGrid(step_matrix(flow, head, hours)).histogram(2)) == pytest.approx(
         np.array([first, (10, 80, 0.25), (90, 20, 2), (90, 80, 1)])
     )
 

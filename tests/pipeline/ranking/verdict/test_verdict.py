@@ -40,7 +40,7 @@ def test_a_far_wider_search_gains_under_two_per_cent(name, monkeypatch):
     settings = {"preset": "field", "uncertainty": WHOLE_YEAR | {"draws": 200}}
     settings["economics"] = {"price_per_mwh": 300}
     found, log = answer_for(LOGS[name], "builtin:generic", **settings), LOGS[name]
-    series, models = found.survey.series, found.ranking.case.settings.machines
+    series, models = found.data.series, found.ranking.case.settings.machines
     flow, head = series.flow_l_s.mean(), series.head_drop_m.mean()
     for arrangement in ("single", "parallel_2", "parallel_3", "series_2", "series_3"):
         count = int(arrangement[-1]) if arrangement != "single" else 1
