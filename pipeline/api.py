@@ -22,7 +22,6 @@ from pipeline.economics.tariff_text import lacking_prices
 from pipeline.outputs.report.report_step import with_report
 from pipeline.physics.machines.generic_duties import generic_named
 from pipeline.physics.machines.machine import Machine
-from pipeline.ranking import edited_frames
 from pipeline.ranking.answer import Answer
 from pipeline.ranking.loose_files import LooseFiles, read_files
 from pipeline.ranking.options.case import Case
@@ -53,6 +52,9 @@ __all__ = [
 FileOrFrame = pl.DataFrame | str | Path
 Logs = FileOrFrame | Sequence[str | Path]
 GivenSettings = Mapping[str, Any] | str | Path | None
+_SAME_HEAD_M = 1e-6
+_ROUNDED_HEAD_M = 0.15
+"""What rounding to 0.1 m can explain in an exported log. `read_logs` rounds nothing."""
 _Result = TypeVar("_Result", Answer, SiteData)
 
 
@@ -97,10 +99,27 @@ def _machines(catalogue: FileOrFrame | None, configuration: Configuration) -> li
     return loaded.machines
 
 
+def _require_one_head_drop(frame: pl.DataFrame) -> None:
+    """Refuses a frame whose heads and head drop disagree, since it cannot show which was edited."""
+    drop, heads = "head_drop_m", ["upstream_head_m", "downstream_head_m"]
+    if not all(name in frame.columns and frame[name].dtype.is_numeric() for name in (drop, *heads)):
+        return
+    difference_m = (frame[heads[0]] - frame[heads[1]] - frame[drop]).fill_nan(None).abs()
+    if not (count := (difference_m > _SAME_HEAD_M).sum()):
+        return
+    cause = f"in {count:,} rows {drop} is not {' less '.join(heads)}"
+    is_series = "valid_hours" in frame.columns
+    if is_series or (difference_m > _ROUNDED_HEAD_M).any():
+        raise PatrankError(
+            f"The frame gives two different head drops: {cause}. To rank on the drop, pass "
+            f"frame.drop({heads}); to rank on the heads, pass frame.drop('{drop}')."
+        )
+    _check([], [f"{cause}, as if they were rounded; the ranking rests on the two heads"])
+
+
 def _files(logs: Logs, configuration: Configuration) -> LooseFiles:
     if isinstance(logs, pl.DataFrame):
-        logs, doubts = edited_frames.with_one_head_drop(logs)
-        _check([], doubts)
+        _require_one_head_drop(logs)
     if not isinstance(logs, FileOrFrame):
         return read_files([*map(Path, logs)], configuration.settings, configuration.base)
     with _as_file(logs, "site.parquet") as path:
@@ -129,9 +148,7 @@ def _answers(logs: Logs, catalogue: FileOrFrame | None, settings: GivenSettings)
 def read_logs(logs: Logs, settings: GivenSettings = None) -> pl.DataFrame:
     """Log files, a folder of them or a frame, as aligned, validated steps: the `series` table."""
     files = _files(logs, _configured(settings))
-    series = _joined(each.series.frame(each.site_id) for each in _whole(files, files.surveys()))
-    edited_frames.remember(series)
-    return series
+    return _joined(each.series.frame(each.site_id) for each in _whole(files, files.surveys()))
 
 
 def load_machines(

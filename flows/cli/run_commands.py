@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flows.cli.output import progress, say, say_problems
-from pipeline.config.settings_loader import load_settings, usable_cores
+from pipeline.config.settings_loader import load_settings
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.lake.run_records import recording_failure
 from schemas.errors import PatrankError
@@ -16,9 +16,6 @@ from schemas.zones import iana_name
 
 if TYPE_CHECKING:
     from pipeline.runs.publish_step import RunSummary
-
-_MOST_SPARES = 4
-"""Each takes some milliseconds to make, even on a night that needs none."""
 
 
 def _through_prefect(workspace: Path, rebuild: bool, scheduler: str | None) -> "RunSummary":
@@ -45,11 +42,9 @@ def run_and_tell(
     workspace: Path, direct: bool, rebuild: bool = False, scheduler: str | None = None
 ) -> int:
     if direct:
-        from pipeline.ingest.workers import fork_spares
         from pipeline.outputs.report.report_step import with_report
         from pipeline.runs import nightly_run
 
-        fork_spares(min(usable_cores(), _MOST_SPARES))
         with progress() as bar:
             summary = with_report(nightly_run.run(workspace, rebuild, bar), bar)
     else:

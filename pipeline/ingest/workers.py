@@ -7,8 +7,8 @@ The function must be importable by name, and its arguments and result picklable;
 paths. What it raises is raised here, and if its process does not survive it, `WorkerDied` is.
 
 The processes are plain child interpreters that never import the caller's `__main__`, so they need
-no guard, and any thread or daemonic process may start them; `fork_spares` gives some that are ready
-sooner. All `Workers` of a process share the idle ones, which end when they are left unused or when
+no guard, and any thread or daemonic process may start them.
+All `Workers` of a process share the idle ones, which end when they are left unused or when
 this process ends.
 """
 
@@ -28,7 +28,6 @@ from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
 
 from pipeline.ingest import worker_process as inside
-from pipeline.ingest.forking import Forked, may_fork
 from schemas.errors import PatrankError
 
 T = TypeVar("T")
@@ -70,7 +69,7 @@ def _search_path() -> list[str]:
     return paths if root in paths else [root, *paths]
 
 
-_Child = subprocess.Popen[bytes] | Forked
+_Child = subprocess.Popen[bytes]
 
 
 def _interpreter(one_thread: bool = True) -> _Child:
@@ -201,18 +200,6 @@ def _kill_all() -> None:
 
 if sys.platform != "win32":
     os.register_at_fork(after_in_child=_disown)
-
-
-def fork_spares(count: int) -> None:
-    """Makes idle workers of copies of this process, where that is sound. They cost next to nothing
-    until they are used."""
-    copies: list[Forked] = []
-    with suppress(OSError):
-        while len(copies) < count and may_fork():
-            copies.append(Forked())
-    with _lock:  # only now, since each gets a thread
-        while copies:
-            _idle.append(_Process(copies.pop))
 
 
 def warm(count: int, *modules: str) -> None:

@@ -6,7 +6,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from pipeline.economics.tariff import Tariff, tariff_of
@@ -98,7 +97,7 @@ class PublishedRun:
             lineup = Lineup.of([machine], [row["regulation"]], [row["arrangement"]])
             case = Case(
                 site_id,
-                Conditions.of(self.series(site_id), self.tariff(site_id)),
+                Conditions(self.series(site_id), self.tariff(site_id)),
                 lineup,
                 self.settings,
             )
@@ -106,9 +105,7 @@ class PublishedRun:
             names = ("shaft_kwh", "available_kwh", "valid_hours")
             found = {name: float(steps[name].sum()) for name in names}
             if case.conditions.tariff:
-                by_day = np.add.reduceat(
-                    steps["revenue"].to_numpy(), case.conditions.series.split("D")[1][:-1]
-                )
+                by_day = case.conditions.by_day(steps["revenue"].to_numpy())
                 found["annual_revenue"] = case.conditions.annual(by_day)
             if all(math.isclose(found[n], row[n], rel_tol=1e-6, abs_tol=1e-6) for n in found):
                 return case, steps

@@ -46,18 +46,6 @@ class Series:
     def rows(self, index: slice | Mask) -> Self:
         return type(self)(*(column[index] for column in vars(self).values()))
 
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
-        """Of series that follow each other."""
-        if len(parts) == 1:
-            return parts[0]
-        return cls(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
-
-    def parted(self, local_ms: int) -> tuple[Self, Self]:
-        """Its steps before a midnight on the site's clock, and the rest."""
-        at = int(np.searchsorted(np.maximum.accumulate(self.time_local), local_ms))
-        return self.rows(slice(at)), self.rows(slice(at, None))
-
     def frame(self, site: str) -> pa.Table:
         site_id = pa.repeat(site, len(self))
         return from_columns(SERIES, {"site_id": site_id, **vars(self)})
@@ -96,6 +84,11 @@ class Series:
             after = pl.Series(days[kept][-1:] + 1).dt.offset_by(f"-{period.last_months}mo")
             kept &= days >= np.datetime64(after[0])
         return self.rows(kept)
+
+
+def calendar_month(dates: np.ndarray) -> np.ndarray:
+    """Returns the month of the year of NumPy dates or months, with 0 for January."""
+    return dates.astype("datetime64[M]").astype(np.int64) % 12
 
 
 class CheckedSeries(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.ingest.channel_mapping import site_header
 from pipeline.ingest.streams import Link
 from pipeline.quality.findings import Findings
-from pipeline.quality.outline import Outline, calendar_month
+from pipeline.quality.series import Series, calendar_month
 from schemas.constants import MS_PER_HOUR, Signal
 from schemas.errors import listing
 from schemas.settings import Settings
@@ -30,20 +30,18 @@ _FAULTS = (
 
 def describe(
     site_id: str,
-    outline: Outline,
+    series: Series,
     findings: Findings,
     links: Mapping[Signal, Sequence[Link]],
     file_warnings: Sequence[str],
     settings: Settings,
 ) -> tuple[dict[str, Any], list[str]]:
     """The data's part of the site's row in `sites`, and the warnings."""
-    quality, hours = settings.quality_of(site_id), outline.hours
-    valid = float(outline.day_hours.sum())
-    start, end = (
-        int(outline.edges_ms[0]),
-        int(outline.edges_ms[-1]) + settings.step_minutes * 60_000,
-    )
-    by_month = np.bincount(calendar_month(outline.days), outline.day_hours, 12)
+    quality, hours = settings.quality_of(site_id), series.valid_hours
+    valid = float(hours.sum())
+    start, end = int(series.time_utc[0]), int(series.time_utc[-1]) + settings.step_minutes * 60_000
+    months, bounds = series.split("M")
+    by_month = np.bincount(calendar_month(months), np.add.reduceat(hours, bounds[:-1]), 12)
     covered, coverage = int((by_month >= _WEEK_HOURS).sum()), valid * MS_PER_HOUR / (end - start)
     low, medium = list(file_warnings[:3]), _doubts_of_mapping(site_id, links, settings)
     if valid < 24 * quality.min_valid_days:
@@ -72,7 +70,7 @@ def describe(
             "later files replace much of its flow with different values; if they are another "
             "valve's, give each valve a folder, or `files`, of its own"
         )
-    if 2 * hours[outline.flow_l_s < 0].sum() > valid:
+    if 2 * hours[series.flow_l_s < 0].sum() > valid:
         low.append("its flow is mostly negative, which yields nothing; is the meter reversed?")
     row = {
         "start_utc": start,
@@ -82,11 +80,13 @@ def describe(
         "months_covered": covered,
         "trust": "low" if low else "medium" if medium else "high",
         "data_warnings": "; ".join(low + medium) or None,
-        "peak_flow_l_s": float(outline.peak_flow_l_s.max()),
+        "peak_flow_l_s": float(series.flow_l_s.max()),
     }
-    for name, deciles in zip(("flow_l_s", "head_drop_m"), outline.deciles(), strict=True):
-        row[f"mean_{name}"] = float((getattr(outline, name) * hours).sum() / valid)
-        row[f"p10_{name}"], row[f"p90_{name}"] = deciles
+    deciles = [len(series) // 10, 9 * len(series) // 10]
+    for name in ("flow_l_s", "head_drop_m"):
+        values = getattr(series, name)
+        row[f"mean_{name}"] = float((values * hours).sum() / valid)
+        row[f"p10_{name}"], row[f"p90_{name}"] = np.sort(values)[deciles].tolist()
     return row, low + medium + _kept_in_doubt(findings)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from pipeline.economics.tariff import Tariff
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.lineup import Lineups
-from pipeline.ranking.options.option_totals import totals
+from pipeline.ranking.options.option_totals import monthly_sums, totals
 from pipeline.ranking.options.ranks import Ranking, rank
 from pipeline.ranking.options.search import widened
 from pipeline.ranking.simulated_sites import with_model_errors
@@ -44,18 +44,18 @@ def assess(
     log: SiteLog,
     settings: Settings,
     lineups: Lineups,
-    workings: SiteCache,
+    cache: SiteCache,
     tariff: Tariff | None = None,
 ) -> Answer | UnrankedSite:
     """One site's answer, or why it has none. Equal arguments give equal answers."""
     settings = settings.for_site(log.site_id)
-    found = check_site(log, settings, workings, tariff)
+    found = check_site(log, settings, cache, tariff)
     if isinstance(found, UnrankedSite):
         return found
     if found.conditions.is_simulated:
         settings = with_model_errors(settings)
     case = Case(log.site_id, found.conditions, lineups.ranked(settings, log.site_id), settings)
-    ranking = _ranking(case, lineups)
+    ranking = _ranking(case, lineups, cache)
     chosen = recommend(ranking)
     ranking = chosen.ranking if chosen else ranking
     doubted = doubt(ranking, chosen, found.otherwise)
@@ -66,10 +66,12 @@ def assess(
     return Answer(found, ranking, chosen, decision)
 
 
-def _ranking(case: Case, lineups: Lineups) -> Ranking:
-    """Of the case's lineup, and of whatever the search adds to it."""
-    found, pool = totals(case), lineups.searched(case.settings, case.site_id)
-    if pool and (more := widened(case, pool)):
-        found = found.joined(totals(replace(case, lineup=more), "searched"))
-        case = replace(case, lineup=case.lineup.joined(more))
-    return rank(case, found)
+def _ranking(case: Case, lineups: Lineups, cache: SiteCache) -> Ranking:
+    """Ranks the case's lineup, together with the options that the search adds to it."""
+    yields = totals(case, cache.monthly_sums(case))
+    pool = lineups.searched(case.settings, case.site_id)
+    if pool and (added := widened(case, pool)):
+        searched = replace(case, lineup=added)
+        yields = yields.joined(totals(searched, monthly_sums(searched)))
+        case = replace(case, lineup=case.lineup.joined(added))
+    return rank(case, yields)

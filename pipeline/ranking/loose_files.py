@@ -54,7 +54,7 @@ class LooseFiles:
     settings: Settings
     logs: list[SiteLog]
     """Of the sites that the files feed."""
-    workings: SiteCache
+    cache: SiteCache
     refused: list[tuple[str, str]]
     """Path and cause."""
     warnings: list[str]
@@ -65,15 +65,14 @@ class LooseFiles:
 
     def surveys(self) -> list[SiteData | UnrankedSite]:
         return [
-            check_site(log, self.settings.for_site(log.site_id), self.workings, self._tariff(log))
+            check_site(log, self.settings.for_site(log.site_id), self.cache, self._tariff(log))
             for log in self.logs
         ]
 
     def answers(self, machines: Sequence[Machine]) -> list[Answer | UnrankedSite]:
         lineups = Lineups(machines)
         return [
-            assess(log, self.settings, lineups, self.workings, self._tariff(log))
-            for log in self.logs
+            assess(log, self.settings, lineups, self.cache, self._tariff(log)) for log in self.logs
         ]
 
     def remarks(
@@ -206,9 +205,9 @@ def read_files(paths: Sequence[Path], settings: Settings, base: Path) -> LooseFi
     logs = site_logs(distinct, outcomes, settings)
     warnings += rivalries(distinct, outcomes, outcomes.keys())
     warnings += idle_settings(settings, [name for name, _, _ in named], logs)
-    workings = SiteCache(readings, thread_count(settings))
+    cache = SiteCache(readings, thread_count(settings))
     price_files = load_price_files(settings, base)
     warnings += [warning for table in price_files.values() for warning in table.warnings]
     return LooseFiles(
-        settings, [log for log in logs if log.is_fed], workings, refused, warnings, price_files
+        settings, [log for log in logs if log.is_fed], cache, refused, warnings, price_files
     )

@@ -4,12 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.economics.tariff import Tariff
-from pipeline.economics.undated_tariff import undated
 from pipeline.ingest.model_drops import ModelValve
 from pipeline.quality.series import Series
-from pipeline.ranking.options.conditions import Conditions, outline_of
-from pipeline.ranking.options.parts import Arrays, Part
 from pipeline.ranking.site_cache import SiteCache
 from schemas.constants import MS_PER_HOUR
 from schemas.errors import SiteError
@@ -19,24 +15,20 @@ from schemas.settings import Settings
 
 
 def simulated_series(
-    valve: ModelValve, step_minutes: int, quality: Quality, workings: SiteCache
+    valve: ModelValve, step_minutes: int, quality: Quality, cache: SiteCache
 ) -> Series:
     """EPANET's steps, cut at the lines of the grid and never averaged.
 
     Raises SiteError if one lies beyond the limits of `quality`.
     """
-
-    def load() -> Arrays:
-        readings = {str(signal): workings.load(link) for signal, (link,) in valve.links.items()}
-        values = {signal: own["value"] for signal, own in readings.items()}
-        return values | {"edges": readings["flow"]["time_ms"]}
-
-    stored, step_ms = workings.recall("model", valve.key, load), step_minutes * 60_000
-    own = stored["edges"]
-    edges = np.union1d(own, np.arange(-(-own[0] // step_ms) * step_ms, own[-1], step_ms))
+    streams = {
+        signal: cache.stream(signal, links, simulated=True) for signal, links in valve.links.items()
+    }
+    times, step_ms = streams["flow"].time_ms, step_minutes * 60_000
+    edges = np.union1d(times, np.arange(-(-times[0] // step_ms) * step_ms, times[-1], step_ms))
     starts, hours = edges[:-1], np.diff(edges) / MS_PER_HOUR
-    at = np.searchsorted(own, starts, "right") - 1
-    flow, up, down = (stored[signal][at] for signal in ("flow", "upstream", "downstream"))
+    rows = np.searchsorted(times, starts, "right") - 1
+    flow, up, down = (streams[signal].value[rows] for signal in ("flow", "upstream", "downstream"))
     series = Series(starts, starts, hours, flow, up, down, up - down)
     limits = (step_ms / MS_PER_HOUR, quality.max_flow_l_s, quality.max_head_drop_m)
     for column, check, _ in series_failures(vars(series), *limits):
@@ -45,14 +37,6 @@ def simulated_series(
             "the limit under [quality]"
         )
     return series
-
-
-def simulated_offer(valve: ModelValve, series: Series, tariff: Tariff | None) -> Conditions:
-    """The whole simulation, whatever the ranked period, at prices that depend on no date."""
-    tariff = undated(tariff)
-    return Conditions(
-        outline_of(series, tariff), [Part(lambda: series)], tariff, valve.pattern_hours
-    )
 
 
 def duty_row(series: Series) -> dict[str, Any]:

@@ -1,36 +1,32 @@
-"""The seam for caching: the steps of a site whose cost grows with its history.
+"""The only steps between a site's readings and its answer whose results may be stored.
 
-`SiteCache` does each from scratch. A subclass may remember what it did before, but must return the
-same values; nothing else between the readings and the answer knows of any file.
+A subclass may return what it stored in an earlier run, but must return the same values. The checks
+are not among these steps: they see the whole log every time.
 """
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from pipeline.ingest.streams import Link, Loader, Stream, fold
+from pipeline.physics.sums import Array
 from pipeline.quality.series import Series
-from pipeline.ranking.options.parts import Memory
+from pipeline.ranking.options.case import Case
+from pipeline.ranking.options.option_totals import monthly_sums
 from schemas.constants import Signal
 
 
-class SiteCache(Memory):
+class SiteCache:
+    """A cache that stores nothing."""
+
     def __init__(self, load: Loader, threads: int = 1) -> None:
         self.load, self.threads = load, threads
 
-    def stream(self, signal: Signal, links: Sequence[Link], since_ms: int | None = None) -> Stream:
-        """One signal's readings from all its files; from some time on, if one is given."""
-        return since(fold(links, self.load), since_ms)
+    def stream(self, signal: Signal, links: Sequence[Link], simulated: bool = False) -> Stream:
+        """Returns one signal's readings from all its files: its logs, or a simulated model."""
+        return fold(links, self.load)
 
-    def accept(self, series: Series) -> dict[np.datetime64, str]:
-        """Is told of each stretch of whole months that goes into the site's series.
+    def save_series(self, series: Series) -> None:
+        """Is given the site's whole checked series, to store it for the report and for SQL."""
 
-        One that remembers returns a key of each local month's steps.
-        """
-        return {}
-
-
-def since(stream: Stream, time_ms: int | None) -> Stream:
-    if time_ms is None:
-        return stream
-    return stream.rows(slice(np.searchsorted(stream.time_ms, time_ms), None))
+    def monthly_sums(self, case: Case) -> Array:
+        """Returns the kernel's sums as [local month, option, `sums.NAMES`]."""
+        return monthly_sums(case, self.threads)

@@ -5,17 +5,18 @@ from typing import Any, Literal
 
 from pipeline.config.settings_warnings import LONGEST_STEP_MINUTES
 from pipeline.economics.tariff import Tariff
+from pipeline.economics.undated_tariff import undated
 from pipeline.ingest import future_readings
 from pipeline.ingest.model_drops import ModelValve
+from pipeline.ingest.streams import Stream, StreamsInTurn
 from pipeline.quality.findings import Findings
-from pipeline.quality.outline import Outline
-from pipeline.quality.series import Series
+from pipeline.quality.series import CheckedSeries, Series, align
 from pipeline.quality.trust import describe
-from pipeline.ranking.history import history
 from pipeline.ranking.options.conditions import Conditions
-from pipeline.ranking.simulated_sites import duty_row, simulated_offer, simulated_series
+from pipeline.ranking.simulated_sites import duty_row, simulated_series
 from pipeline.ranking.site_cache import SiteCache
 from pipeline.ranking.site_logs import SiteLog
+from schemas.constants import Signal
 from schemas.errors import MissingSignalError, SiteError
 from schemas.settings import Settings
 
@@ -27,7 +28,7 @@ class SiteData:
     site_id: str
     conditions: Conditions
     """Over the ranked period."""
-    otherwise: list[Outline | None]
+    otherwise: list[Series]
     """For each kind of doubt, what would be left had it been judged the other way."""
     findings: Findings
     row: dict[str, Any]
@@ -61,23 +62,23 @@ class UnrankedSite:
 
 
 def check_site(
-    log: SiteLog, settings: Settings, workings: SiteCache, tariff: Tariff | None = None
+    log: SiteLog, settings: Settings, cache: SiteCache, tariff: Tariff | None = None
 ) -> SiteData | UnrankedSite:
     """The site's checked series and how far it can be trusted, or why it has none.
 
     Its valve in a model stands in while its logs lack a signal, and is then compared with them.
     """
     if log.model is None:
-        return _logged(log, settings, workings, tariff)
-    simulated = _simulated(log.site_id, log.model, settings, workings, tariff)
-    logged = _logged(log, settings, workings, tariff) if log.links else None
+        return _logged(log, settings, cache, tariff)
+    simulated = _simulated(log.site_id, log.model, settings, cache, tariff)
+    logged = _logged(log, settings, cache, tariff) if log.links else None
     if isinstance(simulated, UnrankedSite):
         warning = f"it cannot be compared with {log.model.name}: {simulated.reason}"
         return (
             logged.doubted("high", warning) if isinstance(logged, SiteData) else logged or simulated
         )
     if logged is None or (isinstance(logged, UnrankedSite) and logged.status == "waiting"):
-        workings.accept(simulated.series)
+        cache.save_series(simulated.series)
         warning = f"{log.model.name} stands in for its logs, as {logged and logged.reason}"
         return simulated.doubted("low", warning) if logged else simulated
     if isinstance(logged, UnrankedSite):
@@ -90,21 +91,32 @@ def check_site(
 
 
 def _simulated(
-    site_id: str, valve: ModelValve, settings: Settings, workings: SiteCache, tariff: Tariff | None
+    site_id: str, valve: ModelValve, settings: Settings, cache: SiteCache, tariff: Tariff | None
 ) -> SiteData | UnrankedSite:
     """What bears on the whole model is in its row, but is not warned of valve by valve."""
     try:
-        series = simulated_series(
-            valve, settings.step_minutes, settings.quality_of(site_id), workings
-        )
+        series = simulated_series(valve, settings.step_minutes, settings.quality_of(site_id), cache)
     except SiteError as error:
         return UnrankedSite(site_id, "failed", str(error), Findings(), origin="model")
     doubts = ["its flow and head are simulated", *valve.model_warnings, *valve.warnings]
     row = duty_row(series) | {"origin": "model", "model_valve": valve.name, "trust": "low"}
     row["data_warnings"] = "; ".join(doubts)
-    return SiteData(
-        site_id, simulated_offer(valve, series, tariff), [], Findings(), row, valve.warnings
-    )
+    conditions = Conditions(series, undated(tariff), valve.pattern_hours)
+    return SiteData(site_id, conditions, [], Findings(), row, valve.warnings)
+
+
+def _checked_series(
+    log: SiteLog, settings: Settings, cache: SiteCache, findings: Findings
+) -> CheckedSeries:
+    """Checks and aligns the site's whole log, whatever the ranked period."""
+
+    def stream_of(signal: Signal) -> Stream:
+        stream, times = future_readings.split_future(cache.stream(signal, log.links[signal]))
+        ends = times + settings.step_minutes * 60_000
+        findings.add(signal, "future_date", "excluded", future_readings.DETAIL, times, ends)
+        return stream
+
+    return align(log.site_id, StreamsInTurn(log.links, stream_of), log.links, settings, findings)
 
 
 def _has_signal_only_ahead(log: SiteLog) -> bool:
@@ -119,33 +131,32 @@ def _has_signal_only_ahead(log: SiteLog) -> bool:
 
 
 def _logged(
-    log: SiteLog, settings: Settings, workings: SiteCache, tariff: Tariff | None
+    log: SiteLog, settings: Settings, cache: SiteCache, tariff: Tariff | None
 ) -> SiteData | UnrankedSite:
     findings = Findings()
     try:
-        checked = history(log, settings, tariff, workings, findings)
+        checked = _checked_series(log, settings, cache, findings)
     except SiteError as error:
         waits, reason = isinstance(error, MissingSignalError), str(error)
         if waits and _has_signal_only_ahead(log):
             waits, reason = False, future_readings.ONLY_AHEAD
         return UnrankedSite(log.site_id, "waiting" if waits else "failed", reason, findings)
-    if (last := checked.last_step_ms) is None:
+    cache.save_series(checked.series)
+    if not len(checked.series):
         causes = sorted({batch.reason for batch in findings.batches if batch.action == "excluded"})
         reason = (
             f"at no time does it have good readings of all its signals ({', '.join(causes)}). "
             "Check that its files cover the same days, and that inlet and outlet are not swapped"
         )
         return UnrankedSite(log.site_id, "failed", reason, findings)
-    if checked.outline is None:
+    last, series = int(checked.series.time_utc[-1]), checked.series.within(settings.period)
+    if not len(series):
         reason = "it has no valid reading within [period]. Widen the period"
         return UnrankedSite(log.site_id, "failed", reason, findings, last)
-    row, warnings = describe(
-        log.site_id, checked.outline, findings, log.links, log.warnings, settings
-    )
-    offer = Conditions(checked.outline, checked.parts, tariff)
-    found = SiteData(
-        log.site_id, offer, checked.otherwise, findings, row | {"last_reading_utc": last}, warnings
-    )
+    row, warnings = describe(log.site_id, series, findings, log.links, log.warnings, settings)
+    row["last_reading_utc"] = last
+    otherwise = [other.within(settings.period) for _, other in sorted(checked.otherwise.items())]
+    found = SiteData(log.site_id, Conditions(series, tariff), otherwise, findings, row, warnings)
     if tariff and tariff.bands and not tariff.timezone and _has_utc(log):
         found = found.doubted(
             "low", "its times are in UTC or carry a zone, so price_bands go by UTC; set timezone"

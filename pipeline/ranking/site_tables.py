@@ -1,6 +1,5 @@
 """A site's answer as its rows in the warehouse."""
 
-from collections.abc import Callable
 from typing import Any
 
 import pyarrow as pa
@@ -9,7 +8,7 @@ from pipeline.ranking.answer import Answer
 from pipeline.ranking.options.advice import advice
 from pipeline.ranking.options.operating_classes import operating_classes
 from pipeline.ranking.options.ranks import Ranking
-from pipeline.ranking.options.timeline import Calendar
+from pipeline.ranking.options.timeline import dated_tables
 from pipeline.ranking.site_data import UnrankedSite
 from pipeline.ranking.verdict.decision_rows import alternatives, costs
 from pipeline.ranking.verdict.draws import uncertainty
@@ -19,15 +18,8 @@ from schemas.settings import Settings
 from schemas.tables import BEST_OPTIONS, DECISIONS, SITES
 
 
-def site_tables(
-    result: Answer | UnrankedSite,
-    settings: Settings,
-    dated: Callable[[Calendar], dict[str, pa.Table]] = Calendar.tables,
-) -> dict[str, pa.Table]:
-    """By the table's name. A table in which the site has no row may be missing.
-
-    `dated` picks the rows of `daily_energy` and `monthly_energy`.
-    """
+def site_tables(result: Answer | UnrankedSite, settings: Settings) -> dict[str, pa.Table]:
+    """Returns the site's rows by table name. A table in which it has no row may be missing."""
     zone, economics = settings.timezone_of(result.site_id), settings.economics_of(result.site_id)
     findings = result.findings if isinstance(result, UnrankedSite) else result.data.findings
     tables = {"data_findings": findings.frame(result.site_id, zone)}
@@ -58,7 +50,7 @@ def site_tables(
     }
     if chosen:
         if not case.conditions.is_simulated:
-            tables |= dated(Calendar(case, ranking.shortlist))
+            tables |= dated_tables(case, ranking.shortlist)
         tables["uncertainty"] = uncertainty(case, chosen.draws.of(ranking.shortlist))
         tables |= {"sensitivity": sensitivity(ranking), "costs": costs(chosen)}
         tables["alternatives"] = alternatives(chosen)

@@ -11,7 +11,6 @@ from pipeline.ranking.options.lineup import Lineups
 from pipeline.ranking.site_data import UnrankedSite
 from pipeline.ranking.site_tables import site_tables
 from pipeline.runs.batches import Batch, BatchResult, SiteJob
-from pipeline.runs.early_days import EarlyDays
 from pipeline.runs.lake_cache import LakeCache
 from pipeline.storage.lake.derived_files import SiteFiles
 from pipeline.storage.lake.ledger import SiteRecord
@@ -31,42 +30,38 @@ def _lineups(batch: Batch) -> Lineups:
 def evaluate_batch(batch: Batch) -> BatchResult:
     """Safe to repeat: every file is written whole, under a fixed name."""
     records, tables, months = {}, defaultdict(list), 0
-    kept_days: dict[str, int] = {}
     damaged: list[str] = []
     for job in batch.jobs:
         site_id, files = job.log.site_id, SiteFiles(batch.intake.lake, job.stored.files)
-        workings = LakeCache(batch.intake.load, batch.threads, site_id, files)
-        early = EarlyDays(job.stored.early_days if job.is_published else None)
-        records[site_id], own = _evaluate(job, batch, workings, early)
-        if "daily_energy" in own and early.kept is not None:
-            kept_days[site_id] = early.kept
+        cache = LakeCache(batch.intake.load, batch.threads, site_id, files)
+        records[site_id], own = _evaluate(job, batch, cache)
         for name, frame in own.items():
             tables[name].append(frame)
         damaged += dict.fromkeys(files.damaged)
-        months += workings.months_computed
-    return BatchResult(records, stage(batch.intake.lake, tables), months, damaged, kept_days)
+        months += cache.months_computed
+    return BatchResult(records, stage(batch.intake.lake, tables), months, damaged)
 
 
 def _evaluate(
-    job: SiteJob, batch: Batch, workings: LakeCache, early: EarlyDays
+    job: SiteJob, batch: Batch, cache: LakeCache
 ) -> tuple[SiteRecord, dict[str, pa.Table]]:
     settings = batch.intake.settings
     try:
         tariff = tariff_of(settings, job.log.site_id, batch.price_files)
-        result = assess(job.log, settings, _lineups(batch), workings, tariff)
-        tables = site_tables(result, settings, early.unpublished)
+        result = assess(job.log, settings, _lineups(batch), cache, tariff)
+        tables = site_tables(result, settings)
     except (OSError, MemoryError):
         raise
     except Exception as error:  # not the data's fault: with no key, it is tried again next time
         reason = f"an unexpected {type(error).__name__}: {error}"
         failed = UnrankedSite(job.log.site_id, "failed", reason, Findings())
         return SiteRecord("", "failed", reason), site_tables(failed, settings)
-    files = workings.files.in_use
+    files = cache.files.in_use
     if isinstance(result, UnrankedSite):
         record = SiteRecord(
             job.key, result.status, result.reason, [], result.last_reading_ms, files
         )
     else:
         last = result.data.row["last_reading_utc"]
-        record = SiteRecord(job.key, "ranked", None, result.data.warnings, last, files, early.now)
+        record = SiteRecord(job.key, "ranked", None, result.data.warnings, last, files)
     return record, tables

@@ -25,8 +25,6 @@ class SiteJob:
     """Of everything that the site's rows in the warehouse depend on."""
     stored: SiteRecord
     """What the last run left of it."""
-    is_published: bool
-    """Whether the warehouse still has the rows that `stored` describes."""
 
 
 @dataclass(frozen=True)
@@ -53,9 +51,6 @@ class BatchResult:
     """Where each table's new rows wait."""
     months_computed: int
     damaged: list[str]
-    kept_days: dict[str, int]
-    """Per site: its published daily and monthly rows before this date still hold, and are not
-    staged. In days from 1970."""
 
 
 def site_key(

@@ -34,7 +34,6 @@ class Evaluated:
     ledger: Ledger
     record: RunRecord
     staged: list[dict[str, Path]]
-    kept_days: dict[str, int]
     warnings: list[str]
 
 
@@ -55,7 +54,7 @@ def schedule(ingested: Ingested, workers: int | None = None) -> Schedule:
         if not key == stored.key == published.get(log.site_id) or not all(
             is_intact(f"{run.lake.root}/{name}", file.stamp) for name, file in stored.files.items()
         ):
-            due.append(SiteJob(log, key, stored, stored.key == published.get(log.site_id)))
+            due.append(SiteJob(log, key, stored))
     kept = {log.site_id for log in ingested.logs} - {job.log.site_id for job in due}
     groups = split(due, workers or run.threads)
     threads = 1 if workers else -(-run.threads // max(len(groups), 1))
@@ -131,5 +130,4 @@ def gather(plan: Schedule, done: Sequence[BatchResult]) -> Evaluated:
         },
         evaluate_s=run.elapsed_s() - (ingested.record.ingest_s or 0),
     )
-    kept_days = {site: date for result in done for site, date in result.kept_days.items()}
-    return Evaluated(plan, ledger, record, [result.staged for result in done], kept_days, warnings)
+    return Evaluated(plan, ledger, record, [result.staged for result in done], warnings)

@@ -1,10 +1,9 @@
-"""A site's workings in the lake: readings by year, series and sums by month, and what is recalled.
+"""A site's cache in the lake: its readings by year, and its series and kernel sums by month.
 
 Each file is keyed by what it was made from, and is made again only when that changes.
 """
 
-import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,17 +13,15 @@ from pipeline.ingest.streams import NO_STREAM, Link, Loader, Stream, fold, links
 from pipeline.physics import sums
 from pipeline.physics.simulation import simulate, step_matrix
 from pipeline.physics.sums import Array
-from pipeline.quality.downsampling import MOST_READINGS
 from pipeline.quality.series import Series
+from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.lineup import Lineup
-from pipeline.ranking.options.parts import Arrays
-from pipeline.ranking.site_cache import SiteCache, since
+from pipeline.ranking.site_cache import SiteCache
 from pipeline.storage.lake.derived_files import SiteFiles, digest
 from pipeline.storage.lake.folders import safe_name
-from pipeline.storage.lake.packing import pack, unpack
 from schemas.constants import Signal
 
-_OPTION_KEY, _USES = "option_key", "uses"
+_OPTION_KEY = "option_key"
 
 
 class LakeCache(SiteCache):
@@ -32,85 +29,56 @@ class LakeCache(SiteCache):
         super().__init__(load, threads)
         self.site_id, self.folder, self.files = site_id, safe_name(site_id), files
         self.months_computed = 0
-        self._whole: dict[Signal, Stream] = {}
 
-    def recall(self, name: str, key: str, compute: Callable[[], Arrays]) -> Arrays:
-        """The months that `compute` stores stay in the lake for as long as its result does."""
-        path = f"recalled/{self.folder}/{name}.arrays"
-        if self.files.key(path) == key and (data := self.files.read_bytes(path)) is not None:
-            arrays = unpack(data)
-            if all(self.files.keep(*file) for file in json.loads(arrays.pop(_USES).item())):
-                self.files.relabel(path, key)
-                return arrays
-        first = len(self.files.touched)
-        arrays = compute()
-        months = [name for name in self.files.touched[first:] if "/month=" in name]
-        uses = json.dumps([(name, self.files.key(name)) for name in months]).encode()
-        self.files.write_bytes(path, key, pack(arrays | {_USES: np.array(uses)}))
-        return arrays
+    def stream(self, signal: Signal, links: Sequence[Link], simulated: bool = False) -> Stream:
+        """Returns the stored readings, with the new links folded in, and stores the result.
 
-    def stream(self, signal: Signal, links: Sequence[Link], since_ms: int | None = None) -> Stream:
-        """Folds only the new links, and opens only the years that they or the caller need."""
-        if signal in self._whole:
-            return since(self._whole[signal], since_ms)
-        folder, made_from = (
-            f"readings/site={self.folder}/signal={signal}/",
-            f"{len(links)} {links_key(links)}",
-        )
-        names, folded = self._standing(folder, links)
-        starts = [self.load(link)["time_ms"][:1] for link in links[folded:] if folded and since_ms]
-        first = (
-            ""
-            if not since_ms
-            else _year_file(folder, int(np.concatenate([[since_ms], *starts]).min()))
-        )
-        frames = [self.files.read(name, list(Stream._fields)) for name in names if name >= first]
-        unopened = [name for name in names if name < first]
-        stream = NO_STREAM
-        if any(frame is None for frame in frames) or not all(map(self.files.is_whole, unopened)):
-            folded, unopened = 0, []
-        elif frames:
-            stream = Stream(*(column.to_numpy() for column in pa.concat_tables(frames).columns))
-        del frames
+        A year's key says which links its stream was folded from, and then what the year holds.
+        """
+        top = "simulations" if simulated else "readings"
+        folder = f"{top}/site={self.folder}/signal={signal}/"
+        stream, folded = self._stored_stream(folder, links)
         stream = fold(links, self.load, stream, folded)
-        for name in unopened:
-            self.files.relabel(name, f"{made_from}/{self.files.key(name).partition('/')[2]}")
-        for name, part in _years(folder, stream):
-            content = f"{len(part.time_ms)} {part.feed.max()}"
+        made_from = f"{len(links)} {links_key(links)}"
+        for name, year in _years(folder, stream):
+            content = f"{len(year.time_ms)} {year.feed.max()}"
             if folded and self.files.key(name).endswith(f"/{content}"):
                 self.files.relabel(name, f"{made_from}/{content}")
             else:
-                self.files.write(name, f"{made_from}/{content}", _frame(part, links))
-        if not unopened and len(stream.time_ms) <= MOST_READINGS:
-            self._whole[signal] = stream
-        return since(stream, since_ms)
+                self.files.write(name, f"{made_from}/{content}", _frame(year, links))
+        return stream
 
-    def _standing(self, folder: str, links: Sequence[Link]) -> tuple[list[str], int]:
-        """The stored years and how many links they hold, if those are still the first."""
-        names = sorted(name for name in self.files.in_use if name.startswith(folder))
-        names = names or sorted(name for name in self.files.known if name.startswith(folder))
-        if names:
-            count, key = self.files.key(names[0]).partition("/")[0].split()
-            if int(count) <= len(links) and links_key(links[: int(count)]) == key:
-                return names, int(count)
-        return [], 0
+    def _stored_stream(self, folder: str, links: Sequence[Link]) -> tuple[Stream, int]:
+        """Returns the stored stream and how many links it holds, if those are still the first."""
+        names = sorted(name for name in self.files.known if name.startswith(folder))
+        if not names:
+            return NO_STREAM, 0
+        count, key = self.files.key(names[0]).partition("/")[0].split()
+        if int(count) > len(links) or links_key(links[: int(count)]) != key:
+            return NO_STREAM, 0
+        years = [self.files.read(name, list(Stream._fields)) for name in names]
+        if any(year is None for year in years):
+            return NO_STREAM, 0
+        columns = pa.concat_tables(years).columns
+        return Stream(*(column.to_numpy() for column in columns)), int(count)
 
     def _month_file(self, top: str, month: np.datetime64) -> str:
         return f"{top}/site={self.folder}/month={month}/data.parquet"
 
-    def accept(self, series: Series) -> dict[np.datetime64, str]:
-        keys = {}
-        for month, part in series.by_month().items():
-            name, keys[month] = self._month_file("series", month), digest(*vars(part).values())
-            if not self.files.keep(name, keys[month]):
-                self.files.write(name, keys[month], part.frame(self.site_id))
-        return keys
+    def save_series(self, series: Series) -> None:
+        """Writes the months of the series that have changed."""
+        for month, steps in series.by_month().items():
+            name, key = self._month_file("series", month), digest(*vars(steps).values())
+            if not self.files.keep(name, key):
+                self.files.write(name, key, steps.frame(self.site_id))
 
-    def monthly_sums(self, series: Series, lineup: Lineup, leakage_exponent: float) -> Array:
+    def monthly_sums(self, case: Case) -> Array:
+        """Returns the kernel's sums by month, and runs the kernel only for those not stored."""
+        lineup, exponent = case.lineup, case.leakage_exponent
         return np.array(
             [
-                self._month(self._month_file("results", month), part, lineup, leakage_exponent)
-                for month, part in series.by_month().items()
+                self._month(self._month_file("results", month), steps, lineup, exponent)
+                for month, steps in case.conditions.series.by_month().items()
             ]
         )
 

@@ -11,7 +11,7 @@ from pipeline.runs import file_statuses
 from pipeline.runs.evaluate_step import Evaluated
 from pipeline.runs.start_step import Run
 from pipeline.storage.lake.derived_files import stamp_of, sweep
-from pipeline.storage.lake.ledger import Ledger, save_ledger
+from pipeline.storage.lake.ledger import save_ledger
 from pipeline.storage.lake.run_records import RunRecord, load_runs, save_run
 from pipeline.storage.warehouse import builder, decision_history, exports
 from pipeline.storage.warehouse.connection import Connection
@@ -70,7 +70,7 @@ def publish(evaluated: Evaluated) -> RunSummary:
         published_machines=run.machines_key,
         published={site_id: site.key for site_id, site in ledger.sites.items()},
     )
-    sweep(lake, _files_of(ledger), _known_files(run, ledger))
+    sweep(lake, {name for site in ledger.sites.values() for name in site.files})
     save_ledger(lake, ledger)
     record = replace(record, duration_s=run.elapsed_s())
     save_run(lake, record)
@@ -79,21 +79,10 @@ def publish(evaluated: Evaluated) -> RunSummary:
     return RunSummary(lake.warehouse, record, ranked, warnings, built.changes)
 
 
-def _files_of(ledger: Ledger) -> set[str]:
-    return {name for site in ledger.sites.values() for name in site.files}
-
-
-def _known_files(run: Run, ledger: Ledger) -> set[str] | None:
-    """The derived files before this run; None if some run may have left others unrecorded."""
-    finished = [each.status in ("done", "partial") for each in load_runs(run.lake, last=2)[:-1]]
-    recorded = all(site.key for site in ledger.sites.values())
-    return _files_of(run.ledger) if run.ledger.sites and finished == [True] and recorded else None
-
-
 def _build(evaluated: Evaluated, record: RunRecord, path: Path, warnings: list[str]) -> _Built:
     """Writes the warehouse at `path`."""
     plan, ledger, run = evaluated.schedule, evaluated.ledger, evaluated.schedule.ingested.run
-    reused = bool(plan.kept or evaluated.kept_days)
+    reused = bool(plan.kept)
     if plan.base and reused:
         shutil.copyfile(plan.base, path)
     gone = set(ledger.published) - plan.kept if reused else set()
@@ -101,7 +90,7 @@ def _build(evaluated: Evaluated, record: RunRecord, path: Path, warnings: list[s
     if evaluated.staged or gone or not reused:
         changed |= {table.name for table in SITE_TABLES}
     with builder.building(run.lake, path, run.threads) as connection:
-        builder.replace_sites(connection, gone, evaluated.kept_days, evaluated.staged)
+        builder.replace_sites(connection, gone, evaluated.staged)
         if "rankings" in changed or ledger.published_machines != run.machines_key:
             changed.add("machines")
             builder.replace_table(connection, "machines", _machines(run, connection))

@@ -13,7 +13,6 @@ from pipeline.physics.sums import Array
 from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.options.histogram import PRICE
 from pipeline.ranking.options.lineup import Index, Lineup
-from pipeline.storage.lake.derived_files import digest
 from schemas.model_settings import Economics
 from schemas.settings import Settings
 
@@ -44,14 +43,6 @@ class Case:
     def electric_share(self) -> Array:
         """Electric over shaft power, as [option, 1]."""
         return self.lineup.hardware.electric_share(self.economics)[:, None]
-
-    @property
-    def key(self) -> str:
-        """Of all that `yields` depends on besides its arguments."""
-        tariff = self.conditions.tariff
-        return digest(
-            self.lineup.key, self.leakage_exponent, self.electric_share, tariff and tariff.key
-        )
 
     def yields(
         self, steps: Array, flow: Factor = 1.0, head: Factor = 1.0, power: Factor = 1.0

@@ -1,9 +1,7 @@
-"""The flow and head that a site offers, in the forms that the kernel is run on."""
+"""A site's operating conditions: its flow, head and prices, in the forms that the kernel takes."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -11,123 +9,106 @@ from pipeline.economics.tariff import Tariff
 from pipeline.physics import kernel
 from pipeline.physics.simulation import step_matrix
 from pipeline.physics.sums import Array
-from pipeline.quality.outline import Outline, calendar_month
-from pipeline.quality.series import Series
+from pipeline.quality.series import Series, calendar_month
 from pipeline.ranking.options.histogram import FlowHeadGrid, extremes, priced
-from pipeline.ranking.options.parts import Arrays, Part, by_calendar_month
 from pipeline.ranking.options.typical_year import TypicalYear, year_of
 from schemas.constants import HOURS_PER_YEAR
 
 
-def outline_of(series: Series, tariff: Tariff | None) -> Outline:
-    """With a point, and under a tariff a price, for each step."""
-    prices = tariff.sale_prices(series.time_utc, series.time_local) if tariff else None
-    return Outline.of(series, prices)
-
-
 class Conditions:
+    """A series and its tariff. A simulated series has `pattern_hours`, as in `TypicalYear`."""
+
     def __init__(
-        self,
-        outline: Outline,
-        parts: Sequence[Part] = (),
-        tariff: Tariff | None = None,
-        pattern_hours: float | None = None,
-    ):
-        """The `parts` are those that the `outline` is of. Without them, only `year_steps` and what
-        comes from it can be had. A simulated one has `pattern_hours`, as in `TypicalYear`."""
-        self.pattern_hours, self.is_simulated = pattern_hours, pattern_hours is not None
-        self.outline, self.parts, self.tariff = outline, parts, tariff
+        self, series: Series, tariff: Tariff | None = None, pattern_hours: float | None = None
+    ) -> None:
+        self.series, self.tariff = series, tariff
+        self.is_simulated = pattern_hours is not None
+        self.days, self._day_bounds = series.split("D")
+        self.day_hours = self.by_day(series.valid_hours)
+        self.year: TypicalYear = replace(
+            year_of(self.days, self.day_hours), pattern_hours=pattern_hours
+        )
         self._histograms: dict[int, Array] = {}
-        self._prices: dict[bytes, Array] = {}
 
-    @classmethod
-    def of(cls, series: Series, tariff: Tariff | None = None) -> Self:
-        """That of a series which is at hand; its `year_steps` are the series' steps."""
-        return cls(outline_of(series, tariff), [Part(lambda: series)], tariff)
-
-    @cached_property
-    def series(self) -> Series:
-        """All of it, which may be slow to come by."""
-        return Series.joined([part.series for part in self.parts])
-
-    @property
-    def hours(self) -> float:
-        return float(self.outline.day_hours.sum())
-
-    @property
-    def available_kwh(self) -> float:
-        return float(self.outline.day_available_kwh.sum())
-
-    @cached_property
-    def year(self) -> TypicalYear:
-        year = year_of(self.outline.days, self.outline.day_hours)
-        return replace(year, pattern_hours=self.pattern_hours)
+    def by_day(self, by_step: Array) -> Array:
+        """Adds up values by step, along their last axis, for each local date in `days`."""
+        return np.add.reduceat(by_step, self._day_bounds[:-1], axis=-1)
 
     def annual(self, by_day: Array) -> float:
-        """What values by day add up to in a year."""
-        weights = self.year.month_weights[calendar_month(self.outline.days)]
+        """Returns what some values by day add up to in a typical year."""
+        weights = self.year.month_weights[calendar_month(self.days)]
         return float(weights @ by_day) * HOURS_PER_YEAR / self.year.hours
 
     @property
+    def hours(self) -> float:
+        """Returns the valid hours of the series."""
+        return float(self.day_hours.sum())
+
+    @cached_property
+    def day_available_kwh(self) -> Array:
+        """Returns the hydraulic energy that the valve dissipates on each day."""
+        return self.by_day(self.steps[kernel.ENERGY])
+
+    @property
+    def available_kwh(self) -> float:
+        """Returns the hydraulic energy of the whole series."""
+        return float(self.day_available_kwh.sum())
+
+    @property
     def annual_available_kwh(self) -> float:
-        return self.annual(self.outline.day_available_kwh)
+        """Returns the hydraulic energy of a typical year."""
+        return self.annual(self.day_available_kwh)
+
+    @cached_property
+    def _sale_prices(self) -> tuple[Array, np.ndarray]:
+        assert self.tariff is not None
+        return self.tariff.sale_prices(self.series.time_utc, self.series.time_local)
 
     @property
     def price_filled(self) -> float:
-        """The share of the year's time at which a mean stands in for a missing price."""
-        return self.annual(self.outline.day_filled_hours) / HOURS_PER_YEAR
-
-    def steps_of(self, series: Series, more_head_m: float = 0.0) -> Array:
-        """The kernel's input for some of its steps, with their prices under a tariff."""
-        steps = step_matrix(series.flow_l_s, series.head_drop_m + more_head_m, series.valid_hours)
+        """Returns the share of the year in which a mean stands in for a missing price."""
         if self.tariff is None:
-            return steps
-        if (times := series.time_utc.tobytes()) not in self._prices:
-            self._prices[times] = self.tariff.sale_prices(series.time_utc, series.time_local)[0]
-        return priced(steps, self._prices[times])
+            return 0.0
+        _, is_filled = self._sale_prices
+        return self.annual(self.by_day(self.series.valid_hours * is_filled)) / HOURS_PER_YEAR
+
+    def _step_matrix(self, head_drop_m: Array, hours: Array) -> Array:
+        steps = step_matrix(self.series.flow_l_s, head_drop_m, hours)
+        return priced(steps, self._sale_prices[0]) if self.tariff else steps
+
+    @cached_property
+    def steps(self) -> Array:
+        """Returns the kernel's input for the series, with the prices if there is a tariff."""
+        return self._step_matrix(self.series.head_drop_m, self.series.valid_hours)
 
     @cached_property
     def year_steps(self) -> Array:
-        """The kernel's input for the outline's points, with hours that add up to `year.hours`."""
-        points = self.outline
-        hours = points.hours * self.year.month_weights[points.month]
-        steps = step_matrix(points.flow_l_s, points.head_drop_m, hours)
-        return priced(steps, points.price_per_mwh) if self.tariff else steps
+        """Returns `steps` with their hours weighted to add up to `year.hours`."""
+        return self.year_steps_with(0.0)
 
-    def over_the_year(self, what: str, key: str, compute: Callable[[Series], Array]) -> Array:
-        """A sum over the steps, exactly, with each month weighted as in `year`.
-
-        `compute` gives it for some steps; it and `key` are as for `Part.recall`.
-        """
-
-        def monthly(series: Series) -> Arrays:
-            months = by_calendar_month(series)
-            return {
-                "months": np.array([*months]),
-                "sums": np.array([*map(compute, months.values())]),
-            }
-
-        found = (part.recall(what, key, monthly) for part in self.parts)
-        weights = self.year.month_weights
-        return np.sum([np.einsum("m,m...", weights[f["months"]], f["sums"]) for f in found], axis=0)
+    def year_steps_with(self, more_head_m: float) -> Array:
+        """Returns `year_steps` with this much added to each head drop."""
+        day_weights = self.year.month_weights[calendar_month(self.days)]
+        hours = self.series.valid_hours * np.repeat(day_weights, np.diff(self._day_bounds))
+        return self._step_matrix(self.series.head_drop_m + more_head_m, hours)
 
     def cells(self, bins: int) -> Array:
-        """`year_steps` merged on a grid of bins × bins."""
+        """Returns `year_steps` merged on a grid of bins × bins."""
         if bins not in self._histograms:
             self._histograms[bins] = self._grid.histogram(bins)
         return self._histograms[bins]
 
     @cached_property
     def _grid(self) -> FlowHeadGrid:
-        return FlowHeadGrid(self._offering)
+        return FlowHeadGrid(self._steps_with_energy)
 
     @cached_property
-    def _offering(self) -> Array:
-        offers = self.year_steps[kernel.ENERGY] > 0
-        return self.year_steps if offers.all() else self.year_steps[:, offers]
+    def _steps_with_energy(self) -> Array:
+        has_energy = self.year_steps[kernel.ENERGY] > 0
+        return self.year_steps if has_energy.all() else self.year_steps[:, has_energy]
 
     @cached_property
     def extremes(self) -> Array:
-        """A few steps, of zero hours, at which machines reach their highest power and flow."""
-        steps = extremes(self._offering)
+        """Returns a few steps of zero hours, at which machines reach their top power and flow."""
+        steps = extremes(self._steps_with_energy)
         return priced(steps, np.zeros(steps.shape[1])) if self.tariff else steps

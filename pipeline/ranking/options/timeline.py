@@ -1,7 +1,5 @@
 """Options through time: by day, by month and step by step."""
 
-from functools import partial
-
 import numpy as np
 import pyarrow as pa
 
@@ -9,74 +7,55 @@ from pipeline.economics.cashflow import ratio
 from pipeline.physics import kernel, sums
 from pipeline.physics.simulation import operate, shaft_power_kw
 from pipeline.physics.sums import Array
-from pipeline.quality.series import Series
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.histogram import PRICE
 from pipeline.ranking.options.lineup import Index
-from pipeline.ranking.options.parts import Arrays
-from pipeline.storage.lake.derived_files import digest
 from schemas.arrow_tables import from_columns
 from schemas.constants import KW_PER_L_S_M
-from schemas.tables import DAILY_ENERGY, MONTHLY_ENERGY, OPTION_KEY, TRACE, Table
+from schemas.tables import DAILY_ENERGY, MONTHLY_ENERGY, TRACE, Table
+
+Figures = dict[str, Array]
+"""Columns by name, each as [option, date]."""
 
 
-class Calendar:
-    """Some options of a case by local day, in hours, kWh and money."""
+def dated_tables(whole: Case, chosen: Index) -> dict[str, pa.Table]:
+    """Returns `daily_energy` and `monthly_energy` for the chosen options of a case."""
+    chosen = np.sort(chosen)  # in an order that no change of price disturbs
+    daily, days = _daily_figures(whole.only(chosen)), whole.conditions.days
+    months, firsts = np.unique(days.astype("datetime64[M]"), return_index=True)
+    monthly = {name: np.add.reduceat(values, firsts, axis=1) for name, values in daily.items()}
 
-    def __init__(self, whole: Case, chosen: Index) -> None:
-        self._whole = whole
-        self._chosen = np.sort(chosen)  # in an order that no change of price disturbs
-        case, outline = whole.only(self._chosen), whole.conditions.outline
-        parts = [
-            part.recall("days", case.key, partial(_by_day, case)) for part in case.conditions.parts
-        ]
-        own = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
-        own["electric_kwh"] = own["shaft_kwh"] * case.electric_share
-        own.setdefault("revenue", own["electric_kwh"] / 1000 * case.economics.price_per_mwh)
-        shared = {"valid_hours": outline.day_hours, "available_kwh": outline.day_available_kwh}
-        self._figures = own | {name: values[None] for name, values in shared.items()}
-        """As [option, day], with one row where all options share it."""
-        self.days = outline.days
+    def rows(table: Table, date_name: str, dates: np.ndarray, figures: Figures) -> pa.Table:
+        columns = {name: values.ravel() for name, values in figures.items()}
+        columns[date_name] = np.tile(dates.astype("datetime64[D]").astype(np.int32), len(chosen))
+        return from_columns(table, whole.keys(np.repeat(chosen, len(dates))) | columns)
 
-    def tables(self, since: np.datetime64 | None = None) -> dict[str, pa.Table]:
-        """`daily_energy` and `monthly_energy`, whole or from the first day of some month on."""
-        first = 0 if since is None else np.searchsorted(self.days, since)
-        days, daily = self.days[first:], {n: each[:, first:] for n, each in self._figures.items()}
-        months, firsts = np.unique(days.astype("datetime64[M]"), return_index=True)
-        monthly = {name: np.add.reduceat(each, firsts, axis=1) for name, each in daily.items()}
-        return {
-            DAILY_ENERGY.name: self._frame(DAILY_ENERGY, "local_date", days, daily),
-            MONTHLY_ENERGY.name: self._frame(MONTHLY_ENERGY, "month", months, monthly),
-        }
-
-    def key(self, until: np.datetime64) -> str:
-        """Of the rows of its `tables` before the first day of some month."""
-        stop, keys = np.searchsorted(self.days, until), self._whole.keys(self._chosen)
-        names = [keys[name].to_pylist() for name in OPTION_KEY]
-        return digest(names, self.days[:stop], *(each[:, :stop] for each in self._figures.values()))
-
-    def _frame(self, table: Table, name: str, dates: np.ndarray, figures: Arrays) -> pa.Table:
-        """Date by date, so that the earlier rows stay as they are when a later date is added."""
-        shape = len(dates), len(self._chosen)
-        columns = {n: np.broadcast_to(values.T, shape).ravel() for n, values in figures.items()}
-        columns[name] = np.repeat(dates.astype("datetime64[D]").astype(np.int32), shape[1])
-        return from_columns(table, self._whole.keys(np.tile(self._chosen, len(dates))) | columns)
+    return {
+        DAILY_ENERGY.name: rows(DAILY_ENERGY, "local_date", days, daily),
+        MONTHLY_ENERGY.name: rows(MONTHLY_ENERGY, "month", months, monthly),
+    }
 
 
-def _by_day(case: Case, series: Series) -> Arrays:
-    """As [option, day]."""
-    steps, firsts, hours = (
-        case.conditions.steps_of(series),
-        series.split("D")[1][:-1],
-        series.valid_hours,
-    )
-    power = np.array(
-        [shaft_power_kw(case.lineup.options, i, steps) for i in range(len(case.lineup))]
-    )
-    found = {"running_hours": hours * (power > 0), "shaft_kwh": hours * power}
-    if case.conditions.tariff:
-        found["revenue"] = hours * _earnings(case, steps, power * case.electric_share)
-    return {name: np.add.reduceat(values, firsts, axis=1) for name, values in found.items()}
+def _daily_figures(case: Case) -> Figures:
+    conditions, shares = case.conditions, case.electric_share
+    steps, hours = conditions.steps, conditions.series.valid_hours
+    running_hours, shaft_kwh, revenue = np.zeros((3, len(case.lineup), len(conditions.days)))
+    for option, share in enumerate(shares):
+        shaft_kw = shaft_power_kw(case.lineup.options, option, steps)
+        running_hours[option] = conditions.by_day(hours * (shaft_kw > 0))
+        shaft_kwh[option] = conditions.by_day(hours * shaft_kw)
+        if conditions.tariff:
+            revenue[option] = conditions.by_day(hours * _earnings(case, steps, shaft_kw * share))
+        else:
+            revenue[option] = _earnings(case, steps, shaft_kwh[option] * share)
+    return {
+        "valid_hours": np.broadcast_to(conditions.day_hours, shaft_kwh.shape),
+        "available_kwh": np.broadcast_to(conditions.day_available_kwh, shaft_kwh.shape),
+        "running_hours": running_hours,
+        "shaft_kwh": shaft_kwh,
+        "electric_kwh": shaft_kwh * shares,
+        "revenue": revenue,
+    }
 
 
 def _earnings(case: Case, steps: Array, electric_kw: Array) -> Array:
@@ -91,11 +70,7 @@ def _earnings(case: Case, steps: Array, electric_kw: Array) -> Array:
 
 def trace(case: Case, option: int) -> pa.Table:
     """Every step of one option, with an energy balance that is exact in each row."""
-    series, lineup, steps = (
-        case.conditions.series,
-        case.lineup,
-        case.conditions.steps_of(case.conditions.series),
-    )
+    series, lineup, steps = case.conditions.series, case.lineup, case.conditions.steps
     run, hours, available = (
         operate(lineup.options, option, steps),
         series.valid_hours,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.physics.sums import Array
-from pipeline.quality.outline import calendar_month
+from pipeline.quality.series import calendar_month
 
 _HOURS_IN_365_DAYS = 8760
 

@@ -25,7 +25,7 @@ def cautions(chosen: Recommendation, rated_kw: float, doubt: Doubt) -> Iterator[
     """Whole sentences, the weightiest first."""
     offer = chosen.ranking.case.conditions
     if offer.is_simulated:
-        shown = f"{offer.hours:,.0f} hours" if offer.pattern_hours else "one steady state"
+        shown = f"{offer.hours:,.0f} hours" if offer.year.pattern_hours else "one steady state"
         yield (
             f"Its flow and head are simulated, for {shown}. Log the valve before spending money "
             "on it."

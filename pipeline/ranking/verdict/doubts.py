@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipeline.economics.appraisal import present_value
-from pipeline.quality.outline import Outline
+from pipeline.quality.series import Series
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.options.ranks import Ranking
@@ -20,20 +20,18 @@ class Doubt:
     turns_verdict: bool
 
 
-def doubt(
-    ranking: Ranking, chosen: Recommendation | None, otherwise: Iterable[Outline | None]
-) -> Doubt:
+def doubt(ranking: Ranking, chosen: Recommendation | None, otherwise: Iterable[Series]) -> Doubt:
     """From what each kind of doubt would leave, if anything. Moves in one direction add up.
 
     The energy is the recommended option's. Where the valve's own moves further, that is taken
     instead, since another machine could follow it.
     """
     case, moves = ranking.case, [0.0]
-    for outline in otherwise:
-        if outline is None:
+    for series in otherwise:
+        if not len(series):
             moves.append(-1.0)
             continue
-        offer = Conditions(outline, (), case.conditions.tariff)
+        offer = Conditions(series, case.conditions.tariff)
         own = [_move(offer.annual_available_kwh, case.conditions.annual_available_kwh)]
         if chosen:
             only = case.only(np.array([chosen.option]))

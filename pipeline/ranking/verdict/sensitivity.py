@@ -8,7 +8,6 @@ import pyarrow as pa
 from pipeline.economics.appraisal import present_value
 from pipeline.economics.investment import investment
 from pipeline.physics.sums import Array
-from pipeline.quality.series import Series
 from pipeline.ranking.options.lineup import Index
 from pipeline.ranking.options.ranks import Ranking
 from schemas.arrow_tables import from_columns
@@ -38,18 +37,12 @@ def _changes(ranking: Ranking, chosen: Index) -> Iterator[tuple[str, str, Array,
         ranking.gains(chosen),
         ranking.figures["capex"][chosen],
     )
-    economics, offer = case.economics, case.conditions
+    economics, conditions = case.economics, case.conditions
     valve_mm = case.settings.site(case.site_id).valve_diameter_mm
-
-    def moved(series: Series) -> Array:
-        """The yields as [yield, option, change]: less and more head, then less and more flow."""
-        heads = [case.yields(offer.steps_of(series, sign)) for sign in (-1, 1)]
-        flows = np.array([[0.9, 1.1]])
-        return np.concatenate(
-            [*heads, case.yields(offer.steps_of(series), 1 / flows, 1, flows)], -1
-        )
-
-    others = case.yearly(offer.over_the_year("sensitivity", case.key, moved))
+    flow_factors = np.array([[0.9, 1.1]])
+    by_head = [case.yields(conditions.year_steps_with(more_head_m)) for more_head_m in (-1, 1)]
+    by_flow = case.yields(conditions.year_steps, 1 / flow_factors, 1, flow_factors)
+    others = case.yearly(np.concatenate([*by_head, by_flow], -1))
     values = present_value(capex[:, None], others.income, economics)
     for at, sign in enumerate((-1, 1)):
         yield "head", f"{sign:+} m", others.kwh[:, at], values[:, at]

@@ -7,7 +7,6 @@ import hashlib
 import os
 import zlib
 from collections.abc import Mapping, Set
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -81,20 +80,14 @@ class SiteFiles:
         self.damaged.append(name)
         self.known[name] = self.known[name]._replace(stamp=(-1, 0, 0))
 
-    def read_bytes(self, name: str) -> bytes | None:
-        """A stored file, or None if it is damaged."""
+    def read(self, name: str, columns: list[str]) -> pa.Table | None:
+        """Returns some columns of a stored Parquet file, or None if it is damaged."""
         try:
             data = (self.lake.root / name).read_bytes()
         except FileNotFoundError:
             data = b""
-        if (len(data), zlib.crc32(data)) == self.known[name].stamp[::2]:
-            return data
-        self._give_up(name)
-        return None
-
-    def read(self, name: str, columns: list[str]) -> pa.Table | None:
-        """The same for a Parquet file."""
-        if (data := self.read_bytes(name)) is None:
+        if (len(data), zlib.crc32(data)) != self.known[name].stamp[::2]:
+            self._give_up(name)
             return None
         return pq.ParquetFile(pa.BufferReader(data)).read(columns, use_threads=False)
 
@@ -115,12 +108,6 @@ class SiteFiles:
         self.known[name] = DerivedFile(key, self.known[name].stamp)
         self.touched.append(name)
 
-    def write_bytes(self, name: str, key: str, data: bytes | memoryview) -> None:
-        path = self.lake.root / name
-        self.lake.write(path, data)
-        self.known[name] = DerivedFile(key, (len(data), path.stat().st_mtime_ns, zlib.crc32(data)))
-        self.touched.append(name)
-
     def write(self, name: str, key: str, frame: pa.Table) -> None:
         """As Parquet."""
         buffer = pa.BufferOutputStream()
@@ -135,20 +122,14 @@ class SiteFiles:
             write_statistics=False,
             store_schema=False,
         )
-        self.write_bytes(name, key, memoryview(buffer.getvalue()))
+        path, data = self.lake.root / name, memoryview(buffer.getvalue())
+        self.lake.write(path, data)
+        self.known[name] = DerivedFile(key, (len(data), path.stat().st_mtime_ns, zlib.crc32(data)))
+        self.touched.append(name)
 
 
-def sweep(lake: Lake, in_use: Set[str], known: Set[str] | None) -> None:
-    """Removes the derived files that are not in use, and the folders left empty.
-
-    The lake is searched for them, unless all that were there before the run are `known`.
-    """
-    if known is not None:
-        for name in known - in_use:
-            (lake.root / name).unlink(missing_ok=True)
-            with suppress(OSError):
-                os.removedirs((lake.root / name).parent)
-        return
+def sweep(lake: Lake, in_use: Set[str]) -> None:
+    """Removes the derived files that are not in use, and the folders that this leaves empty."""
     keep = {os.path.normpath(lake.root / name) for name in in_use}
     for top in DERIVED_FOLDERS:
         for folder, _, names in os.walk(os.path.normpath(lake.root / top), topdown=False):

@@ -36,8 +36,6 @@ class SiteRecord:
     warnings: list[str] = field(default_factory=list)
     last_reading_ms: int | None = None
     files: dict[str, DerivedFile] = field(default_factory=dict)
-    early_days: tuple[int, str] | None = None
-    """A date in days from 1970, and a digest of its daily and monthly rows before that date."""
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,6 @@ from schemas.tables import SITE_TABLES, WAREHOUSE_TABLES, sql_text
 STORAGE_VERSION = "v1.0.0"
 """BI drivers lag; every DuckDB from 1.0 on opens this."""
 _RENAME_TRIES = 4
-_DATED = {"daily_energy": "local_date", "monthly_energy": "month"}
 
 
 def copy_of_published(lake: Lake, stamp: Stamp | None) -> Path | None:
@@ -85,26 +84,13 @@ def building(lake: Lake, path: Path, threads: int) -> Iterator[Connection]:
 
 
 def replace_sites(
-    connection: Connection,
-    gone: Collection[str],
-    kept_days: Mapping[str, int],
-    batches: Sequence[Mapping[str, Path]],
+    connection: Connection, gone: Collection[str], batches: Sequence[Mapping[str, Path]]
 ) -> None:
-    """Deletes the rows of the sites that are `gone`, and inserts the staged ones.
-
-    A site's daily and monthly rows before its date in `kept_days`, in days from 1970, stay.
-    """
-    by_date = defaultdict(list)
-    for site_id in gone:
-        by_date[kept_days.get(site_id)].append(site_id)
-    for table in SITE_TABLES:
-        column = _DATED.get(table.name)
-        for date, sites in (by_date if column else {None: gone}).items():
-            later = "" if date is None else f"AND {column} >= DATE '1970-01-01' + {date:d}"
-            if sites:
-                names = ", ".join(map(sql_text, sites))
-                connection.execute(f"DELETE FROM {table.name} WHERE site_id IN ({names}) {later}")
+    """Deletes the rows of the sites that are `gone`, and inserts the staged ones."""
     if gone:
+        names = ", ".join(map(sql_text, gone))
+        for table in SITE_TABLES:
+            connection.execute(f"DELETE FROM {table.name} WHERE site_id IN ({names})")
         connection.execute("CHECKPOINT warehouse")  # so that the new rows take the old ones' room
     staged = defaultdict(list)
     for name, path in (each for batch in batches for each in batch.items()):

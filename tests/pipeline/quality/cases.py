@@ -59,6 +59,6 @@ def otherwise(tmp_path, log, **settings):
     given = validate_settings(_for(log, settings))
     files = read_files([put(tmp_path / "prv.csv", log)], given, tmp_path)
     links = files.logs[0].links
-    streams = {signal: files.workings.stream(signal, own) for signal, own in links.items()}
+    streams = {signal: files.cache.stream(signal, own) for signal, own in links.items()}
     others = align("prv", streams, links, given, Findings()).otherwise
     return {reason: series.valid_hours.sum() for reason, series in others.items()}

@@ -19,7 +19,7 @@ from pipeline.storage.lake.derived_files import digest
 from pipeline.storage.lake.outcomes import Feed
 from schemas.log_settings import Limits, Source
 from schemas.settings_validation import validate_settings
-from tests.support import CATALOGUE, answer_for, put, steady, synthetic
+from tests.support import CATALOGUE, put, synthetic
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 LOG = synthetic(2, datetime(2024, 12, 31))  # a day in each of two years
@@ -90,20 +90,6 @@ def test_a_site_s_own_settings_are_in_its_key(log):
         for price in (40, 50)
     ]
     assert site_key(log, priced[0], "") != site_key(log, priced[1], "")
-
-
-def test_what_a_case_yields_is_keyed_by_its_options_leakage_and_efficiency():
-    case = answer_for(steady(30, 20), CATALOGUE, uncertainty={"draws": 20}).ranking.case
-
-    def key(**economics):
-        return replace(case, settings=validate_settings({"economics": economics})).key
-
-    leaking = {"leakage_savings": True, "pipe_length_m": 5}
-    keys = [key(), key(**leaking), key(**leaking, leakage_exponent=1)]
-    keys += [key(generator_efficiency=0.8), key(inverter_efficiency=0.8)]
-    keys += [case.only(np.array([option])).key for option in (0, len(case.lineup) // 7)]
-    assert len(set(keys)) == len(keys)
-    assert key(price_per_mwh=1) == key()
 
 
 def test_every_setting_of_a_source_and_every_limit_is_in_the_key_of_a_read():

@@ -3,19 +3,15 @@
 The cases come from the settings model, so a new key is covered as soon as it exists.
 """
 
-from datetime import datetime
 from pathlib import Path
 from typing import get_args
 
 import pytest
 from pydantic import ValidationError
 
-from pipeline.quality.findings import Findings
 from pipeline.ranking.answer import assess
-from pipeline.ranking.history import history
 from pipeline.ranking.loose_files import read_files
 from pipeline.ranking.options.lineup import Lineups
-from pipeline.ranking.site_cache import SiteCache
 from pipeline.ranking.site_tables import site_tables
 from pipeline.readers.catalogues.catalogue_files import load_catalogues
 from pipeline.runs.batches import site_key
@@ -35,7 +31,6 @@ BASE = {
 CHANGE_NO_FIGURE = {"exports", "threads", "quiet_after_days", "report_note", "nightly_report"}
 ACT_ON_INPUT = {"drops", "ignore", "sources", "limits", "sites_table", "catalogues"}
 """They decide which readings and machines there are, and those are in the key themselves."""
-AFTER_THE_CHECKS = {"economics", "machines", "uncertainty", "search", "period"}
 BY_HAND = {
     "timezone": "Asia/Tokyo",
     "regulations": ["speed_throttle"],
@@ -99,7 +94,7 @@ def site(tmp_path_factory):
         Lineups(load_catalogues(settings, Path()).machines),
         SiteFiles(Lake(folder), {}),
     )
-    assess(files.logs[0], settings, lineups, LakeCache(files.workings.load, 1, "a", stored))
+    assess(files.logs[0], settings, lineups, LakeCache(files.cache.load, 1, "a", stored))
     return files, lineups, stored
 
 
@@ -111,39 +106,15 @@ def test_a_changed_setting_never_meets_a_stale_result(site, path, field, monkeyp
     if path[0] == "sites" and len(path) > 3:
         return  # the same keys at the top of the file take the rest of the test
     written = {}
-    monkeypatch.setattr(SiteFiles, "write_bytes", lambda self, name, *_: written.update({name: 1}))
-    again = LakeCache(files.workings.load, 1, "a", SiteFiles(stored.lake, stored.in_use))
+    monkeypatch.setattr(SiteFiles, "write", lambda self, name, *_: written.update({name: 1}))
+    again = LakeCache(files.cache.load, 1, "a", SiteFiles(stored.lake, stored.in_use))
     cached, fresh = (
-        site_tables(assess(log, settings, lineups, workings), settings)
-        for workings in (again, files.workings)
+        site_tables(assess(log, settings, lineups, cache), settings)
+        for cache in (again, files.cache)
     )
     assert cached == fresh
     if path[0] in ("economics", "uncertainty") and "leakage" not in path[-1]:
         assert not [name for name in written if "month=" in name]
-
-
-class Asked(Exception):
-    """Carries the key under which a long log's settled years would be recalled."""
-
-
-class Asking(SiteCache):
-    def recall(self, name, key, compute):
-        raise Asked(key)
-
-
-def test_all_that_the_checks_see_is_in_the_key_of_the_settled_years(tmp_path):
-    path = put(tmp_path / "a.csv", synthetic(640, datetime(2020, 12, 1))[::12])
-    files = read_files([path], validate_settings(BASE), Path())
-
-    def key(settings):
-        with pytest.raises(Asked) as asked:
-            history(files.logs[0], settings, None, Asking(files.workings.load), Findings())
-        return asked.value.args
-
-    plain = key(files.settings)
-    for path, field in (case.values for case in keys()):
-        if not {*path} & AFTER_THE_CHECKS:
-            assert key(changed(path, field)) != plain, path
 
 
 def test_the_other_settings_and_other_sites_leave_a_site_alone(site):

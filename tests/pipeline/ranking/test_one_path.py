@@ -32,23 +32,36 @@ def test_the_api_gives_what_the_run_gives(workspace):
         assert_frame_equal(direct, workspace.sql(query), check_exact=True)
 
 
-@pytest.mark.parametrize("rows", [slice(None), slice(100, 400)])
 @pytest.mark.parametrize(
-    "edit",
-    [pl.col("head_drop_m") + 5, pl.col("upstream_head_m") + 5, pl.col("downstream_head_m") - 5],
+    ("edit", "stale"),
+    [
+        (pl.col("head_drop_m") + 5, ["upstream_head_m", "downstream_head_m"]),
+        (pl.col("upstream_head_m") + 5, "head_drop_m"),
+        (pl.col("downstream_head_m") - 5, "head_drop_m"),
+    ],
 )
-def test_an_edited_head_is_ranked_as_edited(edit, rows):
-    series = pipeline.read_logs(WEEK)[rows]
-    wanted = series.select(
-        9.81e-3 * 0.25 * pl.col("flow_l_s") * (pl.col("head_drop_m") + 5).clip(0)
-    )
-    ranked = pipeline.evaluate(series.with_columns(edit), CATALOGUE)
-    assert ranked["available_kwh"][0] == pytest.approx(wanted.sum().item())
+def test_an_edited_head_is_refused_and_then_ranked_by_the_printed_cure(edit, stale):
+    series = pipeline.read_logs(WEEK)
+    edited = series.with_columns(edit)
+    for frame in (edited, edited.drop("valid_hours")):
+        with pytest.raises(pipeline.PatrankError, match="in 672 rows head_drop_m is not") as error:
+            pipeline.evaluate(frame, CATALOGUE)
+        assert f"frame.drop({stale!r})" in str(error.value)
+    wanted = 9.81e-3 * 0.25 * series["flow_l_s"] * (series["head_drop_m"] + 5).clip(0)
+    ranked = pipeline.evaluate(edited.drop(stale), CATALOGUE)
+    assert ranked["available_kwh"][0] == pytest.approx(wanted.sum())
 
 
-def test_heads_that_disagree_with_a_drop_of_unknown_origin_are_named():
-    with pytest.warns(UserWarning, match="in 672 rows head_drop_m is not upstream_head_m less"):
-        ranked = pipeline.evaluate(week().with_columns(head_drop_m=1000.0), CATALOGUE)
+def test_even_a_small_edit_of_a_series_is_refused():
+    edited = pipeline.read_logs(WEEK).with_columns(pl.col("head_drop_m") + 0.01)
+    with pytest.raises(pipeline.PatrankError, match="two different head drops"):
+        pipeline.evaluate(edited, CATALOGUE)
+
+
+def test_a_log_s_rounded_drop_gives_way_to_its_heads_with_a_warning():
+    drop = (pl.col("upstream_head_m") - pl.col("downstream_head_m")).round(1)
+    with pytest.warns(UserWarning, match="the ranking rests on the two heads"):
+        ranked = pipeline.evaluate(week().with_columns(head_drop_m=drop), CATALOGUE)
     assert ranked["available_kwh"][0] == pytest.approx(1327.2133)  # the reference week
 
 

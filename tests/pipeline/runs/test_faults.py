@@ -35,7 +35,7 @@ BOUNDARIES = [
     "pipeline.storage.lake.archive:Receipts:add",
     "pipeline.runs.ingest_step:ingest",
     "pipeline.runs.lake_cache:LakeCache:stream",
-    "pipeline.runs.lake_cache:LakeCache:accept",
+    "pipeline.runs.lake_cache:LakeCache:save_series",
     "pipeline.runs.lake_cache:LakeCache:monthly_sums",
     "pipeline.runs.evaluate_step:gather",
     "pipeline.storage.warehouse.builder:replace_sites",

@@ -5,7 +5,6 @@ import pytest
 
 import pipeline
 from benchmarks import short_logs
-from pipeline.quality.outline import Outline
 from pipeline.ranking.site_tables import site_tables
 from pipeline.ranking.verdict.doubts import doubt
 from schemas.model_settings import Uncertainty
@@ -77,7 +76,7 @@ def test_what_doubtful_readings_are_worth():
         for rows in shut_rows:
             others.append(other := series.rows(series.valid_hours > 0))
             other.flow_l_s[:rows] = 0
-        found = doubt(answer.ranking, answer.recommendation, map(Outline.of, others))
+        found = doubt(answer.ranking, answer.recommendation, others)
         return round(found.energy_ratio, 6), found.turns_verdict
 
     assert answer.decision["verdict"] == "pays"

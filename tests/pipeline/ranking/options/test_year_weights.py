@@ -12,15 +12,13 @@ def offer(*days):
     """One step a day, given as its date, hours and flow in L/s, all at 10 m."""
     dates, hours, flow = (np.array(column) for column in zip(*days, strict=True))
     times, head = dates.astype("datetime64[ms]").astype(np.int64), np.full(len(days), 10.0)
-    return Conditions.of(Series(times, times, hours * 1.0, flow * 1.0, head, 0 * head, head))
+    return Conditions(Series(times, times, hours * 1.0, flow * 1.0, head, 0 * head, head))
 
 
 def test_a_day_that_comes_twice_counts_once_and_the_rest_in_full():
     found = offer(("2021-01-31", 24, 10), ("2021-02-01", 6, 50), ("2022-01-31", 24, 30))
     assert found.year.month_weights.tolist() == [0.5] + [1] * 11
     assert found.year_steps[kernel.STEP_HOURS].tolist() == [12, 6, 12]
-    flows = found.over_the_year("flow", "", lambda steps: steps.flow_l_s.sum(keepdims=True))
-    assert flows.tolist() == [(10 + 30) / 2 + 50]
     mean_flow = (24 * (10 + 30) / 2 + 6 * 50) / 30
     assert found.annual_available_kwh == pytest.approx(9.81e-3 * 10 * mean_flow * 8766)
     assert found.available_kwh == pytest.approx(9.81e-3 * 10 * (24 * 40 + 6 * 50))

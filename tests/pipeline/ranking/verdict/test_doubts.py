@@ -6,7 +6,6 @@ import polars as pl
 import pytest
 
 import pipeline
-from pipeline.quality.outline import Outline
 from pipeline.ranking.verdict import verdict_text
 from pipeline.ranking.verdict.cautions import cautions
 from pipeline.ranking.verdict.doubts import Doubt, doubt
@@ -29,7 +28,9 @@ def worth(answer, *duties):
     series = answer.data.series
     ones = series.valid_hours / series.valid_hours
     others = [
-        duty and Outline.of(replace(series, flow_l_s=duty[0] * ones, head_drop_m=duty[1] * ones))
+        replace(series, flow_l_s=duty[0] * ones, head_drop_m=duty[1] * ones)
+        if duty
+        else series.rows(slice(0))
         for duty in duties
     ]
     found = doubt(answer.ranking, answer.recommendation, others)
