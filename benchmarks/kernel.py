@@ -21,7 +21,8 @@ from pipeline.physics.machines.machine import Mode, Spec
 from pipeline.physics.options import build_options
 from pipeline.physics.rules import Pat
 from pipeline.physics.simulation import drawn_yields, simulate, step_matrix
-from schemas.constants import KW_PER_L_S_M, REGULATIONS
+from schemas.constants import KW_PER_L_S_M
+from schemas.regulations import REGULATIONS
 from schemas.settings import Settings
 
 MACHINES, CELLS, SECONDS = 500, 240, 15

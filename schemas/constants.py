@@ -1,23 +1,14 @@
 """Physical constants and the names of the public contract."""
 
-from typing import Literal, get_args
-
 GRAVITY_M_S2 = 9.81
 DENSITY_KG_M3 = 1000.0
 HOURS_PER_YEAR = 8766.0
 KW_PER_L_S_M = DENSITY_KG_M3 * GRAVITY_M_S2 * 1e-6
 """Hydraulic power of 1 L/s falling 1 m."""
 
-MS_PER_HOUR = 3_600_000
+MS_PER_MINUTE = 60_000
+MS_PER_HOUR = 60 * MS_PER_MINUTE
 MS_PER_DAY = 24 * MS_PER_HOUR
-
-Regulation = Literal["hydraulic", "electrical", "speed_throttle", "hybrid"]
-REGULATIONS: tuple[Regulation, ...] = get_args(Regulation)
-WITH_INVERTER = frozenset({"electrical", "speed_throttle", "hybrid"})
-WITH_SERIES_VALVE = frozenset({"hydraulic", "speed_throttle", "hybrid"})
-
-Signal = Literal["flow", "upstream", "downstream", "head_drop"]
-SIGNALS: tuple[Signal, ...] = get_args(Signal)
 
 FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
 """Text that starts like this gets an apostrophe in CSV, or a spreadsheet would run it."""

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from schemas.constants import Signal
 from schemas.section import Positive, Section, Text, Texts
+from schemas.signals import Signal
 from schemas.units import Dimension, parse_measure, unit_names
 from schemas.zones import zone_setting
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from schemas.constants import Signal
 from schemas.section import NonNegative, Positive, Section, Share
+from schemas.signals import Signal
 
 
 class Quality(Section):

@@ -8,13 +8,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from schemas.catalogue_settings import Catalogue
-from schemas.constants import SIGNALS, Regulation, Signal
 from schemas.log_settings import Limits, Sensor, Source, Zone, check_sensor
 from schemas.model_settings import Economics, Machines, Search, Uncertainty
 from schemas.presets import PRESETS
 from schemas.quality_settings import Quality, Ruling
+from schemas.regulations import Regulation
 from schemas.section import Positive, Section, Text, Texts, one_or_many
 from schemas.settings_layers import merged
+from schemas.signals import SIGNALS, Signal
 from schemas.units import name_key
 
 MAX_MACHINES_PER_SITE = 8

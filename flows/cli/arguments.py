@@ -4,7 +4,7 @@ from argparse import ArgumentParser, ArgumentTypeError
 from math import isfinite
 from pathlib import Path
 
-from schemas.constants import REGULATIONS
+from schemas.regulations import REGULATIONS
 from schemas.version import VERSION
 
 

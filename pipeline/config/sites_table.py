@@ -9,11 +9,11 @@ from pipeline.readers.tables.containers import load
 from pipeline.readers.tables.headings import clean, tokens
 from pipeline.readers.tables.numbers import Expect, read_numbers
 from pipeline.readers.tables.table_finder import Dialect, FileTable, Row, read_tables
-from schemas.constants import SIGNALS
 from schemas.errors import UnreadableError, UsageError, nearest
 from schemas.log_settings import FileForm, Limits, Sensor
 from schemas.model_settings import Economics
 from schemas.settings_validation import validate_settings
+from schemas.signals import SIGNALS
 
 _LISTS = ("files", "regulations", "arrangements")
 _OWN_TEXTS = ("site_id", "timezone", "group", "model_valve")

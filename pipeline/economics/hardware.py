@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from pipeline.economics.costs import Array
 from pipeline.physics.machines.machine import Machine
 from pipeline.physics.options import Options
-from schemas.constants import WITH_INVERTER, WITH_SERIES_VALVE
 from schemas.currency import same_currency
 from schemas.model_settings import Economics
+from schemas.regulations import REGULATION_SPECS
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,12 @@ class Hardware:
             ]
         )
         top_flow, pole_pairs, *rest = figures[options.machine].T.copy()
+        specs = [REGULATION_SPECS[name] for name in options.regulation.tolist()]
         columns: list[Any] = [
             options.in_parallel * options.in_series,
             top_flow * options.in_parallel,
-            np.isin(options.regulation, list(WITH_INVERTER)),
-            np.isin(options.regulation, list(WITH_SERIES_VALVE)),
+            np.array([spec.has_inverter for spec in specs], bool),
+            np.array([spec.has_series_valve for spec in specs], bool),
             pole_pairs.astype(np.int64),
             *rest,
             np.array([m.price_currency or "" for m in machines])[options.machine],

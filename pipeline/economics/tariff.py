@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from pipeline.readers.logs.clock import Millis, to_local
 from pipeline.readers.prices.price_files import PriceTable
-from pipeline.readers.prices.price_intervals import MS_PER_MINUTE
-from schemas.constants import MS_PER_DAY, MS_PER_HOUR
+from schemas.constants import MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE
 from schemas.settings import Settings
 from schemas.tariff_settings import DAYS, PriceBand
 

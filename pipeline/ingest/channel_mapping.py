@@ -13,10 +13,10 @@ from pipeline.readers.logs.channels import Channel
 from pipeline.readers.logs.log_words import names_pressure
 from pipeline.readers.tables.headings import heading, tag_key
 from pipeline.storage.lake.derived_files import digest
-from schemas.constants import SIGNALS, Signal
 from schemas.errors import UnreadableError, listing, nearest
 from schemas.log_settings import Kind, Sensor, Source, dimension_of
 from schemas.settings import Settings
+from schemas.signals import SIGNALS, Signal
 from schemas.units import UNITS, is_velocity, parse_measure, unit_names
 
 Span = tuple[int, int]

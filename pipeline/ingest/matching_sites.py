@@ -8,9 +8,9 @@ from pipeline.ingest.path_names import less_quantities, matches
 from pipeline.readers.logs.channels import Channel
 from pipeline.readers.logs.log_words import VALUE
 from pipeline.readers.tables.headings import heading, tag_key, without_unit
-from schemas.constants import SIGNALS, Signal
 from schemas.errors import UnreadableError, listing
 from schemas.settings import Settings
+from schemas.signals import SIGNALS, Signal
 
 _OWN_GLOBS = (
     'so it is open whose file this is. Give each of them files = "..." with a glob of its own'

@@ -16,9 +16,10 @@ from pipeline.readers.logs.channels import READING, Channel, Readings
 from pipeline.storage.lake.archive import Drop
 from pipeline.storage.lake.derived_files import digest
 from pipeline.storage.lake.outcomes import Feed, ReadOutcome
-from schemas.constants import MS_PER_HOUR, Signal
+from schemas.constants import MS_PER_HOUR
 from schemas.errors import UnreadableError, listing
 from schemas.log_settings import Source
+from schemas.signals import Signal
 from schemas.units import name_key
 
 FIRST_DAY_MS = int(np.datetime64("2001-01-01", "ms").astype(np.int64))

@@ -14,7 +14,8 @@ from pipeline.readers.tables.headings import tag_key
 from pipeline.storage.lake.archive import Drop
 from pipeline.storage.lake.derived_files import digest
 from pipeline.storage.lake.outcomes import Feed, ReadOutcome
-from schemas.constants import MS_PER_DAY, Signal
+from schemas.constants import MS_PER_DAY
+from schemas.signals import Signal
 
 
 class Link(NamedTuple):

@@ -9,9 +9,9 @@ from pipeline.ingest.streams import Link, Stream
 from pipeline.quality import hold_times
 from pipeline.readers.logs.channels import BLANK, GOOD, PLACEHOLDER
 from pipeline.readers.logs.clock import Millis
-from schemas.constants import Signal
 from schemas.log_settings import Kind
 from schemas.quality_settings import Quality
+from schemas.signals import Signal
 from schemas.units import ATMOSPHERE_M, UNITS
 
 Values = NDArray[np.float64]

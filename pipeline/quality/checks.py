@@ -13,8 +13,8 @@ from pipeline.quality.findings import Findings
 from pipeline.quality.rulings import PlacedRuling, cut, order_lines, orders
 from pipeline.quality.site_readings import CheckResult, SignalReadings, SiteReadings, covered
 from pipeline.quality.tracks import Mask, Track
-from schemas.constants import Signal
 from schemas.quality_settings import Quality
+from schemas.signals import Signal
 from schemas.units import Unit
 
 Tracks = dict[Signal, Track]

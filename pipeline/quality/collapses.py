@@ -19,7 +19,8 @@ from pipeline.quality.site_readings import (
     sample,
 )
 from pipeline.quality.tracks import Mask
-from schemas.constants import MS_PER_DAY, MS_PER_HOUR, Signal
+from schemas.constants import MS_PER_DAY, MS_PER_HOUR
+from schemas.signals import Signal
 
 _SUDDEN_MS = MS_PER_HOUR // 4
 _DEAD = 0.12

@@ -16,7 +16,8 @@ from pipeline.quality.site_readings import (
     runs,
     sample,
 )
-from schemas.constants import MS_PER_HOUR, Signal
+from schemas.constants import MS_PER_HOUR
+from schemas.signals import Signal
 from schemas.units import Unit
 
 _FEWEST = 12

@@ -10,8 +10,9 @@ import numpy as np
 from pipeline.ingest.channel_mapping import site_header
 from pipeline.quality.tracks import Mask, Track, Values
 from pipeline.readers.logs.clock import NEVER, Millis, instants, to_local
-from schemas.constants import MS_PER_HOUR, Signal
+from schemas.constants import MS_PER_HOUR
 from schemas.quality_settings import Ruling, as_datetime
+from schemas.signals import Signal
 
 _EPOCH, _MS = datetime(1970, 1, 1), timedelta(milliseconds=1)
 _LOGGED_YEARS = (datetime(1971, 1, 1), datetime(2200, 1, 1))

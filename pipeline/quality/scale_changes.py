@@ -25,7 +25,7 @@ from pipeline.quality.site_readings import (
     SiteReadings,
     quantiles,
 )
-from schemas.constants import Signal
+from schemas.signals import Signal
 from schemas.units import UNITS, Unit
 
 _FLOW_UNITS = "L/s, L/min, L/h, m3/s, m3/h, m3/d, ML/d, US gal/min, UK gal/min, ft3/s"

@@ -18,12 +18,13 @@ from pipeline.quality.rulings import PlacedRuling, order_lines, place
 from pipeline.quality.tracks import Mask, Track, Values, site_tracks
 from pipeline.readers.logs.clock import Millis, to_local
 from schemas.arrow_tables import from_columns
-from schemas.constants import MS_PER_HOUR, SIGNALS, Signal
+from schemas.constants import MS_PER_HOUR
 from schemas.errors import MissingSignalError, SiteError
 from schemas.frame_schemas import series_failures
 from schemas.log_settings import dimension_of
 from schemas.quality_settings import Quality
 from schemas.settings import Period, Settings, Site
+from schemas.signals import SIGNALS, Signal
 from schemas.tables import SERIES
 from schemas.units import ABOVE_DATUM, UNITS, Unit, parse_unit
 

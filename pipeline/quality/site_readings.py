@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from pipeline.quality.tracks import Mask, Values
 from pipeline.readers.logs.clock import Millis
-from schemas.constants import MS_PER_DAY, MS_PER_HOUR, Signal
+from schemas.constants import MS_PER_DAY, MS_PER_HOUR
 from schemas.quality_settings import Quality
+from schemas.signals import Signal
 
 Index = NDArray[np.intp]
 

@@ -20,7 +20,8 @@ from pipeline.quality.site_readings import (
     sample,
 )
 from pipeline.quality.tracks import Mask, Values
-from schemas.constants import MS_PER_DAY, MS_PER_HOUR, Signal
+from schemas.constants import MS_PER_DAY, MS_PER_HOUR
+from schemas.signals import Signal
 
 _BEYOND_CHANCE = np.log(1e9)
 _FEWEST_BESIDE, _BESIDE = 8, 48

@@ -14,10 +14,11 @@ from pipeline.quality import downsampling, hold_times, meter_totals
 from pipeline.quality.base_units import Mask, Pending, Values, filled, take_out_impossible, timed
 from pipeline.readers.logs.channels import GOOD
 from pipeline.readers.logs.clock import Millis
-from schemas.constants import MS_PER_HOUR, Signal
+from schemas.constants import MS_PER_HOUR
 from schemas.errors import SiteError
 from schemas.log_settings import Kind
 from schemas.quality_settings import Quality
+from schemas.signals import Signal
 from schemas.units import UNITS
 
 _KINDS: tuple[Kind | None, ...] = ("rate", "total", "volume", None)

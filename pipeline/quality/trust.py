@@ -9,9 +9,10 @@ from pipeline.ingest.channel_mapping import site_header
 from pipeline.ingest.streams import Link
 from pipeline.quality.findings import Findings
 from pipeline.quality.series import Series, calendar_month
-from schemas.constants import MS_PER_HOUR, Signal
+from schemas.constants import MS_PER_HOUR
 from schemas.errors import listing
 from schemas.settings import Settings
+from schemas.signals import Signal
 from schemas.units import ABOVE_DATUM
 
 _WEEK_HOURS = 168

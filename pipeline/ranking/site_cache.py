@@ -11,7 +11,7 @@ from pipeline.physics.sums import Array
 from pipeline.quality.series import Series
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.option_totals import monthly_sums
-from schemas.constants import Signal
+from schemas.signals import Signal
 
 
 class SiteCache:

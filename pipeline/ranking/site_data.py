@@ -16,9 +16,9 @@ from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.simulated_sites import duty_row, simulated_series
 from pipeline.ranking.site_cache import SiteCache
 from pipeline.ranking.site_logs import SiteLog
-from schemas.constants import Signal
 from schemas.errors import MissingSignalError, SiteError
 from schemas.settings import Settings
+from schemas.signals import Signal
 
 _TRUST = ("low", "medium", "high")
 

@@ -19,7 +19,7 @@ from pipeline.ranking.options.lineup import Lineup
 from pipeline.ranking.site_cache import SiteCache
 from pipeline.storage.lake.derived_files import SiteFiles, digest
 from pipeline.storage.lake.folders import safe_name
-from schemas.constants import Signal
+from schemas.signals import Signal
 
 _OPTION_KEY = "option_key"
 

@@ -17,8 +17,8 @@ from pipeline.onboarding.discover.valve_roles import SIDES
 from pipeline.onboarding.inspect.tag_words import VALVE
 from pipeline.readers.tables.headings import clean
 from pipeline.readers.tables.text_encodings import decode_text
-from schemas.constants import SIGNALS
 from schemas.errors import UsageError
+from schemas.signals import SIGNALS
 
 _KEYS = ("tag", "unit", "kind", "site", "files")
 _COLUMNS = ["site_id", "files", *(f"{signal}_{key}" for signal in SIGNALS for key in _KEYS)]

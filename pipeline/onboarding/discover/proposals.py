@@ -16,9 +16,9 @@ from pipeline.onboarding.discover.sketches import clash
 from pipeline.onboarding.discover.valve_roles import FoundValve, given_unit, kind_of
 from pipeline.readers.logs.channels import Channel
 from pipeline.readers.tables.headings import tag_key
-from schemas.constants import SIGNALS, Signal
 from schemas.errors import UnreadableError
 from schemas.settings import Settings, Site
+from schemas.signals import SIGNALS, Signal
 
 Entry = dict[str, Any]
 OPEN = "..."

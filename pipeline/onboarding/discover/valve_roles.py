@@ -12,9 +12,9 @@ from pipeline.onboarding.discover.sensors import SensorSeries
 from pipeline.onboarding.discover.sketches import FEWEST_HOURS, correlation, spread, together
 from pipeline.onboarding.inspect.tag_names import words_of
 from pipeline.onboarding.inspect.tag_words import LOOSE_AMOUNTS
-from schemas.constants import Signal
 from schemas.errors import listing
 from schemas.log_settings import Kind
+from schemas.signals import Signal
 from schemas.units import ABOVE_DATUM, UNITS, Unit
 
 SIDES: dict[Signal, str] = {"upstream": "inlet", "downstream": "outlet"}

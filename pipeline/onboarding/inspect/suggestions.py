@@ -17,8 +17,8 @@ from pipeline.onboarding.inspect.tag_names import (
 )
 from pipeline.readers.logs.channels import Channel
 from pipeline.readers.logs.log_file import Log
-from schemas.constants import Signal
 from schemas.errors import listing
+from schemas.signals import Signal
 
 _CURES = {
     "date_order": 'date_order = "..."    # "dmy" or "mdy"',

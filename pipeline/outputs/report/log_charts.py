@@ -24,7 +24,8 @@ from pipeline.outputs.report.svg import (
 from pipeline.physics.machines.machine import Machine
 from pipeline.physics.options import machine_counts
 from pipeline.quality.series import Series
-from schemas.constants import MS_PER_DAY, MS_PER_HOUR, WITH_INVERTER
+from schemas.constants import MS_PER_DAY, MS_PER_HOUR
+from schemas.regulations import REGULATION_SPECS
 
 _CLASSES = {
     "idle": ("standing", "#9aa5b0"),
@@ -89,7 +90,7 @@ def _curves(plot: Plot, running: Running) -> None:
     flow_l_s, head_m, rpm = machine.turbine
     speeds = [(1.0, "none", f"machine{'s' * (parallel * stages > 1)} at {rpm:,.0f} rpm")]
     used = steps["speed_rpm"].filter(steps["speed_rpm"] > 0).to_numpy()
-    if option["regulation"] in WITH_INVERTER and len(used):
+    if REGULATION_SPECS[option["regulation"]].has_inverter and len(used):
         ends = (used.min(), "2 3"), (used.max(), "7 4")
         speeds += [(end / rpm, dashes, f"at {end:,.0f} rpm") for end, dashes in ends]
     least, most = machine.flow_range or (1, 1)

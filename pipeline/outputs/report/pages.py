@@ -20,8 +20,8 @@ from pipeline.ranking.programme.selection import worth_by_budget
 from pipeline.readers.logs.clock import to_local
 from pipeline.storage.warehouse.connection import Connection, leaders, records
 from pipeline.storage.warehouse.decision_history import what_changed
-from schemas.constants import REGULATIONS
 from schemas.errors import PatrankError
+from schemas.regulations import REGULATIONS
 from schemas.tables import OPTION_KEY
 
 _OF_OPTION = " AND ".join(f"{name} = ?" for name in OPTION_KEY)

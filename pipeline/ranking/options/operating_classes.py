@@ -8,7 +8,7 @@ from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.lineup import Index
 from pipeline.ranking.options.ranks import Ranking
 from schemas.arrow_tables import from_columns
-from schemas.constants import REGULATIONS
+from schemas.regulations import REGULATIONS
 from schemas.tables import OPERATING_CLASSES
 
 

@@ -13,7 +13,7 @@ from pipeline.readers.logs.row_times import Stamps, Timeline
 from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.grid import LINE
 from pipeline.readers.tables.table_finder import FileTable
-from schemas.constants import Signal
+from schemas.signals import Signal
 
 GOOD, BLANK, BAD, PLACEHOLDER = 0, 1, 2, 3
 """A placeholder, such as NaN or #N/A, may mark a failure or only fill another signal's row."""

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Literal
 
 from pipeline.readers.tables.headings import Heading
-from schemas.constants import Signal
+from schemas.signals import Signal
 
 
 def word_set(text: str) -> frozenset[str]:

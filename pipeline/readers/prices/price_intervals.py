@@ -15,11 +15,10 @@ from pipeline.readers.logs.time_columns import time_columns
 from pipeline.readers.logs.timestamps import Stamps, looks_like_clock, looks_like_date, read_stamps
 from pipeline.readers.prices.price_column import PriceColumn, titles
 from pipeline.readers.tables.table_finder import FileTable
-from schemas.constants import MS_PER_DAY, MS_PER_HOUR
+from schemas.constants import MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE
 from schemas.errors import UnreadableError
 from schemas.zones import zone_name
 
-MS_PER_MINUTE = 60_000
 _RANGE = r"^(.*\d.*?)\s+(?:[-–]|to)\s+(.*\d.*)$"
 _CLOCK_RANGE = r"^\s*(\d\d?(?::\d\d)?)\s*[-–]\s*(\d\d?(?::\d\d)?)\s*$"
 _MARKET_CLOCKS = {

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from pipeline.readers.logs.channels import Channel
-from schemas.constants import Signal
 from schemas.log_settings import Kind
+from schemas.signals import Signal
 
 
 @dataclass(frozen=True)

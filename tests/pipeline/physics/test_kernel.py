@@ -15,7 +15,8 @@ from pipeline.physics.machines.curves import FAMILIES, Curves, X, best_point, us
 from pipeline.physics.machines.machine import Mode, Spec
 from pipeline.physics.options import build_options
 from pipeline.physics.simulation import drawn_yields, operate, shaft_power_kw, simulate, step_matrix
-from schemas.constants import KW_PER_L_S_M, REGULATIONS
+from schemas.constants import KW_PER_L_S_M
+from schemas.regulations import REGULATIONS
 from schemas.settings import Settings
 from tests.pipeline.physics import reference
 from tests.support import CATALOGUE, DATA, WEEK

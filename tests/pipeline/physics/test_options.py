@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.physics.options import build_options
-from schemas.constants import REGULATIONS
+from schemas.regulations import REGULATIONS
 from tests.pipeline.physics.test_kernel import BASE
 
 MACHINES = [BASE, replace(BASE, speed_range=(0.5, 0.9)), replace(BASE, flow_range=(0.6, 1.2))]

@@ -1,0 +1,35 @@
+"""The signals that a site may log, each described once."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from schemas.units import Dimension
+
+Signal = Literal["flow", "upstream", "downstream", "head_drop"]
+
+
+@dataclass(frozen=True)
+class SignalSpec:
+    """What the readers, the checks and the messages need to know of a signal."""
+
+    label: str
+    """What messages call it."""
+    dimension: Dimension
+    limit_setting: str
+    """The key of `[quality]` that bounds its readings."""
+    is_gauge: bool = False
+    """Whether it is the pressure at one point, which has an elevation and may be absolute."""
+    may_be_metered: bool = False
+    """Whether it may be logged as a running total, or as the amount in each interval."""
+
+
+SIGNAL_SPECS: dict[Signal, SignalSpec] = {
+    "flow": SignalSpec("flow", "flow", "max_flow_l_s", may_be_metered=True),
+    "upstream": SignalSpec("inlet", "head", "max_head_m", is_gauge=True),
+    "downstream": SignalSpec("outlet", "head", "max_head_m", is_gauge=True),
+    "head_drop": SignalSpec("head drop", "head", "max_head_m"),
+}
+SIGNALS = tuple(SIGNAL_SPECS)
+HEADS = tuple(name for name, spec in SIGNAL_SPECS.items() if spec.dimension == "head")
+GAUGES = tuple(name for name, spec in SIGNAL_SPECS.items() if spec.is_gauge)
+"""The inlet, and then the outlet."""
