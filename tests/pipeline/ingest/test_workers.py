@@ -94,7 +94,7 @@ def test_no_guard_is_needed_and_daemons_and_workers_may_have_workers(tmp_path):
     text = """
 import multiprocessing
 multiprocessing.current_process().daemon = True
-print(Workers().call(eval, "__import__('pipeline.ingest.workers').lake.workers.Workers().call(abs, -7)"))
+print(Workers().call(eval, "__import__('pipeline.ingest.workers').ingest.workers.Workers().call(abs, -7)"))
 """  # noqa: E501
     assert script(tmp_path, text).communicate()[0] == "7\n"
 

@@ -185,7 +185,7 @@ def test_a_period_limits_the_ranking(two_sites, period, days):
 
 
 @pytest.mark.parametrize("period", ["start = 2025-01-28", "last_months = 1", "end = 2025-02-25"])
-def test_what_is_remembered_of_closed_months_follows_the_period(workspace, period):
+def test_the_stored_monthly_sums_follow_the_period(workspace, period):
     workspace.drop("a.csv", synthetic(75))
     for text in ("", period):
         workspace.configure(f"{QUICK}[period]\n{text}")
