@@ -23,13 +23,14 @@ _PR_SET_PDEATHSIG = 1
 
 
 def send(pipe: IO[bytes], message: bytes) -> None:
+    """Writes one message, after its length."""
     pipe.write(len(message).to_bytes(8, "little"))
     pipe.write(message)
     pipe.flush()
 
 
 def receive(pipe: IO[bytes]) -> bytes:
-    """The next message. Raises EOFError if the other end is gone."""
+    """Returns the next message. Raises EOFError if the other end is gone."""
     size = int.from_bytes(pipe.read(8), "little")
     if not size or len(message := pipe.read(size)) < size:
         raise EOFError
@@ -37,7 +38,7 @@ def receive(pipe: IO[bytes]) -> bytes:
 
 
 def _be_expendable() -> None:
-    """Ctrl-C is the parent's to handle, and when memory runs out this process should go first."""
+    """Leaves Ctrl-C to the parent, and has this process killed first when memory runs out."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if sys.platform != "win32":
         import resource
@@ -52,7 +53,7 @@ def _be_expendable() -> None:
             ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
 
 
-def _own_pipes() -> tuple[IO[bytes], IO[bytes]]:
+def _private_pipes() -> tuple[IO[bytes], IO[bytes]]:
     """Moves the pipes off the standard streams, where any library may read or print."""
     calls, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -61,7 +62,7 @@ def _own_pipes() -> tuple[IO[bytes], IO[bytes]]:
 
 
 def _listen(pipe: IO[bytes], calls: queue.SimpleQueue[bytes]) -> None:
-    """The system closes the pipe however the parent dies, which ends a call in progress too."""
+    """Queues calls, and ends the process when the pipe closes, however the parent died."""
     try:
         while True:
             calls.put(receive(pipe))
@@ -69,7 +70,7 @@ def _listen(pipe: IO[bytes], calls: queue.SimpleQueue[bytes]) -> None:
         os._exit(0)
 
 
-def _portable(error: Exception) -> Exception:
+def _picklable(error: Exception) -> Exception:
     try:
         copy: Exception = pickle.loads(pickle.dumps(error))
     except Exception:
@@ -90,7 +91,7 @@ def _answer(
     except MemoryError:
         reply = OUT_OF_MEMORY, ""
     except Exception as error:
-        reply = RAISED, _portable(error)
+        reply = RAISED, _picklable(error)
     except BaseException as error:
         reply = PANICKED, f"{type(error).__name__}: {error}"
     finally:
@@ -101,7 +102,7 @@ def _answer(
 def serve() -> None:
     """Answers calls, and imports the modules that it is sent the names of. It never returns."""
     try:
-        pipe, replies = _own_pipes()
+        pipe, replies = _private_pipes()
         _be_expendable()
         calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         threading.Thread(target=_listen, args=(pipe, calls), daemon=True).start()

@@ -6,10 +6,12 @@
 The function must be importable by name, and its arguments and result picklable; give it absolute
 paths. What it raises is raised here, and if its process does not survive it, `WorkerDied` is.
 
-The processes are plain child interpreters that never import the caller's `__main__`, so they need
-no guard, and any thread or daemonic process may start them.
-All `Workers` of a process share the idle ones, which end when they are left unused or when
-this process ends.
+The processes are plain child interpreters. All `Workers` of a process share the idle ones, which
+end when they are left unused or when this process ends.
+
+No pool built on `multiprocessing` will do, Pebble and loky included: none starts in a daemonic
+process, and a Dask worker, which may have to read a drop again, is one. Pebble also runs the
+caller's script again in each worker, and in loky one death fails every call in the pool.
 """
 
 import atexit
@@ -34,7 +36,7 @@ T = TypeVar("T")
 Cause = Literal["panic", "crash", "memory", "killed", "time"]
 
 _START_LIMIT_S = 300.0
-_LAST_WORDS_BYTES = 4096
+_STDERR_TAIL_BYTES = 4096
 _BOOT = (
     "import sys; sys.path[:] = sys.argv[1:]; "
     "from pipeline.ingest.worker_process import serve; serve()"
@@ -84,16 +86,18 @@ def _interpreter(one_thread: bool = True) -> _Child:
 
 
 class _Process:
+    """One worker process, and the pipes to it."""
+
     def __init__(self, start: Callable[[], _Child] = _interpreter) -> None:
-        self._last_words, self._is_late = b"", False
+        self._stderr_tail, self._is_late = b"", False
         started: Future[_Child] = Future()
-        self._keeper = threading.Thread(target=self._keep, args=(start, started), daemon=True)
-        self._keeper.start()
+        self._watcher = threading.Thread(target=self._watch, args=(start, started), daemon=True)
+        self._watcher.start()
         self._child = started.result()
         _living.add(self)
 
-    def _keep(self, start: Callable[[], _Child], started: Future[_Child]) -> None:
-        """Starts the child and outlives it: Linux ends it with the thread that started it."""
+    def _watch(self, start: Callable[[], _Child], started: Future[_Child]) -> None:
+        """Starts the child and outlives it, as Linux ends it with the thread that started it."""
         try:
             child = start()
         except Exception as error:
@@ -102,39 +106,39 @@ class _Process:
         started.set_result(child)
         assert child.stderr
         with child.stderr:
-            while chunk := os.read(child.stderr.fileno(), _LAST_WORDS_BYTES):
-                self._last_words = (self._last_words + chunk)[-_LAST_WORDS_BYTES:]
+            while chunk := os.read(child.stderr.fileno(), _STDERR_TAIL_BYTES):
+                self._stderr_tail = (self._stderr_tail + chunk)[-_STDERR_TAIL_BYTES:]
         child.wait()
 
     @property
     def is_alive(self) -> bool:
-        return self._keeper.is_alive()
+        return self._watcher.is_alive()
 
     def kill(self) -> None:
         self._child.kill()
 
     def close(self) -> None:
         self.kill()
-        self._keeper.join(5)
+        self._watcher.join(5)
         for pipe in filter(None, (self._child.stdin, self._child.stdout)):
             with suppress(OSError):
                 pipe.close()
         _living.discard(self)
 
     def load(self, module: str) -> None:
-        """Has it import a module. If it has ended, the next call finds that out."""
+        """Asks it to import a module. If it has ended, the next call finds that out."""
         assert self._child.stdin
         with suppress(OSError):
             inside.send(self._child.stdin, pickle.dumps(module))
 
-    def _end_late(self) -> None:
+    def _kill_as_late(self) -> None:
         self._is_late = True
         self.kill()
 
     def _exchange(self, call: bytes | None, limit_s: float | None) -> tuple[int, Any] | None:
-        """The next reply, or None if the process ends first."""
+        """Returns the next reply, or None if the process ends first."""
         assert self._child.stdin and self._child.stdout
-        timer = threading.Timer(limit_s or 0, self._end_late)
+        timer = threading.Timer(limit_s or 0, self._kill_as_late)
         timer.daemon = True
         if limit_s:
             timer.start()
@@ -143,18 +147,20 @@ class _Process:
                 inside.send(self._child.stdin, call)
             reply = inside.receive(self._child.stdout)
         except (EOFError, OSError):
-            self._keeper.join(5)
+            self._watcher.join(5)
             return None
         finally:
             timer.cancel()
         return pickle.loads(reply)
 
     def call(self, call: bytes, limit_s: float | None) -> tuple[bool, Any]:
-        """Whether the function returned, and its result or its exception."""
-        self._last_words = b""
+        """Returns whether the function returned, and its result or its exception."""
+        self._stderr_tail = b""
         if self._exchange(call, _START_LIMIT_S) is None:
-            said = self._last_words.decode(errors="replace").strip().splitlines()
-            raise _NeverStarted(said[-1] if said else f"exit code {self._child.returncode}")
+            error_lines = self._stderr_tail.decode(errors="replace").strip().splitlines()
+            raise _NeverStarted(
+                error_lines[-1] if error_lines else f"exit code {self._child.returncode}"
+            )
         if (reply := self._exchange(None, limit_s)) is None:
             raise self._death(limit_s)
         kind, value = reply
@@ -168,7 +174,7 @@ class _Process:
         code = self._child.returncode or 0
         if self._is_late:
             return WorkerDied("time", f"{limit_s:,.0f} s")
-        if b"memory allocation" in self._last_words or b"bad_alloc" in self._last_words:
+        if b"memory allocation" in self._stderr_tail or b"bad_alloc" in self._stderr_tail:
             return WorkerDied("memory")
         if sys.platform != "win32" and code == -signal.SIGKILL:
             return WorkerDied("killed")
@@ -181,8 +187,8 @@ _idle: list[_Process] = []
 _lock = threading.Lock()
 
 
-def _disown() -> None:
-    """A forked copy of this process must not talk to the original's workers."""
+def _forget_workers() -> None:
+    """Keeps a forked copy of this process from talking to the original's workers."""
     global _lock
     _lock = threading.Lock()
     _living.clear()
@@ -195,11 +201,11 @@ def _kill_all() -> None:
     for process in processes:
         process.kill()
     for process in processes:
-        process._keeper.join(5)
+        process._watcher.join(5)
 
 
 if sys.platform != "win32":
-    os.register_at_fork(after_in_child=_disown)
+    os.register_at_fork(after_in_child=_forget_workers)
 
 
 def warm(count: int, *modules: str) -> None:
@@ -243,7 +249,7 @@ class Workers:
     def submit(
         self, function: Callable[..., T], *arguments: Any, limit_s: float | None = None
     ) -> Future[T]:
-        """The future of `call`."""
+        """Starts `call` in the background, and returns its future."""
         return self._threads.submit(self.call, function, *arguments, limit_s=limit_s)
 
     def call(
@@ -253,7 +259,7 @@ class Workers:
         limit_s: float | None = None,
         fresh: bool = False,
     ) -> T:
-        """The function's result. `limit_s` counts from when the worker has imported it.
+        """Returns the function's result. `limit_s` counts from when the worker has imported it.
 
         Shared workers give each library one thread. A `fresh` one is started for this call alone,
         and may use every core.
@@ -261,10 +267,10 @@ class Workers:
         call = pickle.dumps((function, arguments, limit_s), pickle.HIGHEST_PROTOCOL)
         while True:
             process, is_new = self._take(fresh)
-            is_sound = False
+            is_reusable = False
             try:
                 has_returned, value = process.call(call, limit_s)
-                is_sound = not fresh
+                is_reusable = not fresh
             except _NeverStarted as error:
                 if is_new:
                     raise PatrankError(
@@ -273,7 +279,7 @@ class Workers:
                     ) from None
                 continue
             finally:
-                self._give_back(process, is_sound)
+                self._give_back(process, is_reusable)
             if has_returned:
                 return value
             raise value
@@ -287,10 +293,10 @@ class Workers:
             self._busy.add(process)
         return process, is_new
 
-    def _give_back(self, process: _Process, is_sound: bool) -> None:
+    def _give_back(self, process: _Process, is_reusable: bool) -> None:
         with _lock:
             self._busy.discard(process)
-            if is_sound and not self._is_closed:
+            if is_reusable and not self._is_closed:
                 _idle.append(process)
                 return
         process.close()

@@ -28,6 +28,8 @@ _TRUST_UP_TO = {"low": 0.20, "medium": 0.05}
 
 @dataclass(frozen=True)
 class Answer:
+    """All that is worked out for one ranked site."""
+
     data: SiteData
     ranking: Ranking
     recommendation: Recommendation | None
@@ -37,6 +39,7 @@ class Answer:
 
     @property
     def site_id(self) -> str:
+        """Returns the site's name."""
         return self.data.site_id
 
 
@@ -47,23 +50,23 @@ def assess(
     cache: SiteCache,
     tariff: Tariff | None = None,
 ) -> Answer | UnrankedSite:
-    """One site's answer, or why it has none. Equal arguments give equal answers."""
+    """Returns one site's answer, or why it has none. Equal arguments give equal answers."""
     settings = settings.for_site(log.site_id)
-    found = check_site(log, settings, cache, tariff)
-    if isinstance(found, UnrankedSite):
-        return found
-    if found.conditions.is_simulated:
+    data = check_site(log, settings, cache, tariff)
+    if isinstance(data, UnrankedSite):
+        return data
+    if data.conditions.is_simulated:
         settings = with_model_errors(settings)
-    case = Case(log.site_id, found.conditions, lineups.ranked(settings, log.site_id), settings)
+    case = Case(log.site_id, data.conditions, lineups.ranked(settings, log.site_id), settings)
     ranking = _ranking(case, lineups, cache)
     chosen = recommend(ranking)
     ranking = chosen.ranking if chosen else ranking
-    doubted = doubt(ranking, chosen, found.otherwise)
+    doubted = doubt(ranking, chosen, data.otherwise)
     if trust := next((t for t, most in _TRUST_UP_TO.items() if doubted.energy_ratio > most), None):
         warning = f"doubtful readings could move the yearly energy by {doubted.energy_ratio:.0%}"
-        found = found.doubted(trust, warning)
-    decision = decision_row(ranking.case, chosen, doubted) | {"trust": found.row["trust"]}
-    return Answer(found, ranking, chosen, decision)
+        data = data.doubted(trust, warning)
+    decision = decision_row(ranking.case, chosen, doubted) | {"trust": data.row["trust"]}
+    return Answer(data, ranking, chosen, decision)
 
 
 def _ranking(case: Case, lineups: Lineups, cache: SiteCache) -> Ranking:

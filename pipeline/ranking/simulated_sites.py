@@ -17,7 +17,7 @@ from schemas.settings import Settings
 def simulated_series(
     valve: ModelValve, step_minutes: int, quality: Quality, cache: SiteCache
 ) -> Series:
-    """EPANET's steps, cut at the lines of the grid and never averaged.
+    """Returns EPANET's steps, cut at the lines of the time grid and never averaged.
 
     Raises SiteError if one lies beyond the limits of `quality`.
     """
@@ -40,7 +40,7 @@ def simulated_series(
 
 
 def duty_row(series: Series) -> dict[str, Any]:
-    """Coverage and duty, as columns of `sites`. Every figure is weighted by time."""
+    """Returns coverage and duty as columns of `sites`. Every figure is weighted by time."""
     hours = series.valid_hours
     row = {
         "valid_hours": float(hours.sum()),
@@ -58,7 +58,7 @@ def duty_row(series: Series) -> dict[str, Any]:
 
 
 def with_model_errors(settings: Settings) -> Settings:
-    """With the errors of a model in place of those of meters."""
+    """Returns the settings with the errors of a model in place of those of meters."""
     given = settings.uncertainty
     errors = {"flow_meter_sd": given.model_flow_sd, "head_meter_sd": given.model_head_sd}
     return settings.model_copy(update={"uncertainty": given.model_copy(update=errors)})

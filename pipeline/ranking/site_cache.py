@@ -25,7 +25,7 @@ class SiteCache:
         return fold(links, self.load)
 
     def save_series(self, series: Series) -> None:
-        """Is given the site's whole checked series, to store it for the report and for SQL."""
+        """Stores the site's whole checked series, for the report and for SQL."""
 
     def monthly_sums(self, case: Case) -> Array:
         """Returns the kernel's sums as [local month, option, `sums.NAMES`]."""

@@ -25,9 +25,11 @@ _TRUST = ("low", "medium", "high")
 
 @dataclass(frozen=True)
 class SiteData:
+    """A site's checked series, and how far it can be trusted."""
+
     site_id: str
     conditions: Conditions
-    """Over the ranked period."""
+    """The flow and head of the ranked period."""
     otherwise: list[Series]
     """For each kind of doubt, what would be left had it been judged the other way."""
     findings: Findings
@@ -37,15 +39,19 @@ class SiteData:
 
     @property
     def series(self) -> Series:
+        """Returns the valid steps of the ranked period."""
         return self.conditions.series
 
     def doubted(self, trust: str, warning: str) -> "SiteData":
-        """The same with one more warning, and no higher trust than this."""
+        """Returns a copy with one more warning, and with no higher trust than this."""
         warnings, trust = [*self.warnings, warning], min(trust, self.row["trust"], key=_TRUST.index)
-        told = (
+        earlier = (
             self.row["data_warnings"] if self.conditions.is_simulated else "; ".join(self.warnings)
         )
-        row = self.row | {"trust": trust, "data_warnings": "; ".join(filter(None, [told, warning]))}
+        row = self.row | {
+            "trust": trust,
+            "data_warnings": "; ".join(filter(None, [earlier, warning])),
+        }
         return replace(self, row=row, warnings=warnings)
 
 
@@ -64,7 +70,7 @@ class UnrankedSite:
 def check_site(
     log: SiteLog, settings: Settings, cache: SiteCache, tariff: Tariff | None = None
 ) -> SiteData | UnrankedSite:
-    """The site's checked series and how far it can be trusted, or why it has none.
+    """Returns the site's checked series and how far it can be trusted, or why it has none.
 
     Its valve in a model stands in while its logs lack a signal, and is then compared with them.
     """
@@ -93,7 +99,7 @@ def check_site(
 def _simulated(
     site_id: str, valve: ModelValve, settings: Settings, cache: SiteCache, tariff: Tariff | None
 ) -> SiteData | UnrankedSite:
-    """What bears on the whole model is in its row, but is not warned of valve by valve."""
+    """Returns a simulated valve's data. The model's own warnings go only into its row."""
     try:
         series = simulated_series(valve, settings.step_minutes, settings.quality_of(site_id), cache)
     except SiteError as error:
@@ -156,14 +162,14 @@ def _logged(
     row, warnings = describe(log.site_id, series, findings, log.links, log.warnings, settings)
     row["last_reading_utc"] = last
     otherwise = [other.within(settings.period) for _, other in sorted(checked.otherwise.items())]
-    found = SiteData(log.site_id, Conditions(series, tariff), otherwise, findings, row, warnings)
+    data = SiteData(log.site_id, Conditions(series, tariff), otherwise, findings, row, warnings)
     if tariff and tariff.bands and not tariff.timezone and _has_utc(log):
-        found = found.doubted(
+        data = data.doubted(
             "low", "its times are in UTC or carry a zone, so price_bands go by UTC; set timezone"
         )
     if settings.step_minutes > LONGEST_STEP_MINUTES:
-        return found.doubted("low", "steps of over an hour hide how much flow and head vary")
-    return found
+        return data.doubted("low", "steps of over an hour hide how much flow and head vary")
+    return data
 
 
 def _has_utc(log: SiteLog) -> bool:

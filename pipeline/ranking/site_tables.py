@@ -68,7 +68,7 @@ def site_tables(result: Answer | UnrankedSite, settings: Settings) -> dict[str, 
 
 
 def _first_by_npv(ranking: Ranking) -> dict[str, Any]:
-    """The ranking's part of the site's row in `best_options`."""
+    """Returns the ranking's part of the site's row in `best_options`."""
     row = ranking.row(int(ranking.order[0])) | {"advice": advice(ranking)}
     for word, among in (("real", "listed"), ("generic", "generic")):
         if (option := ranking.leader("npv", among)) is not None:

@@ -17,7 +17,7 @@ from pipeline.storage.lake.ledger import SiteRecord
 from pipeline.storage.warehouse.builder import stage
 
 _LINEUPS: dict[str, Lineups] = {}
-"""Those of the latest machines, for the next batch in this process."""
+"""The lineups of the latest machines, by their hash, for the next batch in this process."""
 
 
 def _lineups(batch: Batch) -> Lineups:
@@ -28,14 +28,14 @@ def _lineups(batch: Batch) -> Lineups:
 
 
 def evaluate_batch(batch: Batch) -> BatchResult:
-    """Safe to repeat: every file is written whole, under a fixed name."""
+    """Ranks the batch's sites and stages their rows. It is safe to repeat after a fault."""
     records, tables, months = {}, defaultdict(list), 0
     damaged: list[str] = []
     for job in batch.jobs:
         site_id, files = job.log.site_id, SiteFiles(batch.intake.lake, job.stored.files)
         cache = LakeCache(batch.intake.load, batch.threads, site_id, files)
-        records[site_id], own = _evaluate(job, batch, cache)
-        for name, frame in own.items():
+        records[site_id], site_rows = _evaluate(job, batch, cache)
+        for name, frame in site_rows.items():
             tables[name].append(frame)
         damaged += dict.fromkeys(files.damaged)
         months += cache.months_computed

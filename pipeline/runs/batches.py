@@ -20,32 +20,39 @@ _MOST_SITES_IN_A_BATCH = 20
 
 @dataclass(frozen=True)
 class SiteJob:
+    """One site that must be evaluated."""
+
     log: SiteLog
     key: str
-    """Of everything that the site's rows in the warehouse depend on."""
+    """A hash of everything that the site's rows in the warehouse depend on."""
     stored: SiteRecord
     """What the last run left of it."""
 
 
 @dataclass(frozen=True)
 class Batch:
+    """Some sites, with all that a worker needs to evaluate them."""
+
     intake: Intake
     machines: list[Machine]
     machines_key: str
     jobs: list[SiteJob]
     price_files: Mapping[str, PriceTable]
     threads: int
-    runs_apart: bool
+    needs_process: bool
     """Whether it is worth a worker process."""
 
     @property
     def name(self) -> str:
+        """Returns what Prefect calls the batch's task."""
         first, more = self.jobs[0].log.site_id, len(self.jobs) - 1
         return f"{first} and {more} more" if more else first
 
 
 @dataclass(frozen=True)
 class BatchResult:
+    """What came of evaluating a batch."""
+
     records: dict[str, SiteRecord]
     staged: dict[str, Path]
     """Where each table's new rows wait."""
@@ -56,15 +63,15 @@ class BatchResult:
 def site_key(
     log: SiteLog, settings: Settings, machines_key: str, tariff: Tariff | None = None
 ) -> str:
-    """Of all that `assess` is given for a site."""
+    """Returns a hash of all that `assess` is given for a site."""
     inputs = [(signal, links_key(links)) for signal, links in log.links.items()]
-    own = settings.for_site(log.site_id).model_dump_json()
+    site_settings = settings.for_site(log.site_id).model_dump_json()
     model = log.model and log.model.key
-    return digest(own, machines_key, inputs, log.warnings, model, tariff and tariff.key)
+    return digest(site_settings, machines_key, inputs, log.warnings, model, tariff and tariff.key)
 
 
 def split(jobs: Sequence[SiteJob], workers: int) -> list[list[SiteJob]]:
-    """Batches of nearly equal size, several to a worker."""
+    """Splits the jobs into batches of nearly equal size, several for each worker."""
     rounds = max(3, math.ceil(len(jobs) / (_MOST_SITES_IN_A_BATCH * workers)))
     count = min(len(jobs), rounds * workers)
     return [list(jobs[i * len(jobs) // count : (i + 1) * len(jobs) // count]) for i in range(count)]

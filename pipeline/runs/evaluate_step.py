@@ -14,12 +14,14 @@ from pipeline.storage.lake.ledger import Ledger, SiteRecord, save_ledger
 from pipeline.storage.lake.run_records import RunRecord
 from pipeline.storage.warehouse import builder
 
-_LEAST_SITES_APART = 16
+_LEAST_SITES_FOR_PROCESSES = 16
 """Fewer take less time in threads than worker processes take to load the kernels."""
 
 
 @dataclass(frozen=True)
 class Schedule:
+    """The batches that a run must evaluate, and the published rows that it can keep."""
+
     ingested: Ingested
     batches: list[Batch]
     kept: frozenset[str]
@@ -30,6 +32,8 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Evaluated:
+    """What the batches gave, ready to be published."""
+
     schedule: Schedule
     ledger: Ledger
     record: RunRecord
@@ -38,7 +42,7 @@ class Evaluated:
 
 
 def schedule(ingested: Ingested, workers: int | None = None) -> Schedule:
-    """Batches of the sites whose inputs changed, whose files are damaged, or that are unpublished.
+    """Returns batches of the sites that have changed, have damaged files or are unpublished.
 
     `workers` counts the threads of a cluster; without one the batches are for this process.
     """
@@ -59,19 +63,19 @@ def schedule(ingested: Ingested, workers: int | None = None) -> Schedule:
     groups = split(due, workers or run.threads)
     threads = 1 if workers else -(-run.threads // max(len(groups), 1))
     machines, intake = run.catalogues.machines, run.intake
-    apart = not workers and run.threads > 1 and len(due) >= _LEAST_SITES_APART
-    if apart:
+    needs_processes = not workers and run.threads > 1 and len(due) >= _LEAST_SITES_FOR_PROCESSES
+    if needs_processes:
         warm(run.threads, "pipeline.runs.batch_worker")
     batches = [
-        Batch(intake, machines, run.machines_key, group, price_files, threads, apart)
+        Batch(intake, machines, run.machines_key, group, price_files, threads, needs_processes)
         for group in groups
     ]
     return Schedule(ingested, batches, frozenset(kept), base)
 
 
 def evaluate_batch(batch: Batch) -> BatchResult:
-    """In a worker process, if the batch is worth one; in this one if that dies."""
-    if batch.runs_apart:
+    """Evaluates a batch, in a worker process if it needs one, and here if that dies."""
+    if batch.needs_process:
         with suppress(WorkerDied), Workers() as workers:
             return workers.call(_evaluate_here, batch)
     return _evaluate_here(batch)
@@ -84,7 +88,7 @@ def _evaluate_here(batch: Batch) -> BatchResult:
 
 
 def counted(plan: Schedule, results: Iterable[BatchResult]) -> Iterator[BatchResult]:
-    """The results, with progress shown as they come."""
+    """Yields the results, and shows the progress as they come."""
     progress, due, done = plan.ingested.run.progress, len(plan.ingested.logs) - len(plan.kept), 0
     progress("Ranking sites", done, due)
     for result in results:
@@ -95,16 +99,14 @@ def counted(plan: Schedule, results: Iterable[BatchResult]) -> Iterator[BatchRes
 def gather(plan: Schedule, done: Sequence[BatchResult]) -> Evaluated:
     """Records the batches' results, which come in the order of the batches."""
     ingested, run = plan.ingested, plan.ingested.run
-    if any(batch.runs_apart for batch in plan.batches):
+    if any(batch.needs_process for batch in plan.batches):
         dismiss()  # publishing needs their memory
     sites = {site: ingested.ledger.sites[site] for site in plan.kept}
     for result in done:
         sites |= result.records
     sites = dict(sorted(sites.items()))
-    ledger, warnings = (
-        replace(ingested.ledger, sites=sites),
-        ingested.warnings + run.configuration.price_warnings,
-    )
+    ledger = replace(ingested.ledger, sites=sites)
+    warnings = ingested.warnings + run.configuration.price_warnings
     if done:
         save_ledger(run.lake, ledger)
     if damaged := [name for result in done for name in result.damaged]:

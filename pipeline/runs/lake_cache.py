@@ -25,6 +25,8 @@ _OPTION_KEY = "option_key"
 
 
 class LakeCache(SiteCache):
+    """Stores one site's readings, series and monthly sums, and reuses those that still hold."""
+
     def __init__(self, load: Loader, threads: int, site_id: str, files: SiteFiles) -> None:
         super().__init__(load, threads)
         self.site_id, self.folder, self.files = site_id, safe_name(site_id), files
@@ -83,7 +85,7 @@ class LakeCache(SiteCache):
         )
 
     def _month(self, name: str, series: Series, lineup: Lineup, leakage_exponent: float) -> Array:
-        """Only the options that the stored month lacks go through the kernel."""
+        """Returns one month's sums. Only the options that are not stored go through the kernel."""
         options, duty = lineup.options, (series.flow_l_s, series.head_drop_m, series.valid_hours)
         steps_key = digest(*duty, leakage_exponent)
         key, stored = f"{steps_key} {lineup.key}", None
@@ -92,21 +94,23 @@ class LakeCache(SiteCache):
         if stored is not None and self.files.key(name) == key:
             self.files.relabel(name, key)
             return _matrix(stored)
-        part, missing = np.empty((len(options), len(sums.NAMES))), np.ones(len(options), bool)
+        month_sums, missing = np.empty((len(options), len(sums.NAMES))), np.ones(len(options), bool)
         if stored is not None:
             keys = stored[_OPTION_KEY].to_numpy()
             order = np.argsort(keys)
-            at = order[np.minimum(np.searchsorted(keys[order], options.key), len(keys) - 1)]
-            part[:], missing = _matrix(stored)[at], keys[at] != options.key
+            stored_rows = order[
+                np.minimum(np.searchsorted(keys[order], options.key), len(keys) - 1)
+            ]
+            month_sums[:], missing = _matrix(stored)[stored_rows], keys[stored_rows] != options.key
         if missing.any():
             wanted = options if missing.all() else options.take(missing)
-            part[missing] = simulate(
+            month_sums[missing] = simulate(
                 wanted, step_matrix(*duty), None, leakage_exponent, self.threads
             )[0]
             self.months_computed += 1
-        columns = dict(zip(sums.NAMES, part.T.copy(), strict=True))
+        columns = dict(zip(sums.NAMES, month_sums.T.copy(), strict=True))
         self.files.write(name, key, _without_nulls({_OPTION_KEY: options.key, **columns}))
-        return part
+        return month_sums
 
 
 def _year_file(folder: str, time_ms: int) -> str:
@@ -130,13 +134,13 @@ def _matrix(stored: pa.Table) -> Array:
     return np.array([stored[name].to_numpy() for name in sums.NAMES]).T
 
 
-def _frame(part: Stream, links: Sequence[Link]) -> pa.Table:
-    """With the tag and the unit beside each value, for anyone who reads the lake directly."""
-    feeds, columns = [link.feed for link in links], part._asdict()
-    names = {"tag": [each.channel.tag for each in feeds], "unit": [each.unit for each in feeds]}
+def _frame(stream: Stream, links: Sequence[Link]) -> pa.Table:
+    """Returns the readings with their tag and unit, for anyone who reads the lake directly."""
+    feeds, columns = [link.feed for link in links], stream._asdict()
+    names = {"tag": [feed.channel.tag for feed in feeds], "unit": [feed.unit for feed in feeds]}
     for name, texts in names.items():
         numbers = {text: number for number, text in enumerate(dict.fromkeys(texts))}
-        codes = np.array([numbers[text] for text in texts], np.int32)[part.feed]
+        codes = np.array([numbers[text] for text in texts], np.int32)[stream.feed]
         columns[name] = pa.DictionaryArray.from_arrays(
             codes, pa.array(numbers, pa.string()), safe=False
         )
@@ -144,6 +148,6 @@ def _frame(part: Stream, links: Sequence[Link]) -> pa.Table:
 
 
 def _without_nulls(columns: Mapping[str, Any]) -> pa.Table:
-    """Parquet is a quarter quicker with columns that are declared to have none."""
+    """Declares that no column has nulls, which makes Parquet a quarter quicker."""
     frame = pa.table(columns)
     return pa.table(frame.columns, schema=pa.schema(f.with_nullable(False) for f in frame.schema))

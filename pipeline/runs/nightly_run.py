@@ -18,8 +18,9 @@ from pipeline.runs.start_step import silent, started
 def run(
     workspace: str | Path = ".", rebuild: bool = False, progress: Progress = silent
 ) -> RunSummary:
-    with started(workspace, rebuild, progress) as begun:
-        plan, pool = schedule(ingest(begun)), ThreadPoolExecutor(begun.threads)
+    """Runs the nightly steps in turn without Prefect, and returns what they did."""
+    with started(workspace, rebuild, progress) as this_run:
+        plan, pool = schedule(ingest(this_run)), ThreadPoolExecutor(this_run.threads)
         try:
             results = list(counted(plan, pool.map(evaluate_batch, plan.batches)))
         finally:

@@ -28,10 +28,11 @@ class RunSummary:
     sites_ranked: int
     warnings: list[str]
     changes: list[str]
-    """To the verdicts and recommended options, in sentences."""
+    """Sentences that say which verdicts and recommended options have changed."""
 
     @property
     def exit_code(self) -> int:
+        """Returns 0 for done, 3 if some input was refused or a site failed, and otherwise 1."""
         return {"done": 0, "partial": 3}.get(self.record.status, 1)
 
 
@@ -45,7 +46,10 @@ class _Built:
 
 
 def publish(evaluated: Evaluated) -> RunSummary:
-    """Safe to repeat after a fault at any point: it starts from its own copy of the old rows."""
+    """Builds the next warehouse, swaps it in and writes the exports.
+
+    It is safe to repeat after a fault at any point, as it starts from its own copy of the old rows.
+    """
     run, ledger = evaluated.schedule.ingested.run, evaluated.ledger
     lake, warnings = run.lake, list(evaluated.warnings)
     run.progress("Publishing", 0, 1)
@@ -107,7 +111,7 @@ def _build(evaluated: Evaluated, record: RunRecord, path: Path, warnings: list[s
 
 
 def _machines(run: Run, connection: Connection) -> pa.Table:
-    """Those of the catalogues, and the generic duties that were fitted to a site."""
+    """Returns the catalogues' machines, and the generic duties that were fitted to a site."""
     machines = {machine.pat_id: machine for machine in run.catalogues.machines}
     query = "SELECT DISTINCT pat_id FROM rankings WHERE bep_source = 'generic'"
     for (pat_id,) in connection.execute(query).fetchall():

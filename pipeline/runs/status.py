@@ -21,6 +21,8 @@ _IGNORED_SHOWN = 20
 
 @dataclass(frozen=True)
 class StatusCheck:
+    """One line of `patrank status`."""
+
     subject: str
     name: str
     state: str
@@ -33,7 +35,7 @@ def _when(ms: int) -> str:
 
 
 def _ignored_that_count(workspace: Path, globs: tuple[str, ...]) -> list[StatusCheck]:
-    """`ignore` keeps files out of the archive, and withdraws none that is already in it."""
+    """Lists the files that `ignore` matches and that still count, being in the archive."""
     lake = Lake.of(workspace)
     receipts = Receipts(lake)
     drops = [
@@ -56,7 +58,7 @@ def _ignored_that_count(workspace: Path, globs: tuple[str, ...]) -> list[StatusC
 
 
 def status(workspace: Path) -> list[StatusCheck]:
-    """The last run first, then all that needs attention."""
+    """Returns the last run, and then all that needs attention."""
     lake, settings = Lake.of(workspace), load_settings(workspace)
     quiet_days = settings.quiet_after_days
     lake.check_format()
@@ -76,34 +78,28 @@ def status(workspace: Path) -> list[StatusCheck]:
     def days_since(ms: int) -> float:
         return (time.time() * 1000 - ms) / MS_PER_DAY
 
+    def add(subject: str, name: object, state: str, detail: str, exit_code: int) -> None:
+        checks.append(StatusCheck(subject, str(name), state, detail, exit_code))
+
     last = runs[-1]
     detail = last.reason or f"{last.files_read} files read, {last.sites_updated} sites updated"
     code = {"done": OK, "partial": ATTENTION}.get(last.status, FAILED)
-    checks.append(
-        StatusCheck("run", str(last.run_id), last.status, f"{_when(last.start_ms)}: {detail}", code)
-    )
+    add("run", last.run_id, last.status, f"{_when(last.start_ms)}: {detail}", code)
     if 0 < quiet_days < days_since(last.start_ms):
-        checks.append(
-            StatusCheck(
-                "run", str(last.run_id), "overdue", "no run since; is the schedule alive?", FAILED
-            )
-        )
+        add("run", last.run_id, "overdue", "no run since; is the schedule alive?", FAILED)
     if code != FAILED and not lake.warehouse.exists():
-        checks.append(
-            StatusCheck(
-                "warehouse", lake.warehouse.name, "missing", "`patrank run` builds it again", FAILED
-            )
-        )
-    whole = next((run for run in reversed(runs) if run.evaluate_s is not None), last)
-    for path, own in groupby(whole.refused, key=lambda refusal: refusal[0]):
-        first, *more = (cause for _, cause in own)
+        add("warehouse", lake.warehouse.name, "missing", "`patrank run` builds it again", FAILED)
+    last_complete = next((run for run in reversed(runs) if run.evaluate_s is not None), last)
+    for path, refusals in groupby(last_complete.refused, key=lambda refusal: refusal[0]):
+        first, *more = (cause for _, cause in refusals)
         detail = f"{first} (and more rows, which the files table lists)" if more else first
         checks.append(StatusCheck("file", path, "refused", detail, ATTENTION))
     checks += _ignored_that_count(workspace, settings.ignore) if settings.ignore else []
     checks += [
-        StatusCheck("site", site, "not ranked", cause, ATTENTION) for site, cause in whole.failed
+        StatusCheck("site", site, "not ranked", cause, ATTENTION)
+        for site, cause in last_complete.failed
     ]
-    for site, ms in whole.last_reading_ms.items():
+    for site, ms in last_complete.last_reading_ms.items():
         if 0 < quiet_days < days_since(ms):
             detail = f"last valid reading {_when(ms)}, {days_since(ms):,.0f} days ago"
             checks.append(StatusCheck("site", site, "quiet", detail, ATTENTION))

@@ -59,7 +59,7 @@ def _daily_figures(case: Case) -> Figures:
 
 
 def _earnings(case: Case, steps: Array, electric_kw: Array) -> Array:
-    """What this power earns an hour, at each step."""
+    """Returns what this power earns in an hour, at each step."""
     if (tariff := case.conditions.tariff) is None:
         return electric_kw / 1000 * case.economics.price_per_mwh
     used = np.minimum(electric_kw, tariff.own_use_kw)
@@ -69,13 +69,10 @@ def _earnings(case: Case, steps: Array, electric_kw: Array) -> Array:
 
 
 def trace(case: Case, option: int) -> pa.Table:
-    """Every step of one option, with an energy balance that is exact in each row."""
+    """Returns every step of one option, with an energy balance that is exact in each row."""
     series, lineup, steps = case.conditions.series, case.lineup, case.conditions.steps
-    run, hours, available = (
-        operate(lineup.options, option, steps),
-        series.valid_hours,
-        steps[kernel.ENERGY],
-    )
+    run = operate(lineup.options, option, steps)
+    hours, available = series.valid_hours, steps[kernel.ENERGY]
     runs = run.operating_class < sums.STALLED
     flow, head = steps[kernel.FLOW], steps[kernel.HEAD]
     share = lineup.hardware.electric_share(case.economics)[option]

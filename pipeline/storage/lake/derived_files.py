@@ -21,7 +21,7 @@ Stamp = tuple[int, int, int]
 
 
 def digest(*parts: Any) -> str:
-    """A key for arrays and for values with a stable `repr`."""
+    """Returns a short hash of arrays, and of values with a stable `repr`."""
     state = hashlib.sha1(usedforsecurity=False)
     for part in parts:
         is_array = isinstance(part, np.ndarray)
@@ -32,6 +32,7 @@ def digest(*parts: Any) -> str:
 
 
 def stamp_of(path: Path) -> Stamp:
+    """Reads a file, and returns its size, modification time and checksum."""
     checksum = 0
     with path.open("rb") as file:
         while chunk := file.read(1 << 22):
@@ -41,21 +42,26 @@ def stamp_of(path: Path) -> Stamp:
 
 
 def is_intact(path: Path | str, stamp: Stamp | None, thorough: bool = False) -> bool:
-    """Reads the file only if its time has changed, as after a copy, or if asked to be thorough."""
+    """Returns whether a file still matches its stamp.
+
+    It reads the file only if its time has changed, as after a copy, or if asked to be `thorough`.
+    """
     try:
         status = os.stat(path)  # noqa: PTH116 (making a Path takes longer than the call)
         if stamp is None or status.st_size != stamp[0]:
             return False
-        return (status.st_mtime_ns == stamp[1] and not thorough) or stamp_of(Path(path))[
-            2
-        ] == stamp[2]
+        if status.st_mtime_ns == stamp[1] and not thorough:
+            return True
+        return stamp_of(Path(path))[2] == stamp[2]
     except (FileNotFoundError, NotADirectoryError):
         return False
 
 
 class DerivedFile(NamedTuple):
+    """What the ledger records of one derived file."""
+
     key: str
-    """Of what the file was made from."""
+    """A hash of what the file was made from."""
     stamp: Stamp
 
 
@@ -70,13 +76,14 @@ class SiteFiles:
 
     @property
     def in_use(self) -> dict[str, DerivedFile]:
+        """Returns the files that this run has kept or written."""
         return {name: self.known[name] for name in self.touched}
 
     def key(self, name: str) -> str:
-        """What the stored file was made from; empty if there is none."""
+        """Returns the key of what a stored file was made from, or "" if there is no such file."""
         return self.known[name].key if name in self.known else ""
 
-    def _give_up(self, name: str) -> None:
+    def _mark_damaged(self, name: str) -> None:
         self.damaged.append(name)
         self.known[name] = self.known[name]._replace(stamp=(-1, 0, 0))
 
@@ -87,18 +94,18 @@ class SiteFiles:
         except FileNotFoundError:
             data = b""
         if (len(data), zlib.crc32(data)) != self.known[name].stamp[::2]:
-            self._give_up(name)
+            self._mark_damaged(name)
             return None
         return pq.ParquetFile(pa.BufferReader(data)).read(columns, use_threads=False)
 
     def is_whole(self, name: str) -> bool:
-        """By its size and time, where those are as they were."""
+        """Returns whether a stored file is undamaged, and notes it if it is not."""
         if not (whole := is_intact(f"{self.lake.root}/{name}", self.known[name].stamp)):
-            self._give_up(name)
+            self._mark_damaged(name)
         return whole
 
     def keep(self, name: str, key: str) -> bool:
-        """Keeps the stored file, if it was made from `key` and is whole."""
+        """Keeps a stored file that was made from `key` and is whole. Returns whether it did."""
         if kept := self.key(name) == key and self.is_whole(name):
             self.touched.append(name)
         return kept
@@ -109,7 +116,7 @@ class SiteFiles:
         self.touched.append(name)
 
     def write(self, name: str, key: str, frame: pa.Table) -> None:
-        """As Parquet."""
+        """Writes a table as Parquet, and records that it was made from `key`."""
         buffer = pa.BufferOutputStream()
         texts = [f.name for f in frame.schema if not pa.types.is_primitive(f.type)]
         times = {n: "DELTA_BINARY_PACKED" for n in frame.column_names if n.startswith("time_")}
