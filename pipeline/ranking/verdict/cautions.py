@@ -14,6 +14,7 @@ from pipeline.ranking.verdict.doubts import Doubt
 from pipeline.ranking.verdict.recommendation import Recommendation
 from schemas.currency import same_currency
 from schemas.presets import PRESETS
+from schemas.regulations import REGULATION_SPECS
 
 _USUAL_TOP_SPEED_RPM = PRESETS["field"]["machines"]["max_speed_rpm"]
 _SPEED_SLACK = 0.015
@@ -89,7 +90,10 @@ def _of_hardware(chosen: Recommendation) -> Iterator[str]:
             f"{_USUAL_TOP_SPEED_RPM:,} (max_speed_rpm)."
         )
     tested, grid = machine.turbine.speed_rpm, turbine_speed_rpm(machine.pole_pairs, models)
-    if row["regulation"] == "hydraulic" and abs(tested / grid - 1) > _SPEED_SLACK:
+    if (
+        not REGULATION_SPECS[row["regulation"]].has_inverter
+        and abs(tested / grid - 1) > _SPEED_SLACK
+    ):
         yield (
             f"It is run at the {tested:,.0f} rpm at which it was tested, but the grid would hold "
             f'it at {grid:,.0f} (nominal_speed = "grid").'

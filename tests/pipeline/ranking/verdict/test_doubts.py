@@ -10,6 +10,7 @@ from pipeline.ranking.verdict import verdict_text
 from pipeline.ranking.verdict.cautions import cautions
 from pipeline.ranking.verdict.doubts import Doubt, doubt
 from schemas.model_settings import Uncertainty
+from schemas.regulations import REGULATION_SPECS
 from tests.support import CATALOGUE, answer_for, steady
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -151,3 +152,17 @@ def test_speed_and_valve_are_cautions_only_past_their_limits(speed, valve_mm, re
     assert "days of the year" in season
     assert len(others) == len(words)
     assert all(part in said for part, said in zip(words, others, strict=True))
+
+
+def test_the_caution_on_grid_speed_follows_the_inverter_and_not_the_name(monkeypatch):
+    """A machine tested at 1,400 rpm is 7% slower than the grid's nearest speed of about 1,500."""
+    slow = M06.with_columns(turbine_speed_rpm=1400)
+    answer = answer_for(steady(32.5, 60), slow, regulations="hydraulic", uncertainty=CERTAIN)
+
+    def warns():
+        sentences = cautions(answer.recommendation, 4.5, Doubt(0.0, False))
+        return any("the grid would hold" in sentence for sentence in sentences)
+
+    assert warns()
+    monkeypatch.setitem(REGULATION_SPECS, "hydraulic", REGULATION_SPECS["hybrid"])
+    assert not warns()
