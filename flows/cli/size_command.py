@@ -26,7 +26,7 @@ def _quantity(text: str, flag: str, dimension: Dimension) -> float:
     match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([^\d,.].*)", text)
     unit = parse_unit(match[2]) if match else None
     if not match or unit is None or unit.dimension != dimension:
-        example = "25L/s" if dimension == "flow" else "30m"
+        example = {"flow": "25L/s", "head": "30m"}[dimension]
         raise UsageError(
             f"{flag} needs a number and its unit, such as {example}, not '{text}'. Units: "
             f"{unit_names(dimension)}."

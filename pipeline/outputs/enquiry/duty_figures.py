@@ -7,6 +7,7 @@ import numpy as np
 from pipeline.physics.sums import Array
 from pipeline.quality.series import Series
 from schemas.settings import Site
+from schemas.signals import GAUGES
 
 SHARES_OF_TIME = (0.05, 0.25, 0.50, 0.75, 0.95)
 _BAND = 0.025
@@ -49,7 +50,7 @@ def spread(values: Array, hours: Array) -> Spread | None:
 def pressures(series: Series, site: Site) -> dict[str, Spread | None]:
     """Inlet and outlet pressure at their sensors, and the head drop, all in m of water."""
     hours = series.valid_hours
-    inlet, outlet = (site.sensor(side).elevation_m or 0.0 for side in ("upstream", "downstream"))
+    inlet, outlet = (site.sensor(side).elevation_m or 0.0 for side in GAUGES)
     return {
         "Inlet pressure": spread(series.upstream_head_m - inlet, hours),
         "Outlet pressure": spread(series.downstream_head_m - outlet, hours),

@@ -19,6 +19,7 @@ from pipeline.ranking.options.case import Case
 from pipeline.storage.lake.folders import Lake, safe_name
 from pipeline.storage.warehouse.connection import Connection, ranked_site, reading, records
 from schemas.errors import PatrankError
+from schemas.regulations import REGULATION_SPECS
 from schemas.units import UNITS
 
 REPLY_COLUMNS = (
@@ -140,7 +141,7 @@ def _content(
             series, case.settings.site("" if is_simulated else case.site_id)
         ),
         "duration_chart": enquiry_charts.duration(series),
-        "regulation": option["regulation"],
+        "regulation": REGULATION_SPECS[option["regulation"]],
         "parallel": parallel,
         "in_series": in_series,
         "machine": machine,

@@ -10,6 +10,7 @@ from pipeline.outputs.report.phrases import days
 from pipeline.ranking.verdict.verdict_text import rounded
 from schemas.constants import NO_BELOW, PAYS_FROM
 from schemas.model_settings import Economics, Uncertainty
+from schemas.regulations import REGULATION_SPECS
 from schemas.section import Section
 from schemas.settings import Settings
 
@@ -22,7 +23,11 @@ def that_matter(site: Row, decision: Row, settings: Settings) -> dict[str, str]:
     """A dozen sentences for readers who are no engineers, by their subjects."""
     economics, errors = settings.economics_of(site["site_id"]), settings.uncertainty
     money, years = economics.currency, economics.lifetime_years
-    inverter = f", and the inverter {_percent(economics.inverter_efficiency)} of that"
+    output = (
+        f"The generator delivers {_percent(economics.generator_efficiency)} of the shaft's power"
+    )
+    if REGULATION_SPECS[decision["regulation"]].has_inverter:
+        output += f", and the inverter {_percent(economics.inverter_efficiency)} of that"
     return {
         "Electricity": f"{prices_in_words(economics, money)} That holds in every year, with a "
         f"typical error of {_percent(errors.price_sd)}.",
@@ -44,9 +49,7 @@ def that_matter(site: Row, decision: Row, settings: Settings) -> dict[str, str]:
         "off by "
         f"{_percent(errors.predicted_flow_sd)}, its head by {_percent(errors.predicted_head_sd)} "
         f"and its efficiency by {_percent(errors.predicted_efficiency_sd)}.",
-        "Output": f"The generator delivers {_percent(economics.generator_efficiency)} of the "
-        f"shaft's power{inverter * (decision['regulation'] != 'hydraulic')}. No time is lost to "
-        "repairs.",
+        "Output": f"{output}. No time is lost to repairs.",
         "The network": "The machine never takes more flow or pressure than the valve does today. "
         + (
             f"Water saved by less leakage is worth {economics.water_price_per_m3:g} {money} per m³."

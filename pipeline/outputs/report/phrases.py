@@ -3,11 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 from pipeline.economics.tariff_text import prices_in_words
 from pipeline.outputs.report.lookups import is_same
 from pipeline.ranking.verdict.verdict_text import payback, rounded
+from schemas.regulations import REGULATION_SPECS
 from schemas.tariff_settings import Prices
 
 Row = Mapping[str, Any]
@@ -89,6 +91,17 @@ def setup(option: Row) -> str:
 
 def option_name(option: Row) -> str:
     return f"{setup(option)}, {option['regulation']}"
+
+
+def regulation_hardware() -> str:
+    """Returns one sentence that lists the hardware of every regulation."""
+    clauses: list[str] = []
+    for name, spec in REGULATION_SPECS.items():
+        has = (spec.has_inverter, spec.has_series_valve, spec.has_bypass)
+        parts = compress(("an inverter", "a series valve", "a bypass"), has)
+        hardware = "all three" if all(has) else " and ".join(parts) or "none of these"
+        clauses.append(f"{name}, {hardware}" if clauses else f"{name.capitalize()} has {hardware}")
+    return f"{'; '.join(clauses)}."
 
 
 def span(row: Row, name: str, digits: int = 3) -> str:

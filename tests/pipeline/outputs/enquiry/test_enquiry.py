@@ -9,10 +9,12 @@ import polars as pl
 import pytest
 
 from pipeline.config.settings_loader import load_settings
+from pipeline.outputs.enquiry import enquiry_files
 from pipeline.outputs.enquiry.duty_figures import duration_curve, pressures
 from pipeline.outputs.enquiry.enquiry_files import write_enquiry
 from pipeline.quality.series import Series
 from pipeline.readers.catalogues.catalogue_files import load_catalogues
+from schemas.regulations import REGULATION_SPECS, RegulationSpec
 from schemas.settings import Site
 from tests.support import Workspace, put, week
 
@@ -106,6 +108,36 @@ def test_the_command_prints_two_paths_and_the_sheet_gives_nothing_away(north, cl
     for name in ("capex", "expected_npv", "affordable_capex"):
         assert f"{plan[name]:,.0f}" not in text
     assert not re.search(r"<script|(src|href)=\"(?!data:|#)", sheet.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    ("spec", "drive", "valves"),
+    [
+        (REGULATION_SPECS["hydraulic"], "Directly on the grid", "spare head, and a bypass takes"),
+        (REGULATION_SPECS["hybrid"], "On an inverter", "spare head, and a bypass takes"),
+        (REGULATION_SPECS["speed_throttle"], "On an inverter", "whole flow, and a valve in series"),
+        (REGULATION_SPECS["electrical"], "On an inverter", "whole flow and the whole head drop"),
+        (
+            RegulationSpec(True, False, True),
+            "On an inverter",
+            "whole head drop, and a bypass takes",
+        ),
+    ],
+    ids=["hydraulic", "hybrid", "speed_throttle", "electrical", "inverter and bypass"],
+)
+def test_the_sheet_follows_a_regulations_hardware_and_not_its_name(
+    north, monkeypatch, tmp_path, spec, drive, valves
+):
+    def renamed(case, option, *others):
+        return content(case, option | {"regulation": "copy"}, *others)
+
+    content = enquiry_files._content
+    monkeypatch.setitem(REGULATION_SPECS, "copy", spec)
+    monkeypatch.setattr(enquiry_files, "_content", renamed)
+    text = words(write_enquiry(north.root, "north", tmp_path).sheet)
+    assert f"How it will run {drive}" in text
+    assert valves in text
+    assert ("inverter" in text) == spec.has_inverter
 
 
 def test_a_filled_reply_is_never_overwritten(north):

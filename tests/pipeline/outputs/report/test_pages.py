@@ -7,13 +7,15 @@ import duckdb
 import pytest
 
 from pipeline.outputs.published_run import PublishedRun
-from pipeline.outputs.report import lookups, option_charts, phrases
+from pipeline.outputs.report import assumptions, lookups, option_charts, phrases
 from pipeline.outputs.report.pages import site_page
 from pipeline.outputs.report.report_files import write_report
 from pipeline.ranking.programme.selection import plan_programme
 from pipeline.ranking.verdict.verdict_text import payback, rounded
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.warehouse.connection import reading
+from schemas.regulations import REGULATION_SPECS
+from schemas.settings import Settings
 from schemas.tables import OPTION_KEY
 from tests.pipeline.outputs.report.fleet import TAG, decision_of, text_of
 from tests.support import Workspace
@@ -65,10 +67,24 @@ def test_a_page_has_the_cost_breakdown_and_a_dozen_assumptions(fleet, published)
     assert all(rounded(cost) in breakdown for cost in costs["cost"])
     assert "Site works 1,000" in breakdown
     (decision,) = lookups.decisions(published.connection, "dollars")
-    assumptions = site_page(published, decision, {})["assumptions"]
-    assert len(assumptions) == 12
-    assert "400 USD per MWh" in assumptions["Electricity"]
-    assert not any("_" in sentence for sentence in assumptions.values())
+    sentences = site_page(published, decision, {})["assumptions"]
+    assert len(sentences) == 12
+    assert "400 USD per MWh" in sentences["Electricity"]
+    assert not any("_" in sentence for sentence in sentences.values())
+
+
+@pytest.mark.parametrize(("original", "has_inverter"), [("hydraulic", False), ("hybrid", True)])
+def test_a_copy_of_a_regulation_is_described_as_its_original(monkeypatch, original, has_inverter):
+    monkeypatch.setitem(REGULATION_SPECS, "copy", REGULATION_SPECS[original])
+    site = {"site_id": "north", "origin": "model", "valid_hours": 24}
+    decision = {"regulation": "copy", "cost_basis": "equipment", "bep_source": "measured"}
+    sentences = assumptions.that_matter(site, decision | {"year_covered_ratio": 1}, Settings())
+    assert ("inverter" in sentences["Output"]) == has_inverter
+    assert phrases.regulation_hardware() == (
+        "Hydraulic has a series valve and a bypass; electrical, an inverter; speed_throttle, an "
+        "inverter and a series valve; hybrid, all three; "
+        f"copy, {'all three' if has_inverter else 'a series valve and a bypass'}."
+    )
 
 
 def test_a_plant_that_never_pays_back_shows_no_years(fleet):
