@@ -51,6 +51,23 @@ def test_the_last_rows_settle_how_the_first_are_read():
     assert readings[0].tolist() == (1_714_514_400_000, 1.25, 0)
 
 
+@pytest.mark.parametrize("block_bytes", [60, 1 << 20])
+@pytest.mark.parametrize(
+    "later_time",
+    ["13/05/2024 {:02}:00", "2024-05-13 {:02}:00:00", "2024-05-13 {:02}:00+02:00"],
+)
+def test_a_later_block_of_times_in_another_format_is_read(later_time, block_bytes):
+    times = [f"2024-05-13 {hour:02}:00" for hour in range(24)]
+    times[12:18] = [later_time.format(hour) for hour in range(12, 18)]
+    rows = [f"{time},{hour + 1},20" for hour, time in enumerate(times)]
+    data = "\n".join(["time,flow_l_s,head_drop_m", *rows, ""]).encode()
+    outcome, readings = in_blocks(data, block_bytes)
+    assert (outcome.refusal, outcome.rows_refused) == (None, 0)
+    # 13 May 2024 at 00:00 in Rome is 12 May at 22:00 UTC, or 1,715,551,200 s after 1970.
+    expected = [(1_715_551_200_000 + hour * 3_600_000, hour + 1, 0) for hour in range(24)]
+    assert readings[:24].tolist() == expected
+
+
 def test_a_full_disk_is_not_blamed_on_the_file(monkeypatch):
     def full(**_):
         raise OSError(errno.ENOSPC, "No space left on device")

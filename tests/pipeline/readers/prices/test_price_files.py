@@ -143,6 +143,38 @@ def test_monthly_prices_and_lists_of_changes_hold_up_to_the_next(read):
     assert "unevenly" in changes.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("header", "between"), [("From,To", ","), ("Date", " - "), ("Date", " to ")]
+)
+@pytest.mark.parametrize(
+    "ends",
+    [
+        ("2025-01-31", "2025-02-01", "2025-02-28"),  # each range's last day
+        ("2025-02-01", "2025-02-02", "2025-03-01"),  # the day on which the next range starts
+        ("2025-02-01 00:00", "2025-02-02 00:00", "2025-03-01 00:00"),
+    ],
+)
+def test_a_range_of_dates_covers_its_last_day_once(read, header, between, ends):
+    starts = ("2025-01-01", "2025-02-01", "2025-02-02")
+    text = day(f"{header},EUR/MWh", lambda n: f"{starts[n]}{between}{ends[n]},{50 + n}", range(3))
+    # All of January, 1 February, and the other 27 days of February. Paris is at UTC+1.
+    assert spans(read(text)) == [
+        ("2024-12-31T23:00", 31 * 1440, 50),
+        ("2025-01-31T23:00", 1440, 51),
+        ("2025-02-01T23:00", 27 * 1440, 52),
+    ]
+
+
+def test_a_range_that_ends_at_a_time_of_day_gains_no_day(read):
+    table = read("From,To,EUR/MWh\n2025-01-01 06:00,2025-01-31 12:00,50\n")
+    assert spans(table) == [("2025-01-01T05:00", 30 * 1440 + 360, 50)]
+
+
+def test_the_last_of_a_list_of_daily_prices_holds_for_its_day(read):
+    table = read(day("Date,EUR/MWh", lambda d: f"2025-01-{d:02},50", range(1, 8)))
+    assert spans(table)[-1] == ("2025-01-06T23:00", 1440, 50)
+
+
 def test_years_in_one_archive(read, tmp_path):
     with zipfile.ZipFile(tmp_path / "z.zip", "w") as archive:
         archive.writestr("a.csv", LAYOUTS["bare"])
