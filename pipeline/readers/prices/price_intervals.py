@@ -1,6 +1,7 @@
 """From when to when each row of a table of prices holds, in UTC."""
 
 import re
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,6 +30,7 @@ _MARKET_CLOCKS = {
 }
 _SHORT_FOR = {"cet": "Europe/Brussels", "mez": "Europe/Brussels", "eet": "Europe/Athens"}
 """Markets write these for their clock all year."""
+_START = {"start", "from", "inizio", "inicio", "desde", "debut", "beginn", "von"}
 _END = log_words.END | {"ending"}
 _COUNTED = {"hour", "hours", "he", "period", "periodo", "ora", "hora", "heure", "stunde"}
 _PERIOD_MINUTES = {(23, 25): 60, (46, 50): 30, (92, 100): 15}
@@ -67,7 +69,7 @@ def read_intervals(
     """Times with no offset, under a heading that names no clock, are on that of `timezone`."""
     table, range_ends = _without_ranges(table, prices.index)
     others = [i for i in range(len(table.headings)) if i != prices.index]
-    columns = time_columns(table, others)
+    columns = _label_columns(table, others)
     stated = _stated_zone(table, columns)
     zone = stated or timezone
     labels = _labels(table, columns, others, range_ends, zone)
@@ -94,6 +96,20 @@ def read_intervals(
     else:
         start, end = times, times + _lengths(times, warnings)
     return PriceIntervals(start, end, rows, bool(stated) or bool(stamps.absolute[rows].all()))
+
+
+def _columns_named(table: FileTable, among: Sequence[int], words: Set[str]) -> list[int]:
+    return [i for i in among if words & set(table.headings[i].words)]
+
+
+def _label_columns(table: FileTable, others: list[int]) -> tuple[int, ...]:
+    """Returns the time columns, and prefers the starts to the ends even if all are at midnight."""
+    columns = time_columns(table, others)
+    if len(columns) == 1 and _columns_named(table, columns, _END):
+        for index in _columns_named(table, others, _START):
+            if table.mostly(index, looks_like_date) and table.column(index).is_unique().all():
+                return (index,)
+    return columns
 
 
 def _to_minutes(ms: Millis) -> Millis:
@@ -162,15 +178,12 @@ def _labels(
     def read(series: list[pl.Series]) -> Stamps:
         return read_stamps(series, order, table.place, zone)
 
-    def named(words: set[str] | frozenset[str]) -> list[int]:
-        return [i for i in others if words & set(table.headings[i].words)]
-
-    for index in named(_COUNTED) if len(columns) <= 2 else ():
+    for index in _columns_named(table, others, _COUNTED) if len(columns) <= 2 else ():
         if index not in range_ends and (counted := _counted(read(cells[:1]), table.column(index))):
             return counted
     stamps = read(cells)
     ends = [range_ends[i] for i in columns if i in range_ends]
-    ends += [table.column(i) for i in named(_END) if i not in columns]
+    ends += [table.column(i) for i in _columns_named(table, others, _END) if i not in columns]
     for end in ends:
         first = next(iter(end.cast(pl.String).drop_nulls()), "")
         if looks_like_clock(first) and not stamps.absolute.any():
@@ -185,7 +198,7 @@ def _labels(
     text = cells[-1].cast(pl.String)
     ends_at_24 = text.str.contains(r"(^|[ T])24:00").any()
     starts_at_0 = text.str.contains(r"(^|[ T])0?0:00").any()
-    are_ends = bool(set(named(_END)) & set(columns)) or (ends_at_24 and not starts_at_0)
+    are_ends = bool(_columns_named(table, columns, _END)) or (ends_at_24 and not starts_at_0)
     return _Labels(stamps, are_ends=are_ends)
 
 

@@ -170,6 +170,14 @@ def test_a_range_that_ends_at_a_time_of_day_gains_no_day(read):
     assert spans(table) == [("2025-01-01T05:00", 30 * 1440 + 360, 50)]
 
 
+def test_ranges_from_midnight_to_2359_keep_their_starts(read):
+    rows = ["2025-01-01 00:00,2025-01-31 23:59,50", "2025-02-01 00:00,2025-02-28 23:59,60"]
+    assert spans(read("\n".join(["From,To,EUR/MWh", *rows, ""]))) == [
+        ("2024-12-31T23:00", 31 * 1440 - 1, 50),
+        ("2025-01-31T23:00", 28 * 1440 - 1, 60),
+    ]
+
+
 def test_the_last_of_a_list_of_daily_prices_holds_for_its_day(read):
     table = read(day("Date,EUR/MWh", lambda d: f"2025-01-{d:02},50", range(1, 8)))
     assert spans(table)[-1] == ("2025-01-06T23:00", 1440, 50)
