@@ -1,24 +1,28 @@
-"""Reads one drop into feeds. Shared by the nightly run and by `evaluate`."""
+"""Reads one log into feeds, for the nightly run and for `evaluate`."""
 
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import combinations
+from pathlib import Path
+from typing import IO
 
 import numpy as np
 import polars as pl
 
 from pipeline.ingest.channel_mapping import Claim, Mapper, toml_text, unplaced_sites
+from pipeline.ingest.future_readings import FutureMarker
+from pipeline.ingest.last_line import without_cut_line
 from pipeline.ingest.path_names import folder_of, site_name
 from pipeline.ingest.registers import cure_for_total, only_rises
-from pipeline.readers.epanet.inp_file import is_model
-from pipeline.readers.epanet.toolkit import toolkit_version
+from pipeline.ingest.workers import WorkerDied
 from pipeline.readers.logs.channel_list import share_tags, share_times
 from pipeline.readers.logs.channels import BLANK, GOOD, READING, Channel, Readings
 from pipeline.readers.logs.dates import OpenDateOrder
 from pipeline.readers.logs.log_file import Log
 from pipeline.readers.tables.headings import tag_key
 from pipeline.readers.tables.scratch import Content, DiskFault
+from pipeline.storage.lake.archive import Drop
 from pipeline.storage.lake.derived_files import digest
 from pipeline.storage.lake.outcomes import Feed, ReadOutcome
 from schemas.errors import UnreadableError
@@ -27,15 +31,13 @@ from schemas.units import UNITS
 _CHANNELS_REMEMBERED = 500
 _ANY_TIME = (0, 4_102_444_800_000)
 NO_READINGS: Readings = np.zeros(0, READING)
-Keeper = Callable[[Readings], object]
+ReadingsSink = Callable[[Readings], object]
 """Is handed a drop's readings, one stretch after another."""
 
 
 def read_key(mapper: Mapper, path: str) -> str:
     """Of the settings that decide how a file is read, short of the mapping."""
     source = mapper.source_of(path)
-    if is_model(path):
-        return digest(source.valves, source.duration_hours, source.encoding, toolkit_version())
     chosen = {name: value for name, value in vars(source).items() if name != "files"}
     return digest(chosen, source.timezone or mapper.settings.timezone, vars(mapper.settings.limits))
 
@@ -46,18 +48,51 @@ def joined(stretches: Sequence[Readings]) -> Readings:
     return np.concatenate([each.view(np.uint8) for each in (NO_READINGS, *stretches)]).view(READING)
 
 
+def read_log(
+    file: IO[bytes],
+    drop: Drop,
+    mapper: Mapper,
+    conventions: str | None,
+    keep: ReadingsSink,
+    scratch_folder: Path | None = None,
+) -> ReadOutcome:
+    """Reads a log as `read_drop` does, without a cut last line and with future readings marked.
+
+    Raises OSError only if a disk fails or is full.
+    """
+    future = FutureMarker(drop.received_ms)
+
+    def mark_and_keep(readings: Readings) -> None:
+        future.mark(readings)
+        try:
+            keep(readings)
+        except OSError as error:
+            raise DiskFault(error) from None
+
+    try:
+        whole = Content.of_file(file, drop.size_bytes, scratch_folder)
+        data, warnings = without_cut_line(whole, drop.may_grow)
+        outcome, _ = read_drop(data, drop.path, mapper, conventions, mark_and_keep)
+    except DiskFault as fault:
+        raise fault.error from None
+    except OSError as error:  # Not a disk's fault: a library has rejected the bytes.
+        raise WorkerDied("panic", f"{type(error).__name__}: {error}"[:200]) from None
+    outcome.row_warnings += warnings + ([] if outcome.refusal else future.warnings())
+    return outcome
+
+
 def read_drop(
     data: bytes | Content,
     path: str,
     mapper: Mapper,
     conventions: str | None = None,
-    keep: Keeper | None = None,
+    keep: ReadingsSink | None = None,
 ) -> tuple[ReadOutcome, Readings]:
     """The outcome, and the readings of all its feeds in one array. It never raises for bad data.
 
     With `keep`, they go there as they are read instead, and count only if the drop is not refused.
     """
-    outcome = ReadOutcome(read_key(mapper, path), mapper.key, conventions=conventions)
+    outcome = ReadOutcome(conventions=conventions)
     held: list[Readings] = []
     try:
         _read(Content.of(data), path, mapper, outcome, keep or held.append)
@@ -74,7 +109,9 @@ def read_drop(
     return outcome, NO_READINGS
 
 
-def _read(data: Content, path: str, mapper: Mapper, outcome: ReadOutcome, keep: Keeper) -> None:
+def _read(
+    data: Content, path: str, mapper: Mapper, outcome: ReadOutcome, keep: ReadingsSink
+) -> None:
     source, settings = mapper.source_of(path), mapper.settings
     log = Log(data, source, settings.limits, settings.timezone)
     headers = [heading.text for heading in log.sections[0].table.headings]
@@ -174,10 +211,8 @@ def _as_total(channel: Channel, found: Readings) -> str | None:
     return f"'{channel.tag}', from {values[0]:.10g} to {values[-1]:.10g}, {cure}"
 
 
-def still_maps_alike(outcome: ReadOutcome, path: str, mapper: Mapper) -> bool:
+def log_has_same_feeds(outcome: ReadOutcome, path: str, mapper: Mapper) -> bool:
     """Whether a changed mapping leaves this file's feeds as they are."""
-    if is_model(path):
-        return True
     if outcome.refusal or outcome.channels is None:
         return False
     try:

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.ingest.channel_mapping import Mapper
+from pipeline.ingest.drop_kinds import kind_of
 from pipeline.ingest.failed_reads import FailedRead, FailedReads
-from pipeline.ingest.isolation import Task, mapper_of, read_apart, read_as_it_arrived, weight_mb
+from pipeline.ingest.isolation import Task, mapper_of, read_apart, weight_mb
 from pipeline.ingest.last_line import HEAD_BYTES
 from pipeline.ingest.read_queue import read_outcomes
 from pipeline.ingest.streams import Link
 from pipeline.ingest.workers import WorkerDied
-from pipeline.readers.epanet.inp_file import is_model
 from pipeline.readers.logs.channels import READING, Readings
 from pipeline.storage.lake import archive
 from pipeline.storage.lake.archive import Drop
@@ -38,16 +38,15 @@ def _stage(
     try:
         source = archive.checked_copy(lake, drop, drop_folder)
     except UnreadableError as error:
-        return ReadOutcome("", "", refusal=str(error), is_lost=True)
+        return ReadOutcome(refusal=str(error), is_lost=True)
     temporary = lake.temporary()
     with source.open("rb") as file, temporary.open("wb") as staged:
 
         def keep(readings: Readings) -> None:
             staged.write(readings.view(np.uint8).data)
 
-        outcome = read_as_it_arrived(
-            file, drop, mapper_of(settings), conventions, keep, lake.scratch
-        )
+        read = kind_of(drop.path).read
+        outcome = read(file, drop, mapper_of(settings), conventions, keep, lake.scratch)
     if outcome.refusal:
         temporary.unlink()
     else:
@@ -58,7 +57,7 @@ def _stage(
 def _refused(drop: Drop, setback: FailedRead) -> ReadOutcome:
     """A drop that may have counted stays named when its file is gone, as a lost one does."""
     cure = f". `patrank forget {drop.sha256[:12]}` withdraws it" * setback.may_have_counted
-    return ReadOutcome("", "", refusal=setback.refusal + cure, is_lost=setback.may_have_counted)
+    return ReadOutcome(refusal=setback.refusal + cure, is_lost=setback.may_have_counted)
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,7 @@ class Intake:
             Task(
                 (*common, drop, conventions),
                 weight_mb(archive.excerpt(self.lake, drop, 0, HEAD_BYTES), drop.size_bytes),
-                is_model(drop.path),
+                kind_of(drop.path),
             )
             for drop, conventions in zip(drops, all_conventions, strict=True)
         ]

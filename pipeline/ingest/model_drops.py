@@ -1,26 +1,26 @@
-"""An EPANET model as a drop: its valves as feeds, and which of its versions counts."""
+"""Reads an EPANET model as a drop: simulates it, and turns its valves into feeds."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
+from typing import IO
 
 import numpy as np
 
-from pipeline.ingest.drop_reader import NO_READINGS
-from pipeline.ingest.streams import Link, Links, links_key
-from pipeline.readers.epanet import valve_sites
-from pipeline.readers.epanet.inp_file import ModelText, is_model, model_text
-from pipeline.readers.epanet.toolkit import ModelLink, NoToolkitError, Simulation, simulate
+from pipeline.ingest.channel_mapping import Mapper
+from pipeline.ingest.drop_reader import NO_READINGS, ReadingsSink
+from pipeline.ingest.streams import Links, links_key
+from pipeline.readers.epanet import toolkit, valve_sites
+from pipeline.readers.epanet.inp_file import ModelText, model_text
+from pipeline.readers.epanet.toolkit import ModelLink, NoToolkitError, Simulation
 from pipeline.readers.logs.channels import READING, Channel, Readings
 from pipeline.storage.lake.archive import Drop
 from pipeline.storage.lake.derived_files import digest
 from pipeline.storage.lake.outcomes import Feed, ReadOutcome
 from schemas.constants import MS_PER_HOUR
-from schemas.errors import UnreadableError, listing
+from schemas.errors import UnreadableError
 from schemas.log_settings import Source
 from schemas.signals import Signal
-from schemas.units import name_key
 
 FIRST_DAY_MS = int(np.datetime64("2001-01-01", "ms").astype(np.int64))
 """A model has a clock but no calendar. Its steps begin on this day, which means nothing."""
@@ -50,9 +50,30 @@ def model_name(path: str) -> str:
     return PurePosixPath(path).stem
 
 
+def model_read_key(mapper: Mapper, path: str) -> str:
+    """Returns a hash of the settings and the toolkit's version, which decide the simulation."""
+    source = mapper.source_of(path)
+    return digest(source.valves, source.duration_hours, source.encoding, toolkit.toolkit_version())
+
+
+def model_has_same_feeds(outcome: ReadOutcome, path: str, _: Mapper) -> bool:
+    """Returns whether the model's valves would have the same names if its file were at `path`."""
+    return all(feed.site.startswith(f"{model_name(path)}/") for feed in outcome.feeds)
+
+
+def read_model_file(
+    file: IO[bytes], drop: Drop, mapper: Mapper, _: str | None, keep: ReadingsSink, __: Path | None
+) -> ReadOutcome:
+    """Simulates an open file, and passes its readings to `keep`."""
+    text = file.read(drop.size_bytes)
+    outcome, readings = read_model(text, drop.path, mapper.source_of(drop.path))
+    keep(readings)
+    return outcome
+
+
 def read_model(data: bytes, path: str, source: Source) -> tuple[ReadOutcome, Readings]:
     """As `read_drop`, but only for a worker process, and without the outcome's keys."""
-    outcome = ReadOutcome("", "")
+    outcome = ReadOutcome()
 
     def choose(links: Sequence[ModelLink]) -> list[ModelLink]:
         found, outcome.row_warnings = valve_sites.chosen(links, source.valves)
@@ -61,16 +82,16 @@ def read_model(data: bytes, path: str, source: Source) -> tuple[ReadOutcome, Rea
     try:
         text = model_text(data, source.encoding)
         duration_s = round(source.duration_hours * 3600) if source.duration_hours else None
-        simulation = simulate(text, choose, duration_s)
+        simulation = toolkit.simulate(text, choose, duration_s)
         readings = _feed(outcome, model_name(path), simulation)
     except UnreadableError as error:
         is_retried = isinstance(error, NoToolkitError)
-        return ReadOutcome("", "", refusal=str(error), is_lost=is_retried), NO_READINGS
+        return ReadOutcome(refusal=str(error), is_lost=is_retried), NO_READINGS
     except (OSError, MemoryError):
         raise
     except Exception as error:  # must not stop the night
         refusal = f"it could not be simulated ({type(error).__name__}: {error}). Export it again"
-        return ReadOutcome("", "", refusal=refusal), NO_READINGS
+        return ReadOutcome(refusal=refusal), NO_READINGS
     outcome.model_warnings = [*_doubts(text, simulation), *simulation.warnings]
     outcome.row_warnings += outcome.model_warnings
     return outcome, readings
@@ -124,65 +145,3 @@ def _feed(outcome: ReadOutcome, model: str, simulation: Simulation) -> Readings:
                 Feed(site, signal, channel, unit, "start", "on_change", True, "", *place)
             )
     return readings.ravel()
-
-
-def _current(drops: Sequence[Drop], outcomes: Mapping[int, ReadOutcome]) -> dict[str, Drop]:
-    """The latest version of each model that is not refused."""
-    read = (d for d in drops if is_model(d.path) and not outcomes[d.id].refusal)
-    return {name_key(model_name(drop.path)): drop for drop in read}
-
-
-def replaced(drops: Sequence[Drop], outcomes: Mapping[int, ReadOutcome]) -> dict[int, Drop]:
-    """The versions of models that no longer count, each with the one that does."""
-    current = _current(drops, outcomes)
-    return {
-        drop.id: latest
-        for drop in drops
-        if is_model(drop.path)
-        and (latest := current.get(name_key(model_name(drop.path))))
-        and latest.id > drop.id
-    }
-
-
-def model_valves(
-    drops: Sequence[Drop], outcomes: Mapping[int, ReadOutcome]
-) -> dict[str, ModelValve]:
-    """By name, the valves of the versions that count."""
-    last = {name_key(model_name(drop.path)): drop for drop in drops if is_model(drop.path)}
-    found: dict[str, ModelValve] = {}
-    for name, drop in _current(drops, outcomes).items():
-        outcome = outcomes[drop.id]
-        stale = ["a later version of the model is refused, so this is the one before"]
-        shared = outcome.model_warnings + stale * (last[name] != drop)
-        for feed in outcome.feeds:
-            if feed.site not in found:
-                own = [text for site, text in outcome.site_warnings if site == feed.site]
-                found[feed.site] = ModelValve(feed.site, {}, outcome.pattern_hours, shared, own)
-            found[feed.site].links[feed.signal] = [Link(drop, feed, None)]
-    return found
-
-
-def rivalries(
-    drops: Sequence[Drop], outcomes: Mapping[int, ReadOutcome], present: Collection[int]
-) -> Iterator[str]:
-    """Warnings where two files may be taken for one model, or one model for two, by mistake.
-
-    `present` are the drops whose files are still there.
-    """
-    older = replaced(drops, outcomes)
-    for drop in drops:
-        if drop.id in older and drop.id in present and not drop.moved_to:
-            yield (
-                f"{drop.location}: the later {older[drop.id].location} has its name, and replaces "
-                "it. If they are different models, rename one"
-            )
-    held = {
-        drop.location: {(f.channel.site, f.channel.tag) for f in outcomes[drop.id].feeds}
-        for drop in _current(drops, outcomes).values()
-    }
-    for first, second in combinations(held, 2):
-        if both := sorted(str(valve) for valve, _ in held[first] & held[second]):
-            yield (
-                f"{first} and {second} both have {listing(both, 3)} between the same nodes, and "
-                "each counts. If they are versions of one model, withdraw one with `patrank forget`"
-            )

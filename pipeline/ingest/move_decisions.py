@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.ingest.channel_mapping import Mapper
-from pipeline.ingest.drop_reader import read_key
+from pipeline.ingest.drop_kinds import reads_alike
 from pipeline.ingest.moves import History, histories, placed
 from pipeline.ingest.path_names import folder_of
 from pipeline.ingest.storage_folders import StorageFolders, folder
@@ -202,8 +202,7 @@ class MoveResolver:
 
     def _reads_as_meant(self, path: str, target: str, tidying: StorageFolders) -> bool:
         """Leaving the folder whose settings gave a file its time zone need not be meant."""
-        alike = read_key(self.mapper, path) == read_key(self.mapper, target)
-        return alike or tidying.is_singled_out(target, path)
+        return reads_alike(self.mapper, path, target) or tidying.is_singled_out(target, path)
 
     def _is_one_log(self, history: History, outcomes: Mapping[int, ReadOutcome]) -> bool:
         """Whether each version continues the one before, and is not another valve's export."""

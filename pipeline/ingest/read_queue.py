@@ -4,10 +4,9 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from pipeline.ingest.channel_mapping import Mapper
-from pipeline.ingest.drop_reader import family_conventions, read_key, still_maps_alike
-from pipeline.ingest.model_drops import model_name
+from pipeline.ingest.drop_kinds import kind_of, reads_alike
+from pipeline.ingest.drop_reader import family_conventions
 from pipeline.ingest.streams import duplicates
-from pipeline.readers.epanet.inp_file import is_model
 from pipeline.storage.lake.archive import Drop
 from pipeline.storage.lake.derived_files import digest
 from pipeline.storage.lake.outcomes import ReadOutcome
@@ -20,7 +19,7 @@ def read_outcomes(
     drops: Sequence[Drop], known: Mapping[int, ReadOutcome], mapper: Mapper, read: Reader
 ) -> tuple[dict[int, ReadOutcome], set[int]]:
     """Every drop's outcome under the mapper's settings, and the drops read to get them."""
-    by_path = {path: read_key(mapper, path) for path in {drop.path for drop in drops}}
+    by_path = {path: kind_of(path).read_key(mapper, path) for path in {drop.path for drop in drops}}
     keys = {drop.id: digest(by_path[drop.path], drop.path, drop.may_grow) for drop in drops}
     outcomes, stale = {}, []
 
@@ -35,7 +34,7 @@ def read_outcomes(
             stale.append(drop)
         elif old.mapping_key == mapper.key:
             outcomes[drop.id] = old
-        elif still_maps_alike(old, drop.path, mapper):
+        elif kind_of(drop.path).has_same_feeds(old, drop.path, mapper):
             outcomes[drop.id] = replace(old, mapping_key=mapper.key)
         else:
             stale.append(drop)
@@ -72,10 +71,8 @@ def repeats(
         if twins and (outcome := outcomes.get(drop.id)) and outcome.feeds:
             fed = replace(outcome, channels=outcome.channels or [f.channel for f in outcome.feeds])
             for twin in (twin for twin in twins if twin.id in forgotten):
-                reads_alike = read_key(mapper, twin.path) == read_key(mapper, drop.path)
-                if is_model(drop.path):
-                    reads_alike &= model_name(twin.path) == model_name(drop.path)
-                if reads_alike and still_maps_alike(fed, twin.path, mapper):
+                is_read_alike = reads_alike(mapper, twin.path, drop.path)
+                if is_read_alike and kind_of(twin.path).has_same_feeds(fed, twin.path, mapper):
                     if twin.path != drop.path:
                         found[drop.id] = twin
                     break

@@ -13,18 +13,18 @@ from pipeline.config.settings_loader import thread_count
 from pipeline.economics.tariff import Tariff, tariff_of
 from pipeline.ingest.channel_mapping import Mapper
 from pipeline.ingest.drop_folder import by_arrival, own_files, walk
+from pipeline.ingest.drop_kinds import kind_of
 from pipeline.ingest.drop_reader import NO_READINGS, joined
 from pipeline.ingest.future_readings import is_ahead
 from pipeline.ingest.isolation import (
     Task,
     mapper_of,
     read_apart,
-    read_as_it_arrived,
     refusal_for,
     weight_mb,
 )
 from pipeline.ingest.last_line import HEAD_BYTES, text_codec
-from pipeline.ingest.model_drops import rivalries
+from pipeline.ingest.model_versions import version_warnings
 from pipeline.ingest.path_names import drop_name, matches
 from pipeline.ingest.read_queue import read_outcomes
 from pipeline.ingest.streams import Link, duplicates
@@ -35,7 +35,6 @@ from pipeline.ranking.options.lineup import Lineups
 from pipeline.ranking.site_cache import SiteCache
 from pipeline.ranking.site_data import SiteData, UnrankedSite, check_site
 from pipeline.ranking.site_logs import SiteLog, idle_settings, site_logs
-from pipeline.readers.epanet.inp_file import is_model
 from pipeline.readers.logs.channels import Readings
 from pipeline.readers.prices.price_files import PriceTable, load_price_files
 from pipeline.readers.tables.containers import MB, check_size, is_clutter
@@ -116,9 +115,10 @@ def _read(
     held: list[Readings] = []
     try:
         with path.open("rb") as file:
-            outcome = read_as_it_arrived(file, drop, mapper_of(settings), conventions, held.append)
+            read = kind_of(drop.path).read
+            outcome = read(file, drop, mapper_of(settings), conventions, held.append, None)
     except OSError as error:
-        return ReadOutcome("", "", refusal=error.strerror), NO_READINGS
+        return ReadOutcome(refusal=error.strerror), NO_READINGS
     return outcome, NO_READINGS if outcome.refusal else joined(held)
 
 
@@ -171,18 +171,20 @@ def read_files(paths: Sequence[Path], settings: Settings, base: Path) -> LooseFi
             Task(
                 (origins[d][0], pickled, d, conventions),
                 weight_mb(origins[d][1], d.size_bytes),
-                is_model(d.path),
+                kind_of(d.path),
             )
             for d, conventions in zip(drops, all_conventions, strict=True)
         ]
-        is_text = all(text_codec(origins[d][1]) and not is_model(d.path) for d in drops)
-        if is_text and sum(drop.size_bytes for drop in drops) <= _READ_HERE_BYTES:
+        is_plain = all(
+            text_codec(origins[d][1]) and not kind_of(d.path).needs_worker for d in drops
+        )
+        if is_plain and sum(drop.size_bytes for drop in drops) <= _READ_HERE_BYTES:
             results = dict(enumerate(map(_read_here, tasks)))
         else:
             results = dict(read_apart(_read, tasks, thread_count(settings)))
         for index, drop in enumerate(drops):
             if isinstance(result := results[index], WorkerDied):
-                yield ReadOutcome("", "", refusal=refusal_for(result, drop.path))
+                yield ReadOutcome(refusal=refusal_for(result, drop.path))
             else:
                 outcome, held[drop.id] = result
                 yield outcome
@@ -203,7 +205,7 @@ def read_files(paths: Sequence[Path], settings: Settings, base: Path) -> LooseFi
     repeated = duplicates(drops, outcomes)
     distinct = [drop for drop in drops if drop.id not in repeated]
     logs = site_logs(distinct, outcomes, settings)
-    warnings += rivalries(distinct, outcomes, outcomes.keys())
+    warnings += version_warnings(distinct, outcomes, outcomes.keys())
     warnings += idle_settings(settings, [name for name, _, _ in named], logs)
     cache = SiteCache(readings, thread_count(settings))
     price_files = load_price_files(settings, base)

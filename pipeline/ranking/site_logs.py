@@ -5,9 +5,10 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from pipeline.config.settings_warnings import unmatched
-from pipeline.ingest.model_drops import ModelValve, model_valves
+from pipeline.ingest.drop_kinds import MODEL, kind_of
+from pipeline.ingest.model_drops import ModelValve
+from pipeline.ingest.model_versions import model_valves
 from pipeline.ingest.streams import Links, links_by_site
-from pipeline.readers.epanet.inp_file import is_model
 from pipeline.readers.tables.headings import tag_key
 from pipeline.storage.lake.archive import Drop
 from pipeline.storage.lake.outcomes import ReadOutcome
@@ -38,7 +39,7 @@ def site_logs(
 ) -> list[SiteLog]:
     """By name, every site that the drops feed or the settings name."""
     valves = model_valves(drops, outcomes)
-    drops = [drop for drop in drops if not is_model(drop.path)]
+    drops = [drop for drop in drops if kind_of(drop.path).is_mapped]
     links, warnings = links_by_site(drops, outcomes), defaultdict(list)
     models = _tied(valves, links, settings)
     for drop in drops:
@@ -86,7 +87,7 @@ def idle_settings(
     valves = [log.model.name for log in logs if log.model]
     for log in logs:
         name = settings.site(log.site_id).model_valve
-        if name and not log.model and any(map(is_model, paths)):
+        if name and not log.model and MODEL in map(kind_of, paths):
             yield (
                 f"{log.site_id}: no model has a valve '{name}' for it, so model_valve has no "
                 f"effect, and the valve may count twice.{nearest(name, valves)}"

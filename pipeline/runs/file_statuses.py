@@ -10,8 +10,8 @@ from typing import Any
 
 import pyarrow as pa
 
+from pipeline.ingest.drop_kinds import kind_of
 from pipeline.readers.catalogues.catalogue_files import FileReport
-from pipeline.readers.epanet.inp_file import is_model
 from pipeline.storage.lake.archive import Drop, Receipts
 from pipeline.storage.lake.ledger import Ledger
 from pipeline.storage.lake.outcomes import ReadOutcome
@@ -42,10 +42,6 @@ def _whereabouts(drop: Drop) -> list[str]:
     return [f"moved from {drop.came_from}"] if drop.came_from else []
 
 
-def _kind(path: str) -> str:
-    return "model" if is_model(path) else "log"
-
-
 def log_rows(
     receipts: Receipts,
     ledger: Ledger,
@@ -57,23 +53,23 @@ def log_rows(
     """The rows of `files` for the logs. Drops that are not read have no counts and no sites."""
     latest, rows = {drop.location: drop.id for drop in receipts.drops}, []
     for drop in receipts.drops:
-        outcome = ledger.outcomes.get(drop.id) or ReadOutcome("", "")
+        outcome = ledger.outcomes.get(drop.id) or ReadOutcome()
         status, reason = "read", "; ".join(_whereabouts(drop) + outcome.row_warnings) or None
         if drop.id in receipts.forgotten:
             status, reason = "forgotten", "withdrawn with `patrank forget`"
         elif later := replaced.get(drop.id):
-            status, outcome = "replaced", ReadOutcome("", "")
+            status, outcome = "replaced", ReadOutcome()
             reason = f"{later.location} ({later.sha256[:12]}) is a later version of the model"
         elif outcome.refusal:
             status, reason = "refused", outcome.refusal
         elif drop.id in duplicates:
             status, reason = "duplicate", f"the same content as {duplicates[drop.id].path}"
         elif drop.id in ownerless:
-            status, reason, outcome = "refused", _OWNERLESS, ReadOutcome("", "")
+            status, reason, outcome = "refused", _OWNERLESS, ReadOutcome()
         row = {
             "path": drop.location,
             "is_lost": outcome.is_lost,
-            "kind": _kind(drop.path),
+            "kind": kind_of(drop.path).name,
             "received_utc": drop.received_ms,
             "status": status,
             "reason": reason,
@@ -85,7 +81,7 @@ def log_rows(
         rows.append(vars(drop) | row)
     refused = {"status": "refused", "in_drop_folder": True}
     return rows + [
-        refused | {"path": path, "kind": _kind(path), "reason": cause}
+        refused | {"path": path, "kind": kind_of(path).name, "reason": cause}
         for path, cause in sorted(not_copied.items())
     ]
 

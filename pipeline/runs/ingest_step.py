@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from pipeline.ingest.drop_folder import own_files
 from pipeline.ingest.intake import ReadSession
-from pipeline.ingest.model_drops import replaced, rivalries
+from pipeline.ingest.model_versions import replaced_models, version_warnings
 from pipeline.ingest.move_decisions import MoveResolver, is_ownerless
 from pipeline.ingest.new_files import collect
 from pipeline.ingest.read_queue import repeats
@@ -64,7 +64,7 @@ def ingest(run: Run) -> Ingested:
     ownerless = {drop.id for drop in distinct if is_ownerless(drop, outcomes[drop.id], settings)}
     live = [drop for drop in distinct if drop.id not in ownerless]
     logs = site_logs(live, outcomes, settings)
-    older = replaced(live, outcomes)
+    older = replaced_models(live, outcomes)
     rows = file_statuses.log_rows(receipts, ledger, repeated, older, ownerless, found.refused)
     rows = with_losses_marked(rows, lake)
 
@@ -75,7 +75,7 @@ def ingest(run: Run) -> Ingested:
     warnings += run.configuration.warnings
     paths = {*found.ignored, *(row["path"] for row in rows), *(d.path for d in receipts.drops)}
     warnings += idle_settings(settings, paths, logs)
-    warnings += rivalries(live, outcomes, in_folder)
+    warnings += version_warnings(live, outcomes, in_folder)
     for drop in (drop for drop in live if drop.id in parsed and drop.id not in older):
         warnings += [f"{drop.location}: {warning}" for warning in outcomes[drop.id].row_warnings]
     if not rows:

@@ -33,8 +33,9 @@ class Feed:
 class ReadOutcome:
     """What came of reading a drop."""
 
-    read_key: str
-    mapping_key: str
+    read_key: str = ""
+    mapping_key: str = ""
+    """Hashes of the settings that it was read under, and of their site mapping."""
     refusal: str | None = None
     is_lost: bool = False
     """Whether it is refused for want of its archived copy or of a package. Runs try again."""

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import polars as pl
 import pytest
 
-from pipeline.ingest import failed_reads, intake, isolation, workers
+from pipeline.ingest import drop_reader, failed_reads, intake, isolation, workers
 from pipeline.runs.forget import forget
 from pipeline.runs.ingest_step import ingest
 from pipeline.runs.start_step import started
@@ -155,11 +155,11 @@ def test_status_says_when_an_ignored_file_still_counts(sabotaged, cli):
 
 
 def test_a_panic_costs_evaluate_one_file(tmp_path, monkeypatch):
-    def read_drop(data, path, *rest, read=isolation.read_drop):
+    def read_drop(data, path, *rest, read=drop_reader.read_drop):
         if path == "odd.csv":
             raise pl.exceptions.PanicException("index out of bounds")
         return read(data, path, *rest)
 
-    monkeypatch.setattr(isolation, "read_drop", read_drop)
+    monkeypatch.setattr(drop_reader, "read_drop", read_drop)
     found = read(put(tmp_path / "good.csv", LOG), put(tmp_path / "odd.csv", LOG))
     assert (list(found.series), [name for name, _ in found.refused]) == (["good"], ["odd.csv"])
