@@ -13,17 +13,18 @@ from schemas.errors import PatrankError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Runs the command that the arguments name, and returns its exit code."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace", encoding=None if stream.isatty() else "utf-8")
-    call = parser().parse_args(arguments)
-    if arguments is None:  # the process is ours: spare it idle threads and needless scans
+    args = parser().parse_args(arguments)
+    if arguments is None:  # we own the process, so avoid idle threads and needless GC scans
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
     try:
-        expand_wildcards(call)
-        code = getattr(import_module(f"flows.cli.{call.module}"), call.command)(call)
+        expand_wildcards(args)
+        code = getattr(import_module(f"flows.cli.{args.module}"), args.command)(args)
         sys.stdout.flush()
         return int(code)
     except BrokenPipeError:  # as with `| head`

@@ -24,6 +24,7 @@ def _positive(text: str) -> float:
 
 
 def parser() -> ArgumentParser:
+    """Returns the parser. Each command sets `module` to the module that has its function."""
     top = ArgumentParser(
         prog="patrank",
         description="Rank pumps as turbines for every pressure reducing valve, from its logs.",
@@ -46,11 +47,11 @@ def parser() -> ArgumentParser:
             sub.add_argument("--format", choices=("table", "csv", "json"), default="table")
         return sub
 
-    def ordering(sub: ArgumentParser) -> None:
+    def add_ordering(sub: ArgumentParser) -> None:
         sub.add_argument("--by", choices=("npv", "energy", "lcoe", "payback"), default="npv")
         sub.add_argument("--top", type=_count, metavar="N", help="options per site")
 
-    def catalogue(sub: ArgumentParser) -> None:
+    def add_catalogue(sub: ArgumentParser) -> None:
         sub.add_argument(
             "--catalogue", action="append", metavar="FILE", help="or 'builtin'; may be repeated"
         )
@@ -82,7 +83,7 @@ def parser() -> ArgumentParser:
         "evaluate", "file_commands", "rank some logs in one go, leaving nothing behind", False, True
     )
     sub.add_argument("logs", nargs="+", type=Path, metavar="LOG")
-    catalogue(sub)
+    add_catalogue(sub)
     sub.add_argument(
         "--preset", choices=("papers", "field"), help="'field' costs the whole project"
     )
@@ -90,13 +91,13 @@ def parser() -> ArgumentParser:
     sub.add_argument(
         "--arrangement", action="append", metavar="A", help="single, parallel_N or series_N"
     )
-    ordering(sub)
+    add_ordering(sub)
 
     sub = command(
         "rank", "view_commands", "the best option per site, or one site's options", rows=True
     )
     sub.add_argument("site", nargs="?", metavar="SITE")
-    ordering(sub)
+    add_ordering(sub)
 
     sub = command("report", "view_commands", "write the HTML report")
     sub.add_argument("sites", nargs="*", metavar="SITE", help="default: all")
@@ -154,7 +155,7 @@ def parser() -> ArgumentParser:
     )
     pattern.add_argument("--pattern-site", metavar="SITE", help="take the pattern of a logged site")
     sub.add_argument("--pole-pairs", type=_count, default=2, metavar="N", help="default: 2")
-    catalogue(sub)
+    add_catalogue(sub)
 
     sub = command("enquiry", "enquiry_command", "a sheet for vendors, and a table for their reply")
     sub.add_argument("site", metavar="SITE")

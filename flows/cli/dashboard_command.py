@@ -1,4 +1,4 @@
-"""`dashboard`."""
+"""The `dashboard` command."""
 
 from argparse import Namespace
 
@@ -6,8 +6,8 @@ from flows.cli.output import say
 from pipeline.outputs.dashboard.bundle import write_bundle
 
 
-def dashboard(call: Namespace) -> int:
-    """Print the path of the bundle."""
-    print(write_bundle(call.workspace, call.directory, call.warehouse_path, call.name), flush=True)
+def dashboard(args: Namespace) -> int:
+    """Writes the bundle for Superset and prints its path."""
+    print(write_bundle(args.workspace, args.directory, args.warehouse_path, args.name), flush=True)
     say("In Superset, choose Dashboards, then Import, and give it this file.")
     return 0

@@ -20,25 +20,26 @@ def _unit(text: str | None, flag: str, dimension: Dimension) -> Unit | None:
     return unit
 
 
-def discover(call: Namespace) -> int:
+def discover(args: Namespace) -> int:
+    """Prints the settings that the drops lack. Returns 3 if a file or a question is left open."""
     units = Units(
-        _unit(call.flow_unit, "--flow-unit", "flow"),
-        _unit(call.pressure_unit, "--pressure-unit", "head"),
-        _unit(call.volume_unit, "--volume-unit", "volume"),
+        _unit(args.flow_unit, "--flow-unit", "flow"),
+        _unit(args.pressure_unit, "--pressure-unit", "head"),
+        _unit(args.volume_unit, "--volume-unit", "volume"),
     )
-    if call.table and call.table.suffix.lower() != ".csv":
-        raise UsageError(f"--table writes CSV, so {call.table} should end in .csv.")
-    configuration = workspace_configuration(call.workspace)
+    if args.table and args.table.suffix.lower() != ".csv":
+        raise UsageError(f"--table writes CSV, so {args.table} should end in .csv.")
+    configuration = workspace_configuration(args.workspace)
     with progress() as bar:
-        found = discovery.discover(configuration, units, call.date_order, bar)
-    if not found.scans:
-        say(f"There are no logs yet; put them in {call.workspace / configuration.settings.drops}.")
+        result = discovery.discover(configuration, units, args.date_order, bar)
+    if not result.scans:
+        say(f"There are no logs yet; put them in {args.workspace / configuration.settings.drops}.")
         return 0
-    print(to_append(found, call.workspace, call.table), end="", flush=True)
-    unread = [(scan.path, scan.problem) for scan in found.scans if scan.problem]
+    print(to_append(result, args.workspace, args.table), end="", flush=True)
+    unread = [(scan.path, scan.problem) for scan in result.scans if scan.problem]
     say_problems(unread, [], [])
-    remarks = list(explanations.remarks(found))
+    remarks = list(explanations.remarks(result))
     for kind, text in remarks:
         say(text, kind)
-    say(explanations.summary(found))
+    say(explanations.summary(result))
     return 3 if unread or any(remark.kind == "question" for remark in remarks) else 0

@@ -1,4 +1,4 @@
-"""`enquiry`."""
+"""The `enquiry` command."""
 
 from argparse import Namespace
 
@@ -6,9 +6,9 @@ from flows.cli.output import say_problems
 from pipeline.outputs.enquiry.enquiry_files import write_enquiry
 
 
-def enquiry(call: Namespace) -> int:
-    """Print the paths of the sheet and of the reply table, one a line."""
-    written = write_enquiry(call.workspace, call.site, call.output)
+def enquiry(args: Namespace) -> int:
+    """Writes the sheet and the reply table, and prints each path on a line."""
+    written = write_enquiry(args.workspace, args.site, args.output)
     say_problems([], [], written.warnings)
     print(written.sheet, written.reply, sep="\n")
     return 0

@@ -9,7 +9,7 @@ _LEAST_SHOWN = 10
 
 
 def print_where_to_log(connection: Connection) -> None:
-    """All at which one is advised, and the next best up to ten; nothing if none is simulated."""
+    """Prints every simulated valve that deserves a logger, and the next best up to ten in all."""
     if not (rows := model_text.where_to_log(connection)):
         return
     shown = [row for place, row in enumerate(rows) if row["is_advised"] or place < _LEAST_SHOWN]
@@ -26,5 +26,5 @@ def print_where_to_log(connection: Connection) -> None:
     ]
     heads = ["simulated valve", "logger", "burnt off, kWh/yr", "chance", "to gain"]
     print_table(heads, cells, [False, False, True, True, True])
-    more = f" The report has the other {len(rows) - len(shown):,}." * (len(rows) > len(shown))
+    more = f" The report has the other {len(rows) - len(shown):,}." if rows != shown else ""
     print(paragraph(f"\n{model_text.TO_GAIN}{more}"))

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from itertools import islice
-from typing import Any
+from typing import Any, Literal
 
 from flows.refusals import by_cause
 from schemas.constants import FORMULA_START
@@ -26,17 +26,18 @@ _SILENT_S = 3
 
 
 def width() -> int:
+    """Returns the terminal's width in characters, and at least 40."""
     return max(shutil.get_terminal_size((80, 24)).columns, 40)
 
 
-def verbatim(text: str) -> str:
-    """The text unwrapped, less anything that a terminal would obey."""
+def printable(text: str) -> str:
+    """Returns the text unwrapped, with "?" in place of each control character."""
     return _CONTROL.sub("?", text)
 
 
 def paragraph(text: str, indent: str = "") -> str:
-    """Wrapped to the screen, with `indent` before each line after the first."""
-    lines = verbatim(text).split("\n")
+    """Wraps the text to the screen, with `indent` before each line after the first."""
+    lines = printable(text).split("\n")
     wrapper = textwrap.TextWrapper(
         width(), subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )
@@ -44,18 +45,16 @@ def paragraph(text: str, indent: str = "") -> str:
 
 
 def say(text: str, kind: str = "") -> None:
-    """On a terminal it is wrapped; in a log file a message stays on one line."""
+    """Prints a message to standard error: wrapped on a terminal, and on one line in a log file."""
     text = f"{kind}: {text}" if kind else text
-    print(
-        paragraph(text, "  ") if sys.stderr.isatty() else verbatim(text),
-        file=sys.stderr,
-        flush=True,
-    )
+    text = paragraph(text, "  ") if sys.stderr.isatty() else printable(text)
+    print(text, file=sys.stderr, flush=True)
 
 
 def say_problems(
     refused: Iterable[tuple[str, str]], failed: Iterable[tuple[str, str]], warnings: Iterable[str]
 ) -> None:
+    """Prints warnings, refused files and sites that were not ranked to standard error."""
     for warning in warnings:
         say(warning, "warning")
     for kind, problems in (("refused", by_cause(refused)), ("not ranked", failed)):
@@ -64,6 +63,7 @@ def say_problems(
 
 
 def cell(value: Any) -> str:
+    """Returns a value as short text for a table; a dash if it is missing."""
     if value is None or value != value:
         return "-"
     if isinstance(value, bool):
@@ -77,6 +77,7 @@ def cell(value: Any) -> str:
 def print_table(
     names: Sequence[str], rows: Sequence[Row], right: Sequence[bool] | None = None
 ) -> None:
+    """Prints a table. `right` says which columns are right-aligned; by default, the numbers."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -88,22 +89,21 @@ def print_table(
         ]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for name, numeric in zip(names, right, strict=True):
-        table.add_column(
-            Text(name), justify="right" if numeric else "left", overflow="fold", no_wrap=numeric
-        )
+        justify: Literal["right", "left"] = "right" if numeric else "left"
+        table.add_column(Text(name), justify=justify, overflow="fold", no_wrap=numeric)
     for row in rows:
-        table.add_row(
-            *(Text("\n".join(map(cell, v)) if isinstance(v, tuple) else cell(v)) for v in row)
-        )
+        texts = ("\n".join(map(cell, v)) if isinstance(v, tuple) else cell(v) for v in row)
+        table.add_row(*map(Text, texts))
     Console(width=width(), highlight=False).print(table)
 
 
 def print_entries(
     names: Sequence[str], entries: Sequence[tuple[Row, Sequence[str]]], text_columns: int
 ) -> None:
-    """A table whose rows each have lines of text below them. A name may have two lines.
+    """Prints a table whose rows each have lines of text below them.
 
-    The first column takes the room that is left, and a cell too long for it gets its own line.
+    A column's name may have two lines. The first column takes the room that is left, and a cell
+    that is too long for it gets its own line.
     """
     heads = list(zip(*(("", *name.split("\n"))[-2:] for name in names), strict=True))
     rows = [[cell(value) for value in row] for row, _ in entries]
@@ -111,14 +111,15 @@ def print_entries(
     sizes[0] = max(min(sizes[0], width() - sum(size + 2 for size in sizes[1:])), 0)
 
     def line(cells: Sequence[str]) -> str:
-        above = len(cells[0]) > sizes[0]
+        above = ""
+        if len(cells[0]) > sizes[0]:
+            above = f"{paragraph(cells[0])}\n"
+            cells = ["", *cells[1:]]
         padded = (
             text.ljust(size) if index < text_columns else text.rjust(size)
-            for index, (text, size) in enumerate(
-                zip(["" if above else cells[0], *cells[1:]], sizes, strict=True)
-            )
+            for index, (text, size) in enumerate(zip(cells, sizes, strict=True))
         )
-        return f"{paragraph(cells[0])}\n" * above + "  ".join(padded).rstrip()
+        return above + "  ".join(padded).rstrip()
 
     print(*map(line, heads), "─" * min(sum(sizes) + 2 * len(sizes) - 2, width()), sep="\n")
     for row, (_, below) in zip(rows, entries, strict=True):
@@ -128,6 +129,7 @@ def print_entries(
 def print_rows(
     names: Sequence[str], rows: Iterable[Row], form: str, top: int | None = None
 ) -> None:
+    """Prints all rows, or the first `top`, as CSV or JSON, or as many as suit a table."""
     rows = islice(rows, top)
     if form == "csv":
         writer = csv.writer(sys.stdout, lineterminator="\n")
@@ -137,16 +139,15 @@ def print_rows(
         sys.stdout.write("[")
         for number, row in enumerate(rows):
             record = dict(zip(names, map(_json_value, row), strict=True))
-            sys.stdout.write(
-                ("," if number else "") + "\n" + json.dumps(record, default=str, ensure_ascii=False)
-            )
+            sys.stdout.write(",\n" if number else "\n")
+            sys.stdout.write(json.dumps(record, default=str, ensure_ascii=False))
         print("\n]")
     else:
         _print_fitted(names, list(islice(rows, (top or _TABLE_ROWS) + 1)), top)
 
 
 def _print_fitted(names: Sequence[str], rows: list[Row], top: int | None) -> None:
-    """A table if it fits the screen; else one block a row."""
+    """Prints a table if it fits the screen, and otherwise a block of lines for each row."""
     shown = rows[: top or _TABLE_ROWS]
     needed = 0
     for index, name in enumerate(names):
@@ -156,17 +157,16 @@ def _print_fitted(names: Sequence[str], rows: list[Row], top: int | None) -> Non
     if needed - 2 <= width():
         print_table(names, shown)
     else:
-        shown, margin = rows[: top or _BLOCK_ROWS], max(map(len, names)) + 2
+        shown = rows[: top or _BLOCK_ROWS]
+        margin = max(map(len, names)) + 2
         for number, row in enumerate(shown, 1):
             print(f"-- row {number}")
             for name, value in zip(names, row, strict=True):
                 print(paragraph(name.ljust(margin) + cell(value), " " * margin))
-    if len(rows) > len(shown) or not rows:
-        say(
-            f"Only the first {len(shown)} rows are shown; use --top or --format csv."
-            if rows
-            else "No rows."
-        )
+    if not rows:
+        say("No rows.")
+    elif len(rows) > len(shown):
+        say(f"Only the first {len(shown)} rows are shown; use --top or --format csv.")
 
 
 def _csv_value(value: Any) -> Any:
@@ -185,7 +185,7 @@ def _json_value(value: Any) -> Any:
 
 @contextmanager
 def progress() -> Iterator[Callable[[str, int, int], None]]:
-    """Bars on a terminal. Elsewhere a line now and then, and nothing at all for short work."""
+    """Yields a callback that draws bars on a terminal, and elsewhere logs a line now and then."""
     if not sys.stderr.isatty():
         due = time.monotonic() + _SILENT_S
 

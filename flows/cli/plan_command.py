@@ -1,4 +1,4 @@
-"""`plan`."""
+"""The `plan` command."""
 
 from argparse import Namespace
 
@@ -12,26 +12,25 @@ from pipeline.storage.warehouse.connection import reading
 _HEADINGS = ("site_id", "pat_id", "regulation", "capex", "expected_npv", "pays", "kWh a year")
 
 
-def plan(call: Namespace) -> int:
-    """Print the sites to build. With CSV or JSON, the totals go to standard error."""
-    with reading(Lake.of(call.workspace)) as connection:
-        programme = plan_programme(connection, call.budget, call.currency)
+def plan(args: Namespace) -> int:
+    """Prints the sites to build. With CSV or JSON, the totals go to standard error."""
+    with reading(Lake.of(args.workspace)) as connection:
+        programme = plan_programme(connection, args.budget, args.currency)
     totals = "\n".join(programme_text.summary(programme))
-    if call.format == "table":
+    if args.format == "table":
         if programme.rows:
-            print_table(_HEADINGS, [_shown(row) for row in programme.rows])
+            print_table(_HEADINGS, [_cells(row) for row in programme.rows])
             print()
         print(paragraph(totals, "  "), flush=True)
     else:
-        print_rows(
-            COLUMNS, ([row[name] for name in COLUMNS] for row in programme.rows), call.format
-        )
+        rows = ([row[name] for name in COLUMNS] for row in programme.rows)
+        print_rows(COLUMNS, rows, args.format)
         say(totals)
     say_problems([], [], programme_text.cautions(programme))
     return 0
 
 
-def _shown(row: Record) -> list[object]:
+def _cells(row: Record) -> list[object]:
     return [
         (row["site_id"], "(simulated)") if row["origin"] == "model" else row["site_id"],
         row["pat_id"] if row["arrangement"] == "single" else (row["pat_id"], row["arrangement"]),

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from flows.cli.logger_advice import print_where_to_log
-from flows.cli.output import paragraph, print_entries, print_table, say, verbatim
+from flows.cli.output import paragraph, print_entries, print_table, printable, say
 from pipeline.outputs.report import lookups, model_text, phrases
-from pipeline.outputs.report.lookups import Row, is_same
+from pipeline.outputs.report.lookups import Row, is_same_option
 from pipeline.ranking.verdict.verdict_text import NOTHING_RUNS, chance, rounded
 from pipeline.storage.warehouse.connection import Connection, leaders, records
 from schemas.constants import CRITERIA
@@ -22,32 +22,25 @@ _FIRST_BY = {
     "lcoe": "lowest LCOE",
     "payback": "shortest payback",
 }
-_FLEET_HEADS = (
-    "site",
-    "verdict",
-    "chance",
-    "pays if it\ncosts under",
-    "built plants of\nthis size cost",
-    "expected\nNPV",
-)
+_FIGURE_HEADS = ("pays if it\ncosts under", "built plants of\nthis size cost", "expected\nNPV")
 
 
 def say_verdicts(decisions: Sequence[Row]) -> None:
-    """What CSV and JSON rows do not hold, on standard error: verdicts, terms and cautions."""
+    """Prints to standard error what CSV and JSON rows lack: verdicts, terms and cautions."""
     if len(decisions) > 1:
         say(phrases.headline(decisions))
     for decision in decisions[:_SUMMARIES_BESIDE_ROWS]:
         say(f"{decision['site_id']}: {decision['summary']}")
     if len(decisions) > _SUMMARIES_BESIDE_ROWS:
         say("The table format, and the table `decisions`, have every site's verdict and terms.")
-    for caution in phrases.gathered_cautions(decisions):
+    for caution in phrases.grouped_cautions(decisions):
         say(caution, "caution")
 
 
 def print_fleet(
     connection: Connection, decisions: list[Row], settings: Settings, by: str = "npv"
 ) -> None:
-    """The verdicts, a table for each currency. Under a site stand its options worth knowing of."""
+    """Prints a table of verdicts for each currency, with each site's notable options."""
     kinds = lookups.machine_kinds(connection)
     others = {_FIRST_BY[name]: lookups.first_options(connection, name) for name in ("npv", by)}
     others["best in your catalogue"] = lookups.first_products(connection, kinds)
@@ -58,30 +51,29 @@ def print_fleet(
         print(paragraph(f"\n{best} {rows[0]['summary']}\n"))
         entries = []
         for row in rows:
-            beside = _beside(row, others, always=_FIRST_BY[by] if by != "npv" else None)
+            notable = _notable_options(row, others, always=_FIRST_BY[by] if by != "npv" else None)
             life = settings.economics_of(row["site_id"]).lifetime_years
-            entries.append((_fleet_cells(row), list(_fleet_lines(row, beside, by, life))))
-            named += [row, *beside.values()]
-        heads = (f"money in {currency}\n{_FLEET_HEADS[0]}", *_FLEET_HEADS[1:])
+            entries.append((_fleet_cells(row), list(_fleet_lines(row, notable, by, life))))
+            named += [row, *notable.values()]
+        heads = (f"money in {currency}\nsite", "verdict", "chance", *_FIGURE_HEADS)
         print_entries(heads, entries, text_columns=2)
     print_where_to_log(connection)
-    _print_notes(
-        [
-            *_remarks(connection, decisions),
-            *_kind_notes(named, kinds),
-            "The chance is that of an NPV above zero. Payback counts O&M. `patrank rank SITE` has "
-            "a site's costs, cautions and other options.",
-        ]
+    legend = (
+        "The chance is that of an NPV above zero. Payback counts O&M. `patrank rank SITE` has "
+        "a site's costs, cautions and other options."
     )
+    _print_notes([*_remarks(connection, decisions), *_kind_notes(named, kinds), legend])
 
 
-def _beside(decision: Row, others: dict[str, dict[str, Row]], always: str | None) -> dict[str, Row]:
-    """A site's other options by their labels; only the one asked for may be the recommended."""
-    found = {label: by_site.get(decision["site_id"]) for label, by_site in others.items()}
+def _notable_options(
+    decision: Row, others: dict[str, dict[str, Row]], always: str | None
+) -> dict[str, Row]:
+    """Returns a site's notable options by label. Only `always` may repeat the recommended one."""
+    options = {label: by_site.get(decision["site_id"]) for label, by_site in others.items()}
     return {
         label: option
-        for label, option in found.items()
-        if option and (label == always or not is_same(option, decision))
+        for label, option in options.items()
+        if option and (label == always or not is_same_option(option, decision))
     }
 
 
@@ -93,22 +85,22 @@ def _fleet_cells(row: Row) -> list[str]:
         row["verdict"],
         chance(row["pays_probability"]),
         rounded(row["affordable_capex"]),
-        phrases.span(row, "built_plant_capex", 2),
+        phrases.p10_to_p90(row, "built_plant_capex", 2),
         rounded(row["expected_npv"]),
     ]
 
 
-def _fleet_lines(row: Row, beside: dict[str, Row], by: str, life: int) -> Iterator[str]:
+def _fleet_lines(row: Row, notable: dict[str, Row], by: str, life: int) -> Iterator[str]:
     if not row["runs"]:
         yield "no machine can run here"
         return
     trust = "" if row["trust"] == "high" else f"; {row['trust']} trust"
-    yield f"{phrases.option_name(row)}{'; simulated' * (row['origin'] == 'model')}{trust}"
+    yield f"{phrases.option_name(row)}{'; simulated' if row['origin'] == 'model' else ''}{trust}"
     yield (
         f"{rounded(row['annual_electric_kwh'])} kWh a year; investment {rounded(row['capex'])}; "
         f"{phrases.pays_back(row, life)}"
     )
-    for label, option in beside.items():
+    for label, option in notable.items():
         figure = {
             "energy": f"{rounded(option['annual_electric_kwh'])} kWh a year, ",
             "lcoe": f"{rounded(option['lcoe_per_mwh'])} per MWh, ",
@@ -120,16 +112,18 @@ def _fleet_lines(row: Row, beside: dict[str, Row], by: str, life: int) -> Iterat
 def print_sites(
     connection: Connection, decisions: list[Row], settings: Settings, by: str, top: int | None
 ) -> None:
-    """Each site's verdict and its first options. One site alone also gets the lines to paste."""
+    """Prints each site's verdict and best options; for a single site, also the lines to paste."""
     kinds = lookups.machine_kinds(connection)
-    products, named = lookups.first_products(connection, kinds), []
+    products = lookups.first_products(connection, kinds)
+    named = []
     if len(decisions) > 1:
         print(paragraph(phrases.headline(decisions)) + "\n")
     for number, decision in enumerate(decisions):
         site_id = decision["site_id"]
-        print("\n" * bool(number) + paragraph(f"{site_id}: {decision['summary']}"))
+        print(("\n" if number else "") + paragraph(f"{site_id}: {decision['summary']}"))
         if decision["runs"]:
-            first, economics = leaders(connection, site_id), settings.economics_of(site_id)
+            first = leaders(connection, site_id)
+            economics = settings.economics_of(site_id)
             print()
             for sentence in filter(None, _terms(connection, decision, first, economics)):
                 print(paragraph(sentence, "  "))
@@ -147,7 +141,7 @@ def print_sites(
     if len(decisions) > 1:
         print_where_to_log(connection)
     notes = [*_remarks(connection, decisions), *_kind_notes(named, kinds)]
-    _print_notes(notes + [legend] * bool(named))
+    _print_notes([*notes, legend] if named else notes)
     if len(decisions) == 1:
         site_id = decisions[0]["site_id"]
         _print_lines_to_paste(lookups.findings_to_paste(connection, site_id, _FINDINGS_TO_PASTE))
@@ -156,18 +150,17 @@ def print_sites(
 def _terms(
     connection: Connection, decision: Row, first: dict[tuple[str, str], Row], economics: Economics
 ) -> Iterator[str | None]:
-    money, items = decision["currency"], lookups.cost_items(connection, decision["site_id"])
+    money = decision["currency"]
+    items = lookups.cost_items(connection, decision["site_id"])
     yield (
-        f"{phrases.recommending(decision)} "
+        f"{phrases.recommendation_opening(decision)} "
         f"{phrases.option_name(decision)}. It yields {rounded(decision['annual_electric_kwh'])} "
-        f"kWh a year ({phrases.span(decision, 'annual_electric_kwh')}) and "
+        f"kWh a year ({phrases.p10_to_p90(decision, 'annual_electric_kwh')}) and "
         f"{phrases.pays_back(decision, economics.lifetime_years)}, O&M counted."
     )
     if decision["expected_npv"] is not None:
-        yield (
-            f"Expected NPV: {rounded(decision['expected_npv'])} {money} "
-            f"({phrases.span(decision, 'npv')})."
-        )
+        npv_range = phrases.p10_to_p90(decision, "npv")
+        yield f"Expected NPV: {rounded(decision['expected_npv'])} {money} ({npv_range})."
     parts = ", ".join(f"{phrases.COST_ITEMS[i['item']]} {rounded(i['cost'])}" for i in items)
     grant = decision["granted_capex"]
     yield (
@@ -175,14 +168,14 @@ def _terms(
         f"{f', of which a grant pays {rounded(grant)}' if grant else ''}."
     )
     yield phrases.tariff(decision, economics)
-    yield phrases.other_first(decision, first["npv", "all"])
+    yield phrases.nominal_best(decision, first["npv", "all"])
     yield phrases.break_even(decision, first["break_even", "all"])
 
 
 def _options(
     connection: Connection, decision: Row, by: str, top: int | None, more: Iterable[Row | None]
 ) -> list[Row]:
-    """The first that yield anything; below them, the recommended one and `more` if left out."""
+    """Returns the best options that yield anything, with the recommended one and `more`."""
     column = CRITERIA[by]
     rows = records(
         connection,
@@ -199,7 +192,7 @@ def _options(
 def _print_options(options: Sequence[Row], decision: Row, by: str, life: int) -> None:
     rows = [
         [
-            f"{'>' * is_same(option, decision)}{option[CRITERIA[by]]}",
+            f"{'>' if is_same_option(option, decision) else ''}{option[CRITERIA[by]]}",
             option["pat_id"],
             (option["regulation"], *{option["arrangement"]} - {"single"}),
             f"{option['annual_electric_kwh']:,.0f}",
@@ -209,28 +202,29 @@ def _print_options(options: Sequence[Row], decision: Row, by: str, life: int) ->
         ]
         for option in options
     ]
-    heads = ["#", "machine", "regulation", "kWh/yr", "capex", "payback", "NPV"]
-    heads[5] = "LCOE" if by == "lcoe" else heads[5]
+    figure = "LCOE" if by == "lcoe" else "payback"
+    heads = ["#", "machine", "regulation", "kWh/yr", "capex", figure, "NPV"]
     print(paragraph(f"\nOptions by {by}, in {decision['currency']}:"))
     print_table(heads, rows, [True, False, False, True, True, True, True])
 
 
 def _remarks(connection: Connection, decisions: Sequence[Row]) -> list[str]:
-    """Cautions, each kind once however many sites share it; and the first few other remarks."""
+    """Returns each kind of caution once, and the first few other remarks."""
     pairs = [(row["site_id"], text) for row in decisions if (text := phrases.trust(row))]
     pairs += [(row["site_id"], f"Advice: {row['advice']}.") for row in decisions if row["advice"]]
-    shown, compared = {row["site_id"] for row in decisions}, model_text.compared_sites(connection)
+    shown = {row["site_id"] for row in decisions}
+    compared = model_text.compared_sites(connection)
     pairs += [(s["site_id"], model_text.comparison(s)) for s in compared if s["site_id"] in shown]
-    others = phrases.gathered(pairs, len(decisions))
+    others = phrases.grouped_remarks(pairs, len(decisions))
     if len(others) > _OTHER_REMARKS:
         others[_OTHER_REMARKS:] = ["Other sites have remarks too, which `patrank rank SITE` shows."]
-    return phrases.gathered_cautions(decisions) + others
+    return phrases.grouped_cautions(decisions) + others
 
 
 def _kind_notes(options: Iterable[Row], kinds: dict[str, str]) -> Iterator[str]:
     named = {option["pat_id"]: option["bep_source"] for option in options if option["pat_id"]}
     tested = [pat_id for pat_id in named if kinds.get(pat_id) == "published"]
-    groups = ["generic_* (duties to ask vendors for)"] * ("generic" in named.values())
+    groups = ["generic_* (duties to ask vendors for)"] if "generic" in named.values() else []
     if tested:
         machines = "test machines" if len(tested) > 1 else "a test machine"
         groups.append(f"{', '.join(tested)} ({machines} from the literature)")
@@ -239,16 +233,17 @@ def _kind_notes(options: Iterable[Row], kinds: dict[str, str]) -> Iterator[str]:
 
 
 def _print_notes(notes: Sequence[str]) -> None:
-    print(end="\n" * bool(notes))
+    if notes:
+        print()
     for note in notes:
         print(paragraph(f"- {note}", "  "))
 
 
 def _print_lines_to_paste(findings: Sequence[Row]) -> None:
-    """All of it is TOML, so that it can be pasted whole."""
+    """Prints the lines that overrule findings. All of it is TOML, so it can be pasted whole."""
     if findings:
         print("\n" + paragraph(f"# {phrases.how_to_overrule(findings)}", "# "))
     for finding in findings:
         title = " ".join(phrases.finding_title(finding).split())
         print("\n" + paragraph(f"# {title}", "# "))
-        print(verbatim(finding["to_paste"].strip()))
+        print(printable(finding["to_paste"].strip()))

@@ -1,4 +1,4 @@
-"""`run` and `serve`."""
+"""The `run` and `serve` commands."""
 
 import os
 import signal
@@ -22,7 +22,7 @@ def _through_prefect(workspace: Path, rebuild: bool, scheduler: str | None) -> "
     from flows import server
 
     lake = Lake.of(workspace)
-    lake.check_format()  # what can be refused at once is, before a server takes seconds to start
+    lake.check_format()  # make the quick checks first, as a server takes seconds to start
     load_settings(workspace)
     if lake.is_locked():
         raise lake.busy()
@@ -38,9 +38,10 @@ def _through_prefect(workspace: Path, rebuild: bool, scheduler: str | None) -> "
             return nightly(str(workspace.absolute()), rebuild, scheduler)
 
 
-def run_and_tell(
+def run_workspace(
     workspace: Path, direct: bool, rebuild: bool = False, scheduler: str | None = None
 ) -> int:
+    """Runs a workspace, prints what happened, and returns the exit code."""
     if direct:
         from pipeline.outputs.report.report_step import with_report
         from pipeline.runs import nightly_run
@@ -64,12 +65,13 @@ def run_and_tell(
     return summary.exit_code
 
 
-def run(call: Namespace) -> int:
-    return run_and_tell(call.workspace, call.direct, call.rebuild, call.scheduler)
+def run(args: Namespace) -> int:
+    """Runs the workspace once, through Prefect unless `--direct` is given."""
+    return run_workspace(args.workspace, args.direct, args.rebuild, args.scheduler)
 
 
 def _give_up(error: PatrankError) -> None:
-    """Ends `serve` and its run at once: Prefect's own way out needs the server that has died."""
+    """Ends `serve` and its run at once. Prefect's normal shutdown needs the server, which died."""
     try:
         import psutil
 
@@ -91,22 +93,22 @@ def _schedule_zone(timezone: str | None) -> str:
     return zone or "UTC"
 
 
-def serve(call: Namespace) -> int:
-    settings, lake = load_settings(call.workspace), Lake.of(call.workspace)
+def serve(args: Namespace) -> int:
+    """Runs the workspace on a schedule, until the process is stopped."""
+    settings = load_settings(args.workspace)
+    lake = Lake.of(args.workspace)
     lake.check_format()
     from flows import deployment, server
 
     zone = _schedule_zone(settings.timezone)
-    nightly = deployment.scheduled(call.workspace, call.name, call.cron, zone, call.scheduler)
+    nightly = deployment.scheduled(args.workspace, args.name, args.cron, zone, args.scheduler)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with (
-        deployment.served_once(call.workspace, nightly.name),
-        server.prefect_api(lake, call.port, _give_up) as api,
+        deployment.served_once(args.workspace, nightly.name),
+        server.prefect_api(lake, args.port, _give_up) as api,
     ):
-        deployment.claim_for_serving(nightly, call.workspace, api)
-        say(
-            f"Running '{call.cron}' ({zone}) until stopped; Prefect is at "
-            f"{api.url.removesuffix('/api')}"
-        )
+        deployment.claim_for_serving(nightly, args.workspace, api)
+        address = api.url.removesuffix("/api")
+        say(f"Running '{args.cron}' ({zone}) until stopped; Prefect is at {address}")
         deployment.serve_until_stopped(nightly)
     return 0

@@ -1,25 +1,25 @@
-"""`demo` and `init`: making a workspace."""
+"""The `demo` and `init` commands, which make a workspace."""
 
 import shlex
 from argparse import Namespace
 from pathlib import Path
 
 from flows.cli.output import progress, say
-from flows.cli.run_commands import run_and_tell
+from flows.cli.run_commands import run_workspace
 from pipeline.config.settings_loader import SETTINGS_FILE, init_workspace, load_settings
 
 
-def demo(call: Namespace) -> int:
+def demo(args: Namespace) -> int:
+    """Writes a workspace of synthetic logs, ranks it and writes its report."""
     from flows.cli.view_commands import show_ranks
     from pipeline.onboarding.demo.demo_workspace import write_demo
     from pipeline.outputs.report.report_files import write_report
 
-    workspace = call.directory or (
-        Path("patrank-demo") if call.workspace == Path() else call.workspace
-    )
+    default = Path("patrank-demo") if args.workspace == Path() else args.workspace
+    workspace = args.directory or default
     write_demo(workspace)
     say(f"Wrote a year of synthetic logs for eight valves in {workspace}. Ranking them...")
-    if (code := run_and_tell(workspace, call.direct)) == 1:
+    if (code := run_workspace(workspace, args.direct)) == 1:
         return code
     with progress() as bar:
         path = write_report(workspace, progress=bar)
@@ -29,8 +29,9 @@ def demo(call: Namespace) -> int:
     return code
 
 
-def init(call: Namespace) -> int:
-    workspace = call.directory or call.workspace
+def init(args: Namespace) -> int:
+    """Makes a workspace, and keeps its settings file if it has one."""
+    workspace = args.directory or args.workspace
     wrote = init_workspace(workspace)
     say(f"{'Wrote' if wrote else 'Kept'} {workspace / SETTINGS_FILE}.")
     where = "" if workspace == Path() else f" -w {shlex.quote(str(workspace))}"

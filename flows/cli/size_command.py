@@ -1,4 +1,4 @@
-"""`size`."""
+"""The `size` command."""
 
 import json
 import re
@@ -6,7 +6,7 @@ from argparse import Namespace
 
 import numpy as np
 
-from flows.cli.file_commands import settings_of
+from flows.cli.file_commands import command_settings
 from flows.cli.output import paragraph, print_rows, print_table, say, say_problems
 from pipeline.outputs.published_run import PublishedRun
 from pipeline.physics.simulation import step_matrix
@@ -34,54 +34,44 @@ def _quantity(text: str, flag: str, dimension: Dimension) -> float:
     return float(match[1]) * unit.factor
 
 
-def _logged(call: Namespace, site: str) -> Series:
-    with reading(Lake.of(call.workspace)) as connection:
-        return PublishedRun(call.workspace, connection).series(ranked_site(connection, site))
+def _logged_series(args: Namespace, site: str) -> Series:
+    with reading(Lake.of(args.workspace)) as connection:
+        return PublishedRun(args.workspace, connection).series(ranked_site(connection, site))
 
 
-def _duty(call: Namespace, limits: Limits) -> tuple[float, float, Array, str]:
-    """Design flow and head, the steps to run through, and where their pattern comes from."""
-    if call.site is not None:
-        if any((call.head, call.night_head, call.pattern, call.logistic, call.pattern_site)):
+def _duty(args: Namespace, limits: Limits) -> tuple[float, float, Array, str]:
+    """Returns the design flow and head, the steps to simulate, and the origin of their pattern."""
+    if args.site is not None:
+        if any((args.head, args.night_head, args.pattern, args.logistic, args.pattern_site)):
             raise UsageError("A logged site has its own head and pattern; give either, not both.")
-        log = _logged(call, call.site)
-        flows, heads, hours = (
-            np.maximum(log.flow_l_s, 0),
-            np.maximum(log.head_drop_m, 0),
-            log.valid_hours,
-        )
+        log = _logged_series(args, args.site)
+        flows = np.maximum(log.flow_l_s, 0)
+        heads = np.maximum(log.head_drop_m, 0)
+        hours = log.valid_hours
         open_hours = hours * (flows > 0) + 1e-12
         flow, head = (float(np.average(values, weights=open_hours)) for values in (flows, heads))
-        return flow, head, step_matrix(flows, heads, hours), f"the log of {call.site}"
-    if call.head is None:
+        return flow, head, step_matrix(flows, heads, hours), f"the log of {args.site}"
+    if args.head is None:
         raise UsageError("Give the head drop too, as in --head 80m (and --night-head 90m).")
-    flow = (
-        _quantity(call.flow, "--flow", "flow")
-        if call.flow
-        else demand.mean_flow_l_s(call.population, call.per_head)
-    )
-    day, night = (
-        _quantity(call.head, "--head", "head"),
-        _quantity(call.night_head or call.head, "--night-head", "head"),
-    )
-    if call.logistic:
-        flows, origin = (
-            demand.logistic_flows(demand.read_hours(call.logistic, 3, limits), flow),
-            "eq. 18 with your coefficients",
-        )
-    elif call.pattern:
-        factors = demand.read_hours(call.pattern, 1, limits)[:, 0]
-        flows, origin = flow * factors / max(factors.mean(), 1e-12), "yours"
-    elif call.pattern_site:
-        flows, origin = (
-            flow * demand.hourly_pattern(_logged(call, call.pattern_site)),
-            f"that of {call.pattern_site}",
-        )
+    if args.flow:
+        flow = _quantity(args.flow, "--flow", "flow")
     else:
-        flows, origin = (
-            flow * demand.RESIDENTIAL,
-            "built-in residential (our assumption, not a measurement)",
-        )
+        flow = demand.mean_flow_l_s(args.population, args.per_head)
+    day = _quantity(args.head, "--head", "head")
+    night = _quantity(args.night_head or args.head, "--night-head", "head")
+    if args.logistic:
+        flows = demand.logistic_flows(demand.read_hours(args.logistic, 3, limits), flow)
+        origin = "eq. 18 with your coefficients"
+    elif args.pattern:
+        factors = demand.read_hours(args.pattern, 1, limits)[:, 0]
+        flows = flow * factors / max(factors.mean(), 1e-12)
+        origin = "yours"
+    elif args.pattern_site:
+        flows = flow * demand.hourly_pattern(_logged_series(args, args.pattern_site))
+        origin = f"that of {args.pattern_site}"
+    else:
+        flows = flow * demand.RESIDENTIAL
+        origin = "built-in residential (our assumption, not a measurement)"
     if not np.isfinite(flows).all() or flows.min() < 0 or not flows.any():
         raise UsageError(
             "The daily pattern must give finite flows that are not negative, nor all zero."
@@ -96,34 +86,30 @@ def _duty(call: Namespace, limits: Limits) -> tuple[float, float, Array, str]:
     return flow, day, step_matrix(flows, heads, np.ones(24)), origin
 
 
-def size(call: Namespace) -> int:
-    settings, base = settings_of(call)
-    flow, head, steps, origin = _duty(call, settings.limits)
+def size(args: Namespace) -> int:
+    """Prints the pump to ask for, for a logged site or for a given flow and head."""
+    settings, base = command_settings(args)
+    flow, head, steps, origin = _duty(args, settings.limits)
     catalogues = load_catalogues(settings, base)
     refused, warnings = catalogue_messages(catalogues.reports)
-    on_offer = catalogues.own or catalogues.machines
+    candidates = catalogues.own or catalogues.machines
     result = pat_id.size(
-        flow, head, steps, catalogues.machines, on_offer, settings, call.pole_pairs
+        flow, head, steps, catalogues.machines, candidates, settings, args.pole_pairs
     )
     say_problems(refused, [], warnings + result.notes)
     figures = result.figures | {"pattern": origin}
-    if call.format == "json":
-        print(
-            json.dumps(
-                [figures | {"pumps": result.pumps, "curve": result.curve}],
-                indent=1,
-                ensure_ascii=False,
-            )
-        )
-    elif call.format == "csv":
+    if args.format == "json":
+        record = figures | {"pumps": result.pumps, "curve": result.curve}
+        print(json.dumps([record], indent=1, ensure_ascii=False))
+    elif args.format == "csv":
         row = figures | {"nearest_pat_ids": "; ".join(pump["pat_id"] for pump in result.pumps)}
         print_rows(list(row), [list(row.values())], "csv")
     else:
-        _print(figures, result)
+        _print_sizing(figures, result)
     return 3 if refused else 0
 
 
-def _print(f: dict[str, object], result: pat_id.Sizing) -> None:
+def _print_sizing(figures: dict[str, object], result: pat_id.Sizing) -> None:
     for line in (
         "Site duty:    {site_flow_l_s:.1f} L/s at {site_head_m:.1f} m",
         "Arrangement:  {arrangement}",
@@ -135,20 +121,14 @@ def _print(f: dict[str, object], result: pat_id.Sizing) -> None:
         "electric, of {daily_available_kwh:,.0f} available",
         "Pattern:      {pattern}",
     ):  # fmt: skip
-        print(paragraph(line.format(**f), " " * 14))
-    window = (
-        f"within {pat_id.WINDOW:.0%} of that duty, above {pat_id.LEAST_EFFICIENCY:.0%} efficiency"
-    )
-    print(
-        f"\nCatalogue pumps {window}:" if result.pumps else f"\nNo catalogue pump comes {window}."
-    )
-    for title, rows in (
-        ("", result.pumps[:10]),
-        (
-            "\nTurbine curve of one machine (Pérez-Sánchez, 2.7% high in head at the BEP):\n",
-            result.curve,
-        ),
-    ):
-        if rows:
-            print(title, end="")
-            print_table(list(rows[0]), [list(row.values()) for row in rows])
+        print(paragraph(line.format(**figures), " " * 14))
+    window = f"within {pat_id.WINDOW:.0%} of that duty"
+    window += f", above {pat_id.LEAST_EFFICIENCY:.0%} efficiency"
+    if result.pumps:
+        print(f"\nCatalogue pumps {window}:")
+        print_table(list(result.pumps[0]), [list(row.values()) for row in result.pumps[:10]])
+    else:
+        print(f"\nNo catalogue pump comes {window}.")
+    if result.curve:
+        print("\nTurbine curve of one machine (Pérez-Sánchez, 2.7% high in head at the BEP):")
+        print_table(list(result.curve[0]), [list(row.values()) for row in result.curve])

@@ -17,33 +17,36 @@ def _fetched(result: Connection) -> Iterator[tuple[Any, ...]]:
 
 
 def print_result(result: Connection, form: str, top: int | None) -> None:
+    """Prints a query's rows, which it fetches in batches."""
     print_rows([column[0] for column in result.description], _fetched(result), form, top)
 
 
-def sql(call: Namespace) -> int:
-    lake = Lake.of(call.workspace)
-    with reading(lake) as connection, users_query(connection, lake, call.query):
-        print_result(connection.execute(call.query), call.format, call.top)
+def sql(args: Namespace) -> int:
+    """Runs the user's read-only query and prints its rows."""
+    lake = Lake.of(args.workspace)
+    with reading(lake) as connection, users_query(connection, lake, args.query):
+        print_result(connection.execute(args.query), args.format, args.top)
     return 0
 
 
-def export(call: Namespace) -> int:
+def export(args: Namespace) -> int:
+    """Writes the tables to files and prints their paths. One failure does not stop the rest."""
     from pipeline.storage.warehouse.exports import export_file, export_names
 
     code = 0
-    with reading(Lake.of(call.workspace)) as connection:
+    with reading(Lake.of(args.workspace)) as connection:
         try:
-            call.directory.mkdir(parents=True, exist_ok=True)
+            args.directory.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise PatrankError(
-                f"The folder {call.directory} cannot be made: {error.strerror}. Name another."
+                f"The folder {args.directory} cannot be made: {error.strerror}. Name another."
             ) from None
-        for name, tables in export_names(call.format).items():
+        for name, tables in export_names(args.format).items():
             try:
-                export_file(connection, call.format, tables, call.directory / name)
+                export_file(connection, args.format, tables, args.directory / name)
             except PatrankError as error:
                 say(str(error), "error")
                 code = error.exit_code
             else:
-                print(call.directory / name)
+                print(args.directory / name)
     return code

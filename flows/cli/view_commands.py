@@ -1,4 +1,4 @@
-"""`rank`, `trace` and `report`: looking at the published warehouse."""
+"""The `rank`, `trace` and `report` commands, which show the published warehouse."""
 
 import json
 from argparse import Namespace
@@ -18,8 +18,9 @@ from schemas.settings_validation import validate_settings
 _TRACE_ROWS = 24
 
 
-def rank(call: Namespace) -> int:
-    show_ranks(call.workspace, call.site, call.by, call.top, call.format)
+def rank(args: Namespace) -> int:
+    """Prints the ranking that the command line asks for."""
+    show_ranks(args.workspace, args.site, args.by, args.top, args.format)
     return 0
 
 
@@ -30,11 +31,13 @@ def show_ranks(
     top: int | None = None,
     form: str = "table",
 ) -> None:
-    lake, column, mine = Lake.of(workspace), CRITERIA[by], "(site_id = $1 OR $1 IS NULL)"
+    """Prints the verdicts of all sites or, given `site` or `top`, their best options."""
+    lake = Lake.of(workspace)
+    column = CRITERIA[by]
     with reading(lake) as connection:
         site_id = ranked_site(connection, site) if site is not None else None
         _warn_if_stale(lake)
-        query = f"FROM sites WHERE {mine} AND reason NOT NULL ORDER BY site_id"
+        query = f"FROM sites WHERE {lookups.SITE_OR_ALL} AND reason NOT NULL ORDER BY site_id"
         for row in records(connection, query, site_id):
             say(f"{row['site_id']}: {row['reason']}", "not ranked")
         if not (decisions := lookups.decisions(connection, site_id)):
@@ -44,7 +47,7 @@ def show_ranks(
             query = f"""SELECT r.*, b.trust, b.currency
                 FROM rankings r JOIN best_options b USING (site_id)
                 JOIN (SELECT site_id, npv FROM rankings WHERE rank = 1) best USING (site_id)
-                WHERE {mine} AND r.{column} <= $2
+                WHERE {lookups.SITE_OR_ALL} AND r.{column} <= $2
                 ORDER BY b.currency, best.npv DESC, site_id, r.{column}"""
             print_result(connection.execute(query, [site_id, limit]), form, None)
             rank_text.say_verdicts(decisions)
@@ -63,22 +66,19 @@ def _warn_if_stale(lake: Lake) -> None:
             say(f"the last run failed, so this may be an older result: {run.reason}", "warning")
 
 
-def trace(call: Namespace) -> int:
+def trace(args: Namespace) -> int:
+    """Prints what one option does at each step of a site's log."""
     from pipeline.outputs.published_run import PublishedRun
 
-    with reading(Lake.of(call.workspace)) as connection:
-        published = PublishedRun(call.workspace, connection)
-        option = published.option(call.site, call.pat, call.regulation, call.arrangement)
+    with reading(Lake.of(args.workspace)) as connection:
+        published = PublishedRun(args.workspace, connection)
+        option = published.option(args.site, args.pat, args.regulation, args.arrangement)
         _, steps = published.trace(option)
-    if call.format != "table":
-        print_rows(steps.columns, steps.iter_rows(), call.format, call.top)
+    if args.format != "table":
+        print_rows(steps.columns, steps.iter_rows(), args.format, args.top)
         return 0
-    print(
-        paragraph(
-            f"{option['site_id']}: {option['pat_id']}, {option['regulation']}, "
-            f"{option['arrangement']}"
-        )
-    )
+    name = f"{option['pat_id']}, {option['regulation']}, {option['arrangement']}"
+    print(paragraph(f"{option['site_id']}: {name}"))
     figures = {
         "flow_l_s": ("site\nL/s", 1),
         "head_drop_m": ("site\nm", 1),
@@ -94,11 +94,10 @@ def trace(call: Namespace) -> int:
             None if row[name] is None else f"{row[name]:.{digits}f}"
             for name, (_, digits) in figures.items()
         ]
-        for row in steps.head(call.top or _TRACE_ROWS).iter_rows(named=True)
+        for row in steps.head(args.top or _TRACE_ROWS).iter_rows(named=True)
     ]
-    print_table(
-        ["time", "class", *(title for title, _ in figures.values())], rows, [False] * 2 + [True] * 7
-    )
+    titles = ["time", "class", *(title for title, _ in figures.values())]
+    print_table(titles, rows, [False] * 2 + [True] * len(figures))
     sums = ", ".join(
         f"{name[:-4]} {steps[name].sum():,.0f}" for name in steps.columns if name.endswith("_kwh")
     )
@@ -107,13 +106,13 @@ def trace(call: Namespace) -> int:
     return 0
 
 
-def report(call: Namespace) -> int:
+def report(args: Namespace) -> int:
+    """Brings the HTML report up to date, and prints the path of the page to open."""
     from pipeline.outputs.report.report_files import write_report
 
+    warn = partial(say, kind="warning")
     with progress() as bar:
-        path = write_report(
-            call.workspace, call.sites, call.output, bar, partial(say, kind="warning")
-        )
-    _warn_if_stale(Lake.of(call.workspace))
+        path = write_report(args.workspace, args.sites, args.output, bar, warn)
+    _warn_if_stale(Lake.of(args.workspace))
     print(path)
     return 0

@@ -9,20 +9,20 @@ from schemas.errors import UsageError, listing
 
 
 def _matches(name: str) -> list[str]:
-    """A name that exists, or that matches nothing, stands for itself. Brackets are plain text."""
+    """Returns the matches, or the name itself if it exists or has none. Brackets are literal."""
     if os.path.lexists(name) or not {"*", "?"} & set(name):
         return [name]
     return sorted(glob.glob(name.replace("[", "[[]"))) or [name]  # noqa: PTH207
 
 
-def expand_wildcards(call: Namespace) -> None:
+def expand_wildcards(args: Namespace) -> None:
     """Replaces the patterns among logs, catalogues and the file to inspect by what they match."""
     for argument in ("logs", "catalogue"):
-        if given := getattr(call, argument, None):
-            names = [type(each)(name) for each in given for name in _matches(str(each))]
-            setattr(call, argument, names)
-    if isinstance(getattr(call, "file", None), Path):
-        names = _matches(str(call.file))
+        if given := getattr(args, argument, None):
+            names = [type(value)(name) for value in given for name in _matches(str(value))]
+            setattr(args, argument, names)
+    if isinstance(getattr(args, "file", None), Path):
+        names = _matches(str(args.file))
         if len(names) > 1:
-            raise UsageError(f"'{call.file}' matches {listing(names)}. Name one file.")
-        call.file = Path(names[0])
+            raise UsageError(f"'{args.file}' matches {listing(names)}. Name one file.")
+        args.file = Path(names[0])

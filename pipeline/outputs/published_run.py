@@ -1,4 +1,4 @@
-"""Brings back what the warehouse was made from, to look at one option step by step."""
+"""Loads the inputs of the published run again, so that one option can be traced step by step."""
 
 import json
 import math
@@ -28,7 +28,7 @@ _STALE = "Run `patrank run` first."
 
 
 class PublishedRun:
-    """The last run's settings, so that later edits to patrank.toml change nothing here."""
+    """The last run, with its stored settings: later edits to patrank.toml have no effect here."""
 
     def __init__(self, workspace: Path, connection: Connection) -> None:
         self.lake, self.connection = Lake.of(workspace), connection
@@ -37,7 +37,7 @@ class PublishedRun:
         self.machines = {m.pat_id: m for m in load_catalogues(self.settings, workspace).machines}
 
     def machine(self, pat_id: str) -> Machine | None:
-        """A machine of the catalogues, or a generic duty that was fitted to a site."""
+        """Returns a machine of the catalogues, or a generic duty that was fitted to a site."""
         return self.machines.get(pat_id) or generic_named(pat_id, self.settings.machines)
 
     @cached_property
@@ -45,31 +45,31 @@ class PublishedRun:
         return load_price_files(self.settings, self.lake.root.parent)
 
     @cached_property
-    def simulated(self) -> set[str]:
-        """The sites whose figures come from a model."""
+    def simulated_sites(self) -> set[str]:
+        """Returns the ids of the sites whose figures come from a model."""
         rows = records(self.connection, "SELECT site_id FROM sites WHERE origin = 'model'")
         return {row["site_id"] for row in rows}
 
     def tariff(self, site_id: str) -> Tariff | None:
-        """A site without a price file does not depend on those of the others."""
+        """Returns the site's tariff. Price files are loaded only if this site has one."""
         has_file = self.settings.economics_of(site_id).price_file_in_force
         tariff = tariff_of(self.settings, site_id, self._price_files if has_file else {})
-        return undated(tariff) if site_id in self.simulated else tariff
+        return undated(tariff) if site_id in self.simulated_sites else tariff
 
     def series(self, site_id: str) -> Series:
-        """Over the ranked period, or the whole of a simulation."""
+        """Returns the site's steps in the ranked period, or all the steps of a simulation."""
         try:
             files = series_files(self.lake, safe_name(site_id))
             frame = pl.concat(pl.read_parquet(path.read_bytes()) for path in files)
         except (ValueError, OSError, pl.exceptions.PolarsError):
             raise PatrankError(f"The series of '{site_id}' is lost or damaged. {_STALE}") from None
         series = Series.from_frame(frame)
-        return series if site_id in self.simulated else series.within(self.settings.period)
+        return series if site_id in self.simulated_sites else series.within(self.settings.period)
 
     def option(
         self, site: str, pat_id: str, regulation: str | None = None, arrangement: str | None = None
     ) -> dict[str, Any]:
-        """Its row of `rankings`; of several that fit, the best."""
+        """Returns the option's row of `rankings`; if several rows match, the best one."""
         site_id = ranked_site(self.connection, site)
         rows = records(
             self.connection,
@@ -80,10 +80,8 @@ class PublishedRun:
         if not rows:
             raise UsageError(f"No machine is called '{pat_id}'.{nearest(pat_id, self.machines)}")
         for row in rows:
-            if regulation in (None, row["regulation"]) and arrangement in (
-                None,
-                row["arrangement"],
-            ):
+            has_regulation = regulation in (None, row["regulation"])
+            if has_regulation and arrangement in (None, row["arrangement"]):
                 return row
         ranked = listing(f"{row['regulation']}, {row['arrangement']}" for row in rows)
         raise UsageError(
@@ -91,23 +89,19 @@ class PublishedRun:
         )
 
     def trace(self, row: dict[str, Any]) -> tuple[Case, pl.DataFrame]:
-        """Refuses if the catalogue or the lake no longer gives the ranking's figures."""
+        """Returns an option's case and steps, or raises if they no longer give the ranked sums."""
         site_id = row["site_id"]
         if machine := self.machine(row["pat_id"]):
             lineup = Lineup.of([machine], [row["regulation"]], [row["arrangement"]])
-            case = Case(
-                site_id,
-                Conditions(self.series(site_id), self.tariff(site_id)),
-                lineup,
-                self.settings,
-            )
+            conditions = Conditions(self.series(site_id), self.tariff(site_id))
+            case = Case(site_id, conditions, lineup, self.settings)
             steps = pl.DataFrame(trace(case, 0))
             names = ("shaft_kwh", "available_kwh", "valid_hours")
-            found = {name: float(steps[name].sum()) for name in names}
-            if case.conditions.tariff:
-                by_day = case.conditions.by_day(steps["revenue"].to_numpy())
-                found["annual_revenue"] = case.conditions.annual(by_day)
-            if all(math.isclose(found[n], row[n], rel_tol=1e-6, abs_tol=1e-6) for n in found):
+            sums = {name: float(steps[name].sum()) for name in names}
+            if conditions.tariff:
+                by_day = conditions.by_day(steps["revenue"].to_numpy())
+                sums["annual_revenue"] = conditions.annual(by_day)
+            if all(math.isclose(sums[n], row[n], rel_tol=1e-6, abs_tol=1e-6) for n in sums):
                 return case, steps
         raise PatrankError(
             f"A catalogue, a price file or the lake has changed since '{site_id}' was ranked. "

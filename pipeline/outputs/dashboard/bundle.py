@@ -1,9 +1,8 @@
 """Writes the archive that Superset imports: a connection, datasets, charts and the dashboard.
 
-Importing a dashboard overwrites the dashboard itself, but passes over any connection, dataset or
-chart whose UUID is known. So only the dashboard's UUID is fixed, and the others follow from their
-content: what is unchanged is passed over, and a changed connection or dataset replaces the one of
-its name.
+An import overwrites the dashboard itself, but skips any connection, dataset or chart whose UUID
+Superset knows. So only the dashboard's UUID is fixed, and the others are derived from their
+content. An unchanged one is skipped, and a changed connection or dataset replaces its namesake.
 """
 
 import io
@@ -38,25 +37,25 @@ Columns = Mapping[str, Mapping[str, str]]
 def write_bundle(
     workspace: Path, directory: Path, warehouse_path: str | None = None, name: str | None = None
 ) -> Path:
-    """Write the workspace's bundle into `directory`, and return the path of the zip file.
+    """Writes the workspace's bundle into `directory`, and returns the path of the zip file.
 
-    `warehouse_path` is where Superset finds the warehouse. Bundles of one `name`, or with no name
-    of one workspace, are one dashboard to Superset. Raises PatrankError if there is no warehouse
-    of this release to show.
+    `warehouse_path` is where Superset finds the warehouse. Superset takes bundles with the same
+    `name`, or unnamed bundles of the same workspace, for one dashboard. Raises PatrankError if
+    there is no warehouse of this release.
     """
     lake = Lake.of(workspace)
     if name is not None and not name.strip():
         raise UsageError("--name is empty. Give the dashboard a name, or leave the option out.")
     uri = _uri(str(lake.warehouse.resolve()) if warehouse_path is None else warehouse_path)
     folder = workspace.resolve()
-    own_id = uuid.uuid5(_NAMESPACE, ascii(("name", name) if name else ("path", str(folder))))
-    key = f"patrank-{safe_name(name or folder.name).rpartition('-')[0]}-{own_id.hex[:8]}"
+    dashboard_id = uuid.uuid5(_NAMESPACE, ascii(("name", name) if name else ("path", str(folder))))
+    key = f"patrank-{safe_name(name or folder.name).rpartition('-')[0]}-{dashboard_id.hex[:8]}"
     title = name or f"Energy recovery: {folder.name}"
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
-        for place, asset in _assets(own_id, key, title, uri, _columns(lake)).items():
+        for member, asset in _assets(dashboard_id, key, title, uri, _columns(lake)).items():
             text = yaml.safe_dump(asset | _FORMAT, sort_keys=False)
-            archive.writestr(zipfile.ZipInfo(f"{key}/{place}.yaml"), text, zipfile.ZIP_DEFLATED)
+            archive.writestr(zipfile.ZipInfo(f"{key}/{member}.yaml"), text, zipfile.ZIP_DEFLATED)
     path = directory.absolute() / f"{key}.zip"
     if directory.is_file():
         raise UsageError(f"{directory} is a file. Name a folder for the bundle.")
@@ -66,14 +65,14 @@ def write_bundle(
 
 
 def _uri(path: str) -> str:
-    """SQLAlchemy takes the rest of such a URI as it stands, up to a question mark."""
+    """Returns the SQLAlchemy URI of the warehouse, or raises if Superset could not open it."""
     is_absolute = PurePosixPath(path).is_absolute() or PureWindowsPath(path).is_absolute()
     if not is_absolute or path.endswith(("/", "\\")):
         raise UsageError(
             f"--warehouse-path '{path}' is not the absolute path of a file. Give it as Superset "
             "sees it, as in /data/warehouse.duckdb."
         )
-    if "?" in path:
+    if "?" in path:  # SQLAlchemy takes the path literally, but only up to a question mark
         raise UsageError(
             f"Superset cannot open a path with a question mark: {path}. Link or mount its folder "
             "under another name, and give that with --warehouse-path."
@@ -98,48 +97,44 @@ def _columns(lake: Lake) -> Columns:
 
 
 def _assets(
-    own_id: uuid.UUID, key: str, title: str, uri: str, columns: Columns
+    dashboard_id: uuid.UUID, key: str, title: str, uri: str, columns: Columns
 ) -> dict[str, Asset]:
-    """By their place in the archive."""
+    """Returns the connection, datasets, charts and dashboard, by their paths in the archive."""
 
-    def identified(asset: Asset, **links: str) -> Asset:
-        """What it links to is not part of its content: that is replaced where it stands."""
-        return asset | {"uuid": str(uuid.uuid5(own_id, json.dumps(asset)))} | links
+    def with_uuid(asset: Asset, **links: str) -> Asset:
+        """Adds a UUID, which ignores the links because Superset replaces their targets in place."""
+        return asset | {"uuid": str(uuid.uuid5(dashboard_id, json.dumps(asset)))} | links
 
-    database = identified(_database(key, uri))
-    datasets = {
-        each.name: identified(
-            _dataset(each, key, columns[each.name]), database_uuid=database["uuid"]
-        )
-        for each in DATASETS
-    }
-    charts = {
-        each.title: identified(_chart(each), dataset_uuid=datasets[each.dataset.name]["uuid"])
-        for each in CHARTS
-    }
+    database = with_uuid(_database(key, uri))
+    datasets, charts = {}, {}
+    for dataset in DATASETS:
+        asset = _dataset(dataset, key, columns[dataset.name])
+        datasets[dataset.name] = with_uuid(asset, database_uuid=database["uuid"])
+    for chart in CHARTS:
+        dataset_uuid = datasets[chart.dataset.name]["uuid"]
+        charts[chart.title] = with_uuid(_chart(chart), dataset_uuid=dataset_uuid)
+    chart_uuids = {name: asset["uuid"] for name, asset in charts.items()}
     dashboard = {
         "dashboard_title": title,
-        "uuid": str(own_id),
+        "uuid": str(dashboard_id),
         "slug": key,
         "published": True,
         "css": STYLE,
-        "position": page_tree.position(
-            title, {name: each["uuid"] for name, each in charts.items()}
-        ),
+        "position": page_tree.position(title, chart_uuids),
         "metadata": page_tree.metadata(columns, datasets[FLEET.name]["uuid"]),
     }
     return {
         # With no type, both the import of dashboards and that of assets take it.
         "metadata": {},
         "databases/warehouse": database,
-        **{f"datasets/warehouse/{name}": each for name, each in datasets.items()},
-        **{f"charts/{safe_name(name)}": each for name, each in charts.items()},
+        **{f"datasets/warehouse/{name}": asset for name, asset in datasets.items()},
+        **{f"charts/{safe_name(name)}": asset for name, asset in charts.items()},
         "dashboards/dashboard": dashboard,
     }
 
 
 def _database(key: str, uri: str) -> Asset:
-    """Read-only, and shut off from the network and from the other files of Superset's machine."""
+    """Returns a read-only connection with no access to the network or to other files."""
     config = OFFLINE | {"enable_external_access": False}
     return {
         "database_name": key,
@@ -153,8 +148,9 @@ def _database(key: str, uri: str) -> Asset:
 
 
 def _dataset(dataset: Dataset, key: str, columns: Mapping[str, str]) -> Asset:
-    """On SQLite, Superset wants its name to differ from those of all other connections too."""
+    """Returns a dataset with its query, its columns and its metrics."""
     return {
+        # On SQLite, Superset needs a name that no dataset of any other connection has.
         "table_name": f"{key}-{dataset.name}",
         "description": dataset.meaning,
         "schema": None,

@@ -1,4 +1,4 @@
-"""The kinds of chart, each as the query that it asks and the settings that Superset draws by."""
+"""The kinds of chart, each with its query and the settings by which Superset draws it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,36 +12,32 @@ _TINTS = {VERDICTS["pays"]: "#9fdcc6", VERDICTS["marginal"]: "#f7d891"}
 
 @dataclass(frozen=True)
 class Chart:
+    """One chart or table of the dashboard."""
+
     title: str
     dataset: Dataset
     width: int
     """In twelfths of the page."""
     kind: str
     """Superset's `viz_type`."""
-    look: Mapping[str, Any]
+    display: Mapping[str, Any]
     columns: tuple[str, ...] = ()
     metrics: tuple[str, ...] = ()
     order: Mapping[str, bool] = field(default_factory=dict)
-    """For each column or metric in turn, whether it rises."""
+    """The columns or metrics to sort by, each with whether the order is ascending."""
     only: tuple[str, ...] = ()
-    """Flags that a row must have."""
+    """SQL conditions that a row must meet."""
     limit: int = 10_000
 
     def params(self) -> dict[str, Any]:
-        """What the browser makes its query and its drawing from."""
-        filters = [
-            {"clause": "WHERE", "expressionType": "SQL", "sqlExpression": flag}
-            for flag in self.only
-        ]
-        return {
-            "viz_type": self.kind,
-            "adhoc_filters": filters,
-            "row_limit": self.limit,
-            **self.look,
-        }
+        """Returns the settings from which the browser builds its query and draws the chart."""
+        where = {"clause": "WHERE", "expressionType": "SQL"}
+        filters = [where | {"sqlExpression": condition} for condition in self.only]
+        params = {"viz_type": self.kind, "adhoc_filters": filters, "row_limit": self.limit}
+        return {**params, **self.display}
 
     def query(self) -> dict[str, Any]:
-        """The same query, for those who ask with no browser: the API, and Superset's mailings."""
+        """Returns the same query for clients with no browser: the API and Superset's mailings."""
         return {
             "columns": list(self.columns),
             **({"metrics": list(self.metrics)} if self.metrics else {}),
@@ -52,7 +48,7 @@ class Chart:
 
 
 def _cells(names: tuple[str, ...]) -> dict[str, Any]:
-    """Users' text stays text, and no bar in a cell compares one currency with another."""
+    """Formats cells with no HTML from users' text, and no bars that would compare currencies."""
     formats = {name: form for name in names if (form := number_format(name))}
     return {
         "allow_render_html": False,
@@ -79,16 +75,16 @@ def listing(
     width: int = 12,
     page_rows: int = 0,
 ) -> Chart:
-    """A table of the dataset's rows; with `page_rows`, in pages and with a search box."""
+    """Returns a table of the dataset's rows; with `page_rows`, in pages and with a search box."""
     names = tuple(columns.split())
-    look = _cells(names) | {
+    display = _cells(names) | {
         "query_mode": "raw",
         "all_columns": list(names),
         "order_by_cols": [f'["{name}", {str(rises).lower()}]' for name, rises in order.items()],
         "page_length": page_rows,
         "include_search": bool(page_rows),
     }
-    return Chart(title, dataset, width, "table", look, names, order=order)
+    return Chart(title, dataset, width, "table", display, names, order=order)
 
 
 def totals(
@@ -100,9 +96,9 @@ def totals(
     rising: str | None = None,
     only: tuple[str, ...] = (),
 ) -> Chart:
-    """A table of metrics, with a row for each value of the columns `by`."""
+    """Returns a table of metrics, with a row for each value of the columns `by`."""
     groups, names = tuple(by.split()), tuple(metrics.split())
-    look = _cells(groups + names) | {
+    display = _cells(groups + names) | {
         "query_mode": "aggregate",
         "groupby": list(groups),
         "metrics": list(names),
@@ -110,11 +106,11 @@ def totals(
         "order_desc": False,
     }
     order = {rising: True} if rising else {}
-    return Chart(title, dataset, width, "table", look, groups, names, order, only)
+    return Chart(title, dataset, width, "table", display, groups, names, order, only)
 
 
 def strip(title: str, dataset: Dataset, metrics: str, width: int = 12) -> Chart:
-    """A table of one row, which the page's style shows as large figures or as sentences.
+    """Returns a table of one row, which the page's style shows as large figures or as sentences.
 
     Superset's own large number cannot carry a unit or a currency that comes from the data.
     """
@@ -152,8 +148,8 @@ def ranked_bars(
     only: tuple[str, ...] = (),
     limit: int = 100,
 ) -> Chart:
-    """Lying bars, the longest on top, coloured by the column `colour`."""
-    look = _bars(axis, (metric,)) | {
+    """Returns horizontal bars, the longest on top, coloured by the column `colour`."""
+    display = _bars(axis, (metric,)) | {
         "orientation": "horizontal",
         "groupby": [colour],
         "stack": "Stack" if stacked else None,
@@ -166,17 +162,19 @@ def ranked_bars(
     }
     order = {metric: False}
     kind = "echarts_timeseries_bar"
-    return Chart(title, dataset, width, kind, look, (axis, colour), (metric,), order, only, limit)
+    return Chart(
+        title, dataset, width, kind, display, (axis, colour), (metric,), order, only, limit
+    )
 
 
 def bars_in_order(title: str, dataset: Dataset, axis: str, metrics: str, width: int) -> Chart:
-    """Standing bars side by side, in the order of the column `axis`."""
+    """Returns vertical bars side by side, in the order of the column `axis`."""
     names = tuple(metrics.split())
-    look = _bars(axis, names) | {
+    display = _bars(axis, names) | {
         "orientation": "vertical",
         "groupby": [],
         "x_axis_sort": "name",
         "x_axis_sort_asc": True,
         "show_legend": True,
     }
-    return Chart(title, dataset, width, "echarts_timeseries_bar", look, (axis,), names)
+    return Chart(title, dataset, width, "echarts_timeseries_bar", display, (axis,), names)

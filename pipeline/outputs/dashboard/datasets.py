@@ -1,7 +1,7 @@
 """The queries that the charts read, and the figures that may be worked out from them.
 
 Superset adds a filter's condition outside a dataset's query, and a chart may be opened with no
-filter. So it is the metrics that keep currencies and sites apart, whatever is selected.
+filter. So the metrics themselves must never mix currencies or sites, whatever is selected.
 """
 
 from collections.abc import Mapping
@@ -38,6 +38,8 @@ _BASES = {
 
 @dataclass(frozen=True)
 class Dataset:
+    """A query on the warehouse, which Superset treats as a table."""
+
     name: str
     meaning: str
     sql: str
@@ -45,36 +47,36 @@ class Dataset:
     """Aggregate expressions, by name."""
 
 
-def _worded(column: str, words: Mapping[str, str]) -> str:
+def _in_words(column: str, words: Mapping[str, str]) -> str:
     cases = " ".join(f"WHEN {sql_text(key)} THEN {sql_text(word)}" for key, word in words.items())
     return f"CASE {column} {cases} ELSE {column} END"
 
 
 def _option(prefix: str) -> str:
-    """As in "x, hybrid, parallel 2"; null where there is no machine."""
+    """Returns SQL for an option's name, as in "x, hybrid, parallel 2"; null with no machine."""
     return f"""{prefix}pat_id || ', ' || replace({prefix}regulation, '_', ' ') ||
         CASE {prefix}arrangement WHEN 'single' THEN ''
             ELSE ', ' || replace({prefix}arrangement, '_', ' ') END"""
 
 
 def _chance(column: str) -> str:
-    """Rounded down, so that it never reads as more than its verdict needs, or as a certainty."""
+    """Returns SQL that rounds a chance down, so that it never overstates or reads as certain."""
     return f"floor({column} * 100 - CASE WHEN {column} = 1 THEN 1 ELSE 0 END + 1e-9) / 100"
 
 
 def _rounded(value: str) -> str:
-    """As text with three significant digits."""
+    """Returns SQL for a value as text with three significant digits."""
     places = f"2 - CAST(floor(log10(greatest(abs({value}), 1))) AS INTEGER)"
     return f"format('{{:,}}', CAST(round({value}, {places}) AS BIGINT))"
 
 
 def _of_first(key: str, value: str) -> str:
-    """The value in the selection's first site or currency; null in rows that lack that one."""
+    """Returns SQL for the value at the first selected site or currency; null in other rows."""
     return f"CASE WHEN min({key}) = min(min({key})) OVER () THEN arg_min({value}, {key}) END"
 
 
 def _total_of_paying(column: str) -> str:
-    """With its currency, as text; words in place of a sum over several currencies."""
+    """Returns SQL for the paying sites' total as text. Different currencies are never added."""
     return f"""CASE count(DISTINCT currency) FILTER (WHERE pays) WHEN 0 THEN '–'
         WHEN 1 THEN {_rounded(f"sum({column}) FILTER (WHERE pays)")} || ' ' ||
             min(currency) FILTER (WHERE pays)
@@ -82,7 +84,7 @@ def _total_of_paying(column: str) -> str:
 
 
 def _remark(words: str, condition: str) -> str:
-    """The words and how many sites they hold for; null for none."""
+    """Returns SQL for the words and the number of sites that meet the condition; null if none."""
     return f"'{words}: ' || nullif(count(*) FILTER (WHERE {condition}), 0) || '.'"
 
 
@@ -97,7 +99,7 @@ _PLACES = """WITH places AS (
     FROM sites)"""
 _PLACE = "p.site, p.site_group, p.currency"
 _EQUIPMENT_ONLY = f"cost_covers = {sql_text(_BASES['equipment'])}"
-_BEWARE = "' on equipment only'"
+_COST_CAVEAT = "' on equipment only'"
 _LAST_RUN = "(SELECT * FROM runs ORDER BY run_id DESC LIMIT 1)"
 
 FLEET = Dataset(
@@ -107,7 +109,7 @@ FLEET = Dataset(
     SELECT {_PLACE}, s.origin = 'model' AS simulated, s.status = 'ranked' AS ranked,
         p.site || CASE WHEN min(p.currency) OVER () = max(p.currency) OVER () THEN ''
             ELSE ', in ' || p.currency END AS bar,
-        coalesce({_worded("d.verdict", VERDICTS)}, '{UNRANKED}') AS verdict,
+        coalesce({_in_words("d.verdict", VERDICTS)}, '{UNRANKED}') AS verdict,
         row_number() OVER (ORDER BY
             CASE d.verdict WHEN 'pays' THEN 1 WHEN 'marginal' THEN 2 WHEN 'no' THEN 3 ELSE 4 END,
             p.currency, d.expected_npv DESC NULLS LAST, p.site) AS place,
@@ -119,7 +121,7 @@ FLEET = Dataset(
         d.p10_npv, d.p90_npv,
         CASE WHEN d.net_payback_years <= d.lifetime_years THEN printf('%.1f', d.net_payback_years)
             WHEN d.verdict IS NULL THEN '' ELSE 'never' END AS payback,
-        coalesce({_worded("d.cost_basis", _BASES)}, '') AS cost_covers,
+        coalesce({_in_words("d.cost_basis", _BASES)}, '') AS cost_covers,
         coalesce(s.trust, 'none') AS trust,
         CASE s.trust WHEN 'high' THEN 3 WHEN 'medium' THEN 2 WHEN 'low' THEN 1 ELSE 0 END
             AS trust_order,
@@ -139,7 +141,7 @@ FLEET = Dataset(
             {_remark("Sites that are not ranked", "NOT ranked")},
             'From the run of ' || strftime(min(run_start_utc), '%Y-%m-%d %H:%M') || ' UTC.')""",
         "paying_sites": f"""count(*) FILTER (WHERE pays) || ' of ' || count(*) FILTER (WHERE ranked)
-            || CASE WHEN bool_or(pays AND {_EQUIPMENT_ONLY}) THEN {_BEWARE} ELSE '' END""",
+            || CASE WHEN bool_or(pays AND {_EQUIPMENT_ONLY}) THEN {_COST_CAVEAT} ELSE '' END""",
         "paying_energy": f"""coalesce(
             {_rounded("1000 * sum(annual_mwh) FILTER (WHERE pays)")} || ' kWh', '–')""",
         "paying_capex": _total_of_paying("capex"),
@@ -152,7 +154,7 @@ FLEET = Dataset(
         "first_place": "min(place)",
         "site_name": _of_site("site"),
         "site_verdict": _of_site(
-            f"verdict || CASE WHEN {_EQUIPMENT_ONLY} THEN {_BEWARE} ELSE '' END"
+            f"verdict || CASE WHEN {_EQUIPMENT_ONLY} THEN {_COST_CAVEAT} ELSE '' END"
         ),
         "site_energy": _of_site(f"{_rounded('annual_mwh * 1000')} || ' kWh'"),
         "site_capex": _of_site(f"{_rounded('capex')} || ' ' || currency"),
@@ -171,8 +173,8 @@ CHANGES = Dataset(
     f"""{_PLACES}
     SELECT coalesce(p.site, h.site_id) AS site, coalesce(p.site_group, 'No group') AS site_group,
         h.currency, h.run_start_utc,
-        coalesce({_worded("h.previous_verdict", VERDICTS)}, '{UNRANKED}') AS previous_verdict,
-        coalesce({_worded("h.verdict", VERDICTS)}, '{UNRANKED}') AS verdict,
+        coalesce({_in_words("h.previous_verdict", VERDICTS)}, '{UNRANKED}') AS previous_verdict,
+        coalesce({_in_words("h.verdict", VERDICTS)}, '{UNRANKED}') AS verdict,
         coalesce({_option("h.previous_")}, '') AS previous_machine,
         coalesce({_option("h.")}, '') AS machine
     FROM decision_history h LEFT JOIN places p USING (site_id)""",
@@ -223,7 +225,7 @@ CLASSES = Dataset(
     "classes",
     "One operating class of one site's recommended option.",
     f"""{_PLACES}
-    SELECT {_PLACE}, {_worded("c.operating_class", _CLASSES)} AS operating_class,
+    SELECT {_PLACE}, {_in_words("c.operating_class", _CLASSES)} AS operating_class,
         CASE WHEN starts_with(c.operating_class, 'idle') THEN 'Standing' ELSE 'Running' END
             AS state,
         c.hours / sum(c.hours) OVER (PARTITION BY p.site) AS part

@@ -60,7 +60,7 @@ _TEXTS = {
 
 
 def heading(name: str) -> str:
-    """The words above a column or a metric."""
+    """Returns the heading of a column or a metric."""
     name = name.removeprefix("option_")
     if name in _FIGURES:
         return _FIGURES[name][0]
@@ -68,6 +68,6 @@ def heading(name: str) -> str:
 
 
 def number_format(name: str) -> str | None:
-    """Its d3 format; None for what is not a figure."""
+    """Returns the d3 format of a column or a metric, or None if it is not a number."""
     name = name.removeprefix("option_")
     return _FIGURES[name][1] if name in _FIGURES else None

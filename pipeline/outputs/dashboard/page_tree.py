@@ -7,12 +7,12 @@ from pipeline.outputs.dashboard.tabs import CHARTS, COLOURS, FILTERS, TABS, Filt
 
 _NUMBERS = {chart.title: number for number, chart in enumerate(CHARTS, 1)}
 """Stand-ins for the charts' ids, which the import replaces by Superset's own."""
-_CLEAR, _GAP = "BACKGROUND_TRANSPARENT", 2
+_TRANSPARENT, _GAP = "BACKGROUND_TRANSPARENT", 2
 _TAB_IDS = {name: f"TAB-{number}" for number, name in enumerate(TABS, 1)}
 
 
 def position(title: str, chart_uuids: Mapping[str, str]) -> dict[str, Any]:
-    """Every box by its id, from the charts' UUIDs by title."""
+    """Returns the layout's boxes by id, given the charts' UUIDs by title."""
     boxes: dict[str, Any] = {"DASHBOARD_VERSION_KEY": "v2"}
 
     def add(box_id: str, parent: str | None, **meta: Any) -> str:
@@ -29,12 +29,14 @@ def position(title: str, chart_uuids: Mapping[str, str]) -> dict[str, Any]:
     for name, rows in TABS.items():
         tab = add(_TAB_IDS[name], tabs, text=name)
         for at, row in enumerate(rows, 1):
-            line = add(f"ROW-{tab}-{at}", tab, background=_CLEAR)
+            line = add(f"ROW-{tab}-{at}", tab, background=_TRANSPARENT)
             for place, charts in enumerate(row.columns, 1):
                 width, count = charts[0].width, len(charts)
                 column = line
                 if count > 1:
-                    column = add(f"COLUMN-{line}-{place}", line, width=width, background=_CLEAR)
+                    column = add(
+                        f"COLUMN-{line}-{place}", line, width=width, background=_TRANSPARENT
+                    )
                 for chart in charts:
                     add(
                         f"CHART-{_NUMBERS[chart.title]}",
@@ -49,9 +51,9 @@ def position(title: str, chart_uuids: Mapping[str, str]) -> dict[str, Any]:
 
 
 def metadata(columns: Mapping[str, Mapping[str, str]], fleet_uuid: str) -> dict[str, Any]:
-    """The filters and colours, from each dataset's columns and the UUID of the fleet's dataset."""
+    """Returns the filters and colours, given each dataset's columns and the fleet's UUID."""
     return {
-        "native_filter_configuration": [_filter(each, columns, fleet_uuid) for each in FILTERS],
+        "native_filter_configuration": [_filter(choice, columns, fleet_uuid) for choice in FILTERS],
         "filter_bar_orientation": "HORIZONTAL",
         "cross_filters_enabled": False,
         "label_colors": COLOURS,

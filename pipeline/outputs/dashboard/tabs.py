@@ -12,10 +12,13 @@ from pipeline.outputs.dashboard.chart_types import (
     totals,
 )
 from pipeline.outputs.dashboard.datasets import FLEET
+from pipeline.outputs.report.svg import BLUE, GREEN, ORANGE, PINK, SKY
 
 
 @dataclass(frozen=True)
 class ChartRow:
+    """One row of charts on a tab."""
+
     height: int
     """In steps of 8 pixels."""
     columns: tuple[tuple[Chart, ...], ...]
@@ -24,6 +27,8 @@ class ChartRow:
 
 @dataclass(frozen=True)
 class Filter:
+    """A drop-down list that filters the charts of some tabs by one column."""
+
     name: str
     column: str
     tabs: tuple[str, ...]
@@ -33,7 +38,7 @@ class Filter:
 
 
 def _row(height: int, *columns: Chart | tuple[Chart, ...]) -> ChartRow:
-    return ChartRow(height, tuple(each if isinstance(each, tuple) else (each,) for each in columns))
+    return ChartRow(height, tuple(c if isinstance(c, tuple) else (c,) for c in columns))
 
 
 _BARS = 15
@@ -181,32 +186,29 @@ _HEALTH = (
 
 TABS = {"Fleet": _FLEET, "One site": _SITE, "Data health": _HEALTH}
 CHARTS = tuple(
-    chart for rows in TABS.values() for row in rows for own in row.columns for chart in own
+    chart for rows in TABS.values() for row in rows for column in row.columns for chart in column
 )
 FILTERS = (
     Filter("Group", "site_group", ("Fleet", "Data health")),
     Filter("Sites", "site", ("Fleet", "Data health"), within="Group"),
-    # Not within the group: Superset would leave the tab blank whenever that shuts the site out.
+    # Not within the group, or Superset would leave the tab blank when the group excludes the site.
     Filter("Site", "site", ("One site",), exactly_one=True),
     Filter("Currency", "currency", ("Fleet",)),
 )
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-_BLUE, _SKY, _GREEN, _ORANGE, _PINK, _GREY = (
-    "#0072b2", "#56b4e9", "#009e73", "#e69f00", "#cc79a7", "#aab3bc",
-)  # fmt: skip
+_GREY = "#aab3bc"
 COLOURS = {
-    **dict(zip(data.VERDICTS.values(), (_GREEN, _ORANGE, _GREY), strict=True)),
-    **dict.fromkeys(("electric_kw", "Electricity", "Running", "flow"), _BLUE),
+    **dict(zip(data.VERDICTS.values(), (GREEN, ORANGE, _GREY), strict=True)),
+    **dict.fromkeys(("electric_kw", "Electricity", "Running", "flow"), BLUE),
     **dict.fromkeys(("available_kw", "Lost", "Standing"), _GREY),
-    "upstream": _ORANGE,
-    "downstream": _SKY,
-    "head drop": _PINK,
+    "upstream": ORANGE,
+    "downstream": SKY,
+    "head drop": PINK,
 }
 
 
 def _any_of(*charts: Chart) -> str:
-    return ":is(" + ", ".join(f'[data-test-chart-name="{each.title}"]' for each in charts) + ")"
+    return ":is(" + ", ".join(f'[data-test-chart-name="{chart.title}"]' for chart in charts) + ")"
 
 
 _FIGURES = _any_of(_FLEET_FIGURES, _SITE_FIGURES, _DATA_FIGURES, _FILE_FIGURES)

@@ -1,1 +1,1 @@
-"""From a recommended duty to a purchase: a sheet for vendors, and a table for their reply."""
+"""The enquiry for a recommended machine: a sheet for vendors, and a table for their reply."""

@@ -21,9 +21,9 @@ from pipeline.physics.simulation import simulate
 from pipeline.physics.sums import Array
 from schemas.model_settings import Machines
 
-KEPT = 0.90
-_ROOM = 0.02
-"""A window in which the best pump has less to spare than this is too small to buy from."""
+KEPT_SHARE = 0.90
+_LEAST_SURPLUS = 0.02
+"""If the best pump beats the required share by less than this, the window is too small to use."""
 _OTHER_EFFICIENCIES = (-0.05, 0.05)
 _MARGIN = 0.04
 """How far the aim is kept from each edge, where it can be."""
@@ -44,17 +44,17 @@ class Window:
 
 @dataclass(frozen=True)
 class Windows:
-    """Where the BEP may lie."""
+    """The windows in which the BEP may lie, for pumps of three efficiencies."""
 
     expected: Window
     """For a pump of the efficiency to expect."""
     others: dict[float, Window | None]
-    """For pumps five points poorer and better; None where no such pump keeps enough."""
+    """For pumps five points less and more efficient; None where no such pump yields enough."""
     kept: float
     """The least share of the recommended energy that a pump in one of them yields.
 
-    It is `KEPT`, unless no ordinary pump comes near the recommended machine: then it is `KEPT`
-    of what the best of them yields.
+    It is `KEPT_SHARE`, unless no ordinary pump comes near the recommended machine. Then it is
+    `KEPT_SHARE` of what the best of them yields.
     """
 
 
@@ -70,18 +70,19 @@ class Trial:
         self.pole_pairs = max(1, round(synchronous / machine.turbine.speed_rpm))
         self.planned_kwh = float(self._shaft_kwh([machine])[0])
 
-    def equivalent(self, efficiency: float) -> Duty:
-        """The BEP of the pump of this efficiency that is predicted to be the option's turbine."""
-        stages, grid = self.machine.stages, turbine_speed_rpm(self.pole_pairs, self.models)
-        stage = self.machine.turbine.per_stage(stages)._replace(speed_rpm=grid)
+    def equivalent_pump(self, efficiency: float) -> Duty:
+        """Returns the BEP of the pump of this efficiency that would be the option's turbine."""
+        stages, grid_rpm = self.machine.stages, turbine_speed_rpm(self.pole_pairs, self.models)
+        stage = self.machine.turbine.per_stage(stages)._replace(speed_rpm=grid_rpm)
         pump = bep.yang_inverse(stage, efficiency)
         with suppress(ValueError):
             pump = bep.TO_PUMP[self.models.bep_model](stage, efficiency)
         return pump.scaled(1, stages).at_speed(pump_speed_rpm(self.pole_pairs, self.models))
 
-    def shares(self, flows: Array, heads: Array, efficiency: float) -> Array:
-        """Each pump's energy over the option's, as [flow, head]; zero if it cannot be modelled."""
-        rpm, pumps = pump_speed_rpm(self.pole_pairs, self.models), {}
+    def energy_shares(self, flows: Array, heads: Array, efficiency: float) -> Array:
+        """Returns each pump's energy over the option's, as [flow, head]; 0 if it has no model."""
+        rpm = pump_speed_rpm(self.pole_pairs, self.models)
+        pumps = {}
         for i, flow in enumerate(flows.tolist()):
             for j, head in enumerate(heads.tolist()):
                 mode = Mode(rpm, flow, head, efficiency=efficiency)
@@ -98,13 +99,19 @@ class Trial:
 
 
 def find_windows(trial: Trial) -> Windows | None:
-    """The widest windows that keep `KEPT` of the energy. None if no predicted pump yields any."""
+    """Returns the widest windows that keep enough energy, or None if no pump yields any."""
     efficiency = trial.machine.turbine_efficiency
     for _ in range(4):  # the pump's duty depends on its efficiency, and that on its duty
-        stage = trial.equivalent(efficiency).per_stage(trial.machine.stages)
+        stage = trial.equivalent_pump(efficiency).per_stage(trial.machine.stages)
         efficiency = round(max(expected_efficiency(stage), 0.25), 2)
-    best = float(trial.shares(*_wide_axes(trial.equivalent(efficiency)), efficiency).max())
-    kept = KEPT if best >= KEPT + _ROOM else np.floor(100 * KEPT * best) / 100
+    best = float(
+        trial.energy_shares(*_wide_axes(trial.equivalent_pump(efficiency)), efficiency).max()
+    )
+    kept = (
+        KEPT_SHARE
+        if best >= KEPT_SHARE + _LEAST_SURPLUS
+        else np.floor(100 * KEPT_SHARE * best) / 100
+    )
     expected = _window(trial, efficiency, kept) if kept > 0 else None
     if expected is None:
         return None
@@ -112,13 +119,13 @@ def find_windows(trial: Trial) -> Windows | None:
     return Windows(expected, {other: _window(trial, other, kept) for other in others}, float(kept))
 
 
-def _printed(value: float) -> float:
-    """As the sheet prints it, so that the edges that were tried are those that are stated."""
+def _as_printed(value: float) -> float:
+    """Rounds as the sheet does, so that the edges that it states are those that were tried."""
     return float(f"{value:.3g}")
 
 
 def _axis(low: float, high: float, through: float) -> Array:
-    return np.unique([_printed(value) for value in (*np.geomspace(low, high, _POINTS), through)])
+    return np.unique([_as_printed(value) for value in (*np.geomspace(low, high, _POINTS), through)])
 
 
 def _wide_axes(pump: Duty) -> tuple[Array, Array]:
@@ -130,41 +137,38 @@ def _wide_axes(pump: Duty) -> tuple[Array, Array]:
 
 
 def _window(trial: Trial, efficiency: float, kept: float) -> Window | None:
-    """A wide grid finds the window, and a fine one over it finds its edges."""
-    pump = trial.equivalent(efficiency)
+    """Finds the window on a wide grid, and then its edges on a fine one."""
+    pump = trial.equivalent_pump(efficiency)
     flows, heads = _wide_axes(pump)
-    shares = trial.shares(flows, heads, efficiency)
+    shares = trial.energy_shares(flows, heads, efficiency)
     if shares.max() < kept:
         return None
-    aim = Duty(_printed(pump.flow_l_s), _printed(pump.head_m), pump.speed_rpm)
-    if shares[_place(aim, flows, heads)] < min(kept + _ROOM, shares.max()):
+    aim = Duty(_as_printed(pump.flow_l_s), _as_printed(pump.head_m), pump.speed_rpm)
+    if shares[_grid_index(aim, flows, heads)] < min(kept + _LEAST_SURPLUS, shares.max()):
         i, j = np.unravel_index(shares.argmax(), shares.shape)
         aim = Duty(float(flows[i]), float(heads[j]), pump.speed_rpm)
-    left, right, low, high = _widest(shares >= kept, flows, heads, aim)
+    left, right, low, high = _widest_block(shares >= kept, flows, heads, aim)
     flows = _axis(flows[max(left - 1, 0)], flows[min(right + 1, len(flows) - 1)], aim.flow_l_s)
     heads = _axis(heads[max(low - 1, 0)], heads[min(high + 1, len(heads) - 1)], aim.head_m)
-    enough = trial.shares(flows, heads, efficiency) >= kept
-    left, right, low, high = _widest(enough, flows, heads, aim)
-    return Window(
-        (float(flows[left]), float(flows[right])),
-        (float(heads[low]), float(heads[high])),
-        efficiency,
-        aim,
-    )
+    enough = trial.energy_shares(flows, heads, efficiency) >= kept
+    left, right, low, high = _widest_block(enough, flows, heads, aim)
+    flow_range = float(flows[left]), float(flows[right])
+    head_range = float(heads[low]), float(heads[high])
+    return Window(flow_range, head_range, efficiency, aim)
 
 
-def _place(aim: Duty, flows: Array, heads: Array) -> tuple[int, int]:
+def _grid_index(aim: Duty, flows: Array, heads: Array) -> tuple[int, int]:
     return int(np.searchsorted(flows, aim.flow_l_s)), int(np.searchsorted(heads, aim.head_m))
 
 
-def _widest(
+def _widest_block(
     enough: NDArray[np.bool_], flows: Array, heads: Array, aim: Duty
 ) -> tuple[int, int, int, int]:
-    """The first and last flow and head of a block that is all `enough`.
+    """Returns the first and last index of flow and of head of a block that is all `enough`.
 
     It is the largest of those that leave `aim` the most margin, up to `_MARGIN`.
     """
-    i, j = _place(aim, flows, heads)
+    i, j = _grid_index(aim, flows, heads)
     blocks = [(0.0, 0.0, (i, i, j, j))]
     for left in range(i + 1):
         for right in range(i, len(flows)):

@@ -22,7 +22,7 @@ class Spread(NamedTuple):
 
 
 def duration_curve(series: Series, shares: Array) -> tuple[Array, Array]:
-    """The flow in L/s that is exceeded for each share of the valid time, and the head drop there.
+    """Returns the flow in L/s that is exceeded for each share of the time, and its head drop.
 
     The head drop, in m, is the mean over the twentieth of the time whose flows lie nearest.
     """
@@ -37,7 +37,7 @@ def duration_curve(series: Series, shares: Array) -> tuple[Array, Array]:
 
 
 def spread(values: Array, hours: Array) -> Spread | None:
-    """The spread of a signal over time, in its own unit. None if it was not logged."""
+    """Returns a signal's least, median and greatest value, or None if it was not logged."""
     known = np.isfinite(values)
     if not known.any():
         return None
@@ -48,7 +48,7 @@ def spread(values: Array, hours: Array) -> Spread | None:
 
 
 def pressures(series: Series, site: Site) -> dict[str, Spread | None]:
-    """Inlet and outlet pressure at their sensors, and the head drop, all in m of water."""
+    """Returns the inlet and outlet pressure at their sensors and the head drop, in m of water."""
     hours = series.valid_hours
     inlet, outlet = (site.sensor(side).elevation_m or 0.0 for side in GAUGES)
     return {

@@ -9,7 +9,7 @@ import numpy as np
 from jinja2 import Environment
 
 from pipeline.outputs.enquiry import duty_figures, enquiry_charts, standards
-from pipeline.outputs.enquiry.bep_window import KEPT, Trial, Windows, find_windows
+from pipeline.outputs.enquiry.bep_window import KEPT_SHARE, Trial, Windows, find_windows
 from pipeline.outputs.published_run import PublishedRun
 from pipeline.outputs.report.page_templates import environment
 from pipeline.physics import kernel
@@ -36,7 +36,7 @@ _BLANK_REPLY = (",".join(REPLY_COLUMNS) + "\r\n").encode("utf-8-sig")
 
 @dataclass(frozen=True)
 class Enquiry:
-    """The two files, the windows that the sheet states, and what only its sender is to read."""
+    """The two files, the windows that the sheet states, and warnings for the sender alone."""
 
     sheet: Path
     reply: Path
@@ -45,7 +45,7 @@ class Enquiry:
 
 
 def write_enquiry(workspace: Path, site: str, output: Path | None = None) -> Enquiry:
-    """Write the sheet and the blank reply table for a site's recommended option.
+    """Writes the sheet and the blank reply table for a site's recommended option.
 
     They go to `output`, by default data_lake/enquiries. A reply table that has been filled in is
     never overwritten. Raises PatrankError if the site has no machine to ask for.
@@ -66,8 +66,9 @@ def write_enquiry(workspace: Path, site: str, output: Path | None = None) -> Enq
             f"No ordinary pump is predicted to run at '{case.site_id}' as '{machine.pat_id}' does, "
             "so there is no window to ask for. Ask for that machine itself."
         )
-    folder, name = (output or lake.root / "enquiries").absolute(), safe_name(case.site_id)
-    sheet, reply = folder / f"enquiry-{name}.html", _free(folder / f"reply-{name}.csv")
+    folder = (output or lake.root / "enquiries").absolute()
+    sheet = folder / f"enquiry-{safe_name(case.site_id)}.html"
+    reply = _unused_reply_path(folder / f"reply-{safe_name(case.site_id)}.csv")
     page = _templates().get_template("sheet.html")
     content = _content(case, option, trial, windows, decision["origin"] == "model")
     text = page.render(content, reply=reply.name, run=published.run)
@@ -93,10 +94,10 @@ def _warnings(decision: dict[str, Any], windows: Windows) -> list[str]:
         warnings.append(f"a plant at '{decision['site_id']}' is not expected to pay")
     if decision["origin"] == "model":
         warnings.append("the duty is simulated; log the valve before you order a machine")
-    if windows.kept < KEPT:
+    if windows.kept < KEPT_SHARE:
         warnings.append(
-            f"no pump of ordinary efficiency is predicted to keep well over {KEPT:.0%} of the "
-            f"energy of '{decision['pat_id']}', so the sheet's window keeps {windows.kept:.0%}"
+            f"no pump of ordinary efficiency is predicted to keep well over {KEPT_SHARE:.0%} of "
+            f"the energy of '{decision['pat_id']}', so the sheet's window keeps {windows.kept:.0%}"
         )
     ranges = (windows.expected.flow_l_s, windows.expected.head_m)
     if min(high / low for low, high in ranges) < _NARROW:
@@ -107,8 +108,8 @@ def _warnings(decision: dict[str, Any], windows: Windows) -> list[str]:
     return warnings
 
 
-def _free(path: Path) -> Path:
-    """The path itself, or else the first numbered one, that holds nobody's answers."""
+def _unused_reply_path(path: Path) -> Path:
+    """Returns the path, or the first numbered one after it, that holds no vendor's answers."""
     free, number = path, 1
     while free.exists() and free.read_bytes() != _BLANK_REPLY:
         number += 1
@@ -120,9 +121,9 @@ def _content(
     case: Case, option: dict[str, Any], trial: Trial, windows: Windows, is_simulated: bool
 ) -> dict[str, Any]:
     machine, aim = trial.machine, windows.expected.aim
-    series = replace(
-        case.conditions.series, valid_hours=trial.steps[kernel.STEP_HOURS]
-    )  # of one year
+    year_hours = trial.steps[kernel.STEP_HOURS]
+    series = replace(case.conditions.series, valid_hours=year_hours)
+    site = case.settings.site("" if is_simulated else case.site_id)
     sizes = standards.nearest_sizes(aim) if machine.stages == 1 else []
     flows, drops = duty_figures.duration_curve(series, np.array(duty_figures.SHARES_OF_TIME))
     first, last = series.time_local[[0, -1]].astype("datetime64[ms]").astype("datetime64[D]")
@@ -137,10 +138,8 @@ def _content(
         "step_minutes": case.settings.step_minutes,
         "durations": list(zip(duty_figures.SHARES_OF_TIME, flows, drops, strict=True)),
         "flow": duty_figures.spread(series.flow_l_s, series.valid_hours),
-        "pressures": duty_figures.pressures(
-            series, case.settings.site("" if is_simulated else case.site_id)
-        ),
-        "duration_chart": enquiry_charts.duration(series),
+        "pressures": duty_figures.pressures(series, site),
+        "duration_chart": enquiry_charts.duration_chart(series),
         "regulation": REGULATION_SPECS[option["regulation"]],
         "parallel": parallel,
         "in_series": in_series,
@@ -154,7 +153,7 @@ def _content(
         "window": windows.expected,
         "windows": sorted(by_efficiency.items()),
         "kept": windows.kept,
-        "window_chart": enquiry_charts.window(windows.expected, sizes),
+        "window_chart": enquiry_charts.window_chart(windows.expected, sizes),
         "regulated": machine.stages == 1 and standards.regulation_covers(aim),
         "sizes": sizes,
         "bep_over_nominal": standards.BEP_OVER_NOMINAL_FLOW,

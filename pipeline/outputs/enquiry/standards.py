@@ -9,9 +9,11 @@ from pipeline.physics.machines.bep import Duty
 
 M3_H_PER_L_S = 3.6
 BEP_OVER_NOMINAL_FLOW = (1.04, 1.44)
-"""Where one vendor's best points lie: the medians of two series. Our only evidence."""
+"""BEP flow over nominal flow: the medians of one vendor's two series, and our only evidence."""
 
-_SPECIFIC_SPEEDS, _LEAST_M3_H, _MOST_SHAFT_KW = (6.0, 80.0), 6.0, 150.0
+_SPECIFIC_SPEEDS = (6.0, 80.0)
+_LEAST_M3_H = 6.0
+_MOST_SHAFT_KW = 150.0
 _PEAK_M3_H = 1200.0
 """The formula falls again beyond about this flow, and real pumps do not."""
 _FARTHEST = math.log(2)
@@ -22,11 +24,11 @@ read. `sources` is 2 where one vendor's rating agrees."""
 
 
 def expected_efficiency(stage: Duty) -> float:
-    """The BEP efficiency, as a fraction, that the EU requires of an end-suction pump.
+    """Returns the BEP efficiency, as a fraction, that the EU requires of an end-suction pump.
 
     Regulation (EU) No 547/2012, Annex III, for own bearings and a minimum efficiency index of 0.4.
     It gives constants for 1450 and 2900 rpm, of which the nearer is used. A flow or specific speed
-    beyond its range is taken at the edge; `regulation_covers` says whether the result is its own.
+    beyond its range is taken at the edge; `regulation_covers` says whether the pump is in range.
     """
     x = math.log(min(max(stage.specific_speed, _SPECIFIC_SPEEDS[0]), _SPECIFIC_SPEEDS[1]))
     y = math.log(min(max(stage.flow_l_s * M3_H_PER_L_S, _LEAST_M3_H), _PEAK_M3_H))
@@ -35,7 +37,7 @@ def expected_efficiency(stage: Duty) -> float:
 
 
 def regulation_covers(pump: Duty) -> bool:
-    """Whether a single-stage pump with this BEP is within Article 2(2) of that regulation."""
+    """Returns whether Article 2(2) of that regulation covers a single-stage pump of this BEP."""
     return (
         pump.speed_rpm in (1450, 2900)
         and _SPECIFIC_SPEEDS[0] <= pump.specific_speed <= _SPECIFIC_SPEEDS[1]
@@ -56,7 +58,7 @@ class StandardSize(NamedTuple):
 
 
 def nearest_sizes(pump: Duty, most: int = 3) -> list[StandardSize]:
-    """The ISO 2858 sizes whose BEP is likely to lie nearest this one, nearest first.
+    """Returns the ISO 2858 sizes whose BEP is likely to lie nearest this one, nearest first.
 
     Their nominal duties are moved to the pump's speed by the affinity laws. A size that is off by
     more than a factor of two is left out, so the list may be empty.
@@ -72,9 +74,8 @@ def nearest_sizes(pump: Duty, most: int = 3) -> list[StandardSize]:
         flow = float(row["flow_m3_h"]) / M3_H_PER_L_S
         duty = Duty(flow, float(row["head_m"]), float(row["speed_rpm"]))
         if duty.speed_rpm == _rated_rpm(pump):
-            sizes.append(
-                StandardSize(row["size"], duty.at_speed(pump.speed_rpm), row["sources"] == "2")
-            )
+            nominal = duty.at_speed(pump.speed_rpm)
+            sizes.append(StandardSize(row["size"], nominal, confirmed=row["sources"] == "2"))
     nearest: dict[str, StandardSize] = {}
     for size in sorted(sizes, key=distance):
         if distance(size) <= _FARTHEST:

@@ -19,20 +19,21 @@ _WORKS = "chamber, pipework, controls, grid connection and engineering"
 _GENERAL = ("preset", "timezone", "step_minutes", "catalogues", "regulations", "arrangements")
 
 
-def that_matter(site: Row, decision: Row, settings: Settings) -> dict[str, str]:
-    """A dozen sentences for readers who are no engineers, by their subjects."""
+def main_assumptions(site: Row, decision: Row, settings: Settings) -> dict[str, str]:
+    """Returns the main assumptions by subject, as sentences for readers who are not engineers."""
     economics, errors = settings.economics_of(site["site_id"]), settings.uncertainty
-    money, years = economics.currency, economics.lifetime_years
+    currency, years = economics.currency, economics.lifetime_years
+    water_price = f"{economics.water_price_per_m3:g} {currency}"
     output = (
         f"The generator delivers {_percent(economics.generator_efficiency)} of the shaft's power"
     )
     if REGULATION_SPECS[decision["regulation"]].has_inverter:
         output += f", and the inverter {_percent(economics.inverter_efficiency)} of that"
     return {
-        "Electricity": f"{prices_in_words(economics, money)} That holds in every year, with a "
+        "Electricity": f"{prices_in_words(economics, currency)} That holds in every year, with a "
         f"typical error of {_percent(errors.price_sd)}.",
         "Investment": _investment(decision["cost_basis"], economics),
-        "Grant": f"Up to {rounded(economics.grant)} {money}, paid at the start."
+        "Grant": f"Up to {rounded(economics.grant)} {currency}, paid at the start."
         if economics.grant
         else "There is none.",
         "Running costs": f"Maintenance for all {years} years is part of the investment."
@@ -52,7 +53,7 @@ def that_matter(site: Row, decision: Row, settings: Settings) -> dict[str, str]:
         "Output": f"{output}. No time is lost to repairs.",
         "The network": "The machine never takes more flow or pressure than the valve does today. "
         + (
-            f"Water saved by less leakage is worth {economics.water_price_per_m3:g} {money} per m³."
+            f"Water saved by less leakage is worth {water_price} per m³."
             if economics.leakage_savings
             else "No saving of water is counted."
         ),
@@ -66,19 +67,18 @@ def that_matter(site: Row, decision: Row, settings: Settings) -> dict[str, str]:
 
 def _demand(site: Row, decision: Row, errors: Uncertainty) -> str:
     if site["origin"] == "model":
-        shown = f"the {site['valid_hours']:,.4g} hours"
+        hours = f"the {site['valid_hours']:,.4g} hours"
         return (
-            f"Every year is like {shown if decision['year_covered_ratio'] else 'the steady state'} "
+            f"Every year is like {hours if decision['year_covered_ratio'] else 'the steady state'} "
             f"of the simulation, with a typical error of {_percent(errors.model_flow_sd)} in flow "
             f"and {_percent(errors.model_head_sd)} in head, besides the seasons. A price that "
             "varies is taken at its yearly mean for each time of day."
         )
     is_long = site["end_utc"] - site["start_utc"] > timedelta(days=366)
-    repeats = is_long and decision["year_covered_ratio"] is not None
-    return (
-        f"Every year is like the {days(site['valid_hours'])} valid days of the "
-        f"log.{' A part of the year that it covers twice counts once.' * repeats}"
-    )
+    text = f"Every year is like the {days(site['valid_hours'])} valid days of the log."
+    if is_long and decision["year_covered_ratio"] is not None:
+        text += " A part of the year that it covers twice counts once."
+    return text
 
 
 def _percent(share: float) -> str:
@@ -96,14 +96,14 @@ def _investment(basis: str, economics: Economics) -> str:
 
 
 def every_setting(settings: Settings, site_id: str) -> Iterator[tuple[str, dict[str, str]]]:
-    """The settings that bear on the site's figures, by section, with their values as text."""
+    """Yields each section of the settings that affect the site, with its values as text."""
 
-    def listed(section: Section, **choice: Any) -> dict[str, str]:
-        values = section.model_dump(mode="json", exclude_none=True, **choice)
+    def listed(section: Section, **selection: Any) -> dict[str, str]:
+        values = section.model_dump(mode="json", exclude_none=True, **selection)
         return {name: _text(value) for name, value in values.items() if value not in ([], {})}
 
-    own = listed(settings.site(site_id), exclude={"economics", "quality"})
-    yield "Site", listed(settings, include=set(_GENERAL)) | own | listed(settings.period)
+    site = listed(settings.site(site_id), exclude={"economics", "quality"})
+    yield "Site", listed(settings, include=set(_GENERAL)) | site | listed(settings.period)
     yield "Economics", listed(settings.economics_of(site_id))
     yield "Machines and search", listed(settings.machines) | listed(settings.search)
     yield "Uncertainty", listed(settings.uncertainty)
@@ -112,7 +112,7 @@ def every_setting(settings: Settings, site_id: str) -> Iterator[tuple[str, dict[
 
 def _text(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {_text(own)}" for key, own in value.items()) + "}"
+        return "{" + ", ".join(f"{key} = {_text(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list):
         return ", ".join(map(_text, value))
     if isinstance(value, bool):

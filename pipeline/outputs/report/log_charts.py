@@ -1,5 +1,6 @@
 """Charts of a site's log."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,20 +8,9 @@ import numpy as np
 import polars as pl
 from markupsafe import Markup
 
+from pipeline.outputs.report import svg
 from pipeline.outputs.report.lookups import Row
-from pipeline.outputs.report.svg import (
-    BLUE,
-    GREEN,
-    INK,
-    MUTED,
-    ORANGE,
-    PALE,
-    PINK,
-    SKY,
-    Axis,
-    Plot,
-    Tick,
-)
+from pipeline.outputs.report.svg import Axis, Plot, Tick
 from pipeline.physics.machines.machine import Machine
 from pipeline.physics.options import machine_counts
 from pipeline.quality.series import Series
@@ -30,18 +20,18 @@ from schemas.regulations import REGULATION_SPECS
 _CLASSES = {
     "idle": ("standing", "#9aa5b0"),
     "idle_flow_range": ("standing: flow range", "#9aa5b0"),
-    "idle_speed_range": ("standing: speed range", MUTED),
-    "throttle": ("throttling", ORANGE),
-    "bypass": ("bypassing", SKY),
-    "throttle_bypass": ("throttling and bypassing", PINK),
-    "speed": ("matched by speed", GREEN),
+    "idle_speed_range": ("standing: speed range", svg.MUTED),
+    "throttle": ("throttling", svg.ORANGE),
+    "bypass": ("bypassing", svg.SKY),
+    "throttle_bypass": ("throttling and bypassing", svg.PINK),
+    "speed": ("matched by speed", svg.GREEN),
 }
 _FINDINGS = {
-    "other": (ORANGE, "noted, and used"),
-    "gap": (PALE, "no readings"),
+    "other": (svg.ORANGE, "noted, and used"),
+    "gap": (svg.PALE, "no readings"),
     "excluded": ("#b3001b", "left out"),
 }
-_COLUMNS = 380
+_MOST_BINS = 380
 _MOST_TIME_TICKS = 10
 _TIME_STEPS = (
     *(("h", count, "%d %b\n%H:%M") for count in (1, 3, 6, 12)),
@@ -51,102 +41,100 @@ _TIME_STEPS = (
 )
 
 
-class Running(NamedTuple):
-    """An option at work: its row of `rankings`, its machine and its `trace`."""
+class RunningOption(NamedTuple):
+    """An option in operation: its row of `rankings`, its machine and its traced steps."""
 
     option: Row
     machine: Machine
     steps: pl.DataFrame
 
 
-def cloud(series: Series, running: Running | None) -> Markup:
-    """Every step's flow and head drop, and what the option does there, if one runs."""
+def duty_chart(series: Series, running: RunningOption | None) -> Markup:
+    """Draws each step's head drop against its flow, with the option's classes and curves if any."""
     flow, head = series.flow_l_s, series.head_drop_m
     top = np.array([max(float(np.quantile(values, 0.9995)), 1.0) for values in (flow, head)])
     if running:
-        stages = machine_counts(running.option["arrangement"])[1]
-        top = np.maximum(top, np.multiply(running.machine.turbine[:2], (1, stages)))
-    plot = Plot(
-        Axis.over(0, 1.1 * top[0], "Flow, L/s", 10),
-        Axis.over(0, 1.12 * top[1], "Head drop, m"),
-        340,
-    )
+        in_series = machine_counts(running.option["arrangement"])[1]
+        top = np.maximum(top, np.multiply(running.machine.turbine[:2], (1, in_series)))
+    flow_axis = Axis.from_zero(0, 1.1 * top[0], "Flow, L/s", 10)
+    plot = Plot(flow_axis, Axis.from_zero(0, 1.12 * top[1], "Head drop, m"), 340)
     size = 3 if len(series) > 3000 else 5
     if not running:
-        plot.dots(flow, head, BLUE, size=size)
+        plot.dots(flow, head, svg.BLUE, size=size)
         return plot.figure("Head drop against flow")
     for name, (label, colour) in _CLASSES.items():
-        mine = (running.steps["operating_class"] == name).to_numpy()
-        share = series.valid_hours[mine].sum() / series.valid_hours.sum()
+        in_class = (running.steps["operating_class"] == name).to_numpy()
+        share = series.valid_hours[in_class].sum() / series.valid_hours.sum()
         time = f"{share:.0%}" if share >= 0.005 else "<1%"
-        plot.dots(flow[mine], head[mine], colour, f"{label}, {time} of the time", size)
-    _curves(plot, running)
+        plot.dots(flow[in_class], head[in_class], colour, f"{label}, {time} of the time", size)
+    _draw_curves(plot, running)
     return plot.figure("Head drop against flow, with the machine's curve")
 
 
-def _curves(plot: Plot, running: Running) -> None:
+def _draw_curves(plot: Plot, running: RunningOption) -> None:
+    """Draws the head curves at nominal speed and, with an inverter, at the extreme speeds used."""
     option, machine, steps = running
-    parallel, stages = machine_counts(option["arrangement"])
+    parallel, in_series = machine_counts(option["arrangement"])
     flow_l_s, head_m, rpm = machine.turbine
-    speeds = [(1.0, "none", f"machine{'s' * (parallel * stages > 1)} at {rpm:,.0f} rpm")]
-    used = steps["speed_rpm"].filter(steps["speed_rpm"] > 0).to_numpy()
-    if REGULATION_SPECS[option["regulation"]].has_inverter and len(used):
-        ends = (used.min(), "2 3"), (used.max(), "7 4")
+    noun = "machines" if parallel * in_series > 1 else "machine"
+    speeds = [(1.0, "none", f"{noun} at {rpm:,.0f} rpm")]
+    used_rpm = steps["speed_rpm"].filter(steps["speed_rpm"] > 0).to_numpy()
+    if REGULATION_SPECS[option["regulation"]].has_inverter and len(used_rpm):
+        ends = (used_rpm.min(), "2 3"), (used_rpm.max(), "7 4")
         speeds += [(end / rpm, dashes, f"at {end:,.0f} rpm") for end, dashes in ends]
     least, most = machine.flow_range or (1, 1)
     x = np.linspace(least, most, 60)
     for speed, dashes, label in speeds:
         for units in range(1, parallel + 1):
-            flow, head = (
-                flow_l_s * speed * x * units,
-                head_m * speed**2 * machine.curves.h(x) * stages,
-            )
+            flow = flow_l_s * speed * x * units
+            head = head_m * speed**2 * machine.curves.h(x) * in_series
             shown = np.where((flow <= plot.x.high) & (head <= plot.y.high), head, np.nan)
-            plot.line(flow, shown, INK, label, 2 if dashes == "none" else 1.2, dashes)
+            plot.line(flow, shown, svg.INK, label, 2 if dashes == "none" else 1.2, dashes)
     for units in range(1, parallel + 1):
         if flow_l_s * units <= plot.x.high:
-            plot.point(flow_l_s * units, head_m * stages, "#fff", "best efficiency")
+            plot.point(flow_l_s * units, head_m * in_series, "#fff", "best efficiency")
 
 
-def log(series: Series, findings: pl.DataFrame, step_minutes: int) -> Markup:
-    """Flow and head drop through time, as the range and mean of each sliver of it."""
+def log_chart(series: Series, findings: pl.DataFrame, step_minutes: int) -> Markup:
+    """Draws flow and head drop through time, as the range and the mean of each short interval."""
     step_ms = step_minutes * 60_000
     first, last = int(series.time_local.min()), int(series.time_local.max()) + step_ms
     time = Axis(first, last, _time_ticks(first, last))
-    sliver_ms = step_ms * -((first - last) // (step_ms * _COLUMNS))
-    if sliver_ms > MS_PER_DAY / 2:  # whole days, or the daily cycle would show as stripes
-        sliver_ms = MS_PER_DAY * -(-sliver_ms // MS_PER_DAY)
-    sliver = (series.time_local - first) // sliver_ms
-    counts = np.bincount(sliver)
-    starts, known = first + sliver_ms * np.arange(len(counts)), counts > 0
+    bin_ms = step_ms * math.ceil((last - first) / (step_ms * _MOST_BINS))
+    if bin_ms > MS_PER_DAY / 2:  # whole days, or the daily cycle would show as stripes
+        bin_ms = MS_PER_DAY * math.ceil(bin_ms / MS_PER_DAY)
+    bins = (series.time_local - first) // bin_ms
+    counts = np.bincount(bins)
+    starts, has_steps = first + bin_ms * np.arange(len(counts)), counts > 0
     figures: list[Markup] = []
     for values, title in ((series.flow_l_s, "Flow, L/s"), (series.head_drop_m, "Head drop, m")):
         least, most = np.full(len(counts), np.inf), np.full(len(counts), -np.inf)
-        np.minimum.at(least, sliver, values)
-        np.maximum.at(most, sliver, values)
-        plot = Plot(time, Axis.over(values.min(), 1.15 * max(values.max(), 1), title, 5), 175)
+        np.minimum.at(least, bins, values)
+        np.maximum.at(most, bins, values)
+        plot = Plot(time, Axis.from_zero(values.min(), 1.15 * max(values.max(), 1), title, 5), 175)
         _shade_findings(plot, findings)
-        sides = starts[known], starts[known] + sliver_ms
-        plot.boxes(sides, (least[known], most[known]), SKY, "lowest to highest", 0.55)
-        mean = np.where(known, np.bincount(sliver, values) / np.maximum(counts, 1), np.nan)
-        plot.line(np.minimum(starts + sliver_ms / 2, last), mean, BLUE, "mean", 1.1)
+        sides = starts[has_steps], starts[has_steps] + bin_ms
+        plot.boxes(sides, (least[has_steps], most[has_steps]), svg.SKY, "lowest to highest", 0.55)
+        mean = np.where(has_steps, np.bincount(bins, values) / np.maximum(counts, 1), np.nan)
+        plot.line(np.minimum(starts + bin_ms / 2, last), mean, svg.BLUE, "mean", 1.1)
         figures.append(plot.figure(f"{title}, through time", legend=bool(figures)))
     return Markup("").join(figures)
 
 
 def _shade_findings(plot: Plot, findings: pl.DataFrame) -> None:
-    """Findings too short to see are ticks along the top; widened, they would hide the log."""
-    action, (first, last) = pl.col("action"), (plot.x.low, plot.x.high)
+    """Shades the findings. Very short ones are ticks at the top, so as not to hide the log."""
+    action = pl.col("action")
+    first, last = plot.x.low, plot.x.high
     kinds = {
         "gap": pl.col("reason") == "gap",
         "excluded": (pl.col("reason") != "gap") & (action == "excluded"),
         "other": ~action.is_in(["excluded", "held"]),
     }
-    pixel = (last - first) / (2 * _COLUMNS)
+    pixel = (last - first) / (2 * _MOST_BINS)
     for kind, (colour, label) in _FINDINGS.items():
-        mine = findings.filter(kinds[kind])
-        start = mine["start_local"].dt.epoch("ms").to_numpy()
-        end = start + mine["hours"].to_numpy() * MS_PER_HOUR
+        of_kind = findings.filter(kinds[kind])
+        start = of_kind["start_local"].dt.epoch("ms").to_numpy()
+        end = start + of_kind["hours"].to_numpy() * MS_PER_HOUR
         inside, long = (end > first) & (start < last), end - start >= pixel
         whole = (plot.y.low, plot.y.high)
         plot.boxes((start[inside & long], end[inside & long]), whole, colour, label, 0.45)
@@ -155,12 +143,12 @@ def _shade_findings(plot: Plot, findings: pl.DataFrame) -> None:
 
 
 def _time_ticks(first_ms: int, last_ms: int) -> Sequence[Tick]:
-    """At round hours, days, months or years: the finest of which there are few enough."""
+    """Returns ticks at round hours, days, months or years, as fine as there is room for."""
     ends = np.array([first_ms, last_ms], "datetime64[ms]")
     for unit, count, form in _TIME_STEPS:
         start, end = ends.astype(f"datetime64[{unit}]").astype(int)
         if (end - start) / count <= _MOST_TIME_TICKS:
-            whole = np.arange(start - start % count, end + 1, count)
-            times = whole.astype(f"datetime64[{unit}]").astype("datetime64[ms]")
+            multiples = np.arange(start - start % count, end + 1, count)
+            times = multiples.astype(f"datetime64[{unit}]").astype("datetime64[ms]")
             return [(int(t.astype(int)), t.item().strftime(form)) for t in times[times >= ends[0]]]
     return []

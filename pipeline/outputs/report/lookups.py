@@ -2,7 +2,6 @@
 
 import csv
 from collections.abc import Mapping
-from functools import cache
 from importlib.resources import files
 from typing import Any
 
@@ -12,13 +11,15 @@ from schemas.tables import OPTION_KEY
 
 Row = dict[str, Any]
 KEY = ", ".join(OPTION_KEY)
+SITE_OR_ALL = "(site_id = $1 OR $1 IS NULL)"
 _EARLIER_CHANGES = 30
 
 
 def decisions(connection: Connection, site_id: str | None = None) -> list[Row]:
-    """Rows of `decisions`, with `data_warnings` and `advice`: by currency, the most worth first.
+    """Returns the rows of `decisions`, with `data_warnings`, `advice` and `runs` added.
 
-    `runs` says whether any machine can; where none can, none is to be named.
+    They are ordered by currency, and then by falling worth. `runs` says whether any machine can
+    run at the site. Where none can, no machine may be named.
     """
     rows = records(
         connection,
@@ -31,7 +32,7 @@ def decisions(connection: Connection, site_id: str | None = None) -> list[Row]:
 
 
 def by_currency(rows: list[Row]) -> dict[str, list[Row]]:
-    """The rows in groups whose sums of money may be added and compared, by currency code."""
+    """Groups the rows by currency code, so that money can be added and compared in a group."""
     groups: dict[str, list[Row]] = {}
     for row in rows:
         groups.setdefault(currency_code(row["currency"]), []).append(row)
@@ -39,7 +40,7 @@ def by_currency(rows: list[Row]) -> dict[str, list[Row]]:
 
 
 def first_options(connection: Connection, criterion: str, among: str = "all") -> dict[str, Row]:
-    """By site, the row of `rankings` that `leaders` names. A site where nothing runs has none."""
+    """Returns each site's best row of `rankings` by a criterion, if any machine runs there."""
     query = f"FROM leaders JOIN rankings USING ({KEY}) WHERE criterion = ? AND among = ?"
     return {row["site_id"]: row for row in records(connection, query, criterion, among)}
 
@@ -47,51 +48,42 @@ def first_options(connection: Connection, criterion: str, among: str = "all") ->
 def first_products(
     connection: Connection, kinds: Mapping[str, str], site_id: str | None = None
 ) -> dict[str, Row]:
-    """By site, the first row of `rankings` whose machine is from the user's own catalogue."""
+    """Returns each site's best row of `rankings` among the machines of the user's catalogue."""
     products = [pat_id for pat_id, kind in kinds.items() if kind == "catalogue"]
-    mine = "(site_id = $1 OR $1 IS NULL)"
     query = f"""FROM rankings JOIN (
-            SELECT site_id, min(rank) AS rank FROM rankings WHERE {mine} AND shaft_kwh > 0
+            SELECT site_id, min(rank) AS rank FROM rankings WHERE {SITE_OR_ALL} AND shaft_kwh > 0
             AND pat_id IN (SELECT unnest($2::VARCHAR[])) GROUP BY site_id
-        ) USING (site_id, rank) WHERE {mine}"""
+        ) USING (site_id, rank) WHERE {SITE_OR_ALL}"""
     rows = records(connection, query, site_id, products) if products else []
     return {row["site_id"]: row for row in rows}
 
 
-def is_same(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
-    """Whether two rows are about one option."""
+def is_same_option(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    """Returns whether two rows are about the same option."""
     return all(one[name] == other[name] for name in OPTION_KEY)
 
 
 def machine_kinds(connection: Connection) -> dict[str, str]:
-    """Each machine's `Machine.kind`, told from the `machines` table without loading a catalogue."""
-    return {
-        row["pat_id"]: "generic"
-        if row["bep_source"] == "generic"
-        else "published"
-        if (row["pat_id"], row["source"]) in _test_machines()
-        else "catalogue"
-        for row in records(connection, "SELECT pat_id, bep_source, source FROM machines")
-    }
-
-
-@cache
-def _test_machines() -> set[tuple[str, str]]:
-    text = (
-        files("pipeline.readers.catalogues").joinpath("published.csv").read_text(encoding="utf-8")
-    )
-    return {(row["pat_id"], row["source"]) for row in csv.DictReader(text.splitlines())}
+    """Returns each machine's `Machine.kind`, without loading the user's catalogues."""
+    text = (files("pipeline.readers.catalogues") / "published.csv").read_text(encoding="utf-8")
+    published = {(row["pat_id"], row["source"]) for row in csv.DictReader(text.splitlines())}
+    kinds = {}
+    for row in records(connection, "SELECT pat_id, bep_source, source FROM machines"):
+        kind = "published" if (row["pat_id"], row["source"]) in published else "catalogue"
+        kinds[row["pat_id"]] = "generic" if row["bep_source"] == "generic" else kind
+    return kinds
 
 
 def cost_items(connection: Connection, site_id: str) -> list[Row]:
-    """The site's rows of `costs`, the dearest first."""
+    """Returns the site's rows of `costs`, the most expensive first."""
     return records(connection, "FROM costs WHERE site_id = ? ORDER BY cost DESC, item", site_id)
 
 
 def findings_to_paste(connection: Connection, site_id: str, most: int) -> list[Row]:
-    """Findings that a ruling can overturn: the longest of each kind, then the next of each.
+    """Returns the site's findings that a ruling can overturn.
 
-    `count` is how many can be overturned in all.
+    The longest of each kind come first, then the second longest, and so on. `count` is how many
+    can be overturned in all.
     """
     return records(
         connection,
@@ -106,7 +98,7 @@ def findings_to_paste(connection: Connection, site_id: str, most: int) -> list[R
 
 
 def earlier_changes(connection: Connection) -> list[Row]:
-    """The latest rows of `decision_history` from before the last run, the newest first."""
+    """Returns the latest rows of `decision_history` from before the last run, newest first."""
     return records(
         connection,
         """FROM decision_history

@@ -1,12 +1,13 @@
 """What the command and the report say of the valves of EPANET models."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from markupsafe import Markup
 
 from pipeline.outputs.report.lookups import Row
-from pipeline.outputs.report.phrases import counted, some_of
+from pipeline.outputs.report.phrases import counted, list_names
 from pipeline.outputs.report.svg import BLUE, Axis, Plot
 from pipeline.quality.series import Series
 from pipeline.ranking.verdict.verdict_text import rounded
@@ -27,9 +28,10 @@ _MOST_CORNERS = 4000
 
 
 def where_to_log(connection: Connection) -> list[Row]:
-    """The simulated valves at which a machine can run: by currency, the most to gain first.
+    """Returns the simulated valves at which a machine can run.
 
-    Where a logger is not advised, too few draws pay to order by, and the expected NPV decides.
+    They are ordered by currency, and then by what there is to gain. Where no logger is advised, too
+    few draws pay for that figure to be reliable, so the expected NPV sets the order.
     """
     rows = records(
         connection,
@@ -42,25 +44,25 @@ def where_to_log(connection: Connection) -> list[Row]:
 
 
 def logger_advice(rows: Sequence[Row]) -> str:
-    """One sentence on some rows of `where_to_log`."""
+    """Returns one sentence that says which rows of `where_to_log` deserve a logger."""
     if advised := [row["site_id"] for row in rows if row["is_advised"]]:
-        return f"A logger is worth installing at {some_of(advised)}."
+        return f"A logger is worth installing at {list_names(advised)}."
     return f"No logger is advised at {counted(len(rows), 'simulated valve')} with head to spare."
 
 
 def compared_sites(connection: Connection) -> list[Row]:
-    """The rows of `sites` that have figures both from logs and from a model."""
+    """Returns the rows of `sites` that have figures both from logs and from a model."""
     return records(connection, "FROM sites WHERE model_annual_available_kwh NOT NULL ORDER BY 1")
 
 
 def difference(site: Row, name: str) -> str:
-    """The model's figure against the log's, as in "+12%"; a dash if the log's is not above zero."""
+    """Returns how far the model is from the log, as in "+12%"; a dash unless the log is above 0."""
     logged, modelled = site[name], site[f"model_{name}"]
     return f"{round(100 * (modelled / logged - 1)):+,}%" if logged > 0 else "-"
 
 
 def comparison(site: Row) -> str:
-    """A row of `compared_sites` in one sentence."""
+    """Returns one sentence on a row of `compared_sites`."""
 
     def both(name: str, unit: str) -> str:
         return f"{rounded(site[f'model_{name}'])} {unit} (log: {rounded(site[name])})"
@@ -73,16 +75,17 @@ def comparison(site: Row) -> str:
 
 
 def steps_chart(series: Series) -> Markup:
-    """Flow and head drop by the hours since the simulation began."""
+    """Draws flow and head drop against the hours since the simulation began."""
     ends = np.cumsum(series.valid_hours)
-    time, figures = Axis.over(0, ends[-1], "Hours simulated", 10), []
+    time = Axis.from_zero(0, ends[-1], "Hours simulated", 10)
+    figures = []
     for values, title in ((series.flow_l_s, "Flow, L/s"), (series.head_drop_m, "Head drop, m")):
-        plot = Plot(time, Axis.over(values.min(), 1.15 * max(values.max(), 1), title, 5), 175)
+        plot = Plot(time, Axis.from_zero(values.min(), 1.15 * max(values.max(), 1), title, 5), 175)
         firsts = np.flatnonzero(np.diff(values, prepend=np.nan))
         if len(firsts) > _MOST_CORNERS:  # then each stroke spans the range of some steps
-            firsts = firsts[:: -(-len(firsts) // _MOST_CORNERS)]
+            firsts = firsts[:: math.ceil(len(firsts) / _MOST_CORNERS)]
         edges = np.append((ends - series.valid_hours)[firsts], ends[-1])
-        heights = [each.reduceat(values, firsts) for each in (np.minimum, np.maximum)]
+        heights = [extreme.reduceat(values, firsts) for extreme in (np.minimum, np.maximum)]
         plot.line(np.repeat(edges, 2)[1:-1], np.ravel(heights, "F"), BLUE, "simulated", 1.3)
         figures.append(plot.figure(f"{title}, as simulated", legend=False))
     return Markup("").join(figures)

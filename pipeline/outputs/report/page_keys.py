@@ -1,4 +1,4 @@
-"""Tells which pages need drawing. A page's last line seals it to all that it was drawn from."""
+"""Decides which pages must be drawn again. A page's last line holds a key of all its inputs."""
 
 import zlib
 from collections import defaultdict
@@ -14,17 +14,17 @@ TEMPLATES = Path(__file__).with_name("templates")
 
 
 def page_keys(published: PublishedRun, site_ids: Iterable[str]) -> dict[str, str]:
-    """For each site, a key that changes with its rows, its machines, its settings or the code."""
+    """Returns a key for each site, which changes with its rows, machines, settings or the code."""
     connection, settings = published.connection, published.settings
     rows = [
-        f"SELECT site_id, '{t.name}' AS name, hash(t) AS own FROM {t.name} t" for t in SITE_TABLES
+        f"SELECT site_id, '{t.name}' AS name, hash(t) AS hash FROM {t.name} t" for t in SITE_TABLES
     ]
     rows.append(
         """SELECT site_id, 'machines', hash(m) FROM machines m
         JOIN (SELECT site_id, pat_id FROM leaders UNION SELECT site_id, pat_id FROM uncertainty)
         USING (pat_id)"""
     )
-    query = f"SELECT site_id, name, sum(own) FROM ({' UNION ALL '.join(rows)}) GROUP BY ALL"
+    query = f"SELECT site_id, name, sum(hash) FROM ({' UNION ALL '.join(rows)}) GROUP BY ALL"
     sums = defaultdict(list)
     for site_id, *table in connection.execute(f"{query} ORDER BY ALL").fetchall():
         sums[site_id].append(table)
@@ -41,14 +41,15 @@ def page_keys(published: PublishedRun, site_ids: Iterable[str]) -> dict[str, str
     }
 
 
-def sealed(page: bytes, key: str) -> bytes:
+def with_key(page: bytes, key: str) -> bytes:
+    """Returns the page with a last line that holds the key and the page's checksum."""
     return page + f"<!-- {key} {zlib.crc32(page):08x} -->\n".encode()
 
 
 def is_current(path: Path, key: str) -> bool:
-    """Whether the file is a whole page that was drawn from what the key stands for."""
+    """Returns whether the file is an undamaged page that was drawn with this key."""
     try:
         stored = path.read_bytes()
     except OSError:
         return False
-    return stored == sealed(stored[: stored.rfind(b"<!-- ")], key)
+    return stored == with_key(stored[: stored.rfind(b"<!-- ")], key)

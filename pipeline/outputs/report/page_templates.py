@@ -14,12 +14,12 @@ from pipeline.ranking.verdict import verdict_text
 from pipeline.storage.warehouse.decision_history import NO_CHANGE
 
 
-def _signed(text: str) -> str:
+def _with_minus_sign(text: str) -> str:
     return "–" if text == "-" else text.replace("-", "−")
 
 
 def _with_code(text: str) -> Markup:
-    """Sets what stands between backticks as code."""
+    """Formats the text between backticks as code."""
     parts = text.split("`")
     if len(parts) % 2 == 0:
         return Markup.escape(text)
@@ -30,7 +30,7 @@ def _with_code(text: str) -> Markup:
 
 
 def environment(*folders: Path) -> Environment:
-    """One that escapes all text, for the templates in these folders and then the report's."""
+    """Returns an environment that escapes text. It searches these folders, then the report's."""
     return Environment(
         loader=FileSystemLoader([*folders, TEMPLATES]),
         autoescape=True,
@@ -45,10 +45,12 @@ def environment(*folders: Path) -> Environment:
 def _templates() -> Environment:
     templates = environment()
     templates.filters |= {
-        "n": lambda value, digits=3: _signed(verdict_text.rounded(value, digits)),
-        "span": lambda row, name, digits=3: _signed(phrases.span(row, name, digits)),
+        "n": lambda value, digits=3: _with_minus_sign(verdict_text.rounded(value, digits)),
+        "p10_to_p90": lambda row, name, digits=3: _with_minus_sign(
+            phrases.p10_to_p90(row, name, digits)
+        ),
         "percent": lambda value: "–" if value is None else f"{value:.0%}",
-        "difference": lambda site, name: _signed(model_text.difference(site, name)),
+        "difference": lambda site, name: _with_minus_sign(model_text.difference(site, name)),
         "chance": verdict_text.chance,
         "payback": verdict_text.payback,
         "of": lambda name, row: row[name],
@@ -57,11 +59,11 @@ def _templates() -> Environment:
     }
     templates.globals |= {
         "phrases": phrases,
-        "simulated": model_text,
+        "model_text": model_text,
         "svg": svg,
         "nothing_runs": verdict_text.NOTHING_RUNS,
         "no_change": NO_CHANGE,
-        "is_same": lookups.is_same,
+        "is_same_option": lookups.is_same_option,
         "verdict_colours": option_charts.VERDICT_COLOURS,
         "destinations": option_charts.DESTINATIONS,
     }
@@ -69,11 +71,11 @@ def _templates() -> Environment:
 
 
 def section(name: str, **values: Any) -> Markup:
-    """The fleet's or a site's part of a page."""
+    """Renders a template, such as the fleet's or a site's part of a page."""
     return Markup(_templates().get_template(name).render(values))
 
 
 def document(title: str, sections: Sequence[Markup], note: str | None, origin: str) -> bytes:
-    """A whole page. Each section has the `note` above it and its `origin` below."""
+    """Renders a whole page. Each section has the `note` above it and the `origin` below it."""
     page = section("page.html", title=title, sections=sections, note=note, origin=origin)
     return f"{page}\n".encode(errors="replace")

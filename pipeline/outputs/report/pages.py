@@ -39,7 +39,7 @@ _PARAMETERS = {
 def fleet_page(
     published: PublishedRun, decisions: list[Row], kinds: dict[str, str]
 ) -> dict[str, Any]:
-    """The values of fleet.html. Sums of money are added and charted within one currency only."""
+    """Returns the values of fleet.html. Money is added and charted within one currency only."""
     connection, settings = published.connection, published.settings
     curves = worth_by_budget(connection, settings)
     return {
@@ -49,12 +49,12 @@ def fleet_page(
             "earlier": lookups.earlier_changes(connection),
         },
         "groups": [
-            _group(currency, rows, curves.get(currency))
+            _currency_group(currency, rows, curves.get(currency))
             for currency, rows in lookups.by_currency(decisions).items()
         ],
         "kinds": kinds,
         "life": lambda site_id: settings.economics_of(site_id).lifetime_years,
-        "cautions": phrases.gathered_cautions(decisions),
+        "cautions": phrases.grouped_cautions(decisions),
         "ranked": records(connection, "FROM sites WHERE reason IS NULL ORDER BY site_id"),
         "to_log": model_text.where_to_log(connection),
         "compared": model_text.compared_sites(connection),
@@ -67,20 +67,22 @@ def fleet_page(
     }
 
 
-def _group(currency: str, decisions: list[Row], curve: list[tuple[float, float]] | None) -> Row:
-    """The sites of one currency."""
+def _currency_group(
+    currency: str, decisions: list[Row], curve: list[tuple[float, float]] | None
+) -> Row:
+    """Returns the values for the sites of one currency."""
     return {
         "currency": currency,
         "decisions": decisions,
-        "paying": _paying(decisions),
+        "paying": _paying_totals(decisions),
         "has_worth": any(row["expected_npv"] is not None for row in decisions),
         "curve": curve,
-        "budget_chart": curve and option_charts.worth_by_budget(curve, currency),
+        "budget_chart": curve and option_charts.budget_chart(curve, currency),
     }
 
 
-def _paying(decisions: list[Row]) -> Row | None:
-    """Totals over the sites that pay; None if none does."""
+def _paying_totals(decisions: list[Row]) -> Row | None:
+    """Returns the totals over the sites that pay, or None if none does."""
     if not (paying := [row for row in decisions if row["verdict"] == "pays"]):
         return None
     columns = {name: [row[name] for row in paying] for name in _SUMMED}
@@ -92,7 +94,7 @@ def _paying(decisions: list[Row]) -> Row | None:
 
 
 def site_page(published: PublishedRun, decision: Row, kinds: dict[str, str]) -> dict[str, Any]:
-    """The values of site.html. `missing` says why the log's charts could not be drawn, if so."""
+    """Returns the values of site.html. If the log cannot be charted, `missing` says why."""
     connection, settings, site_id = published.connection, published.settings, decision["site_id"]
     (site,) = records(connection, "FROM sites WHERE site_id = ?", site_id)
     page: dict[str, Any] = {
@@ -116,9 +118,9 @@ def site_page(published: PublishedRun, decision: Row, kinds: dict[str, str]) -> 
     }
     if decision["runs"]:
         page |= _recommended(connection, decision) | _alternatives(connection, decision, kinds)
-        flow = option_charts.cash_flow(decision, page["economics"])
-        page["cash_chart"] = option_charts.cash_over_time(flow, decision["currency"])
-        page["assumptions"] = assumptions.that_matter(site, decision, settings)
+        cash = option_charts.cash_flow(decision, page["economics"])
+        page["cash_chart"] = option_charts.cash_flow_chart(cash, decision["currency"])
+        page["assumptions"] = assumptions.main_assumptions(site, decision, settings)
     try:
         return page | _log_charts(published, site_id, page["option"]) | {"missing": None}
     except PatrankError as error:
@@ -126,7 +128,7 @@ def site_page(published: PublishedRun, decision: Row, kinds: dict[str, str]) -> 
 
 
 def _local_days(site: Row) -> list[str]:
-    """The first and the last day that are ranked, on the site's clock."""
+    """Returns the first and the last day that are ranked, on the site's clock."""
     ends = np.array([site["start_utc"], site["end_utc"]], "datetime64[ms]").astype(np.int64)
     local = to_local(ends - np.array([0, 1]), site["timezone"])
     return [str(day) for day in local.astype("datetime64[ms]").astype("datetime64[D]")]
@@ -138,17 +140,19 @@ def _recommended(connection: Connection, decision: Row) -> dict[str, Any]:
         return records(connection, query, *(decision[name] for name in OPTION_KEY))
 
     months = rows("monthly_energy", "month")
-    swings: dict[str, dict[str, float]] = {}
+    sensitivity: dict[str, dict[str, float]] = {}
     for row in rows("sensitivity", "parameter"):
         parameter: str = row["parameter"]
-        own = swings.setdefault(_PARAMETERS.get(parameter, parameter), {})
-        own["down" if row["change"].startswith("-") else "up"] = row["npv_change"]
+        changes = sensitivity.setdefault(_PARAMETERS.get(parameter, parameter), {})
+        changes["if_lower" if row["change"].startswith("-") else "if_higher"] = row["npv_change"]
     return {
         "option": rows("rankings", "rank")[0],
         "machine": records(connection, "FROM machines WHERE pat_id = ?", decision["pat_id"])[0],
         "costs": lookups.cost_items(connection, decision["site_id"]),
-        "monthly_chart": option_charts.monthly(months) if months else None,
-        "swings": sorted(swings.items(), key=lambda item: -max(map(abs, item[1].values()))),
+        "monthly_chart": option_charts.monthly_chart(months) if months else None,
+        "sensitivity": sorted(
+            sensitivity.items(), key=lambda item: -max(map(abs, item[1].values()))
+        ),
     }
 
 
@@ -176,7 +180,7 @@ def _alternatives(connection: Connection, decision: Row, kinds: dict[str, str]) 
             key=lambda option: option["rank"],
         ),
         "option_count": len(yielding["capex"]),
-        "options_chart": option_charts.options(yielding, decision),
+        "options_chart": option_charts.options_chart(yielding, decision),
     }
 
 
@@ -184,20 +188,14 @@ def _log_charts(published: PublishedRun, site_id: str, option: Row | None) -> di
     running = None
     if option:
         case, steps = published.trace(option)
-        series, running = (
-            case.conditions.series,
-            log_charts.Running(option, case.lineup.machine(0), steps),
-        )
+        series = case.conditions.series
+        running = log_charts.RunningOption(option, case.lineup.machine(0), steps)
     else:
         series = published.series(site_id)
-    cloud = log_charts.cloud(series, running)
-    if site_id in published.simulated:
-        return {"cloud_chart": cloud, "log_chart": model_text.steps_chart(series)}
+    duty = log_charts.duty_chart(series, running)
+    if site_id in published.simulated_sites:
+        return {"cloud_chart": duty, "log_chart": model_text.steps_chart(series)}
     query = "SELECT reason, action, start_local, hours FROM data_findings WHERE site_id = ?"
     findings = published.connection.sql(f"{query} ORDER BY ALL", params=[site_id]).to_arrow_table()
-    return {
-        "cloud_chart": cloud,
-        "log_chart": log_charts.log(
-            series, pl.DataFrame(findings), published.settings.step_minutes
-        ),
-    }
+    log = log_charts.log_chart(series, pl.DataFrame(findings), published.settings.step_minutes)
+    return {"cloud_chart": duty, "log_chart": log}

@@ -7,7 +7,7 @@ from itertools import compress
 from typing import Any
 
 from pipeline.economics.tariff_text import prices_in_words
-from pipeline.outputs.report.lookups import is_same
+from pipeline.outputs.report.lookups import is_same_option
 from pipeline.ranking.verdict.verdict_text import payback, rounded
 from schemas.regulations import REGULATION_SPECS
 from schemas.tariff_settings import Prices
@@ -38,30 +38,31 @@ _FIGURE = re.compile(r"\d[\d,.]*")
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    """Returns a count with its noun, as in "1 valve" or "1,200 valves"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def days(hours: float) -> str:
-    """The number of days, with a tenth only where there are few."""
+    """Returns the hours as a number of days, with one decimal if there are fewer than ten."""
     return f"{round(hours / 24, 1 if hours < 240 else 0):,g}"
 
 
-def some_of(names: Sequence[str], most: int = _SITES_NAMED) -> str:
-    """As in "a, b and c", or "a, b, c and 20 more"."""
+def list_names(names: Sequence[str], most: int = _SITES_NAMED) -> str:
+    """Lists names, as in "a, b and c" or "a, b, c and 20 more"."""
     if len(names) > most + 1:
         names = [*names[:most], f"{len(names) - most:,} more"]
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
 def is_equipment_only(decision: Row) -> bool:
-    """Whether it states an investment, and that leaves out the site's works."""
+    """Returns whether the decision states an investment that leaves out the site works."""
     return decision["cost_basis"] == "equipment" and bool(decision["annual_electric_kwh"])
 
 
 def headline(decisions: Sequence[Row]) -> str:
-    """How many valves have each verdict, and whether that is on equipment only."""
+    """Says how many valves have each verdict, and whether that counts only the equipment."""
     count, total = Counter(row["verdict"] for row in decisions), len(decisions)
-    rest = [f"{_VERBS[each]} at {count[each]:,}" for each in ("marginal", "no") if count[each]]
+    rest = [f"{_VERBS[name]} at {count[name]:,}" for name in ("marginal", "no") if count[name]]
     if total == 1:
         text = f"A turbine {_VERBS[decisions[0]['verdict']]} at the one valve."
     else:
@@ -69,28 +70,29 @@ def headline(decisions: Sequence[Row]) -> str:
         text += f" It {', and '.join(rest)}." if rest and count["no"] < total else ""
     if simulated := [row["verdict"] for row in decisions if row.get("origin") == "model"]:
         text += _not_logged(len(simulated), simulated.count("pays"), total)
-    if not (partial := sum(map(is_equipment_only, decisions))):
+    if not (equipment_only := sum(map(is_equipment_only, decisions))):
         return text
     if all(row["cost_basis"] == "equipment" for row in decisions):
         return f"On the cost of equipment only, a{text[1:]}"
-    return f"{text} At {partial:,} the investment is equipment only."
+    return f"{text} At {equipment_only:,} the investment is equipment only."
 
 
 def _not_logged(count: int, paying: int, total: int) -> str:
     if count == total:
         return f" {'It is' if total == 1 else 'All are'} simulated, not logged."
-    among = f", as {'is' if paying == 1 else 'are'} {paying:,} of those that pay" * bool(paying)
+    among = f", as {'is' if paying == 1 else 'are'} {paying:,} of those that pay" if paying else ""
     return f" Of the {total:,}, {count:,} {'is' if count == 1 else 'are'} only simulated{among}."
 
 
-def setup(option: Row) -> str:
-    """The machines of an option: "x", or "2 × x in parallel"."""
+def machines_name(option: Row) -> str:
+    """Returns the machines of an option, as in "x" or "2 × x in parallel"."""
     kind, _, count = option["arrangement"].partition("_")
     return f"{count} × {option['pat_id']} in {kind}" if count else str(option["pat_id"])
 
 
 def option_name(option: Row) -> str:
-    return f"{setup(option)}, {option['regulation']}"
+    """Returns an option's machines and its regulation, as in "x, hybrid"."""
+    return f"{machines_name(option)}, {option['regulation']}"
 
 
 def regulation_hardware() -> str:
@@ -104,36 +106,37 @@ def regulation_hardware() -> str:
     return f"{'; '.join(clauses)}."
 
 
-def span(row: Row, name: str, digits: int = 3) -> str:
-    """A figure's P10 to P90; a dash if the warehouse lacks them."""
+def p10_to_p90(row: Row, name: str, digits: int = 3) -> str:
+    """Returns a figure's range from P10 to P90, or a dash if the warehouse lacks it."""
     ends = row[f"p10_{name}"], row[f"p90_{name}"]
     return "-" if None in ends else " to ".join(rounded(end, digits) for end in ends)
 
 
 def net_payback(option: Row, lifetime_years: int) -> str:
-    """The payback of a row of `rankings` with O&M counted, as `decisions` holds it for one."""
+    """Returns the payback of a row of `rankings`, with O&M counted as in `decisions`."""
     income = option["annual_revenue"] + option["annual_water_savings"]
     net = income - option["annual_om_cost"]
     return payback(option["payback_years"] * income / net if net > 0 else None, lifetime_years)
 
 
 def pays_back(decision: Row, lifetime_years: int) -> str:
+    """Returns a clause that says in how many years the plant pays back, or that it does not."""
     years = payback(decision["net_payback_years"], lifetime_years)
     if years == "never":
         return f"does not pay back in its {lifetime_years} years"
     return f"pays back in {years} years"
 
 
-def recommending(decision: Row) -> str:
-    """The words before the option's name. One that may not pay is not urged on anyone."""
+def recommendation_opening(decision: Row) -> str:
+    """Returns the words before the option's name, which are cautious unless it surely pays."""
     pays = decision["verdict"] == "pays" and decision["cost_basis"] != "equipment"
     pays &= decision["origin"] != "model"
     return f"{'The' if pays else 'If one is built, the'} recommended option is"
 
 
-def other_first(decision: Row, first: Row) -> str | None:
-    """A sentence if the `first` by nominal NPV is not the recommended option."""
-    if is_same(decision, first):
+def nominal_best(decision: Row, first: Row) -> str | None:
+    """Returns a sentence if the `first` by nominal NPV is not the recommended option."""
+    if is_same_option(decision, first):
         return None
     return (
         f"With no errors, {option_name(first)} would come first (NPV {rounded(first['npv'])} "
@@ -143,38 +146,41 @@ def other_first(decision: Row, first: Row) -> str | None:
 
 
 def break_even(decision: Row, nearest: Row) -> str | None:
-    """The lowest price at which any option breaks even, where even the best one loses."""
+    """Says at what price the first option would break even, if every option loses money."""
     if decision["npv"] > 0 or nearest["pays"]:
         return None
     price = f"{rounded(nearest['break_even_price_per_mwh'])} {decision['currency']} per MWh"
-    if is_same(decision, nearest):
+    if is_same_option(decision, nearest):
         return f"With no errors, it would break even with electricity at {price}."
     return f"The first to break even would be {option_name(nearest)}, with electricity at {price}."
 
 
 def mean_price(decision: Row) -> str:
-    """What a MWh of the recommended option's electricity earns, over a year."""
+    """Returns what a MWh of the recommended option's electricity earns, on average over a year."""
     return rounded(1000 * decision["annual_revenue"] / decision["annual_electric_kwh"])
 
 
 def tariff(decision: Row, prices: Prices) -> str | None:
-    """What the power is worth and why; None where one flat price holds.
+    """Says what the power is worth and why. Returns None if there is one flat price.
 
     If a mean stood in for the price file, the decision's cautions say for how long.
     """
-    file, money = prices.price_file_in_force, decision["currency"]
+    file, currency = prices.price_file_in_force, decision["currency"]
     if not (file or prices.price_bands or prices.own_use_kw):
         return None
-    is_whole = bool(file) and decision["price_filled_ratio"] == 0 and decision["origin"] != "model"
+    is_complete = (
+        bool(file) and decision["price_filled_ratio"] == 0 and decision["origin"] != "model"
+    )
     return (
-        f"The power is worth {mean_price(decision)} {money} per MWh on average, or "
-        f"{rounded(decision['annual_revenue'])} {money} a year. {prices_in_words(prices, money)}"
-        f"{' No price had to stand in for a missing one.' * is_whole}"
+        f"The power is worth {mean_price(decision)} {currency} per MWh on average, or "
+        f"{rounded(decision['annual_revenue'])} {currency} a year. "
+        f"{prices_in_words(prices, currency)}"
+        f"{' No price had to stand in for a missing one.' if is_complete else ''}"
     )
 
 
-def own_catalogue(decision: Row, product: Row | None) -> str | None:
-    """A sentence on the first option from the user's catalogue, unless that is recommended."""
+def best_in_catalogue(decision: Row, product: Row | None) -> str | None:
+    """Returns a sentence on the best option of the user's catalogue, unless it is recommended."""
     if product is None or product["pat_id"] == decision["pat_id"]:
         return None
     return (
@@ -185,7 +191,7 @@ def own_catalogue(decision: Row, product: Row | None) -> str | None:
 
 
 def doubt(decision: Row) -> str | None:
-    """What the doubtful readings are worth; None where the warehouse does not say."""
+    """Says what the doubtful readings are worth. Returns None if the warehouse lacks that."""
     if (ratio := decision["doubtful_energy_ratio"]) is None:
         return None
     if not ratio:
@@ -198,27 +204,27 @@ def doubt(decision: Row) -> str | None:
     )
     if not decision["runs"]:
         return text
-    kwh, worth = (
-        rounded(ratio * decision[n], 2) for n in ("annual_electric_kwh", "annual_revenue")
-    )
+    kwh = rounded(ratio * decision["annual_electric_kwh"], 2)
+    worth = rounded(ratio * decision["annual_revenue"], 2)
     return f"{text} That is about {kwh} kWh, or {worth} {decision['currency']}, a year."
 
 
 def cautions(decision: Row) -> list[str]:
-    """Its cautions. That the investment is equipment only is said even where it has none."""
-    said = decision["cautions"].split("\n") if decision["cautions"] else []
-    unsaid = is_equipment_only(decision) and not any("equipment only" in s for s in said)
-    return [EQUIPMENT_ONLY] * unsaid + said
+    """Returns the decision's cautions, with one added if the investment is equipment only."""
+    stated = decision["cautions"].split("\n") if decision["cautions"] else []
+    if is_equipment_only(decision) and not any("equipment only" in text for text in stated):
+        return [EQUIPMENT_ONLY, *stated]
+    return stated
 
 
 def trust(decision: Row) -> str | None:
-    """Why the data is not fully trusted; None if it is."""
+    """Says why the data is not fully trusted. Returns None if it is."""
     why = decision["data_warnings"]
     return f"Trust in the data is {decision['trust']}: {why}." if why else None
 
 
-def gathered(remarks: Iterable[tuple[str, str]], site_count: int) -> list[str]:
-    """Each kind of remark once, with its sites, from pairs of a site and a sentence.
+def grouped_remarks(remarks: Iterable[tuple[str, str]], site_count: int) -> list[str]:
+    """Returns each kind of remark once, with its sites, from pairs of a site and a sentence.
 
     Sentences that differ only in their figures are of one kind, and the first site's is shown.
     """
@@ -229,32 +235,33 @@ def gathered(remarks: Iterable[tuple[str, str]], site_count: int) -> list[str]:
     for sentences in kinds.values():
         sites, shown = list(sentences), next(iter(sentences.values()))
         if len(set(sentences.values())) > 1:
-            others = some_of(sites[1:])
+            others = list_names(sites[1:])
             lines.append(f"{sites[0]}: {shown} Likewise, with other figures, at {others}.")
         elif site_count == 1:
             lines.append(shown)
         else:
-            lines.append(f"{'Every site' if len(sites) == site_count else some_of(sites)}: {shown}")
+            lines.append(
+                f"{'Every site' if len(sites) == site_count else list_names(sites)}: {shown}"
+            )
     return lines
 
 
-def gathered_cautions(decisions: Sequence[Row]) -> list[str]:
-    """Each kind of caution once, with the sites that it is about."""
+def grouped_cautions(decisions: Sequence[Row]) -> list[str]:
+    """Returns each kind of caution once, with the sites that it is about."""
     pairs = ((row["site_id"], text) for row in decisions for text in cautions(row))
-    return gathered(pairs, len(decisions))
+    return grouped_remarks(pairs, len(decisions))
 
 
 def how_to_overrule(findings: Sequence[Row]) -> str:
-    """What goes before the rows of `findings_to_paste`."""
+    """Returns the instruction that goes before the rows of `findings_to_paste`."""
     text = "To judge a finding the other way, add its lines to patrank.toml and run again."
-    if findings[0]["count"] > len(findings):
-        text += (
-            f" These are the longest of each kind; data_findings has all {findings[0]['count']:,}."
-        )
+    if (total := findings[0]["count"]) > len(findings):
+        text += f" These are the longest of each kind; data_findings has all {total:,}."
     return text
 
 
 def finding_title(finding: Row) -> str:
+    """Returns one line with a finding's signal, reason, duration, action and detail."""
     return (
         f"{finding['signal']}, {finding['reason'].replace('_', ' ')}, {rounded(finding['hours'])} "
         f"hours, {finding['action']}: {finding['detail']}"

@@ -18,16 +18,12 @@ _STAGE = "Writing the report"
 _FLEET_TITLE = "All valves"
 
 
-def _unheard(*_: object) -> None:
-    pass
-
-
 def write_report(
     workspace: Path,
     sites: Sequence[str] = (),
     output: Path | None = None,
-    progress: Progress = _unheard,
-    warn: Callable[[str], None] = _unheard,
+    progress: Progress = lambda *_: None,
+    warn: Callable[[str], None] = lambda _: None,
 ) -> Path:
     """Brings the pages of these sites, or of all, up to date. Returns the page to open first.
 
@@ -40,7 +36,7 @@ def write_report(
         report = _Report(PublishedRun(workspace, connection), sites, progress, warn)
         if output is not None and output.suffix.lower() in (".html", ".htm"):
             return report.in_one_file(target)
-        return report.in_folder(target, is_ours=output is None)
+        return report.in_folder(target, delete_old_pages=output is None)
 
 
 class _Report:
@@ -54,44 +50,42 @@ class _Report:
         self.published, self.progress, self.warn = published, progress, warn
         connection, run = published.connection, published.run
         self.decisions = {row["site_id"]: row for row in lookups.decisions(connection)}
-        self.kinds, self.is_whole = lookups.machine_kinds(connection), not sites
+        self.kinds = lookups.machine_kinds(connection)
+        self.has_all_sites = not sites
         chosen = [ranked_site(connection, name) for name in sites] or self.decisions
         self.anchors = {site_id: f"site-{safe_name(site_id)}" for site_id in chosen}
-        self.note, self.release = published.settings.report_note, f"patrank {run['version']}"
+        self.note = published.settings.report_note
+        self.release = f"patrank {run['version']}"
         self.run = f"{self.release}, run {run['run_id']} of {run['start_utc']:%Y-%m-%d %H:%M} UTC"
 
     def in_one_file(self, path: Path) -> Path:
         links = {site_id: f"#{anchor}" for site_id, anchor in self.anchors.items()}
-        sections = [self._fleet(links)] if self.is_whole else []
+        sections = [self._fleet(links)] if self.has_all_sites else []
         for done, site_id in enumerate(self.anchors, 1):
             sections.append(self._site(site_id)[0])
             self.progress(_STAGE, done, len(self.anchors))
-        title = _FLEET_TITLE if self.is_whole else ", ".join(self.anchors)
+        title = _FLEET_TITLE if self.has_all_sites else ", ".join(self.anchors)
         return _write(path, document(title, sections, self.note, self.run))
 
-    def in_folder(self, folder: Path, is_ours: bool) -> Path:
-        """A site's page names no run, so that a run which leaves the site alone leaves it too."""
+    def in_folder(self, folder: Path, delete_old_pages: bool) -> Path:
+        """Writes the changed pages. A site's page names no run, so a run alone changes none."""
         links = {site_id: f"{anchor}.html" for site_id, anchor in self.anchors.items()}
         keys = page_keys.page_keys(self.published, links)
-        due = [
-            site
-            for site, key in keys.items()
-            if not page_keys.is_current(folder / links[site], key)
+        paths = {site_id: folder / name for site_id, name in links.items()}
+        outdated = [
+            site for site, key in keys.items() if not page_keys.is_current(paths[site], key)
         ]
-        for done, site_id in enumerate(due, 1):
-            own, is_complete = self._site(site_id)
-            page = document(site_id, [own], self.note, self.release)
-            _write(
-                folder / links[site_id],
-                page_keys.sealed(page, keys[site_id]) if is_complete else page,
-            )
-            self.progress(_STAGE, done, len(due))
-        if not self.is_whole:
-            return folder / next(iter(links.values()))
+        for done, site_id in enumerate(outdated, 1):
+            content, is_complete = self._site(site_id)
+            page = document(site_id, [content], self.note, self.release)
+            _write(paths[site_id], page_keys.with_key(page, keys[site_id]) if is_complete else page)
+            self.progress(_STAGE, done, len(outdated))
+        if not self.has_all_sites:
+            return next(iter(paths.values()))
         index = document(_FLEET_TITLE, [self._fleet(links)], self.note, self.run)
         _write(folder / "index.html", index)
-        for old in set(folder.glob("site-*.html")) - {folder / name for name in links.values()}:
-            if is_ours:
+        if delete_old_pages:
+            for old in set(folder.glob("site-*.html")) - set(paths.values()):
                 old.unlink(missing_ok=True)
         return folder / "index.html"
 
@@ -100,7 +94,7 @@ class _Report:
         return section("fleet.html", links=links, **values)
 
     def _site(self, site_id: str) -> tuple[Markup, bool]:
-        """Its section, and whether that has all its charts."""
+        """Returns the site's section, and whether it has all its charts."""
         values = site_page(self.published, self.decisions[site_id], self.kinds)
         if values["missing"]:
             self.warn(f"the page of '{site_id}' lacks the charts of its log. {values['missing']}")
@@ -108,7 +102,7 @@ class _Report:
 
 
 def _write(path: Path, page: bytes) -> Path:
-    """Write, then rename, so that a reader never meets half a page. An equal file is left alone."""
+    """Writes and then renames, so that no reader sees half a page. An equal file is left alone."""
     if path.is_file() and path.read_bytes() == page:
         return path
     path.parent.mkdir(parents=True, exist_ok=True)

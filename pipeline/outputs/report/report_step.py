@@ -11,7 +11,7 @@ from pipeline.runs.start_step import silent
 def with_report(summary: RunSummary, progress: Progress = silent) -> RunSummary:
     """Brings the report up to date if the run had `nightly_report` set.
 
-    The warehouse is published by then, so a fault of the report's is not raised: it is among the
+    The warehouse is already published, so an error in the report is not raised. It is added to the
     warnings of the summary that is returned.
     """
     if not json.loads(summary.record.settings_json or "{}").get("nightly_report"):

@@ -17,13 +17,15 @@ from pipeline.outputs.dashboard.bundle import write_bundle
 from pipeline.outputs.dashboard.tabs import CHARTS, TABS
 from pipeline.ranking.verdict.verdict_text import payback, rounded
 from schemas.tables import OPTION_KEY
-from tests.pipeline.outputs.dashboard.asking import Bundle
+from tests.pipeline.outputs.dashboard.bundle_reader import Bundle
 from tests.support import DATA, HAS_EPANET, Workspace, require, synthetic
 
 ODD = "<b>o'dd</b> {{ 1 }}"
 WORTH = next(chart.title for chart in CHARTS if "worth" in chart.metrics)
 OPTIONS = next(chart.title for chart in CHARTS if chart.dataset.name == "options")
-OF_ONE_SITE = [chart.title for row in TABS["One site"] for own in row.columns for chart in own]
+OF_ONE_SITE = [
+    chart.title for row in TABS["One site"] for column in row.columns for chart in column
+]
 OLD_CLIENT = Path(sys.prefix) / "duckdb1"
 SETTINGS = """report_note = "Synthetic."
 [economics]
@@ -129,16 +131,16 @@ def test_a_filter_reaches_each_chart_of_its_tabs_that_has_its_column(bundle):
     placed = [box for box in boxes.values() if isinstance(box, dict) and box["type"] == "CHART"]
     assert {box["meta"]["uuid"] for box in placed} == {c["uuid"] for c in bundle.charts.values()}
     reached = {}
-    for each in bundle.dashboard["metadata"]["native_filter_configuration"]:
-        column, scope = each["targets"][0]["column"]["name"], each["scope"]
-        reached[each["name"]] = [
+    for choice in bundle.dashboard["metadata"]["native_filter_configuration"]:
+        column, scope = choice["targets"][0]["column"]["name"], choice["scope"]
+        reached[choice["name"]] = [
             box["meta"]["sliceName"]
             for box in placed
             if {*box["parents"]} & {*scope["rootPath"]}
             and box["meta"]["chartId"] not in scope["excluded"]
         ]
         value = {"site": "beta", "site_group": "Home", "currency": "EUR"}[column]
-        assert all(bundle.rows(title, **{column: value}) for title in reached[each["name"]])
+        assert all(bundle.rows(title, **{column: value}) for title in reached[choice["name"]])
     assert reached["Site"] == OF_ONE_SITE
     assert set(bundle.charts) - {*reached["Group"], *OF_ONE_SITE} == {
         "The files",
@@ -208,7 +210,7 @@ def test_payback_counts_o_and_m_and_ends_with_the_plant_s_life(bundle, decisions
     assert shown["beta"] == payback(beta["capex"] / net, 10) != "never"
     assert 1 < decisions["brief"]["net_payback_years"] < 100
     assert shown["brief"] == shown["shut"] == "never"
-    assert not any(".payback_years" in each["sql"] for each in bundle.datasets.values())
+    assert not any(".payback_years" in dataset["sql"] for dataset in bundle.datasets.values())
 
 
 def test_a_tied_valve_counts_once_and_a_simulated_one_is_marked(bundle):
@@ -257,7 +259,7 @@ def test_one_workspace_keeps_its_ids_and_another_shares_none(bundle, fleet, cli,
     other = Bundle(written(twin))
     assert not other.uuids & bundle.uuids
     assert other.database["database_name"] != bundle.database["database_name"]
-    names = [each["table_name"] for one in (bundle, other) for each in one.datasets.values()]
+    names = [dataset["table_name"] for one in (bundle, other) for dataset in one.datasets.values()]
     assert len(set(names)) == len(names)
     assert other.dashboard["slug"] != bundle.dashboard["slug"]
     named = [Bundle(written(root, "--name", "Süd: ../#1")) for root in (fleet.root, twin)]

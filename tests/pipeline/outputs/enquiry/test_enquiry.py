@@ -179,5 +179,5 @@ def test_the_duty_is_weighted_by_time():
     series = Series(np.arange(3), np.arange(3), hours, flow, 140 + drop, np.full(3, np.nan), drop)
     flows, drops = duration_curve(series, np.array([0.05, 0.25, 0.5]))  # 10%, 30% and 60% of it
     assert (*flows, *drops) == pytest.approx((30, 20, 10, 5, 9, 15))
-    found = pressures(series, Site.model_validate({"upstream": {"elevation_m": 100}}))
-    assert (found["Inlet pressure"], found["Outlet pressure"]) == ((45, 55, 55), None)
+    spreads = pressures(series, Site.model_validate({"upstream": {"elevation_m": 100}}))
+    assert (spreads["Inlet pressure"], spreads["Outlet pressure"]) == ((45, 55, 55), None)

@@ -14,7 +14,7 @@ def test_the_duration_curves():
     """The flow is 30 L/s for 10% of the time, 20 L/s for 30% and 10 L/s for 60%."""
     hours, flows, drops = np.array([[1.0, 6, 3], [30, 10, 20], [5, 15, 9]])
     series = Series(np.arange(3), np.arange(3), hours, flows, 40 + drops, np.full(3, 40), drops)
-    flow, head = read_charts(enquiry_charts.duration(series))
+    flow, head = read_charts(enquiry_charts.duration_chart(series))
     (flow_curve,), (head_curve,) = flow.lines(), head.lines()  # with a point at each 0.5%
     at = [0, 18, 22, 78, 82, 200]
     flow.assert_at(flow_curve[at], [(0, 30), (9, 30), (11, 20), (39, 20), (41, 10), (100, 10)])
@@ -25,7 +25,7 @@ def test_the_duration_curves():
 def test_the_window_the_aim_and_a_standard_size():
     window = Window(flow_l_s=(20, 30), head_m=(12, 18), efficiency=0.75, aim=Duty(24, 16, 1450))
     size = StandardSize("100-80-200", Duty(25, 14, 1450), confirmed=True)
-    (chart,) = read_charts(enquiry_charts.window(window, [size]))
+    (chart,) = read_charts(enquiry_charts.window_chart(window, [size]))
     chart.assert_at(chart.boxes("The window"), [(20, 12, 30, 18)])
     chart.assert_at(chart.points("Aim"), [(24, 16)])
     likely = chart.lines("Standard size: likely BEP flows, at its nominal head")

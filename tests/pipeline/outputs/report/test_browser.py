@@ -11,8 +11,8 @@ from tests.support import require
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 PLOTS, PLOTS_WHERE_NOTHING_RUNS = 6, 3
 OVERFLOWING_LABELS = """() => [...document.querySelectorAll('.plot text')].filter(text => {
-    const own = text.getBoundingClientRect(), plot = text.ownerSVGElement.getBoundingClientRect();
-    return own.width && (own.left < plot.left - 1 || own.right > plot.right + 1);
+    const box = text.getBoundingClientRect(), plot = text.ownerSVGElement.getBoundingClientRect();
+    return box.width && (box.left < plot.left - 1 || box.right > plot.right + 1);
 }).map(text => text.textContent)"""
 
 

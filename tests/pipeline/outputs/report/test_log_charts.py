@@ -46,12 +46,14 @@ def duty_chart(regulation, arrangement):
     classes = ["idle", "throttle", "throttle", "bypass"]
     steps = pl.DataFrame({"operating_class": classes, "speed_rpm": [0, 750, 1500, 1800]})
     option = {"regulation": regulation, "arrangement": arrangement}
-    (chart,) = read_charts(log_charts.cloud(series, log_charts.Running(option, MACHINE, steps)))
+    (chart,) = read_charts(
+        log_charts.duty_chart(series, log_charts.RunningOption(option, MACHINE, steps))
+    )
     return chart
 
 
 def test_without_a_machine_each_step_is_a_dot():
-    (chart,) = read_charts(log_charts.cloud(series_of([5, 12, 30], [8, 25, 15]), None))
+    (chart,) = read_charts(log_charts.duty_chart(series_of([5, 12, 30], [8, 25, 15]), None))
     chart.assert_at(chart.dots(), [(5, 8), (12, 25), (30, 15)], pixels=2.1)
     assert not chart.lines()
 
@@ -119,7 +121,7 @@ def test_the_log_is_drawn_on_the_local_clock_with_its_gaps_and_findings():
         ("gap_bridged", "held", 0, 1.0),
         ("spike", "kept", 1, 0.001),
     )
-    flow, head = read_charts(log_charts.log(series, findings, 60), hours_from_start)
+    flow, head = read_charts(log_charts.log_chart(series, findings, 60), hours_from_start)
     flow.assert_at(flow.lines("mean"), [[(0.5, 10), (1.5, 20)], [(4.5, 40), (5.5, 30)]])
     head.assert_at(head.lines("mean"), [[(0.5, 50), (1.5, 45)], [(4.5, 20), (5.5, 35)]])
     # The axis ends at 1.15 × 40 = 46 L/s. The spike is a tick in the top 6% of that.
@@ -132,7 +134,7 @@ def test_a_long_log_is_drawn_as_the_range_and_mean_of_each_interval():
     """With 380 intervals for 1,140 hours, each has three: 10, 20 and 60 L/s, or 30 on average."""
     series = series_of([10, 20, 60] * 380, 25)
     findings = findings_of(("gap", "excluded", -9, 1.0))
-    flow, _ = read_charts(log_charts.log(series, findings, 60), hours_from_start)
+    flow, _ = read_charts(log_charts.log_chart(series, findings, 60), hours_from_start)
     starts = range(0, 1140, 3)
     flow.assert_at(flow.boxes("lowest to highest"), [(at, 10, at + 3, 60) for at in starts])
     flow.assert_at(flow.lines("mean"), [[(at + 1.5, 30) for at in starts]])

@@ -40,7 +40,7 @@ def test_the_cash_flow():
         annual_om_cost=100,
     )
     flow = option_charts.cash_flow(decision, Economics(lifetime_years=3, discount_rate=0.25))
-    (chart,) = read_charts(option_charts.cash_over_time(flow, "EUR"))
+    (chart,) = read_charts(option_charts.cash_flow_chart(flow, "EUR"))
     losses, gains = (
         chart.boxes("still to be earned back"),
         chart.boxes("earned beyond the investment"),
@@ -53,7 +53,7 @@ def test_the_cash_flow():
 
 
 def test_worth_rises_only_once_the_budget_is_reached():
-    (chart,) = read_charts(option_charts.worth_by_budget([(0, 0), (400, 90), (1000, 150)], "EUR"))
+    (chart,) = read_charts(option_charts.budget_chart([(0, 0), (400, 90), (1000, 150)], "EUR"))
     stairs = [(0, 0), (400, 0), (400, 90), (1000, 90), (1000, 150), (1080, 150)]
     chart.assert_at(chart.lines("a budget is worth at least this"), [stairs])
     chart.assert_at(chart.points("the best programme at that cost"), [(400, 90), (1000, 150)])
@@ -67,7 +67,7 @@ def test_investment_against_energy():
         "pays": np.array([False, True, True, False]),
         "on_pareto_front": np.array([True, True, False, True]),
     }
-    figure = option_charts.options(rankings, row(capex=1000, annual_electric_kwh=500))
+    figure = option_charts.options_chart(rankings, row(capex=1000, annual_electric_kwh=500))
     (chart,) = read_charts(figure, lambda label: log10(number(label)))
     chart.assert_at(chart.dots("NPV below zero"), [(2, 20), (5, 800)], pixels=2.1)
     chart.assert_at(chart.dots("NPV above zero"), [(3, 500), (4, 300)], pixels=2.1)

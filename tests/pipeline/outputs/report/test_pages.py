@@ -78,7 +78,7 @@ def test_a_copy_of_a_regulation_is_described_as_its_original(monkeypatch, origin
     monkeypatch.setitem(REGULATION_SPECS, "copy", REGULATION_SPECS[original])
     site = {"site_id": "north", "origin": "model", "valid_hours": 24}
     decision = {"regulation": "copy", "cost_basis": "equipment", "bep_source": "measured"}
-    sentences = assumptions.that_matter(site, decision | {"year_covered_ratio": 1}, Settings())
+    sentences = assumptions.main_assumptions(site, decision | {"year_covered_ratio": 1}, Settings())
     assert ("inverter" in sentences["Output"]) == has_inverter
     assert phrases.regulation_hardware() == (
         "Hydraulic has a series valve and a bypass; electrical, an inverter; speed_throttle, an "

@@ -17,8 +17,8 @@ class Bundle:
                 for name in archive.namelist()
             }
         (self.database,), (self.dashboard,) = self.of("databases"), self.of("dashboards")
-        self.datasets = {each["uuid"]: each for each in self.of("datasets")}
-        self.charts = {each["slice_name"]: each for each in self.of("charts")}
+        self.datasets = {asset["uuid"]: asset for asset in self.of("datasets")}
+        self.charts = {asset["slice_name"]: asset for asset in self.of("charts")}
 
     def of(self, kind):
         return [asset for name, asset in self.files.items() if name.startswith(f"{kind}/")]
@@ -34,7 +34,7 @@ class Bundle:
         """With a parameter for each filtered column."""
         (query,) = json.loads(self.charts[title]["query_context"])["queries"]
         dataset, metrics = self.dataset(title), query.get("metrics", [])
-        known = {each["metric_name"]: each["expression"] for each in dataset["metrics"]}
+        known = {metric["metric_name"]: metric["expression"] for metric in dataset["metrics"]}
         shown = query["columns"] + [f"{known[name]} AS {name}" for name in metrics]
         where = [query["extras"]["where"] or "true", *(f"{name} = ?" for name in filters)]
         order = [f"{known.get(n, n)} {'ASC' if up else 'DESC'}" for n, up in query["orderby"]]
