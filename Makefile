@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint wheel-check dashboard-check bench docs pins
+.PHONY: demo quick test lint wheel-check dashboard-check bench docs pins
 
 demo: .venv/.installed
 	$(BIN)/patrank demo
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+quick: .venv/.dev
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not slow" --no-runs -rf
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -46,7 +49,7 @@ pins:
 	$(PYTHON) -m venv .venv
 	@echo "Installing; the first time this takes a few minutes."
 	$(INSTALL) -c constraints.txt -e .
-	$(BIN)/python -m compileall -q schemas pipeline flows
+	$(BIN)/python -m compileall -q patrank.py schemas pipeline flows
 	@touch $@
 
 # The tests open the warehouse with the oldest DuckDB that has a wheel for this Python. They do

@@ -23,6 +23,21 @@ _NEED_EPANET = ["pipeline/readers/epanet", "pipeline/outputs/report/test_simulat
 collect_ignore = [] if HAS_EPANET or os.environ.get("CI") else _NEED_EPANET
 
 
+def pytest_addoption(parser):
+    parser.addoption("--no-runs", action="store_true", help="skip tests that run a workspace")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_runs(pytestconfig):
+    """Skips a test when it starts a run, so that no list of such tests has to be kept."""
+    with pytest.MonkeyPatch.context() as patch:
+        if pytestconfig.getoption("--no-runs"):
+            patch.setattr(
+                "pipeline.runs.nightly_run.started", lambda *_: pytest.skip("it runs a workspace")
+            )
+        yield
+
+
 def pytest_terminal_summary(terminalreporter):
     if collect_ignore:
         terminalreporter.line(f"Not run without owa-epanet: {', '.join(collect_ignore)}")
