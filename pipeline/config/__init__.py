@@ -1,1 +1,1 @@
-"""Settings from a file, a table of sites and a command line; and warnings about slips."""
+"""Loads settings from a file, a table of sites and a command line, and warns of mistakes."""

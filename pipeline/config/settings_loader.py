@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pipeline.config.settings_warnings import slips
+from pipeline.config.settings_warnings import likely_mistakes
 from pipeline.readers.tables.text_encodings import decode_text
 from schemas.errors import UnreadableError, UsageError
 from schemas.settings import Settings, Site, table_file
@@ -26,6 +26,8 @@ _STRING_OR_ODD_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\xa0\u2007\u202f\u2
 
 @dataclass(frozen=True)
 class Configuration:
+    """Validated settings, with their base folder and the warnings about them."""
+
     settings: Settings
     base: Path
     """The folder that the settings' paths start from."""
@@ -33,18 +35,22 @@ class Configuration:
 
     @cached_property
     def price_files(self) -> "dict[str, PriceTable]":
-        """By the names that the settings give them. They are read when first asked for."""
+        """Returns the price tables by the names in the settings, and reads them on first use."""
         from pipeline.readers.prices.price_files import load_price_files
 
         return load_price_files(self.settings, self.base)
 
     @property
     def price_warnings(self) -> list[str]:
+        """Returns the warnings from reading the price files."""
         return [warning for table in self.price_files.values() for warning in table.warnings]
 
 
 def parse_settings(text: str) -> dict[str, Any]:
-    """TOML, in which a space copied from a web page counts as a space. Raises TOMLDecodeError."""
+    """Parses TOML, and accepts the odd spaces of text that is copied from a web page.
+
+    Raises TOMLDecodeError if the text is not TOML.
+    """
     return tomllib.loads(_STRING_OR_ODD_SPACE.sub(lambda match: match[1] or " ", text))
 
 
@@ -54,16 +60,15 @@ def _read_file(path: Path) -> dict[str, Any]:
     except (OSError, UnreadableError) as error:
         raise UsageError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
     try:
-        data = parse_settings(text)
+        return parse_settings(text)
     except tomllib.TOMLDecodeError as error:
-        raise UsageError(f"{path}: {error}. {_cure(text, str(error))}") from None
-    return data
+        raise UsageError(f"{path}: {error}. {_syntax_advice(text, str(error))}") from None
 
 
-def _cure(text: str, error: str) -> str:
+def _syntax_advice(text: str, error: str) -> str:
     number = re.search(r"line (\d+)", error)
     line = [*text.split("\n"), ""][int(number[1]) - 1] if number else ""
-    for pattern, cure in (
+    for pattern, advice in (
         (r"[“”‘’„]", 'Use straight quotes (").'),
         (r"\\", "Write paths with / in place of \\."),
         (r"=\s*\d+,\d", "Write numbers with a decimal point."),
@@ -71,14 +76,14 @@ def _cure(text: str, error: str) -> str:
         (r"=\s*[^\W\d]", "Put text in quotes."),
     ):
         if re.search(pattern, line):
-            return cure
+            return advice
     return "Correct that line; the file is TOML."
 
 
 def load_configuration(
     given: Path | Mapping[str, Any] | None, overrides: Mapping[str, Any] | None = None
 ) -> Configuration:
-    """The settings in a file or a mapping, over its table of sites and under any `overrides`.
+    """Loads the settings of a file or a mapping, over its table of sites and under `overrides`.
 
     An override of what each site may also set, such as `regulations`, holds for every site.
     """
@@ -97,11 +102,11 @@ def load_configuration(
         per_site = {"sites": dict.fromkeys(sites, for_all)} if isinstance(sites, dict) else {}
         data = merged(merged(data, per_site), overrides)
     settings = validate_settings(data, origin)
-    return Configuration(settings, base, (*warnings, *slips(settings, data)))
+    return Configuration(settings, base, (*warnings, *likely_mistakes(settings, data)))
 
 
 def workspace_configuration(workspace: Path) -> Configuration:
-    """That of the workspace's `patrank.toml`; the defaults, if it has none."""
+    """Loads the workspace's `patrank.toml`, or the defaults if it has none."""
     path = workspace / SETTINGS_FILE
     if not workspace.is_dir():
         raise UsageError(f"The workspace {workspace} does not exist. Make it with `patrank init`.")
@@ -109,20 +114,23 @@ def workspace_configuration(workspace: Path) -> Configuration:
 
 
 def load_settings(workspace: Path) -> Settings:
+    """Returns a workspace's settings without the warnings about them."""
     return workspace_configuration(workspace).settings
 
 
 def usable_cores() -> int:
+    """Returns the number of processor cores that this process may run on."""
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return usable or 1
 
 
 def thread_count(settings: Settings) -> int:
+    """Returns `threads` from the settings, or else the number of usable cores."""
     return settings.threads or usable_cores()
 
 
 def init_workspace(workspace: Path) -> bool:
-    """Makes the drop folder, and the settings unless they exist. Says whether it wrote them."""
+    """Makes the drop folder and any missing settings file, and returns whether it wrote one."""
     path = workspace / SETTINGS_FILE
     workspace.mkdir(parents=True, exist_ok=True)
     is_new = not path.exists()

@@ -1,4 +1,4 @@
-"""Settings that are valid, yet have no effect or look like a slip. Each warning names its key."""
+"""Warns of valid settings that have no effect or look mistaken. Each warning names its key."""
 
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
@@ -14,7 +14,7 @@ _SMALLEST_VALVE_MM = 20
 _AS_FRACTION = "it is a fraction, so 30% is 0.3"
 _LEAST_PRICE, _PER_MWH = 5, "it is per MWh, so 0.16 per kWh is 160"
 _USUAL = {
-    # key: the least and the most that is usual, zero aside, and the likely slip
+    # key: the least and the most that is usual, zero aside, and the advice
     "price_per_mwh": (_LEAST_PRICE, None, _PER_MWH),
     "own_use_price_per_mwh": (_LEAST_PRICE, None, _PER_MWH),
     "site_cost": (500, None, "write it out, not in thousands"),
@@ -35,8 +35,8 @@ _SUMS_OF_MONEY = (
 )  # fmt: skip
 
 
-def slips(settings: Settings, given: Mapping[str, Any]) -> Iterator[str]:
-    """What can be told from the settings alone. `given` holds the keys that the user wrote."""
+def likely_mistakes(settings: Settings, given: Mapping[str, Any]) -> Iterator[str]:
+    """Yields the warnings that follow from the settings alone. `given` is what the user wrote."""
     if settings.step_minutes > LONGEST_STEP_MINUTES:
         yield (
             f"step_minutes = {settings.step_minutes} averages away the day's peaks and lows, which "
@@ -44,29 +44,31 @@ def slips(settings: Settings, given: Mapping[str, Any]) -> Iterator[str]:
         )
     common = given.get("economics", {})
     in_force = [settings.economics, *map(settings.economics_of, settings.sites)]
-    found: dict[str, list[str]] = {}
-    for slip in _of_economics(common, in_force):
-        yield f"economics.{slip}"
+    sites_by_warning: dict[str, list[str]] = {}
+    for warning in _economics_warnings(common, in_force):
+        yield f"economics.{warning}"
     for name, site in settings.sites.items():
-        own = list(_of_site(given["sites"][name].get("economics", {}), common, settings, name))
+        warnings = list(
+            _site_warnings(given["sites"][name].get("economics", {}), common, settings, name)
+        )
         if (site.valve_diameter_mm or _SMALLEST_VALVE_MM) < _SMALLEST_VALVE_MM:
-            own.append(
+            warnings.append(
                 f"valve_diameter_mm = {site.valve_diameter_mm:g} is unusual; it is in millimetres, "
                 "so DN150 is 150"
             )
-        for slip in own:
-            found.setdefault(slip, []).append(name)
-    yield from (f"at {listing(names, 3)}, {slip}" for slip, names in found.items())
+        for warning in warnings:
+            sites_by_warning.setdefault(warning, []).append(name)
+    yield from (f"at {listing(names, 3)}, {warning}" for warning, names in sites_by_warning.items())
 
 
-def _of_site(
-    own: Mapping[str, Any], common: Mapping[str, Any], settings: Settings, name: str
+def _site_warnings(
+    given: Mapping[str, Any], common: Mapping[str, Any], settings: Settings, name: str
 ) -> Iterator[str]:
     economics = settings.economics_of(name)
-    yield from _of_economics(own, [economics])
+    yield from _economics_warnings(given, [economics])
     if not same_currency(economics.currency, settings.economics.currency):
         for key in (*_SUMS_OF_MONEY, "cost_index"):
-            if key in common and key not in own:
+            if key in common and key not in given:
                 setting = key if key == "price_bands" else f"{key} = {common[key]}"
                 yield (
                     f"{setting} is the workspace's, for {settings.economics.currency}, "
@@ -74,60 +76,63 @@ def _of_site(
                 )
 
 
-def _of_economics(given: Mapping[str, Any], in_force: list[Economics]) -> Iterator[str]:
-    """`in_force` are the economics that these keys reach; the first is that of their own table."""
-    own = in_force[0]
+def _economics_warnings(given: Mapping[str, Any], in_force: list[Economics]) -> Iterator[str]:
+    """Yields the warnings about the keys of one `economics` table.
+
+    `in_force` holds the economics that these keys apply to, starting with the table's own.
+    """
+    table = in_force[0]
     for key in given:
-        value, (least, most, cure) = getattr(own, key), _USUAL.get(key, (None, None, ""))
+        value = getattr(table, key)
+        least, most, advice = _USUAL.get(key, (None, None, ""))
         if value and ((least and value < least) or (most and value > most)):
-            yield f"{key} = {value:g} is unusual; {cure}"
-        if all(causes := [_why_idle(key, economics) for economics in in_force]):
+            yield f"{key} = {value:g} is unusual; {advice}"
+        if all(causes := [_why_no_effect(key, economics) for economics in in_force]):
             yield f"{key} has no effect {causes[0]}"
-    for band in own.price_bands if "price_bands" in given else ():
+    for band in table.price_bands if "price_bands" in given else ():
         if 0 < band.price_per_mwh < _LEAST_PRICE:
             yield f"price_bands has the unusual price {band.price_per_mwh:g}; {_PER_MWH}"
-    has_index = "cost_index" in own.model_fields_set
-    if (
-        given.keys() & {"currency", "cost_region"}
-        and not same_currency(own.currency, "EUR")
-        and not has_index
-    ):
+    is_converted = "cost_index" in table.model_fields_set or same_currency(table.currency, "EUR")
+    if given.keys() & {"currency", "cost_region"} and not is_converted:
         yield (
-            f'currency = "{own.currency}" is only a label, and the cost equations are in euros; '
-            f"set cost_index to what a euro is worth in {own.currency}"
+            f'currency = "{table.currency}" is only a label, and the cost equations are in euros; '
+            f"set cost_index to what a euro is worth in {table.currency}"
         )
 
 
-def _why_idle(key: str, economics: Economics) -> str | None:
+def _why_no_effect(key: str, economics: Economics) -> str | None:
     if key in _LEAKAGE_KEYS and not economics.leakage_savings:
         return "without leakage_savings = true"
     if key == "own_use_price_per_mwh" and not economics.own_use_kw:
         return "without own_use_kw"
     if key == "price_per_mwh" and economics.price_file_in_force:
         return 'beside a price_file; to use it at one site, set price_file = "none" there'
-    is_puglieses = economics.cost_model == "pugliese"
-    idle = ("om_share", "civil_share") if is_puglieses else ("equipment_share", "maintenance_share")
-    return f'under cost_model = "{economics.cost_model}"' if key in idle else None
+    unused = ("equipment_share", "maintenance_share")
+    if economics.cost_model == "pugliese":
+        unused = ("om_share", "civil_share")
+    return f'under cost_model = "{economics.cost_model}"' if key in unused else None
 
 
-def unmatched(settings: Settings, paths: Collection[str], fed: Collection[str]) -> Iterator[str]:
-    """The globs that match none of the files' `paths`, and the sites that no file has `fed`."""
+def unmatched_settings(
+    settings: Settings, paths: Collection[str], fed: Collection[str]
+) -> Iterator[str]:
+    """Yields warnings about globs that match none of `paths`, and sites that are not in `fed`."""
     if not paths:
         return
     globs = {"ignore": settings.ignore}
-    globs |= {f"sources[{n}].files": each.files for n, each in enumerate(settings.sources, 1)}
+    globs |= {f"sources[{n}].files": source.files for n, source in enumerate(settings.sources, 1)}
     globs |= {f"sites.{name}.files": site.globs for name, site in settings.sites.items()}
-    idle = [
+    unused = [
         (key, glob)
-        for key, own in globs.items()
-        for glob in own
+        for key, patterns in globs.items()
+        for glob in patterns
         if not any(matches(path, (glob,)) for path in paths)
     ]
-    for key, glob in idle[:10]:
+    for key, glob in unused[:10]:
         escaped = "" if glob.isprintable() else ". In TOML a backslash starts an escape; write /"
         yield f"{key}: {glob!r} matches no file{escaped}"
-    if idle[10:]:
-        yield f"these too have a glob that matches no file: {listing(k for k, _ in idle[10:])}"
+    if unused[10:]:
+        yield f"these too have a glob that matches no file: {listing(k for k, _ in unused[10:])}"
     if unfed := [name for name in settings.sites if name not in fed]:
         hint = nearest(unfed[0], [name for name in fed if name not in settings.sites])
         yield f"no file feeds {listing(unfed)}, so the settings under [sites] have no effect.{hint}"

@@ -1,4 +1,4 @@
-"""The site mapping of a large fleet as a table: one row a site, one column a setting."""
+"""Reads the site mapping of a large fleet from a table: a row per site, a column per setting."""
 
 from pathlib import Path
 from typing import Any
@@ -16,37 +16,34 @@ from schemas.settings_validation import validate_settings
 from schemas.signals import SIGNALS
 
 _LISTS = ("files", "regulations", "arrangements")
-_OWN_TEXTS = ("site_id", "timezone", "group", "model_valve")
-_OWN_NUMBERS = ("valve_diameter_mm", "latitude", "longitude")
+_SITE_TEXTS = ("site_id", "timezone", "group", "model_valve")
+_SITE_NUMBERS = ("valve_diameter_mm", "latitude", "longitude")
 _PATHS: dict[str, tuple[str, ...]] = {
-    **{name: (name,) for name in (*_OWN_TEXTS, *_OWN_NUMBERS, *_LISTS)},
+    **{name: (name,) for name in (*_SITE_TEXTS, *_SITE_NUMBERS, *_LISTS)},
     **{f"{signal}_{key}": (signal, key) for signal in SIGNALS for key in Sensor.model_fields},
     **{signal: (signal, "tag") for signal in SIGNALS},
     **{key: ("economics", key) for key in Economics.model_fields},
     "site": ("site_id",),
 }
-_NUMBERS = {"value", "elevation_m", *_OWN_NUMBERS} | {
+_NUMBERS = {"value", "elevation_m", *_SITE_NUMBERS} | {
     name for name, field in Economics.model_fields.items() if "float" in str(field.annotation)
 }
 _BY_KEY = {name.replace("_", ""): path for name, path in _PATHS.items()}
 
 
-def _path(cell: str) -> tuple[str, ...] | None:
+def _setting_path(cell: str) -> tuple[str, ...] | None:
     return _BY_KEY.get("".join(tokens(cell)))
 
 
 def _data_column(row: Row) -> int | None:
     filled = [i for i, cell in enumerate(row) if cell]
-    return (
-        filled[0]
-        if len(filled) > 1 and not any(_path(cell) == ("site_id",) for cell in row)
-        else None
-    )
+    is_header = any(_setting_path(cell) == ("site_id",) for cell in row)
+    return filled[0] if len(filled) > 1 and not is_header else None
 
 
 def read_sites(path: Path, warnings: list[str]) -> dict[str, dict[str, Any]]:
-    """Each site's settings, as `[sites.NAME]` would give them."""
-    dialect = Dialect(_data_column, lambda cell: 10 * (_path(cell) == ("site_id",)))
+    """Returns each site's settings as `[sites.NAME]` would give them, and adds to `warnings`."""
+    dialect = Dialect(_data_column, lambda cell: 10 * (_setting_path(cell) == ("site_id",)))
     limits = Limits.model_validate({})
     try:
         tables = read_tables(load(path, limits), FileForm.model_validate({}), limits, dialect)
@@ -65,8 +62,8 @@ def _add_sites(
 ) -> None:
     paths, unknown = {}, []
     for index, title in enumerate(table.headings):
-        if found := _path(title.text):
-            paths[index] = found
+        if setting := _setting_path(title.text):
+            paths[index] = setting
         elif hint := nearest("_".join(tokens(title.text)), _PATHS, cutoff=0.8):
             raise UnreadableError(
                 f"{table.place()}: unknown column '{title.text}'.{hint} Or remove it"
@@ -79,12 +76,9 @@ def _add_sites(
         )
     if ("site_id",) not in paths.values():
         raise UnreadableError(f"{table.place()}: it has no site_id column. Add one")
-    numbers = read_numbers(
-        table, {i: Expect() for i, p in paths.items() if p[-1] in _NUMBERS}, None
-    )
-    texts = {
-        index: [clean(cell) for cell in table.column(index).cast(pl.String)] for index in paths
-    }
+    numeric = {index: Expect() for index, keys in paths.items() if keys[-1] in _NUMBERS}
+    numbers = read_numbers(table, numeric, None)
+    texts = {index: list(map(clean, table.column(index).cast(pl.String))) for index in paths}
     for row in range(table.body.height):
         site: dict[str, Any] = {}
         for index, keys in paths.items():
@@ -101,8 +95,6 @@ def _add_sites(
                 f"{table.place(row)}: its site_id is missing or repeated, or it has too many fields"
             )
         if site:
-            validate_settings(
-                {"sites": {name: {k: v for k, v in site.items() if k != "economics"}}},
-                f"{path}, {table.place(row)}",
-            )
+            checked = {key: value for key, value in site.items() if key != "economics"}
+            validate_settings({"sites": {name: checked}}, f"{path}, {table.place(row)}")
             sites[name] = site

@@ -1,1 +1,1 @@
-"""From the drop folder to readings per site and signal."""
+"""Turns the files of the drop folder into readings per site and signal."""

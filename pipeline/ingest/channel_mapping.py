@@ -1,4 +1,4 @@
-"""Which channel of a file feeds which signal of which site."""
+"""Decides which channel of a file feeds which signal of which site."""
 
 import json
 import math
@@ -16,7 +16,7 @@ from pipeline.storage.lake.derived_files import digest
 from schemas.errors import UnreadableError, listing, nearest
 from schemas.log_settings import Kind, Sensor, Source, dimension_of
 from schemas.settings import Settings
-from schemas.signals import SIGNALS, Signal
+from schemas.signals import GAUGES, SIGNAL_SPECS, SIGNALS, Signal
 from schemas.units import UNITS, is_velocity, parse_measure, unit_names
 
 Span = tuple[int, int]
@@ -25,34 +25,35 @@ _DISCOVER = "`patrank discover` prints the settings that the drops lack"
 
 
 class Claim(NamedTuple):
+    """One channel, with the site and the signal that it feeds and the unit that it is read in."""
+
     site: str
     signal: Signal
     channel: Channel
     unit: str
     kind: Kind | None
-    """None for volumes that neither the settings nor their name call totals."""
+    """None for volumes that the settings do not declare as totals or as amounts per interval."""
 
 
 def toml_text(text: str) -> str:
-    """As a TOML string, on one line."""
+    """Returns the text as a TOML string on one line."""
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def site_header(site: str) -> str:
+    """Returns the header of the site's table in the settings file."""
     bare = site.isascii() and site.replace("_", "").replace("-", "").isalnum()
     return f"[sites.{site if bare else toml_text(site)}]"
 
 
 class Mapper:
-    """The settings' sources and sites, indexed for many files."""
+    """The sources and the sites of the settings, indexed to map many files."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.spelling = {tag_key(site): site for site in settings.sites}
         self.takers = SitesByTag(settings)
-        self.with_files = [
-            (name, site.files) for name, site in settings.sites.items() if site.files
-        ]
+        self.site_globs = {name: site.files for name, site in settings.sites.items() if site.files}
         described = []
         for name, site in settings.sites.items():
             for signal in SIGNALS:
@@ -64,16 +65,13 @@ class Mapper:
         self._default_source = Source.model_validate({})
 
     def source_of(self, path: str) -> Source:
-        """Every matching entry applies; where two set the same key, the later wins."""
-        source = self._default_source
-        for entry in self.settings.sources:
-            if matches(path, entry.files):
-                source = source.model_copy(
-                    update={k: getattr(entry, k) for k in entry.model_fields_set}
-                )
-        return source
+        """Returns the `[[sources]]` entries that match a path, merged so that the later wins."""
+        entries = [entry for entry in self.settings.sources if matches(path, entry.files)]
+        given = {key: getattr(entry, key) for entry in entries for key in entry.model_fields_set}
+        return self._default_source.model_copy(update=given)
 
     def default_site(self, path: str, part: str, span: Span, signals: set[Signal]) -> str:
+        """Returns the site that a file's path implies, spelt as the settings spell it."""
         whole = site_name(path, part, span, partial=False)
         if tag_key(whole) not in self.spelling and not is_complete(signals):
             whole = site_name(path, part, span, partial=True)
@@ -82,99 +80,103 @@ class Mapper:
     def claims(
         self, path: str, channels: Sequence[Channel], span: Span, are_columns: bool = False
     ) -> list[Claim]:
-        """What a file's channels feed. `are_columns` tells a refusal what to call them."""
-        found: list[Claim] = []
+        """Returns what a file's channels feed, or raises UnreadableError if that is nothing.
+
+        `are_columns` makes the refusal call the channels columns instead of tags.
+        """
+        claims: list[Claim] = []
         by_part = defaultdict(list)
         for channel in channels:
             by_part[channel.part].append(channel)
-        for part, own in by_part.items():
+        for part, part_channels in by_part.items():
             paths = [path, f"{path}/{part}"] if part else [path]
-            default = self.default_site(path, part, span, {c.signal for c in own if c.signal})
+            default = self.default_site(
+                path, part, span, {c.signal for c in part_channels if c.signal}
+            )
             mapped = [
-                self._claim(taker.site, taker.signal, channel)
-                for channel, takers in self.takers.share_out(paths, own, default).items()
-                for taker in takers
+                self._claim(match.site, match.signal, channel)
+                for channel, matching in self.takers.assign_channels(
+                    paths, part_channels, default
+                ).items()
+                for match in matching
             ]
-            found += _one_each(mapped) + _one_each(self._detected(paths, own, default, mapped))
-        if not found:
-            raise UnreadableError(self._why_none(channels, are_columns))
-        return found
+            claims += _unambiguous(mapped) + _unambiguous(
+                self._claims_by_name(paths, part_channels, default, mapped)
+            )
+        if not claims:
+            raise UnreadableError(self._no_site_refusal(channels, are_columns))
+        return claims
 
     def warnings(self, path: str, claims: Sequence[Claim]) -> list[tuple[str, str]]:
-        """Where a file and the settings disagree on a unit, by site."""
-        found = []
+        """Returns a site and a warning for each unit on which file and settings disagree."""
+        warnings = []
         for site, signal, channel, unit, _ in claims:
-            said = f"{path} gives '{channel.tag}' in {channel.unit}"
+            in_file = f"{path} gives '{channel.tag}' in {channel.unit}"
             stated = parse_measure(self.settings.site(site).sensor(signal).unit or "")
             if channel.unit not in (None, unit):
-                found.append((site, f"{said}, but the settings say {unit}, which is used"))
+                warnings.append((site, f"{in_file}, but the settings say {unit}, which is used"))
             elif channel.unit_per_reading and stated:
                 prefix = math.log10(stated.factor / UNITS[unit].factor)
                 if not math.isclose(prefix, round(prefix), abs_tol=1e-6):
-                    found.append(
-                        (site, f"{said} beside each reading, so {stated.name} is not used")
-                    )
-        return found
+                    warning = f"{in_file} beside each reading, so {stated.name} is not used"
+                    warnings.append((site, warning))
+        return warnings
 
     def _claim(self, site: str, signal: Signal, channel: Channel) -> Claim:
         sensor = self.settings.site(site).sensor(signal)
-        stated, own = parse_measure(sensor.unit or ""), UNITS.get(channel.unit or "")
-        unit = stated or own
-        if own and stated and own.dimension == stated.dimension:
-            alike = (own.factor, own.offset) == (stated.factor, stated.offset)
-            unit = own if alike or channel.unit_per_reading else stated
+        stated = parse_measure(sensor.unit or "")
+        in_file = UNITS.get(channel.unit or "")
+        unit = stated or in_file
+        if in_file and stated and in_file.dimension == stated.dimension:
+            alike = (in_file.factor, in_file.offset) == (stated.factor, stated.offset)
+            unit = in_file if alike or channel.unit_per_reading else stated
         kind: Kind | None = sensor.kind
-        if (signal, kind) == ("flow", "rate") and unit and unit.dimension == "volume":
+        is_volume_unit = unit is not None and unit.dimension == "volume"
+        if SIGNAL_SPECS[signal].may_be_metered and kind == "rate" and is_volume_unit:
             kind = None
-        dimension = dimension_of(signal, kind)
-        if unit is None or unit.dimension != dimension:
-            raise UnreadableError(_why_no_unit(site, signal, channel, sensor.kind))
+        if unit is None or unit.dimension != dimension_of(signal, kind):
+            raise UnreadableError(_no_unit_refusal(site, signal, channel, sensor.kind))
         return Claim(site, signal, channel, unit.name, kind)
 
-    def _detected(
+    def _claims_by_name(
         self, paths: list[str], channels: list[Channel], default: str, mapped: list[Claim]
     ) -> list[Claim]:
-        """Channels whose names say what they are, for the signals that settings leave open."""
+        """Claims channels by their names alone, for the signals that the settings leave open."""
         owners = {claim.site for claim in mapped} or {
-            name for name, files in self.with_files if any(matches(p, files) for p in paths)
+            name for name, globs in self.site_globs.items() if any(matches(p, globs) for p in paths)
         }
         if len(owners) == 1 and (mapped or default not in self.settings.sites):
             default = next(iter(owners))
         taken = {claim.channel for claim in mapped}
-        offered: dict[str, dict[Signal, list[Channel]]] = defaultdict(lambda: defaultdict(list))
-        # In a file that the settings share out among sites, what is left over belongs to none.
-        has_home = not mapped or default in owners
+        candidates: dict[str, dict[Signal, list[Channel]]] = defaultdict(lambda: defaultdict(list))
+        # If the settings divide a file among sites, the remaining channels belong to no site.
+        has_default_site = not mapped or default in owners
         for channel in channels:
-            if channel.signal and channel not in taken and (channel.site or has_home):
-                name = (
-                    self.spelling.get(tag_key(channel.site), channel.site)
-                    if channel.site
-                    else default
-                )
-                offered[name][channel.signal].append(channel)
+            if channel.signal and channel not in taken and (channel.site or has_default_site):
+                name = default
+                if channel.site:
+                    name = self.spelling.get(tag_key(channel.site), channel.site)
+                candidates[name][channel.signal].append(channel)
         claims = []
-        for name, by_signal in offered.items():
+        for name, by_signal in candidates.items():
             site = self.settings.site(name)
             given = {s for s in SIGNALS if site.sensor(s).tag or site.sensor(s).value is not None}
             if "head_drop" in given:
-                given |= {"upstream", "downstream"}
-            usable = {
-                s
-                for s, found in by_signal.items()
-                if site.sensor(s).unit or any(c.unit for c in found)
-            }
-            if {"upstream", "downstream"} <= given | usable:
+                given |= set(GAUGES)
+            usable = {s for s in by_signal if site.sensor(s).unit}
+            usable |= {s for s, named in by_signal.items() if any(c.unit for c in named)}
+            if set(GAUGES) <= given | usable:
                 given.add("head_drop")
             if mapped and not usable and name not in owners and name not in self.settings.sites:
-                continue  # `unplaced_sites` tells of it; it must not cost the others their file
-            given |= _only_sides(by_signal) - usable
-            for signal, found in by_signal.items():
+                continue  # `unplaced_sites` warns of it, and the file still feeds the others.
+            given |= _lone_gauge(by_signal) - usable
+            for signal, named in by_signal.items():
                 if signal not in given and (signal in usable or not is_complete(given | usable)):
-                    chosen = _likeliest(found, site.sensor(signal), len(by_signal) > 1)
+                    chosen = _likeliest(named, site.sensor(signal), len(by_signal) > 1)
                     claims += [self._claim(name, signal, channel) for channel in chosen]
         return claims
 
-    def _why_none(self, channels: Sequence[Channel], are_columns: bool) -> str:
+    def _no_site_refusal(self, channels: Sequence[Channel], are_columns: bool) -> str:
         tags = list(dict.fromkeys(channel.tag for channel in channels))
         if not tags:
             return "it has timestamps but no readings"
@@ -185,16 +187,16 @@ class Mapper:
             )
         hint = ""
         for tag in tags[:200]:
-            if takers := self.takers.naming(tag):
+            if matching := self.takers.naming(tag):
                 hint = (
-                    f" {site_header(takers[0].site)} names '{tag}', but its `files`, or what "
+                    f" {site_header(matching[0].site)} names '{tag}', but its `files`, or what "
                     "else the file holds, make this another site's."
                 )
                 break
         for name in list(self.settings.sites)[:20] if not hint else ():
             wanted = self.settings.site(name).sensor("flow").tag
-            if wanted and (near := nearest(wanted, tags[:200])):
-                hint = f" {site_header(name)} looks for '{wanted}'.{near}"
+            if wanted and (suggestion := nearest(wanted, tags[:200])):
+                hint = f" {site_header(name)} looks for '{wanted}'.{suggestion}"
         return (
             f"it feeds no site: none of its {'columns' if are_columns else 'tags'} "
             f"({listing(tags)}) is in the settings or names its quantity and unit.{hint} "
@@ -203,57 +205,61 @@ class Mapper:
 
 
 def unplaced_sites(channels: Sequence[Channel], claims: Sequence[Claim]) -> list[str]:
-    """A warning if a site column names valves whose readings feed nothing."""
+    """Returns a warning if a site column names valves whose readings feed nothing."""
     fed = {claim.channel.site for claim in claims}
-    idle = dict.fromkeys(c.site for c in channels if c.site and c.signal and c.site not in fed)
-    return [f"the readings of {listing(idle)} feed no site. {_DISCOVER}"] if idle else []
+    unfed = dict.fromkeys(c.site for c in channels if c.site and c.signal and c.site not in fed)
+    return [f"the readings of {listing(unfed)} feed no site. {_DISCOVER}"] if unfed else []
 
 
-def _only_sides(by_signal: dict[Signal, list[Channel]]) -> set[Signal]:
-    """An inlet with no outlet, or the reverse, that says nothing of pressure: it may be a meter."""
-    sides = [side for side in by_signal if side in ("upstream", "downstream")]
-    if len(sides) == 1 and not any(names_pressure(heading(c.tag)) for c in by_signal[sides[0]]):
-        return set(sides)
-    return set()
+def _lone_gauge(by_signal: dict[Signal, list[Channel]]) -> set[Signal]:
+    """Returns an inlet or an outlet that is alone and names no pressure: it may be a flow meter."""
+    gauges = by_signal.keys() & set(GAUGES)
+    is_pressure = any(names_pressure(heading(c.tag)) for gauge in gauges for c in by_signal[gauge])
+    return gauges if len(gauges) == 1 and not is_pressure else set()
 
 
-def _why_no_unit(site: str, signal: Signal, channel: Channel, kind: Kind) -> str:
+def _no_unit_refusal(site: str, signal: Signal, channel: Channel, kind: Kind) -> str:
     dimension = dimension_of(signal, kind)
     if signal == "flow" and any(map(is_velocity, re.findall(r"[^\s(\[]+", channel.tag))):
         return (
             f"'{channel.tag}' is a velocity, not a flow. Export the flow; or, if another column "
             f'holds it, add flow = {{ tag = "...", unit = "..." }} under {site_header(site)}'
         )
-    keys = f'tag = {toml_text(channel.tag)}, unit = "..."' + f', kind = "{kind}"' * (kind != "rate")
+    keys = f'tag = {toml_text(channel.tag)}, unit = "..."'
+    if kind != "rate":
+        keys += f', kind = "{kind}"'
     return (
         f"'{channel.tag}' has no unit of {dimension} that is known, and none is guessed. Under "
         f"{site_header(site)} in the settings, add {signal} = "
         f"{{ {keys} }} with one of {unit_names(dimension)}"
-        + '. For a volume, add kind = "total" or "volume"' * (dimension == "flow")
+        + ('. For a volume, add kind = "total" or "volume"' if dimension == "flow" else "")
         + f". {_DISCOVER}"
     )
 
 
 def is_volume(channel: Channel) -> bool:
-    """Whether its file gives it in a unit such as m3."""
+    """Returns whether the file gives the channel in a unit of volume, such as m3."""
     return channel.unit is not None and UNITS[channel.unit].dimension == "volume"
 
 
-def _likeliest(found: list[Channel], sensor: Sensor, beside_others: bool) -> list[Channel]:
-    """Of the channels named as one signal: those with a unit, and a rate before a volume."""
-    volumes = [channel for channel in found if is_volume(channel)]
-    rates = [channel for channel in found if not is_volume(channel)]
+def _likeliest(channels: list[Channel], sensor: Sensor, beside_others: bool) -> list[Channel]:
+    """Chooses among channels of one signal, preferring a known unit, and a rate to a volume."""
+    volumes = [channel for channel in channels if is_volume(channel)]
+    rates = [channel for channel in channels if not is_volume(channel)]
     with_unit = [channel for channel in rates if channel.unit]
     if sensor.kind != "rate":
         return volumes or with_unit or rates
     if with_unit or not volumes or (rates and sensor.unit):
         return with_unit or rates
-    # Several meters beside the pressures need not hold up a flow that comes in another file.
+    # Several volume meters beside the pressures are left out, as the flow may be in another file.
     return [] if beside_others and len({channel.tag for channel in volumes}) > 1 else volumes
 
 
-def _one_each(claims: list[Claim]) -> list[Claim]:
-    """One signal may continue over sheets or in another unit, but it is one series."""
+def _unambiguous(claims: list[Claim]) -> list[Claim]:
+    """Returns the claims, or raises UnreadableError if two series compete for one signal.
+
+    A series that continues on another sheet, or in another unit, is still one series.
+    """
     seen: dict[tuple[str, Signal, str], list[Channel]] = defaultdict(list)
     for site, signal, channel, *_ in claims:
         rivals = seen[site, signal, channel.part]

@@ -1,4 +1,4 @@
-"""The files of a drop folder."""
+"""Lists the files of a drop folder."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -9,7 +9,7 @@ from schemas.settings import Settings
 
 
 def own_files(settings: Settings, base: Path) -> frozenset[Path]:
-    """What the settings name, and the lake: no logs, even if they lie among them."""
+    """Returns the lake and the files that the settings name, which are never taken for logs."""
     names = [name for entry in settings.catalogues for name in (entry.file, entry.curves)]
     names += [settings.economics_of(site).price_file for site in ("", *settings.sites)]
     names += [settings.sites_table, "data_lake"]
@@ -17,12 +17,12 @@ def own_files(settings: Settings, base: Path) -> frozenset[Path]:
 
 
 def by_arrival(files: Iterable[tuple[str, Path]]) -> list[tuple[str, Path]]:
-    """In the order in which they were modified, and then by name."""
+    """Sorts files by the time of their last change, and then by name."""
     return sorted(files, key=lambda f: (f[1].stat().st_mtime_ns if f[1].exists() else 0, f[0]))
 
 
 def walk(folder: Path, skip: frozenset[Path] = frozenset()) -> Iterator[tuple[str, Path]]:
-    """The files under a folder, each with its relative name."""
+    """Yields the relative name and the path of every file under a folder."""
     visited = set()
     for parent, folders, names in os.walk(folder, followlinks=True, onerror=_raise):
         real = Path(parent).resolve()
@@ -31,12 +31,12 @@ def walk(folder: Path, skip: frozenset[Path] = frozenset()) -> Iterator[tuple[st
             continue
         visited.add(real)
         folders[:] = sorted(name for name in folders if not is_clutter(name))
-        here = Path(parent)
+        current = Path(parent)
         skipped = {os.path.normcase(path.name) for path in skip if path.parent == real}
-        start = "".join(f"{part}/" for part in here.relative_to(folder).parts)
+        prefix = "".join(f"{part}/" for part in current.relative_to(folder).parts)
         for name in sorted(names):
             if not is_clutter(name) and os.path.normcase(name) not in skipped:
-                yield _printable(start + name), here / name
+                yield _printable(prefix + name), current / name
 
 
 def _raise(error: OSError) -> None:

@@ -26,26 +26,26 @@ from pipeline.storage.lake.archive import Drop
 from pipeline.storage.lake.derived_files import digest
 from pipeline.storage.lake.outcomes import Feed, ReadOutcome
 from schemas.errors import UnreadableError
+from schemas.signals import SIGNAL_SPECS
 from schemas.units import UNITS
 
-_CHANNELS_REMEMBERED = 500
+_MOST_CHANNELS_STORED = 500
 _ANY_TIME = (0, 4_102_444_800_000)
 NO_READINGS: Readings = np.zeros(0, READING)
 ReadingsSink = Callable[[Readings], object]
-"""Is handed a drop's readings, one stretch after another."""
+"""Receives a drop's readings, one block after another."""
 
 
 def read_key(mapper: Mapper, path: str) -> str:
-    """Of the settings that decide how a file is read, short of the mapping."""
+    """Returns a hash of the settings, other than the mapping, that decide how a log is read."""
     source = mapper.source_of(path)
     chosen = {name: value for name, value in vars(source).items() if name != "files"}
     return digest(chosen, source.timezone or mapper.settings.timezone, vars(mapper.settings.limits))
 
 
-def joined(stretches: Sequence[Readings]) -> Readings:
-    """In one array."""
-    # As bytes: numpy copies records field by field, ten times more slowly.
-    return np.concatenate([each.view(np.uint8) for each in (NO_READINGS, *stretches)]).view(READING)
+def join_readings(blocks: Sequence[Readings]) -> Readings:
+    """Concatenates blocks of readings into one array."""
+    return np.concatenate([NO_READINGS, *blocks])
 
 
 def read_log(
@@ -88,20 +88,21 @@ def read_drop(
     conventions: str | None = None,
     keep: ReadingsSink | None = None,
 ) -> tuple[ReadOutcome, Readings]:
-    """The outcome, and the readings of all its feeds in one array. It never raises for bad data.
+    """Returns a log's outcome, and the readings of all its feeds in one array.
 
-    With `keep`, they go there as they are read instead, and count only if the drop is not refused.
+    Bad data never raises: it gives an outcome with a refusal. If `keep` is given, the readings go
+    there as they are read instead, and they count only if the log is not refused.
     """
     outcome = ReadOutcome(conventions=conventions)
-    held: list[Readings] = []
+    blocks: list[Readings] = []
     try:
-        _read(Content.of(data), path, mapper, outcome, keep or held.append)
-        return outcome, joined(held)
+        _read(Content.of(data), path, mapper, outcome, keep or blocks.append)
+        return outcome, join_readings(blocks)
     except UnreadableError as error:
         outcome.refusal = str(error)
     except (OSError, MemoryError, DiskFault):
         raise
-    except (Exception, pl.exceptions.PanicException) as error:  # must not stop the night
+    except (Exception, pl.exceptions.PanicException) as error:  # must not stop the run
         outcome.refusal = (
             f"it could not be read ({type(error).__name__}: {error}). Export it again as CSV"
         )
@@ -112,13 +113,13 @@ def read_drop(
 def _read(
     data: Content, path: str, mapper: Mapper, outcome: ReadOutcome, keep: ReadingsSink
 ) -> None:
-    source, settings = mapper.source_of(path), mapper.settings
-    log = Log(data, source, settings.limits, settings.timezone)
+    source = mapper.source_of(path)
+    log = Log(data, source, mapper.settings.limits, mapper.settings.timezone)
     headers = [heading.text for heading in log.sections[0].table.headings]
     outcome.family = digest(folder_of(path, _ANY_TIME), source.files, headers)
-    order, company = json.loads(outcome.conventions or "[null, {}]")
+    order, family_codes = json.loads(outcome.conventions or "[null, {}]")
     outcome.quality_codes, outcome.leans_on_family = log.quality_codes()
-    log.company = _all_codes([outcome.quality_codes, company])
+    log.company = _all_codes([outcome.quality_codes, family_codes])
     try:
         outcome.proved_order = log.read_times()
     except OpenDateOrder:
@@ -129,46 +130,36 @@ def _read(
     channels = log.channels
     is_wide = all(section.layout.tag is None for section in log.sections)
     claims = mapper.claims(path, channels, outcome.span_ms, is_wide)
-    places = {}
-    for channel, found, first in _usable_readings(log, claims):
-        places[channel] = first, len(found), digest(found)
-        keep(found)
-        del found
+    slices = {}
+    for channel, readings, first in _usable_readings(log, claims):
+        slices[channel] = first, len(readings), digest(readings)
+        keep(readings)
+        del readings
     for site, signal, channel, unit, kind in claims:
-        anonymous = channel.site is None and log.sections[channel.table].layout.tag is None
-        origin = site_name(path, channel.part, outcome.span_ms, True) if anonymous else ""
-        outcome.feeds.append(
-            Feed(
-                site,
-                signal,
-                channel,
-                unit,
-                source.time_label,
-                source.logging,
-                log.on_fixed_clock(channel),
-                tag_key(origin),
-                *places[channel],
-                kind,
-            )
-        )
-    outcome.channels = channels if len(channels) <= _CHANNELS_REMEMBERED else None
+        is_generic = channel.site is None and log.sections[channel.table].layout.tag is None
+        origin = site_name(path, channel.part, outcome.span_ms, True) if is_generic else ""
+        timing = source.time_label, source.logging, log.on_fixed_clock(channel)
+        feed = Feed(site, signal, channel, unit, *timing, tag_key(origin), *slices[channel], kind)
+        outcome.feeds.append(feed)
+    outcome.channels = channels if len(channels) <= _MOST_CHANNELS_STORED else None
     outcome.rows_read, outcome.rows_refused = log.rows_read, log.rows_refused
-    outcome.row_warnings, outcome.site_warnings = (
-        log.warnings + log.unread + unplaced_sites(channels, claims),
-        mapper.warnings(path, claims),
-    )
+    outcome.row_warnings = log.warnings + log.unread + unplaced_sites(channels, claims)
+    outcome.site_warnings = mapper.warnings(path, claims)
 
 
 def set_members_apart(log: Log) -> None:
-    """In an archive's folder, files that hold the same tags for the same days under different
-    names are different valves: the folder is only how they were packed."""
-    by_folder, span = defaultdict(list), log.span_ms
+    """Makes separate valves of an archive's files that hold the same tags for the same days.
+
+    This applies to files with different names in one folder, which then only says how they were
+    packed.
+    """
+    by_folder = defaultdict(list)
     for section in log.sections:
-        if folder := folder_of(section.table.part, span):
+        if folder := folder_of(section.table.part, log.span_ms):
             by_folder[folder].append(section)
     for sections in by_folder.values():
         files = [section.table.part.rpartition("/")[2] for section in sections]
-        names = [site_name("", file, span, partial=True) for file in files]
+        names = [site_name("", file, log.span_ms, partial=True) for file in files]
         firsts = dict(zip(reversed(names), reversed(sections), strict=True))
         if any(share_tags(*two) and share_times(*two) for two in combinations(firsts.values(), 2)):
             for section, file in zip(sections, files, strict=True):
@@ -176,19 +167,25 @@ def set_members_apart(log: Log) -> None:
 
 
 def _usable_readings(log: Log, claims: Sequence[Claim]) -> Iterator[tuple[Channel, Readings, int]]:
-    """Each claimed channel's readings, and how many came before. It may refuse after the last.
+    """Yields each claimed channel, its readings, and the number of readings before them.
 
-    A file of nothing but bad readings is not refused: it says that those days were bad.
+    It may raise UnreadableError after the last channel. If every reading in a file is bad, the file
+    is accepted and its whole period is marked invalid.
     """
-    rates = {c.channel for c in claims if (c.signal, c.kind) == ("flow", "rate")}
-    first, has_good, all_blank, total = 0, False, True, None
-    for channel, found in log.read_in_turn({c.channel: UNITS[c.unit] for c in claims}):
-        has_good = has_good or bool((found["status"] == GOOD).any())
-        all_blank = all_blank and bool((found["status"] == BLANK).all())
-        total = total or (_as_total(channel, found) if channel in rates else None)
-        yield channel, found, first
-        first += len(found)
-        del found
+    rates = {
+        c.channel for c in claims if SIGNAL_SPECS[c.signal].may_be_metered and c.kind == "rate"
+    }
+    has_good, all_blank = False, True
+    first = 0
+    total_refusal = None
+    for channel, readings in log.read_in_turn({c.channel: UNITS[c.unit] for c in claims}):
+        has_good = has_good or bool((readings["status"] == GOOD).any())
+        all_blank = all_blank and bool((readings["status"] == BLANK).all())
+        if channel in rates and not total_refusal:
+            total_refusal = _total_refusal(channel, readings)
+        yield channel, readings, first
+        first += len(readings)
+        del readings
     if not has_good:
         if log.unread:
             raise UnreadableError(log.unread[0])
@@ -197,22 +194,22 @@ def _usable_readings(log: Log, claims: Sequence[Claim]) -> Iterator[tuple[Channe
             raise UnreadableError(f"{place}: no reading follows for '{tag}'. Export it again")
         if log.source.good_quality:
             log.warnings.append(f"{place}: no reading of '{tag}' has a code in good_quality")
-    if total:
-        raise UnreadableError(total)
+    if total_refusal:
+        raise UnreadableError(total_refusal)
 
 
-def _as_total(channel: Channel, found: Readings) -> str | None:
-    """Why a supposed rate is refused, if it is a running total."""
-    good = found["status"] == GOOD
-    values = found["value"][good]
-    if not only_rises(found["time_ms"] if good.all() else found["time_ms"][good], values):
+def _total_refusal(channel: Channel, readings: Readings) -> str | None:
+    """Returns a refusal if a channel that is taken for a rate is a running total."""
+    good = readings["status"] == GOOD
+    values = readings["value"][good]
+    if not only_rises(readings["time_ms"][good], values):
         return None
-    cure = cure_for_total(toml_text(channel.tag))
-    return f"'{channel.tag}', from {values[0]:.10g} to {values[-1]:.10g}, {cure}"
+    advice = cure_for_total(toml_text(channel.tag))
+    return f"'{channel.tag}', from {values[0]:.10g} to {values[-1]:.10g}, {advice}"
 
 
 def log_has_same_feeds(outcome: ReadOutcome, path: str, mapper: Mapper) -> bool:
-    """Whether a changed mapping leaves this file's feeds as they are."""
+    """Returns whether the log would have the same feeds at this path and under this mapping."""
     if outcome.refusal or outcome.channels is None:
         return False
     try:
@@ -222,25 +219,32 @@ def log_has_same_feeds(outcome: ReadOutcome, path: str, mapper: Mapper) -> bool:
     return claims == [Claim(f.site, f.signal, f.channel, f.unit, f.kind) for f in outcome.feeds]
 
 
-def _all_codes(held: Iterable[Mapping[str, list[str]]]) -> dict[str, list[str]]:
+def _all_codes(codes_by_file: Iterable[Mapping[str, list[str]]]) -> dict[str, list[str]]:
     codes_of: dict[str, set[str]] = defaultdict(set)
-    for each in held:
-        for column, codes in each.items():
+    for file_codes in codes_by_file:
+        for column, codes in file_codes.items():
             codes_of[column].update(codes)
     return {column: sorted(codes_of[column]) for column in sorted(codes_of)}
 
 
 def family_conventions(outcomes: Iterable[ReadOutcome]) -> dict[str | None, str | None]:
-    """What each family's files settle together, as text for `read_drop`: the order of their
-    dates, if they agree on one, and all their quality codes, if these differ from file to file."""
+    """Returns what the files of each family settle together, as text for `read_drop`.
+
+    That is the order of day and month, if they agree on one, and all their quality codes, if these
+    differ from file to file.
+    """
     families = defaultdict(list)
     for outcome in outcomes:
         families[outcome.family].append(outcome)
-    settled: dict[str | None, str | None] = {}
+    conventions: dict[str | None, str | None] = {}
     for family, members in families.items():
-        orders = {each.proved_order for each in members} - {None}
+        orders = {member.proved_order for member in members} - {None}
         order = orders.pop() if len(orders) == 1 else None
-        held = [each.quality_codes for each in members if each.quality_codes]
-        codes = _all_codes(held) if any(each != held[0] for each in held) else {}
-        settled[family] = json.dumps([order, codes]) if order or codes else None
-    return settled
+        codes_by_file = [member.quality_codes for member in members if member.quality_codes]
+        codes = (
+            _all_codes(codes_by_file)
+            if any(member != codes_by_file[0] for member in codes_by_file)
+            else {}
+        )
+        conventions[family] = json.dumps([order, codes]) if order or codes else None
+    return conventions

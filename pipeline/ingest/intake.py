@@ -10,9 +10,9 @@ import numpy as np
 from pipeline.ingest.channel_mapping import Mapper
 from pipeline.ingest.drop_kinds import kind_of
 from pipeline.ingest.failed_reads import FailedRead, FailedReads
-from pipeline.ingest.isolation import Task, mapper_of, read_apart, weight_mb
+from pipeline.ingest.isolation import Task, drop_task, mapper_of, read_apart
 from pipeline.ingest.last_line import HEAD_BYTES
-from pipeline.ingest.read_queue import read_outcomes
+from pipeline.ingest.read_queue import ReadQueue, read_outcomes
 from pipeline.ingest.streams import Link
 from pipeline.ingest.workers import WorkerDied
 from pipeline.readers.logs.channels import READING, Readings
@@ -27,14 +27,14 @@ from schemas.settings import Settings
 Progress = Callable[[str, int, int], None]
 
 
-def _staged(lake: Lake, drop: Drop, conventions: str | None) -> Path:
+def _staged_path(lake: Lake, drop: Drop, conventions: str | None) -> Path:
     return lake.scratch / f"drop-{drop.id}-{digest(drop.path, drop.may_grow, conventions)}.readings"
 
 
 def _stage(
     lake: Lake, drop_folder: Path, settings: bytes, drop: Drop, conventions: str | None
 ) -> ReadOutcome:
-    """Parses a drop once, however many sites it feeds; they pick up their slices."""
+    """Parses a drop once into a scratch file, from which each of its sites loads a slice."""
     try:
         source = archive.checked_copy(lake, drop, drop_folder)
     except UnreadableError as error:
@@ -50,53 +50,58 @@ def _stage(
     if outcome.refusal:
         temporary.unlink()
     else:
-        rename(temporary, _staged(lake, drop, conventions))
+        rename(temporary, _staged_path(lake, drop, conventions))
     return outcome
 
 
-def _refused(drop: Drop, setback: FailedRead) -> ReadOutcome:
-    """A drop that may have counted stays named when its file is gone, as a lost one does."""
-    cure = f". `patrank forget {drop.sha256[:12]}` withdraws it" * setback.may_have_counted
-    return ReadOutcome(refusal=setback.refusal + cure, is_lost=setback.may_have_counted)
+def _failed_outcome(drop: Drop, failure: FailedRead) -> ReadOutcome:
+    """Returns the outcome of a failed read.
+
+    A drop that may have counted before is marked as lost, so that it is still reported after its
+    file has left the drop folder.
+    """
+    if not failure.may_have_counted:
+        return ReadOutcome(refusal=failure.refusal)
+    advice = f"`patrank forget {drop.sha256[:12]}` withdraws it"
+    return ReadOutcome(refusal=f"{failure.refusal}. {advice}", is_lost=True)
 
 
 @dataclass(frozen=True)
 class Intake:
+    """What any process needs in order to read the archived drops of a lake."""
+
     lake: Lake
     drop_folder: Path
     settings: Settings
 
-    def tasks(self, drops: Sequence[Drop], all_conventions: Sequence[str | None]) -> list[Task]:
+    def tasks(self, queue: ReadQueue) -> list[Task]:
+        """Returns the tasks that stage the drops, each under its conventions."""
         common = self.lake, self.drop_folder, pickle.dumps(self.settings)
         return [
-            Task(
-                (*common, drop, conventions),
-                weight_mb(archive.excerpt(self.lake, drop, 0, HEAD_BYTES), drop.size_bytes),
-                kind_of(drop.path),
-            )
-            for drop, conventions in zip(drops, all_conventions, strict=True)
+            drop_task(d, archive.excerpt(self.lake, d, 0, HEAD_BYTES), *common, d, conventions)
+            for d, conventions in queue.items()
         ]
 
     def load(self, link: Link) -> Readings:
-        """A feed's readings: staged by this run, or else read again from the archive."""
+        """Returns a feed's readings, reading its drop again unless this run has staged it."""
         drop, feed, conventions = link
-        if not (path := _staged(self.lake, drop, conventions)).exists():
+        if not (path := _staged_path(self.lake, drop, conventions)).exists():
             self._stage_once(drop, conventions, path)
         return np.fromfile(path, READING, feed.count, offset=feed.first * READING.itemsize)
 
     def _stage_once(self, drop: Drop, conventions: str | None, path: Path) -> None:
-        """The sites that share a drop may ask for it at once, from any thread or process."""
+        """Stages a drop under a lock, since several threads or processes may ask at once."""
         from filelock import FileLock
 
-        setbacks = FailedReads(self.lake)
+        failed_reads = FailedReads(self.lake)
         self.lake.scratch.mkdir(exist_ok=True)
         with FileLock(path.with_suffix(".lock")):
             if path.exists():
                 return
-            if not (refusal := setbacks.of(drop.id).refusal):
-                [(_, result)] = read_apart(_stage, self.tasks([drop], [conventions]), 1)
+            if not (refusal := failed_reads.of(drop.id).refusal):
+                [(_, result)] = read_apart(_stage, self.tasks({drop: conventions}), 1)
                 if isinstance(result, WorkerDied):
-                    refusal = setbacks.record(drop, result, may_have_counted=True).refusal
+                    refusal = failed_reads.record(drop, result, may_have_counted=True).refusal
                 else:
                     refusal = result.refusal or ""
         if refusal:
@@ -104,7 +109,7 @@ class Intake:
 
 
 class ReadSession:
-    """One run's reading. It may be asked for a drop under several paths, and reads each once."""
+    """The reading of one run. It reads a drop once for each path that it is asked under."""
 
     def __init__(
         self,
@@ -114,26 +119,29 @@ class ReadSession:
         threads: int,
         progress: Progress,
     ) -> None:
-        """`in_folder` are the drops that a file in the drop folder still holds."""
+        """Takes in `in_folder` the ids of the drops whose files are still in the drop folder."""
         self.intake, self.in_folder = intake, in_folder
         self.threads, self.progress = threads, progress
-        self.mapper, self.setbacks = Mapper(intake.settings), FailedReads(intake.lake)
+        self.mapper = Mapper(intake.settings)
+        self.failed_reads = FailedReads(intake.lake)
         self.parsed: set[int] = set()
-        self._known, self._read = dict(known), dict[tuple[int, str], ReadOutcome]()
-        self._waiting = self.setbacks.all()
+        self._known = known
+        self._read: dict[tuple[int, str], ReadOutcome] = {}
+        self._earlier_failures = self.failed_reads.all()
 
     def outcomes(self, drops: Sequence[Drop]) -> dict[int, ReadOutcome]:
-        """Each drop's outcome under the settings."""
+        """Returns each drop's outcome, and reads only those whose known outcome is out of date."""
         known = {}
         for drop in drops:
-            old, setback = self._known.get(drop.id), self._waiting.get(drop.id, FailedRead())
+            old = self._known.get(drop.id)
+            failure = self._earlier_failures.get(drop.id, FailedRead())
             if (drop.id, drop.path) in self._read:
                 old = self._read[drop.id, drop.path]
-            elif old and setback.refusal:
-                matters = drop.id in self.in_folder or setback.may_have_counted
-                refused = _refused(drop, setback)
+            elif old and failure.refusal:
+                matters = drop.id in self.in_folder or failure.may_have_counted
+                refused = _failed_outcome(drop, failure)
                 refused = replace(refused, read_key=old.read_key, mapping_key=old.mapping_key)
-                old = None if matters and setback.is_due else refused
+                old = None if matters and failure.is_due else refused
             elif old and old.is_lost:  # its file may have been dropped again
                 old = None
             if old:
@@ -149,27 +157,24 @@ class ReadSession:
         except FileNotFoundError:
             return drop.id not in self.in_folder
 
-    def _read_all(
-        self, drops: Sequence[Drop], all_conventions: Sequence[str | None]
-    ) -> list[ReadOutcome]:
+    def _read_all(self, queue: ReadQueue) -> list[ReadOutcome]:
         outcomes: dict[int, ReadOutcome] = {}
 
         def note(drop: Drop, result: ReadOutcome | WorkerDied) -> None:
             if isinstance(result, WorkerDied):
-                setback = self.setbacks.record(drop, result, self._may_have_counted(drop))
-                result = _refused(drop, setback)
+                failure = self.failed_reads.record(drop, result, self._may_have_counted(drop))
+                result = _failed_outcome(drop, failure)
             else:
-                self.setbacks.clear(drop.id)
+                self.failed_reads.clear(drop.id)
             outcomes[drop.id] = result
-            self.progress("Reading files", len(outcomes), len(drops))
+            self.progress("Reading files", len(outcomes), len(queue))
 
-        for drop in drops:
-            if drop.id in self._waiting and self.setbacks.of(drop.id).ends_runs:
+        for drop in queue:
+            if drop.id in self._earlier_failures and self.failed_reads.of(drop.id).ends_runs:
                 note(drop, WorkerDied("killed", "and the whole run with it, three times"))
-        due = {d: c for d, c in zip(drops, all_conventions, strict=True) if d.id not in outcomes}
-        tasks, own = self.intake.tasks(list(due), list(due.values())), list(due)
-        for index, result in read_apart(
-            _stage, tasks, self.threads, lambda index: self.setbacks.at_risk(own[index])
-        ):
-            note(own[index], result)
-        return [outcomes[drop.id] for drop in drops]
+        due = [drop for drop in queue if drop.id not in outcomes]
+        tasks = self.intake.tasks({drop: queue[drop] for drop in due})
+        guard = self.failed_reads.at_risk
+        for index, result in read_apart(_stage, tasks, self.threads, lambda n: guard(due[n])):
+            note(due[index], result)
+        return [outcomes[drop.id] for drop in queue]

@@ -1,4 +1,4 @@
-"""Reads files in worker processes, so that whatever one of them does costs only that file."""
+"""Reads files in worker processes, so that a crash or a hang affects only one file."""
 
 import pickle
 from collections.abc import Callable, Iterator, Sequence
@@ -22,11 +22,11 @@ _LIMIT_S_PER_MB = 2.0
 _LARGE_MB = 64.0
 _USUAL_EXPANSION = 10
 _WORK_PER_WORKER = 24
-"""Files plus megabytes: about what a worker reads in the time that another takes to start."""
+"""The files plus megabytes that a worker reads in about the time that another takes to start."""
 
 
 class Task(NamedTuple):
-    """The arguments that read one file, and the megabytes of text that it stands for."""
+    """The arguments that read one file, its size in megabytes of text, and its kind."""
 
     arguments: tuple[Any, ...]
     weight_mb: float
@@ -41,20 +41,18 @@ class Task(NamedTuple):
 
 
 def weight_mb(head: bytes, size_bytes: int) -> float:
-    """The megabytes of text that a file with this start is likely to stand for."""
+    """Estimates the megabytes of text in a file that may be compressed, from its first bytes."""
     return size_bytes / MB * (1 if text_codec(head) else _USUAL_EXPANSION)
 
 
-def start_workers(files: int, megabytes: float, threads: int) -> int:
-    """Starts as many workers as this much work repays, and returns how many that is."""
-    count = min(threads, files, 1 + int(files + megabytes) // _WORK_PER_WORKER)
-    warm(count, __name__)
-    return count
+def drop_task(drop: Drop, head: bytes, *arguments: object) -> Task:
+    """Returns the task that reads a drop whose first bytes are `head`."""
+    return Task(arguments, weight_mb(head, drop.size_bytes), kind_of(drop.path))
 
 
 @lru_cache(maxsize=1)
 def mapper_of(pickled_settings: bytes) -> Mapper:
-    """A worker indexes the settings once for all its files."""
+    """Returns the mapper of the settings, which a worker builds once for all its files."""
     return Mapper(pickle.loads(pickled_settings))
 
 
@@ -71,15 +69,17 @@ def read_apart(
     threads: int,
     guard: Callable[[int], AbstractContextManager[object]] = nullcontext,
 ) -> Iterator[tuple[int, T | WorkerDied]]:
-    """Each task's index, and its result or how it died.
+    """Runs tasks in worker processes, and yields each one's index with its result or its death.
 
-    Small files are read side by side. Large ones, and those whose death may be the fault of their
-    neighbours, are then read one at a time in a fresh process, each within its `guard`.
+    Small files are read side by side. Then large files, and those whose worker may have died
+    because of another file, are read one at a time in a fresh process, each within its `guard`.
     """
     small = {index: task for index, task in enumerate(tasks) if task.weight_mb < _LARGE_MB}
     alone = [index for index in range(len(tasks)) if index not in small]
-    megabytes = sum(task.weight_mb for task in small.values())
-    with Workers(max(1, start_workers(len(small), megabytes, threads))) as workers:
+    work = int(sum(1 + task.weight_mb for task in small.values()))
+    count = min(threads, len(small), 1 + work // _WORK_PER_WORKER)
+    warm(count, __name__)
+    with Workers(max(1, count)) as workers:
         futures = {
             index: workers.submit(function, *task.arguments, limit_s=task.limit_s)
             for index, task in small.items()
@@ -93,20 +93,18 @@ def read_apart(
                 else:
                     alone.append(index)
         for index in alone:
-            task = tasks[index]
+            arguments, limit_s = tasks[index].arguments, tasks[index].limit_s
             if index not in small:
-                dismiss()
+                dismiss()  # Idle workers hold memory that a large file may need.
             try:
                 with guard(index):
-                    result = workers.call(
-                        function, *task.arguments, limit_s=task.limit_s, fresh=True
-                    )
+                    result = workers.call(function, *arguments, limit_s=limit_s, fresh=True)
                 yield index, result
             except WorkerDied as death:
                 yield index, death
 
 
 def refusal_for(death: WorkerDied, path: str = "") -> str:
-    """The cause and the cure, to follow the file's name."""
+    """Returns why a file's worker died and what to do about it, to follow the file's name."""
     kind = kind_of(path)
     return f"{kind.activity} it {death}. {kind.advice_by_cause.get(death.cause, kind.advice)}"

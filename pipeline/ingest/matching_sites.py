@@ -1,4 +1,4 @@
-"""Of the sites whose settings name a tag, those that get a file's channel with that tag."""
+"""Decides which of the sites whose settings name a tag get a file's channel with that tag."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,30 +10,30 @@ from pipeline.readers.logs.log_words import VALUE
 from pipeline.readers.tables.headings import heading, tag_key, without_unit
 from schemas.errors import UnreadableError, listing
 from schemas.settings import Settings
-from schemas.signals import SIGNALS, Signal
+from schemas.signals import GAUGES, HEADS, SIGNALS, Signal
 
-_OWN_GLOBS = (
+_GIVE_GLOBS = (
     'so it is open whose file this is. Give each of them files = "..." with a glob of its own'
 )
 
 
 class MatchingSite(NamedTuple):
-    """One signal of one site."""
+    """One signal of one site, whose settings name a tag."""
 
     site: str
     signal: Signal
     files: tuple[str, ...] | None
-    """Where it is looked for; None for anywhere."""
+    """The globs of the files that may hold it, or None for any file."""
     logged_as: str | None
-    """Its site in a site column, if the settings say so."""
+    """What a file's site column calls the site, if the settings say so."""
 
 
-Shares = dict[Channel, list[MatchingSite]]
+SitesByChannel = dict[Channel, list[MatchingSite]]
 
 
 def is_complete(signals: set[Signal]) -> bool:
-    """Whether a site with these signals can be ranked."""
-    return "flow" in signals and ("head_drop" in signals or {"upstream", "downstream"} <= signals)
+    """Returns whether a site with these signals can be ranked."""
+    return "flow" in signals and ("head_drop" in signals or set(GAUGES) <= signals)
 
 
 class SitesByTag:
@@ -42,115 +42,115 @@ class SitesByTag:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self._by_tag: dict[str, list[MatchingSite]] = defaultdict(list)
-        self._tags: dict[str, tuple[str, ...]] = {}
+        self._tags: dict[str, dict[Signal, str]] = defaultdict(dict)
         for name, site in settings.sites.items():
-            self._tags[name] = tuple(tag_key(site.sensor(each).tag or "") for each in SIGNALS)
-            for signal, tag in zip(SIGNALS, self._tags[name], strict=True):
-                if tag:
-                    sensor = site.sensor(signal)
-                    taker = MatchingSite(name, signal, sensor.files or site.files, sensor.site)
-                    self._by_tag[tag].append(taker)
+            for signal in SIGNALS:
+                sensor = site.sensor(signal)
+                if tag := tag_key(sensor.tag or ""):
+                    self._tags[name][signal] = tag
+                    match = MatchingSite(name, signal, sensor.files or site.files, sensor.site)
+                    self._by_tag[tag].append(match)
 
     def naming(self, tag: str) -> list[MatchingSite]:
-        """All that name this tag, with or without its unit, wherever they look for it."""
+        """Returns every sensor with this tag, with or without its unit, whatever its `files`."""
         keys = dict.fromkeys([tag_key(tag), tag_key(without_unit(tag))])
-        return [taker for key in keys for taker in self._by_tag.get(key, ())]
+        return [match for key in keys for match in self._by_tag.get(key, ())]
 
-    def share_out(self, paths: Sequence[str], channels: Sequence[Channel], default: str) -> Shares:
-        """Each channel's takers. `default` is the site that the file's path implies."""
+    def assign_channels(
+        self, paths: Sequence[str], channels: Sequence[Channel], default: str
+    ) -> SitesByChannel:
+        """Returns the sites that get each channel. `default` is the one that the path implies."""
         sites_of = defaultdict(set)
         for channel in channels:
             sites_of[channel.tag].add(channel.site)
         many_sites = len({channel.site for channel in channels}) > 1
-        shares: Shares = {}
+        assigned: SitesByChannel = {}
         for channel in channels:
             column = tag_key(channel.site or "")
-            takers = [
-                t
-                for t in self.naming(channel.tag)
-                if (t.logged_as is None or tag_key(t.logged_as) == column)
-                and (t.files is None or any(matches(path, t.files) for path in paths))
+            matching = [
+                m
+                for m in self.naming(channel.tag)
+                if (m.logged_as is None or tag_key(m.logged_as) == column)
+                and (m.files is None or any(matches(path, m.files) for path in paths))
             ]
             if channel.site is not None:
-                named = [t for t in takers if t.logged_as or tag_key(t.site) == column]
+                named = [m for m in matching if m.logged_as or tag_key(m.site) == column]
                 unique = len(sites_of[channel.tag]) == 1
-                takers = named or [t for t in takers if unique and (many_sites or t.files)]
-            elif self._is_its_own(channel, default):
-                takers = [t for t in takers if t.site == default or t.files]
-            shares[channel] = takers
-        unplaced = {channel: own for channel, own in shares.items() if channel.site is None}
-        strangers = self._strangers(unplaced, default)
-        for channel, own in unplaced.items():
-            shares[channel] = [t for t in own if t.files or t.site not in strangers]
-        return shares
+                matching = named or [m for m in matching if unique and (many_sites or m.files)]
+            elif self._default_site_takes(channel, default):
+                matching = [m for m in matching if m.site == default or m.files]
+            assigned[channel] = matching
+        unplaced = {channel: sites for channel, sites in assigned.items() if channel.site is None}
+        excluded = self._excluded_sites(unplaced, default)
+        for channel, sites in unplaced.items():
+            assigned[channel] = [m for m in sites if m.files or m.site not in excluded]
+        return assigned
 
-    def _is_its_own(self, channel: Channel, default: str) -> bool:
-        """Whether the file is named after a known site, which takes this channel by its name."""
+    def _default_site_takes(self, channel: Channel, default: str) -> bool:
+        """Returns whether the file is named after a known site that takes this channel by name."""
         site = self.settings.sites.get(default)
         return bool(site and channel.signal and channel.unit and not getattr(site, channel.signal))
 
-    def _strangers(self, shares: Shares, default: str) -> set[str]:
-        """The sites without `files` that have a tag of this file, which is another site's.
+    def _excluded_sites(self, assigned: SitesByChannel, default: str) -> set[str]:
+        """Returns the sites that have a tag of this file, although it is another site's file.
 
-        Sites may share a sensor. But where they have the same tag for their flow, that is only
-        what each one's files call it, unless `files` or the file's other tags speak for them all.
+        Sites may share a sensor. But if they have the same tag for their flow, each site's files
+        are taken to use that name for a meter of their own, unless `files` or the file's other tags
+        point to all of the sites.
         """
-        found_here = defaultdict(set)
-        for own in shares.values():
-            for taker in own:
-                found_here[taker.site].add(taker.signal)
-        is_whole = is_complete({c.signal for c in shares if c.signal and c.unit})
-        strangers = {
+        signals_here = defaultdict(set)
+        for matching in assigned.values():
+            for match in matching:
+                signals_here[match.site].add(match.signal)
+        is_whole_valve = is_complete({c.signal for c in assigned if c.signal and c.unit})
+        excluded = {
             name
-            for name, signals in found_here.items()
-            if is_whole and name != default and self._is_elsewhere(name, signals)
+            for name, signals in signals_here.items()
+            if is_whole_valve and name != default and self._lacks_pressures(name, signals)
         }
-        for channel, own in shares.items():
+        for channel, matching in assigned.items():
             rivals = defaultdict(list)
-            for taker in own:
-                if flow_tag := self._tags[taker.site][0]:
-                    rivals[flow_tag].append(taker)
-                else:
-                    rivals[repr(self._tags[taker.site])].append(taker)
+            for match in matching:
+                tags = self._tags[match.site]
+                rivals[tags.get("flow") or repr(tags)].append(match)
             for group in (group for group in rivals.values() if len(group) > 1):
-                names = {taker.site for taker in group}
-                strangers |= names - self._owners(channel, group, found_here, default)
-        return strangers
+                names = {match.site for match in group}
+                excluded |= names - self._owners(channel, group, signals_here, default)
+        return excluded
 
-    def _is_elsewhere(self, name: str, signals: set[Signal]) -> bool:
-        """Whether only its flow's tag is here, and none of those of its pressures."""
-        return signals == {"flow"} and any(self._tags[name][1:])
+    def _lacks_pressures(self, name: str, signals: set[Signal]) -> bool:
+        """Returns whether the file has the site's flow tag, but none of its pressure tags."""
+        return signals == {"flow"} and any(head in self._tags[name] for head in HEADS)
 
     def _owners(
         self,
         channel: Channel,
         rivals: list[MatchingSite],
-        found_here: dict[str, set[Signal]],
+        signals_here: dict[str, set[Signal]],
         default: str,
     ) -> set[str]:
-        names = {taker.site for taker in rivals}
-        if asked := {taker.site for taker in rivals if taker.files}:
-            return asked
+        """Returns which of the rival sites the file belongs to, or raises if that is unclear."""
+        names = {match.site for match in rivals}
+        if with_files := {match.site for match in rivals if match.files}:
+            return with_files
         if default in names:
             return {default}
-        is_alone = all(len(found_here[name]) == 1 for name in names)
-        if not is_alone:
-            absent = {n: sum(map(bool, self._tags[n])) - len(found_here[n]) for n in names}
+        has_one_signal = all(len(signals_here[name]) == 1 for name in names)
+        if not has_one_signal:
+            absent = {n: len(self._tags[n]) - len(signals_here[n]) for n in names}
             names = {name for name in names if absent[name] == min(absent.values())}
-        if len({self._tags[name] for name in names}) < len(names):
-            raise UnreadableError(
-                f"the sites {listing(sorted(names))} have the same tags, {_OWN_GLOBS}"
-            )
+        listed = listing(sorted(names))
+        if len({repr(self._tags[name]) for name in names}) < len(names):
+            raise UnreadableError(f"the sites {listed} have the same tags, {_GIVE_GLOBS}")
         is_flow = rivals[0].signal == "flow"
-        if len(names) > 1 and is_alone and is_flow and _is_anyones(channel.tag):
+        if len(names) > 1 and has_one_signal and is_flow and _is_generic(channel.tag):
             raise UnreadableError(
-                f"the sites {listing(sorted(names))} all call their flow '{channel.tag}', "
-                + _OWN_GLOBS
+                f"the sites {listed} all call their flow '{channel.tag}', {_GIVE_GLOBS}"
             )
         return names
 
 
-def _is_anyones(tag: str) -> bool:
-    """Whether a tag says at most what is measured, and not where."""
+def _is_generic(tag: str) -> bool:
+    """Returns whether a tag says at most what is measured, and not where."""
     title = heading(tag)
     return title.key in VALUE or len(less_quantities(" ".join(title.words))) <= 1

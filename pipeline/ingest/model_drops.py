@@ -29,24 +29,24 @@ _DAY_S = 86_400
 
 @dataclass(frozen=True)
 class ModelValve:
-    """Where one valve's steps are. Each reading holds until the next, and the last ends them."""
+    """The simulated steps of one valve. Each reading holds until the next; the last ends them."""
 
     name: str
     links: Links
     pattern_hours: float
-    """As in `ReadOutcome`."""
+    """The time simulated before the model's patterns repeat; 0 for a steady state."""
     model_warnings: list[str]
     warnings: list[str]
 
     @property
     def key(self) -> str:
-        """Of all that it says."""
-        links = [links_key(own) for own in self.links.values()]
+        """Returns a hash of the valve's readings and warnings."""
+        links = [links_key(signal_links) for signal_links in self.links.values()]
         return digest(links, self.pattern_hours, self.model_warnings, self.warnings)
 
 
 def model_name(path: str) -> str:
-    """The first part of its valves' names."""
+    """Returns the file's stem, which is the first part of the names of its valves."""
     return PurePosixPath(path).stem
 
 
@@ -72,45 +72,45 @@ def read_model_file(
 
 
 def read_model(data: bytes, path: str, source: Source) -> tuple[ReadOutcome, Readings]:
-    """As `read_drop`, but only for a worker process, and without the outcome's keys."""
+    """Returns a model's outcome and readings, as `read_drop` does. Call it only in a worker."""
     outcome = ReadOutcome()
 
     def choose(links: Sequence[ModelLink]) -> list[ModelLink]:
-        found, outcome.row_warnings = valve_sites.chosen(links, source.valves)
-        return found
+        valves, outcome.row_warnings = valve_sites.chosen(links, source.valves)
+        return valves
 
     try:
         text = model_text(data, source.encoding)
         duration_s = round(source.duration_hours * 3600) if source.duration_hours else None
         simulation = toolkit.simulate(text, choose, duration_s)
-        readings = _feed(outcome, model_name(path), simulation)
+        readings = _add_feeds(outcome, model_name(path), simulation)
     except UnreadableError as error:
         is_retried = isinstance(error, NoToolkitError)
         return ReadOutcome(refusal=str(error), is_lost=is_retried), NO_READINGS
     except (OSError, MemoryError):
         raise
-    except Exception as error:  # must not stop the night
+    except Exception as error:  # must not stop the run
         refusal = f"it could not be simulated ({type(error).__name__}: {error}). Export it again"
         return ReadOutcome(refusal=refusal), NO_READINGS
-    outcome.model_warnings = [*_doubts(text, simulation), *simulation.warnings]
+    outcome.model_warnings = [*_model_warnings(text, simulation), *simulation.warnings]
     outcome.row_warnings += outcome.model_warnings
     return outcome, readings
 
 
-def _doubts(text: ModelText, simulation: Simulation) -> Iterator[str]:
+def _model_warnings(text: ModelText, simulation: Simulation) -> Iterator[str]:
     days, rest = divmod(simulation.duration_s, _DAY_S)
-    cure = "under [[sources]], set duration_hours"
+    advice = "under [[sources]], set duration_hours"
     if not simulation.duration_s:
         yield (
             "the model's duration is 0, so one steady state stands for the whole year, which "
-            f"flatters any machine ({cure} = 24 or more)"
+            f"flatters any machine ({advice} = 24 or more)"
         )
     elif not simulation.pattern_s:
         yield "no pattern of the model varies, and a steady demand flatters any machine"
     if rest and days < 7:
         yield (
             f"{simulation.duration_s / 3600:g} hours are no whole number of days, so some hours of "
-            f"the day count more than others ({cure} = {24 * (days + 1)})"
+            f"the day count more than others ({advice} = {24 * (days + 1)})"
         )
     if not text.has_units:
         yield "the model names no Units, so EPANET takes gallons a minute and feet"
@@ -118,18 +118,21 @@ def _doubts(text: ModelText, simulation: Simulation) -> Iterator[str]:
         yield "the model's file has no [END], and may be cut short"
 
 
-def _feed(outcome: ReadOutcome, model: str, simulation: Simulation) -> Readings:
-    """Gives the outcome its feeds, and returns their readings. A steady state lasts for a day."""
+def _add_feeds(outcome: ReadOutcome, model: str, simulation: Simulation) -> Readings:
+    """Adds the feeds to the outcome, and returns their readings. A steady state lasts a day."""
     end_s = simulation.duration_s or _DAY_S
     edges_s = np.append(simulation.times_s[simulation.times_s < end_s], end_s)
     times = FIRST_DAY_MS + (simulation.clock_start_s + edges_s) * 1000
-    outcome.span_ms, outcome.rows_read = (int(times[0]), int(times[-1])), len(times) - 1
+    outcome.span_ms = int(times[0]), int(times[-1])
+    outcome.rows_read = len(times) - 1
     outcome.pattern_hours = min(max(simulation.pattern_s, _DAY_S), simulation.duration_s) / 3600
     readings = np.zeros((3 * len(simulation.records), len(times)), READING)
     readings["time_ms"] = times
     for record in simulation.records:
-        link, duty = record.link, valve_sites.duty(record, np.diff(times) / MS_PER_HOUR)
-        site, tag = f"{model}/{link.id}", f"{link.kind} from {' to '.join(record.nodes)}"
+        link = record.link
+        duty = valve_sites.duty(record, np.diff(times) / MS_PER_HOUR)
+        site = f"{model}/{link.id}"
+        tag = f"{link.kind} from {' to '.join(record.nodes)}"
         outcome.site_warnings += [(site, warning) for warning in duty.warnings]
         signals: tuple[tuple[Signal, str, np.ndarray], ...] = (
             ("flow", "L/s", duty.flow_l_s),

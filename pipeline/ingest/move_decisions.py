@@ -1,4 +1,4 @@
-"""What a move means: the file follows to another site, stays with its own, or it is unclear."""
+"""Decides what a move means: the file changes its site, keeps it, or the user must say."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -12,8 +12,8 @@ from pipeline.ingest.channel_mapping import Mapper
 from pipeline.ingest.drop_kinds import reads_alike
 from pipeline.ingest.moves import History, histories, placed
 from pipeline.ingest.path_names import folder_of
-from pipeline.ingest.storage_folders import StorageFolders, folder
-from pipeline.ingest.streams import Link, Loader
+from pipeline.ingest.storage_folders import StorageFolders, parent_folder
+from pipeline.ingest.streams import Loader, links_of
 from pipeline.readers.logs.channels import Readings
 from pipeline.readers.tables.headings import tag_key
 from pipeline.storage.lake import archive
@@ -22,203 +22,210 @@ from pipeline.storage.lake.outcomes import ReadOutcome
 from schemas.errors import SiteError
 from schemas.settings import Settings
 
-Outcomes = Callable[[Sequence[Drop]], Mapping[int, ReadOutcome]]
-"""Gives the outcomes of those of the drops that can count."""
+OutcomeReader = Callable[[Sequence[Drop]], Mapping[int, ReadOutcome]]
+"""Returns the outcomes of drops, leaving out copies and forgotten drops."""
 Rename = tuple[str, str]
 """A folder's old and new path, each with a final slash."""
+_SETTLED = ("", "kept", "own")
 
 
 def sites_of(outcome: ReadOutcome | None) -> frozenset[str]:
+    """Returns the keys of the sites that an outcome feeds."""
     return frozenset(tag_key(feed.site) for feed in outcome.feeds) if outcome else frozenset()
 
 
-def is_ownerless(drop: Drop, outcome: ReadOutcome, settings: Settings) -> bool:
-    """Whether it first appeared among files that were put away, and only that folder names it."""
-    if drop.standing != "stray":
+def has_unknown_site(drop: Drop, outcome: ReadOutcome, settings: Settings) -> bool:
+    """Returns whether the drop first appeared in a storage folder, which alone names its site."""
+    if drop.move_status != "stray":
         return False
     implied = tag_key(folder_of(drop.path, outcome.span_ms))
     return implied in sites_of(outcome) - set(map(tag_key, settings.sites))
 
 
-def followed(history: Iterable[Drop], path: str) -> History:
-    """The versions as counting by `path`."""
+def follow_move(history: Iterable[Drop], path: str) -> History:
+    """Returns the versions of a file, changed to count under `path`."""
     return [
         replace(
             placed(drop, path, drop.location),
             came_from=drop.path if drop.path != path else drop.came_from,
-            standing="" if path == drop.location else "kept",
+            move_status="" if path == drop.location else "kept",
         )
         for drop in history
     ]
 
 
-def parted(history: History, path: str, next_id: int) -> History:
-    """The versions back at `path`, and what lies at their location as a file of its own."""
+def split_move(history: History, path: str, next_id: int) -> History:
+    """Returns the versions back at `path`, and the file at their location as a separate file."""
     location = history[-1].location
     first_copy = next((drop.id for drop in history if drop.is_copy), next_id)
-    own = [drop for drop in history if drop.id >= first_copy]
+    separate = [drop for drop in history if drop.id >= first_copy]
     stayed = [
-        replace(placed(d, path, path), standing="", came_from="") for d in history if d not in own
+        placed(d, path, path, move_status="", came_from="") for d in history if d not in separate
     ]
     return stayed + [
-        replace(placed(drop, location, location), standing="own", came_from="", is_copy=False)
-        for drop in own or [replace(history[-1], id=next_id)]
+        placed(drop, location, location, move_status="own", came_from="", is_copy=False)
+        for drop in separate or [replace(history[-1], id=next_id)]
     ]
 
 
-def renames(
+def renamed_folders(
     moves: Iterable[tuple[str, str]], drops: Sequence[Drop], drop_folder: Path
 ) -> set[Rename]:
-    """The folders that are gone, and whose files went to one new folder in its place."""
+    """Returns the folders that are gone, each with the one new folder that got its files."""
     pairs = set()
     for path, target in moves:
         old, new = path.split("/")[:-1], target.split("/")[:-1]
-        differ = [n for n, (a, b) in enumerate(zip(old, new, strict=False)) if a != b]
-        if len(old) == len(new) and len(differ) == 1:
-            end = differ[0] + 1
+        differing = [n for n, (a, b) in enumerate(zip(old, new, strict=False)) if a != b]
+        if len(old) == len(new) and len(differing) == 1:
+            end = differing[0] + 1
             pairs.add(("/".join(old[:end]) + "/", "/".join(new[:end]) + "/"))
     uses = Counter(name for pair in pairs for name in pair)
-    settled = {f"{folder(drop.path)}/" for drop in drops if drop.standing in ("", "kept", "own")}
+    settled = {f"{parent_folder(drop.path)}/" for drop in drops if drop.move_status in _SETTLED}
     return {
         (old, new)
         for old, new in pairs
         if uses[old] == uses[new] == 1
         and not (drop_folder / old).is_dir()
-        and not any(each.startswith(new) for each in settled)
+        and not any(path.startswith(new) for path in settled)
     }
 
 
-def carried(drops: Iterable[Drop], old: str, new: str) -> History:
-    """The drops of a renamed folder whose files had left it before, under its new name."""
+def rename_folder(drops: Iterable[Drop], old: str, new: str) -> History:
+    """Returns the drops that still count under a renamed folder's old name, with the new name."""
 
     def renamed(path: str) -> str:
         return new + path.removeprefix(old) if path.startswith(old) else path
 
     return [
-        replace(placed(drop, renamed(drop.path), renamed(drop.location)), came_from=drop.path)
+        placed(drop, renamed(drop.path), renamed(drop.location), came_from=drop.path)
         for drop in drops
-        if drop.path.startswith(old) and drop.standing in ("", "kept", "own")
+        if drop.path.startswith(old) and drop.move_status in _SETTLED
     ]
 
 
-def _agree(first: Readings, second: Readings) -> bool:
-    """Whether they share varying values at most of their common times, as two valves never do."""
+def _readings_agree(first: Readings, second: Readings) -> bool:
+    """Returns whether most common times have equal, varying values, as two valves never do."""
     _, i, j = np.intersect1d(first["time_ms"], second["time_ms"], return_indices=True)
     same = first["value"][i][first["value"][i] == second["value"][j]]
     return 2 * len(same) > len(i) and len(np.unique(same)) > 2
 
 
 class MoveResolver:
-    """Gives every drop whose standing is `new` another."""
+    """Decides the move status of every drop for which that is still `new`."""
 
     def __init__(
         self,
         receipts: Receipts,
         settings: Settings,
         drop_folder: Path,
-        read: Outcomes,
+        read: OutcomeReader,
         load: Loader,
     ) -> None:
         self.receipts, self.settings, self.drop_folder = receipts, settings, drop_folder
-        self.read, self.load, self.mapper = read, load, Mapper(settings)
-        self.named = frozenset(map(tag_key, settings.sites))
+        self.read, self.load = read, load
+        self.mapper = Mapper(settings)
+        self.configured_sites = frozenset(map(tag_key, settings.sites))
 
     def _pending(self) -> list[History]:
-        return histories(drop for drop in self.receipts.drops if drop.standing == "new")
+        return histories(drop for drop in self.receipts.drops if drop.move_status == "new")
 
-    def judge(self) -> list[Drop]:
-        """Records the verdicts. Returns the last version of each file that changed its site."""
+    def resolve(self) -> list[Drop]:
+        """Records the decisions, and returns the last version of each file that changed site."""
         if not (pending := self._pending()):
             return []
-        tidying = StorageFolders(self.receipts.drops, self.settings)
+        storage = StorageFolders(self.receipts.drops, self.settings)
         moved = [history for history in pending if history[-1].moved_to]
         self.receipts.add(
-            replace(drop, standing="kept")
+            replace(drop, move_status="kept")
             for history in moved
-            if tidying.is_put_away(history[-1].location, history[-1].path)
+            if storage.is_storage_move(history[-1].location, history[-1].path)
             for drop in history
         )
         moved = [history for history in self._pending() if history[-1].moved_to]
-        reassigned = self._judge_moves(moved, tidying) if moved else []
-        tidying = StorageFolders(self.receipts.drops, self.settings)
-        self.receipts.add(_newcomer(d, tidying) for history in self._pending() for d in history)
+        reassigned = self._resolve_moves(moved, storage) if moved else []
+        storage = StorageFolders(self.receipts.drops, self.settings)
+        self.receipts.add(
+            _decide_new_file(d, storage) for history in self._pending() for d in history
+        )
         return reassigned
 
-    def _judge_moves(self, moved: list[History], tidying: StorageFolders) -> list[Drop]:
+    def _resolve_moves(self, moved: list[History], storage: StorageFolders) -> list[Drop]:
         drops, forgotten = self.receipts.drops, self.receipts.forgotten
-        targets = [tidying.plain(history[-1].location, history[-1].path) for history in moved]
-        proposed = [followed(*each) for each in zip(moved, targets, strict=True)]
+        targets = [storage.without_storage(h[-1].location, h[-1].path) for h in moved]
+        proposed = list(map(follow_move, moved, targets))
         changed = {drop.id: drop for history in proposed for drop in history}
         before = self.read(drops)
         after = self.read([changed.get(drop.id, drop) for drop in drops])
-        heads = [next((d for d in reversed(h) if not d.is_copy), h[-1]) for h in moved]
-        paths = [(head.path, target) for head, target in zip(heads, targets, strict=True)]
-        renamed = renames(paths, drops, self.drop_folder)
-        fed = Counter(
+        lasts = [next((d for d in reversed(h) if not d.is_copy), h[-1]) for h in moved]
+        paths = [(last.path, target) for last, target in zip(lasts, targets, strict=True)]
+        renamed = renamed_folders(paths, drops, self.drop_folder)
+        file_counts = Counter(
             site
             for history in histories(drops)
-            if history[-1].standing != "stray"
-            and (history[-1].moved_to or history[-1].standing != "new")
+            if history[-1].move_status != "stray"
+            and (history[-1].moved_to or history[-1].move_status != "new")
             for site in {site for drop in history for site in sites_of(before.get(drop.id))}
         )
-        known, merged = self.named | set(fed), defaultdict(set)
-        for head in heads:
-            if (old := sites_of(before.get(head.id))) != (new := sites_of(after.get(head.id))):
+        known = self.configured_sites | set(file_counts)
+        merged = defaultdict(set)
+        for last in lasts:
+            if (old := sites_of(before.get(last.id))) != (new := sites_of(after.get(last.id))):
                 merged[new].add(old)
-        verdicts: History = []
-        reassigned, doubted, next_id = [], set(), len(drops) + 1
-        for history, head, target, proposal in zip(moved, heads, targets, proposed, strict=True):
-            old, new = sites_of(before.get(head.id)), sites_of(after.get(head.id))
+        decided: History = []
+        reassigned = []
+        unclear_renames = set()
+        next_id = len(drops) + 1
+        for history, last, target, proposal in zip(moved, lasts, targets, proposed, strict=True):
+            old, new = sites_of(before.get(last.id)), sites_of(after.get(last.id))
             rename = next(
-                (r for r in renamed if head.path.startswith(r[0]) and target.startswith(r[1])), None
+                (r for r in renamed if last.path.startswith(r[0]) and target.startswith(r[1])), None
             )
-            if head.id in forgotten and not rename:
-                verdicts += parted(history, head.path, next_id)
+            if last.id in forgotten and not rename:
+                decided += split_move(history, last.path, next_id)
                 next_id += not any(drop.is_copy for drop in history)
                 continue
-            is_retitled = (
-                not folder(head.path) + folder(target)
-                and not (self.drop_folder / head.path).exists()
-                and all(fed[site] == 1 for site in old)
+            is_renamed_file = (
+                not parent_folder(last.path) + parent_folder(target)
+                and not (self.drop_folder / last.path).exists()
+                and all(file_counts[site] == 1 for site in old)
             )
             if old == new:
-                is_clear = not old or self._reads_as_meant(head.path, target, tidying)
+                is_clear = not old or self._is_read_as_intended(last.path, target, storage)
             elif not new or len(merged[new] - {frozenset()}) > 1:
                 is_clear = False
-            elif (rename or is_retitled) and not new & set(fed):
-                is_clear = new <= self.named or not old & self.named
+            elif (rename or is_renamed_file) and not new & set(file_counts):
+                is_clear = new <= self.configured_sites or not old & self.configured_sites
             else:
                 is_clear = (not old or new <= known) and self._is_one_log(history, before)
             if is_clear:
-                verdicts += proposal
-                reassigned += [changed[head.id]] * bool(old and old != new)
+                decided += proposal
+                if old and old != new:
+                    reassigned.append(changed[last.id])
             else:
-                verdicts += [replace(drop, standing="unclear") for drop in history]
-                doubted.add(rename)
-        for pair in renamed - doubted:
-            verdicts += carried(drops, *pair)
-        self.receipts.add({drop.id: drop for drop in verdicts}.values())
+                decided += [replace(drop, move_status="unclear") for drop in history]
+                unclear_renames.add(rename)
+        for pair in renamed - unclear_renames:
+            decided += rename_folder(drops, *pair)
+        self.receipts.add({drop.id: drop for drop in decided}.values())
         return reassigned
 
-    def _reads_as_meant(self, path: str, target: str, tidying: StorageFolders) -> bool:
-        """Leaving the folder whose settings gave a file its time zone need not be meant."""
-        return reads_alike(self.mapper, path, target) or tidying.is_singled_out(target, path)
+    def _is_read_as_intended(self, path: str, target: str, storage: StorageFolders) -> bool:
+        """Returns whether the file is read as before, or a glob asks for it at its new path.
+
+        A user who moves a file out of the folder whose settings give its time zone may not mean to
+        change that zone.
+        """
+        return reads_alike(self.mapper, path, target) or storage.has_own_glob(target, path)
 
     def _is_one_log(self, history: History, outcomes: Mapping[int, ReadOutcome]) -> bool:
-        """Whether each version continues the one before, and is not another valve's export."""
+        """Returns whether each version continues the one before, and is not another valve's."""
         lake = self.receipts.lake
         versions = [drop for drop in history if sites_of(outcomes.get(drop.id))]
         for older, newer in pairwise(versions):
-            links = [
-                [
-                    Link(drop, feed, outcomes[drop.id].conventions)
-                    for feed in outcomes[drop.id].feeds
-                ]
-                for drop in (older, newer)
-            ]
+            links = [links_of(drop, outcomes[drop.id]) for drop in (older, newer)]
             try:
                 if not archive.extends(lake, newer, older) and not any(
-                    _agree(self.load(first), self.load(second))
+                    _readings_agree(self.load(first), self.load(second))
                     for first, second in product(*links)
                     if (first.feed.site, first.feed.signal)
                     == (second.feed.site, second.feed.signal)
@@ -229,12 +236,16 @@ class MoveResolver:
         return True
 
 
-def _newcomer(drop: Drop, tidying: StorageFolders) -> Drop:
-    """A file that was first seen among moved ones may have been put away before a run saw it."""
-    here, plain = folder(drop.path), tidying.plain(drop.path)
-    if tidying.is_store(drop.path):
-        if folder(plain) in tidying.origins[here]:
-            return replace(placed(drop, plain, drop.path), standing="kept")
-        return replace(drop, standing="stray")
-    is_doubtful = here in tidying.in_question and here and here not in tidying.homes
-    return replace(drop, standing="stray" if is_doubtful else "")
+def _decide_new_file(drop: Drop, storage: StorageFolders) -> Drop:
+    """Returns a drop that first appeared among moved files, with its move status decided.
+
+    It may have been moved to storage before any run saw it.
+    """
+    folder = parent_folder(drop.path)
+    origin = storage.without_storage(drop.path)
+    if storage.is_in_storage(drop.path):
+        if parent_folder(origin) in storage.origins[folder]:
+            return placed(drop, origin, drop.path, move_status="kept")
+        return replace(drop, move_status="stray")
+    is_doubtful = folder and folder in storage.unclear_folders - storage.site_folders
+    return replace(drop, move_status="stray" if is_doubtful else "")

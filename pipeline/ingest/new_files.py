@@ -8,11 +8,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pipeline.ingest.drop_folder import walk
-from pipeline.ingest.isolation import start_workers
 from pipeline.ingest.last_line import AT_REST_MS, HEAD_BYTES, TAIL_BYTES, last_line
-from pipeline.ingest.moves import take_in
+from pipeline.ingest.moves import record_arrivals
 from pipeline.ingest.path_names import matches
-from pipeline.readers.tables.containers import MB, check_size
+from pipeline.readers.tables.containers import check_size
 from pipeline.storage.lake import archive
 from pipeline.storage.lake.archive import Drop, Receipts
 from pipeline.storage.lake.folders import Lake
@@ -24,8 +23,8 @@ _MOST_COPIED_AT_ONCE = 8
 
 
 @dataclass(frozen=True)
-class Collected:
-    """What was in the drop folder."""
+class DropFolderScan:
+    """What one scan found in the drop folder."""
 
     seen: dict[str, FileState]
     refused: dict[str, str]
@@ -64,16 +63,17 @@ def _copy(lake: Lake, name: str, path: Path, state: FileState, now_ms: int) -> D
     return replace(drop, may_grow=last_line(head, tail, size).verdict == "doubtful")
 
 
-def collect(
+def archive_new_files(
     receipts: Receipts,
     drop_folder: Path,
     settings: Settings,
     hashed: Mapping[str, FileState],
     skip: frozenset[Path],
     threads: int,
-) -> Collected:
-    """Archives new versions, oldest first. Files still as they were `hashed` are not opened."""
-    lake, latest = receipts.lake, {drop.location: drop for drop in receipts.drops}
+) -> DropFolderScan:
+    """Archives new versions, oldest first. A file whose state is as in `hashed` is not opened."""
+    lake = receipts.lake
+    latest = receipts.latest()
     seen, refused, ignored, changed = {}, {}, [], []
     for name, path in walk(drop_folder, skip):
         if matches(name, settings.ignore):
@@ -81,19 +81,15 @@ def collect(
             continue
         try:
             state = _state(path)
-            known = name in latest and archive.holds(lake, latest[name].sha256)
+            known = name in latest and archive.archived_file(lake, latest[name].sha256)
             if not known or state != hashed.get(name):
                 check_size(state[0], settings.limits)
                 changed.append((state[1], name, path))
             seen[name] = state
         except UnreadableError as error:
             refused[name] = str(error)
-    sizes = [
-        seen[n][0] for _, n, _ in changed if n not in latest or latest[n].size_bytes != seen[n][0]
-    ]
-    start_workers(len(sizes), sum(sizes) / MB, threads)
-
-    now, arrivals = time.time_ns() // 1_000_000, []
+    now = time.time_ns() // 1_000_000
+    arrivals = []
     with ThreadPoolExecutor(min(2 * threads, _MOST_COPIED_AT_ONCE)) as pool:
         copies = {
             name: pool.submit(_copy, lake, name, path, seen[name], now)
@@ -108,10 +104,10 @@ def collect(
                     arrivals.append(copy.result())
         finally:
             pool.shutdown(cancel_futures=True)
-    take_in(receipts, arrivals, {*seen, *refused, *ignored}, settings)
+    record_arrivals(receipts, arrivals, {*seen, *refused, *ignored}, settings)
     receipts.add(
         replace(drop, may_grow=False)
-        for name, drop in {drop.location: drop for drop in receipts.drops}.items()
+        for name, drop in receipts.latest().items()
         if drop.may_grow and name in seen and _is_at_rest(seen[name], now)
     )
-    return Collected(seen, refused, ignored)
+    return DropFolderScan(seen, refused, ignored)

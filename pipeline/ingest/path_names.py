@@ -1,4 +1,4 @@
-"""Globs, and the site that a file's path implies."""
+"""Matches paths against globs, and finds the site that a file's path implies."""
 
 import re
 from datetime import UTC, datetime
@@ -32,7 +32,10 @@ WHEN = "\0"
 
 
 def matches(path: str, globs: tuple[str, ...]) -> bool:
-    """`*` crosses folders, case is ignored, and a glob without a folder may match the name."""
+    """Returns whether any of the globs matches the path, ignoring case.
+
+    `*` also matches `/`, and a glob without a folder may match the file's name alone.
+    """
     path = _folded(path)
     for glob in globs:
         literal, pattern = _compiled(glob)
@@ -55,27 +58,33 @@ def _compiled(glob: str) -> tuple[str, re.Pattern[str]]:
     return glob, re.compile("|".join(map(translate, forms)))
 
 
+def all_globs(settings: Settings) -> list[str]:
+    """Returns the distinct globs of the sources and the sites."""
+    globs = [glob for source in settings.sources for glob in source.files]
+    globs += [glob for site in settings.sites.values() for glob in site.globs]
+    return list(dict.fromkeys(globs))
+
+
 def drop_name(path: Path, settings: Settings, base: Path, with_folder: bool = False) -> str:
-    """A file's path in the drop folder; from elsewhere, as much of its path as a glob wants."""
+    """Returns a file's path in the drop folder, or else as much of its path as a glob needs."""
     whole, drops = path.resolve(), (base / settings.drops).resolve()
     if whole.is_relative_to(drops):
         return whole.relative_to(drops).as_posix()
-    globs = [glob for source in settings.sources for glob in source.files]
-    globs += [glob for site in settings.sites.values() for glob in site.globs]
+    globs = tuple(g for g in all_globs(settings) if "/" in g and not g.startswith("*"))
     for depth in range(2, len(whole.parts)):
         name = "/".join(whole.parts[-depth:])
-        if matches(name, tuple(glob for glob in globs if "/" in glob and not glob.startswith("*"))):
+        if matches(name, globs):
             return name
     return "/".join(whole.parts[-2:]) if with_folder else path.name
 
 
-def _less_date(name: str, span_ms: tuple[int, int]) -> str:
+def _without_dates(name: str, span_ms: tuple[int, int]) -> str:
     name = mark_dates(name, span_ms).replace(WHEN, "")
     return re.sub(r"([\s_.-])[\s_.-]+", r"\1", name).strip(_SEPARATORS)
 
 
 def mark_dates(name: str, span_ms: tuple[int, int]) -> str:
-    """A file's or a folder's name, with `WHEN` in place of each date.
+    """Returns a file's or a folder's name with `WHEN` in place of each date.
 
     A bare year or a month's name counts as a date only if the readings lie in it.
     """
@@ -87,25 +96,26 @@ def mark_dates(name: str, span_ms: tuple[int, int]) -> str:
     months = range(first.year * 12 + first.month - 2, last.year * 12 + last.month + 1)
     stamps = {str(m // 12) for m in months} | {f"{m // 12}{m % 12 + 1:02}" for m in months}
 
-    def is_date(match: re.Match[str]) -> str:
+    def mark_if_date(match: re.Match[str]) -> str:
         month = month_named(match[0]) if match[0].isalpha() else None
         dated = match[0] in stamps or (month and any(m % 12 + 1 == month for m in months))
         return WHEN if dated else match[0]
 
-    return re.sub(r"(?<![^\W_])(?:\d+|[^\W\d_]{3,})(?![^\W_])", is_date, name)
+    return re.sub(r"(?<![^\W_])(?:\d+|[^\W\d_]{3,})(?![^\W_])", mark_if_date, name)
 
 
 def split_name(name: str) -> tuple[str, str]:
-    """A file's name as its stem, less what marks a copy, and its extensions."""
+    """Splits a file's name into its stem, without a mark such as "copy", and its extensions."""
     stem = _EXTENSIONS.sub("", name)
     return _COPY.sub("", stem), name[len(stem) :]
 
 
 def folder_of(path: str, span_ms: tuple[int, int]) -> str:
-    """The subfolder, less the levels that only say when: `north/2025/05` is `north`."""
-    kept, after_date = [], False
+    """Returns a path's folder without the levels that are dates: `north/2025/05` is `north`."""
+    kept = []
+    after_date = False
     for part in PurePosixPath(clean(path)).parts[:-1]:
-        name = _less_date(part, span_ms)
+        name = _without_dates(part, span_ms)
         after_date = not name or (after_date and part.isdigit() and len(part) <= 2)
         if not after_date:
             kept.append(name)
@@ -113,7 +123,7 @@ def folder_of(path: str, span_ms: tuple[int, int]) -> str:
 
 
 def site_name(path: str, part: str, span_ms: tuple[int, int], partial: bool) -> str:
-    """The subfolder, else the file's name less any date.
+    """Returns the site that a path implies: its folder, or else its file's name without dates.
 
     A `partial` file holds only some of a site's signals; its name also loses the words that say
     which, so that `prv1_flow.csv` and `prv1_pressure.csv` meet.
@@ -121,7 +131,7 @@ def site_name(path: str, part: str, span_ms: tuple[int, int], partial: bool) -> 
     if folder := folder_of(path, span_ms) or folder_of(part, span_ms):
         return folder
     for candidate in filter(None, (part, path)):
-        name = _less_date(split_name(PurePosixPath(clean(candidate)).name)[0], span_ms)
+        name = _without_dates(split_name(PurePosixPath(clean(candidate)).name)[0], span_ms)
         if partial:
             name = less_quantities(name)
         if name:
@@ -130,6 +140,7 @@ def site_name(path: str, part: str, span_ms: tuple[int, int], partial: bool) -> 
 
 
 def less_quantities(name: str) -> str:
+    """Returns a name without the words that say what is measured, such as "flow"."""
     return re.sub(r"[\s_.(-]*([^\W_]+)\)?", _unless_quantity, name).strip(_SEPARATORS)
 
 

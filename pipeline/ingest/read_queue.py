@@ -1,4 +1,4 @@
-"""Which drops need reading, under what conventions, and which only repeat another."""
+"""Decides which drops need reading, under what conventions, and which only repeat another."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -6,26 +6,27 @@ from dataclasses import replace
 from pipeline.ingest.channel_mapping import Mapper
 from pipeline.ingest.drop_kinds import kind_of, reads_alike
 from pipeline.ingest.drop_reader import family_conventions
-from pipeline.ingest.streams import duplicates
+from pipeline.ingest.streams import duplicate_drops
 from pipeline.storage.lake.archive import Drop
 from pipeline.storage.lake.derived_files import digest
 from pipeline.storage.lake.outcomes import ReadOutcome
 
-Reader = Callable[[Sequence[Drop], Sequence[str | None]], Iterable[ReadOutcome]]
-"""Reads drops, each under its family's conventions or under none."""
+ReadQueue = Mapping[Drop, str | None]
+"""Drops to read, each under its family's conventions or under none."""
+Reader = Callable[[ReadQueue], Iterable[ReadOutcome]]
 
 
 def read_outcomes(
     drops: Sequence[Drop], known: Mapping[int, ReadOutcome], mapper: Mapper, read: Reader
 ) -> tuple[dict[int, ReadOutcome], set[int]]:
-    """Every drop's outcome under the mapper's settings, and the drops read to get them."""
-    by_path = {path: kind_of(path).read_key(mapper, path) for path in {drop.path for drop in drops}}
+    """Returns every drop's outcome, and the ids of the drops that had to be read for that."""
+    by_path = {path: kind_of(path).read_key(mapper, path) for path in {d.path for d in drops}}
     keys = {drop.id: digest(by_path[drop.path], drop.path, drop.may_grow) for drop in drops}
-    outcomes, stale = {}, []
+    outcomes = {}
+    stale = []
 
-    def read_anew(by_drop: Mapping[Drop, str | None]) -> None:
-        found = read(list(by_drop), list(by_drop.values())) if by_drop else ()
-        for drop, outcome in zip(by_drop, found, strict=True):
+    def read_all(queue: ReadQueue) -> None:
+        for drop, outcome in zip(queue, read(queue) if queue else (), strict=True):
             outcomes[drop.id] = replace(outcome, read_key=keys[drop.id], mapping_key=mapper.key)
 
     for drop in drops:
@@ -38,35 +39,35 @@ def read_outcomes(
             outcomes[drop.id] = replace(old, mapping_key=mapper.key)
         else:
             stale.append(drop)
-    read_anew(dict.fromkeys(stale))
+    read_all(dict.fromkeys(stale))
     by_family = family_conventions(outcomes[drop.id] for drop in drops)
-    leaning = {
+    dependent = {
         drop: by_family.get(outcome.family)
         for drop in drops
         if (outcome := outcomes[drop.id]).leans_on_family
         and outcome.conventions != by_family.get(outcome.family)
     }
-    read_anew(leaning)
-    return outcomes, {drop.id for drop in (*stale, *leaning)}
+    read_all(dependent)
+    return outcomes, {drop.id for drop in (*stale, *dependent)}
 
 
-def repeats(
+def repeated_drops(
     drops: Sequence[Drop],
     forgotten: Collection[int],
     outcomes: dict[int, ReadOutcome],
     mapper: Mapper,
 ) -> dict[int, Drop]:
-    """The drops that only repeat an earlier one, each with that one.
+    """Maps the id of each drop that only repeats an earlier one to that earlier drop.
 
-    Forgotten drops and copies have no outcome. What a forgotten drop would feed is told from the
-    outcome of a later one with the same bytes.
+    Forgotten drops and copies have no outcome. What a forgotten drop would feed is inferred from
+    the outcome of a later drop with the same bytes.
     """
-    found = duplicates([drop for drop in drops if drop.id in outcomes], outcomes)
+    originals = duplicate_drops([drop for drop in drops if drop.id in outcomes], outcomes)
     earlier: dict[str, list[Drop]] = {}
     for drop in drops:
         twins = earlier.setdefault(drop.sha256, [])
         if drop.is_copy:
-            found[drop.id] = next((t for t in twins if t.path == drop.path), [*twins, drop][0])
+            originals[drop.id] = next((t for t in twins if t.path == drop.path), [*twins, drop][0])
             continue
         if twins and (outcome := outcomes.get(drop.id)) and outcome.feeds:
             fed = replace(outcome, channels=outcome.channels or [f.channel for f in outcome.feeds])
@@ -74,7 +75,7 @@ def repeats(
                 is_read_alike = reads_alike(mapper, twin.path, drop.path)
                 if is_read_alike and kind_of(twin.path).has_same_feeds(fed, twin.path, mapper):
                     if twin.path != drop.path:
-                        found[drop.id] = twin
+                        originals[drop.id] = twin
                     break
         twins.append(drop)
-    return found
+    return originals

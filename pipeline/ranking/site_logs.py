@@ -1,10 +1,10 @@
-"""Which sites a set of read drops feeds."""
+"""Groups the feeds of the drops by the site that they feed."""
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from pipeline.config.settings_warnings import unmatched
+from pipeline.config.settings_warnings import unmatched_settings
 from pipeline.ingest.drop_kinds import MODEL, kind_of
 from pipeline.ingest.model_drops import ModelValve
 from pipeline.ingest.model_versions import model_valves
@@ -23,7 +23,7 @@ class SiteLog:
     site_id: str
     links: Links
     warnings: list[str] = field(default_factory=list)
-    """What reading its files has put in doubt."""
+    """The warnings from reading its files."""
     spans: Mapping[int, tuple[int, int]] = field(default_factory=dict)
     """The first and the last time in each of its drops, in UTC milliseconds."""
     model: ModelValve | None = None
@@ -31,59 +31,62 @@ class SiteLog:
 
     @property
     def is_fed(self) -> bool:
+        """Returns whether any log or model gives the site readings."""
         return bool(self.links or self.model)
 
 
 def site_logs(
     drops: Sequence[Drop], outcomes: dict[int, ReadOutcome], settings: Settings
 ) -> list[SiteLog]:
-    """By name, every site that the drops feed or the settings name."""
+    """Returns every site that the drops feed or the settings name, sorted by name."""
     valves = model_valves(drops, outcomes)
     drops = [drop for drop in drops if kind_of(drop.path).is_mapped]
-    links, warnings = links_by_site(drops, outcomes), defaultdict(list)
-    models = _tied(valves, links, settings)
+    links = links_by_site(drops, outcomes)
+    warnings = defaultdict(list)
+    models = _valves_by_site(valves, links, settings)
     for drop in drops:
         for site_id, warning in outcomes[drop.id].site_warnings:
             warnings[site_id].append(warning)
     logs = []
     for site_id in sorted({*links, *models, *settings.sites}):
-        own = dict(sorted(links.get(site_id, {}).items()))
-        spans = {k.drop.id: outcomes[k.drop.id].span_ms for each in own.values() for k in each}
-        logs.append(SiteLog(site_id, own, warnings[site_id], spans, models.get(site_id)))
+        site_links = dict(sorted(links.get(site_id, {}).items()))
+        ids = [link.drop.id for signal_links in site_links.values() for link in signal_links]
+        spans = {drop_id: outcomes[drop_id].span_ms for drop_id in ids}
+        logs.append(SiteLog(site_id, site_links, warnings[site_id], spans, models.get(site_id)))
     return logs
 
 
-def _tied(
+def _valves_by_site(
     valves: Mapping[str, ModelValve], logged: Collection[str], settings: Settings
 ) -> dict[str, ModelValve]:
-    """Each valve under one site: the one that gives it as its `model_valve`, or else its namesake.
+    """Gives each valve to the site that names it as `model_valve`, or else to one of its name.
 
     Case and spacing do not matter, unless they tell two valves apart.
     """
     keys = Counter(map(tag_key, valves))
-    spelt = {tag_key(name): name for name in valves if keys[tag_key(name)] == 1}
-    ties = {name: site.model_valve for name, site in settings.sites.items() if site.model_valve}
-    namesakes = [name for name in (*settings.sites, *logged, *valves) if name not in ties]
+    spelling = {tag_key(name): name for name in valves if keys[tag_key(name)] == 1}
+    explicit = {name: site.model_valve for name, site in settings.sites.items() if site.model_valve}
+    others = [name for name in (*settings.sites, *logged, *valves) if name not in explicit]
     sites: dict[str, str] = {}
-    for site_id, name in (*ties.items(), *zip(namesakes, namesakes, strict=True)):
-        if valve := name if name in valves else spelt.get(tag_key(name)):
+    for site_id, name in (*explicit.items(), *zip(others, others, strict=True)):
+        if valve := name if name in valves else spelling.get(tag_key(name)):
             sites.setdefault(valve, site_id)
     return {site_id: valves[valve] for valve, site_id in sites.items()}
 
 
-def idle_settings(
+def unused_settings(
     settings: Settings, paths: Collection[str], logs: Sequence[SiteLog]
 ) -> Iterator[str]:
-    """Warnings about the globs and sites that match nothing among the files at `paths`."""
+    """Yields warnings about the globs, sites and model valves that match none of the files."""
     fed = {log.site_id: log.links for log in logs if log.is_fed}
     members = {
         f"{link.drop.path}/{link.feed.channel.part}"
         for links in fed.values()
-        for own in links.values()
-        for link in own
+        for signal_links in links.values()
+        for link in signal_links
         if link.feed.channel.part
     }
-    yield from unmatched(settings, [*paths, *members], fed)
+    yield from unmatched_settings(settings, [*paths, *members], fed)
     valves = [log.model.name for log in logs if log.model]
     for log in logs:
         name = settings.site(log.site_id).model_valve

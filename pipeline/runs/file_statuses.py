@@ -21,24 +21,23 @@ from schemas.errors import listing
 from schemas.tables import RUNS
 
 _PROBLEMS_SHOWN = 40
-_OWNERLESS = (
+_UNKNOWN_SITE = (
     "it first appeared among files that were moved there from elsewhere, so its valve is unknown. "
     "Move it to its valve's folder"
 )
 
 
 def command(workspace: Path, verb: str, name: str, *flags: str) -> str:
-    """A command about a file, in backticks, as this system's shell takes it from any folder."""
+    """Returns a command about a file, in backticks, that this system's shell runs anywhere."""
     name = f"./{name}" if name.startswith("-") else name
     words = ["patrank", verb, name, *flags, "-w", str(workspace.absolute())]
     return f"`{subprocess.list2cmdline(words) if os.name == 'nt' else shlex.join(words)}`"
 
 
-def _whereabouts(drop: Drop) -> list[str]:
+def _move_notes(drop: Drop) -> list[str]:
     if drop.moved_to:
-        return [
-            f"counts as {drop.path}" + ", until its move is settled" * (drop.standing == "unclear")
-        ]
+        until = ", until its move is settled" if drop.move_status == "unclear" else ""
+        return [f"counts as {drop.path}{until}"]
     return [f"moved from {drop.came_from}"] if drop.came_from else []
 
 
@@ -47,14 +46,15 @@ def log_rows(
     ledger: Ledger,
     duplicates: Mapping[int, Drop],
     replaced: Mapping[int, Drop],
-    ownerless: Collection[int],
+    unknown_site: Collection[int],
     not_copied: Mapping[str, str],
 ) -> list[dict[str, Any]]:
-    """The rows of `files` for the logs. Drops that are not read have no counts and no sites."""
-    latest, rows = {drop.location: drop.id for drop in receipts.drops}, []
+    """Returns the `files` rows of the drops. A drop that is not read has no counts or sites."""
+    latest = receipts.latest()
+    rows = []
     for drop in receipts.drops:
         outcome = ledger.outcomes.get(drop.id) or ReadOutcome()
-        status, reason = "read", "; ".join(_whereabouts(drop) + outcome.row_warnings) or None
+        status, reason = "read", "; ".join(_move_notes(drop) + outcome.row_warnings) or None
         if drop.id in receipts.forgotten:
             status, reason = "forgotten", "withdrawn with `patrank forget`"
         elif later := replaced.get(drop.id):
@@ -64,8 +64,8 @@ def log_rows(
             status, reason = "refused", outcome.refusal
         elif drop.id in duplicates:
             status, reason = "duplicate", f"the same content as {duplicates[drop.id].path}"
-        elif drop.id in ownerless:
-            status, reason, outcome = "refused", _OWNERLESS, ReadOutcome()
+        elif drop.id in unknown_site:
+            status, reason, outcome = "refused", _UNKNOWN_SITE, ReadOutcome()
         row = {
             "path": drop.location,
             "is_lost": outcome.is_lost,
@@ -76,7 +76,7 @@ def log_rows(
             "rows_read": outcome.rows_read,
             "rows_refused": outcome.rows_refused,
             "site_ids": ", ".join(dict.fromkeys(feed.site for feed in outcome.feeds)) or None,
-            "in_drop_folder": latest[drop.location] == drop.id and drop.location in ledger.seen,
+            "in_drop_folder": latest[drop.location] == drop and drop.location in ledger.seen,
         }
         rows.append(vars(drop) | row)
     refused = {"status": "refused", "in_drop_folder": True}
@@ -87,12 +87,12 @@ def log_rows(
 
 
 def log_refusals(rows: Iterable[dict[str, Any]], workspace: Path) -> list[tuple[str, str]]:
-    """Path and cause of the refused logs that still need attention."""
+    """Returns the path and the cause of each refused drop that still needs attention."""
     refused = []
     for row in rows:
         if row["status"] == "refused" and (row["in_drop_folder"] or row["is_lost"]):
             path, cause = row["path"], row["reason"]
-            if cause == _OWNERLESS:
+            if cause == _UNKNOWN_SITE:
                 cause += ", or let it count where it lies: "
                 cause += command(workspace, "moved", path, "--follow")
             refused.append((path, cause))
@@ -100,13 +100,13 @@ def log_refusals(rows: Iterable[dict[str, Any]], workspace: Path) -> list[tuple[
 
 
 def _by_folder(drops: Iterable[Drop]) -> dict[str, list[Drop]]:
-    """Under the path of a file that is alone in its folder, or else under that folder's."""
+    """Groups drops by folder. A folder with only one file goes under that file's path."""
     folders = defaultdict(list)
     for drop in drops:
         folders[drop.location.rpartition("/")[0] or drop.location].append(drop)
     return {
-        own[0].location if len({drop.location for drop in own}) == 1 else name: own
-        for name, own in folders.items()
+        group[0].location if len({drop.location for drop in group}) == 1 else name: group
+        for name, group in folders.items()
     }
 
 
@@ -118,36 +118,37 @@ def _sites(drops: Iterable[Drop], outcomes: Mapping[int, ReadOutcome]) -> str:
 def unclear_moves(
     drops: Sequence[Drop], outcomes: Mapping[int, ReadOutcome], workspace: Path
 ) -> list[tuple[str, str]]:
-    """Path and question, with the commands that answer it."""
+    """Returns a path and a question for each unclear move, with the commands that answer it."""
     questions = []
-    for name, own in _by_folder(drop for drop in drops if drop.standing == "unclear").items():
-        origins = list(dict.fromkeys(drop.path for drop in own))
+    for name, group in _by_folder(drop for drop in drops if drop.move_status == "unclear").items():
+        origins = list(dict.fromkeys(drop.path for drop in group))
         follow, keep = (command(workspace, "moved", name, flag) for flag in ("--follow", "--keep"))
-        versions = " (--follow-latest leaves earlier versions behind)" * (len(own) > len(origins))
-        questions.append(
-            (
-                name,
-                f"it was moved from {listing(origins, 3)}, and what was meant is unclear, so it "
-                f"still counts for {_sites(own, outcomes)}. If it belongs where it lies now: "
-                f"{follow}{versions}. If it was only put away: {keep}",
-            )
+        versions = ""
+        if len(group) > len(origins):
+            versions = " (--follow-latest leaves earlier versions behind)"
+        question = (
+            f"it was moved from {listing(origins, 3)}, and what was meant is unclear, so it still "
+            f"counts for {_sites(group, outcomes)}. If it belongs where it lies now: "
+            f"{follow}{versions}. If it was only put away: {keep}"
         )
+        questions.append((name, question))
     return questions
 
 
 def followed_moves(
     drops: Iterable[Drop], outcomes: Mapping[int, ReadOutcome], workspace: Path
 ) -> list[str]:
-    """A warning for the files that have just changed their site."""
+    """Returns warnings about the files that have just changed their site."""
     return [
-        f"{name}: it was moved from {listing((drop.came_from for drop in own), 3)}, and counts for "
-        f"{_sites(own, outcomes)} instead. If that was not meant: "
+        f"{name}: it was moved from {listing((d.came_from for d in group), 3)}, and counts for "
+        f"{_sites(group, outcomes)} instead. If that was not meant: "
         f"{command(workspace, 'moved', name, '--keep')}"
-        for name, own in _by_folder(drops).items()
+        for name, group in _by_folder(drops).items()
     ]
 
 
 def catalogue_rows(reports: Iterable[FileReport]) -> list[dict[str, Any]]:
+    """Returns the `files` rows of the catalogues."""
     return [
         vars(report)
         | {
@@ -161,17 +162,16 @@ def catalogue_rows(reports: Iterable[FileReport]) -> list[dict[str, Any]]:
 
 
 def catalogue_messages(reports: Iterable[FileReport]) -> tuple[list[tuple[str, str]], list[str]]:
-    """The refusals, as path and cause, and the warnings."""
+    """Returns the catalogues' refusals, as path and cause, and their warnings."""
     refused, warnings = [], []
     for report in reports:
         refused += [(report.path, problem) for problem in report.problems[:_PROBLEMS_SHOWN]]
-        if more := report.problems[_PROBLEMS_SHOWN:]:
-            refused.append(
-                (report.path, f"and {len(more):,} more rows, which the files table lists")
-            )
+        if more := len(report.problems[_PROBLEMS_SHOWN:]):
+            refused.append((report.path, f"and {more:,} more rows, which the files table lists"))
         warnings += [f"{report.path}: {warning}" for warning in report.warnings]
     return refused, warnings
 
 
 def runs_frame(runs: Iterable[RunRecord]) -> pa.Table:
+    """Returns the records of the runs as the `runs` table."""
     return from_rows(RUNS, (vars(run) | {"start_utc": run.start_ms} for run in runs))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pipeline.config.settings_loader import load_settings
 from pipeline.ingest.channel_mapping import Mapper
-from pipeline.ingest.read_queue import repeats
+from pipeline.ingest.read_queue import repeated_drops
 from pipeline.storage.lake.archive import Drop, Receipts
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.lake.ledger import load_ledger
@@ -12,13 +12,14 @@ from schemas.errors import UsageError, listing, nearest
 
 
 def existing_lake(workspace: Path) -> Lake:
+    """Returns the workspace's lake, or raises UsageError if it has none."""
     if not (lake := Lake.of(workspace)).root.is_dir():
         raise UsageError(f"{workspace} has no lake. Name the workspace with -w.")
     return lake
 
 
-def spellings(name: str, folder: Path) -> list[str]:
-    """The paths in the drop folder that a user may mean: from that folder, or from here."""
+def possible_paths(name: str, folder: Path) -> list[str]:
+    """Returns the drop paths that a name may mean, relative to the drop folder or to this one."""
     given, root = Path(name).absolute(), folder.resolve()
     inside = [p.relative_to(root) for p in (given.resolve(), given) if p.is_relative_to(root)]
     return [path.as_posix() for path in (Path(name), *inside)]
@@ -27,12 +28,12 @@ def spellings(name: str, folder: Path) -> list[str]:
 def forget(
     workspace: Path, name: str, all_versions: bool = False, undo: bool = False
 ) -> tuple[list[Drop], int]:
-    """Withdraws a drop, or takes that back. Returns the drops, and how many versions remain."""
+    """Withdraws a drop or restores it, and returns those drops and how many versions remain."""
     settings = load_settings(workspace)
-    lake, folder = existing_lake(workspace), workspace / settings.drops
+    lake = existing_lake(workspace)
     with lake.locked():
         receipts = Receipts(lake)
-        versions = _versions(receipts.drops, name, folder)
+        versions = _versions(receipts.drops, name, workspace / settings.drops)
         versions = [drop for drop in versions if not drop.is_copy] or versions
         pending = [drop for drop in versions if (drop.id in receipts.forgotten) == undo]
         if not pending:
@@ -45,31 +46,31 @@ def forget(
             ]
         else:
             outcomes = load_ledger(lake).outcomes
-            repeated = repeats(receipts.drops, receipts.forgotten, outcomes, Mapper(settings))
+            repeated = repeated_drops(
+                receipts.drops, receipts.forgotten, outcomes, Mapper(settings)
+            )
             originals = {repeated.get(drop.id, drop).id for drop in chosen}
             chosen = [d for d in receipts.drops if repeated.get(d.id, d).id in originals]
         ids = [drop.id for drop in chosen]
         receipts.add(forget=() if undo else ids, restore=ids if undo else ())
-    return chosen, sum(
-        drop.id not in receipts.forgotten and drop not in chosen for drop in versions
-    )
+    return chosen, sum(d.id not in receipts.forgotten and d not in chosen for d in versions)
 
 
 def _versions(drops: list[Drop], name: str, folder: Path) -> list[Drop]:
-    """By its path now or before it moved, by file name, or by the start of the hash."""
-    names = spellings(name, folder)
-    for found in (
+    """Finds a file's versions by its present or former path, its name, or its hash's start."""
+    names = possible_paths(name, folder)
+    for matching in (
         [drop for drop in drops if drop.location in names],
         [drop for drop in drops if drop.path in names],
         [drop for drop in drops if drop.location.endswith("/" + name)],
         [drop for drop in drops if len(name) >= 8 and drop.sha256.startswith(name.lower())],
         [drop for drop in drops if drop.came_from in names],
     ):
-        paths = sorted({drop.location for drop in found})
+        paths = sorted({drop.location for drop in matching})
         if len(paths) > 1:
             raise UsageError(f"'{name}' may be {listing(paths)}. Give its path in the drop folder.")
-        if found:
-            return found
+        if matching:
+            return matching
     raise UsageError(
         f"No drop is called '{name}'.{nearest(name, {drop.location for drop in drops})} "
         '`patrank sql "from files"` lists them.'

@@ -8,10 +8,10 @@ import pyarrow as pa
 from pipeline.ingest.drop_folder import own_files
 from pipeline.ingest.intake import ReadSession
 from pipeline.ingest.model_versions import replaced_models, version_warnings
-from pipeline.ingest.move_decisions import MoveResolver, is_ownerless
-from pipeline.ingest.new_files import collect
-from pipeline.ingest.read_queue import repeats
-from pipeline.ranking.site_logs import SiteLog, idle_settings, site_logs
+from pipeline.ingest.move_decisions import MoveResolver, has_unknown_site
+from pipeline.ingest.new_files import archive_new_files
+from pipeline.ingest.read_queue import repeated_drops
+from pipeline.ranking.site_logs import SiteLog, site_logs, unused_settings
 from pipeline.runs import file_statuses
 from pipeline.runs.start_step import Run
 from pipeline.runs.upgrade_losses import with_losses_marked
@@ -26,6 +26,8 @@ from schemas.tables import FILES
 
 @dataclass(frozen=True)
 class Ingested:
+    """The result of the first step: where each site's readings are, and each file's status."""
+
     run: Run
     ledger: Ledger
     record: RunRecord
@@ -35,7 +37,7 @@ class Ingested:
 
 
 def ingest(run: Run) -> Ingested:
-    """Every site's readings, and what became of every file."""
+    """Archives and reads the new files, resolves moves, and groups the feeds by site."""
     lake, intake, settings = run.lake, run.intake, run.configuration.settings
     if intake.drop_folder == lake.root / "drops":
         intake.drop_folder.mkdir(exist_ok=True)
@@ -43,40 +45,43 @@ def ingest(run: Run) -> Ingested:
         raise UsageError(
             f"The drop folder {intake.drop_folder} does not exist. Make it, or correct `drops`."
         )
-    receipts, skip = Receipts(lake), own_files(settings, run.configuration.base)
-    found = collect(receipts, intake.drop_folder, settings, run.ledger.seen, skip, run.threads)
-    latest = {drop.location: drop.id for drop in receipts.drops}
-    in_folder = {number for location, number in latest.items() if location in found.seen}
-    night = ReadSession(intake, run.ledger.outcomes, in_folder, run.threads, run.progress)
+    receipts = Receipts(lake)
+    skip = own_files(settings, run.configuration.base)
+    scan = archive_new_files(
+        receipts, intake.drop_folder, settings, run.ledger.seen, skip, run.threads
+    )
+    in_folder = {drop.id for path, drop in receipts.latest().items() if path in scan.seen}
+    session = ReadSession(intake, run.ledger.outcomes, in_folder, run.threads, run.progress)
 
     def read(drops: Sequence[Drop]) -> dict[int, ReadOutcome]:
-        return night.outcomes(
-            [d for d in drops if not d.is_copy and d.id not in receipts.forgotten]
-        )
+        readable = [d for d in drops if not d.is_copy and d.id not in receipts.forgotten]
+        return session.outcomes(readable)
 
-    reassigned = MoveResolver(receipts, settings, intake.drop_folder, read, intake.load).judge()
-    outcomes, parsed, workspace = read(receipts.drops), night.parsed, lake.root.parent
-    ledger = replace(run.ledger, seen=found.seen, outcomes=outcomes)
+    reassigned = MoveResolver(receipts, settings, intake.drop_folder, read, intake.load).resolve()
+    outcomes = read(receipts.drops)
+    parsed = session.parsed
+    ledger = replace(run.ledger, seen=scan.seen, outcomes=outcomes)
     if parsed:
         save_ledger(lake, ledger)
-    repeated = repeats(receipts.drops, receipts.forgotten, outcomes, night.mapper)
+    repeated = repeated_drops(receipts.drops, receipts.forgotten, outcomes, session.mapper)
     distinct = [drop for drop in receipts.drops if drop.id in outcomes and drop.id not in repeated]
-    ownerless = {drop.id for drop in distinct if is_ownerless(drop, outcomes[drop.id], settings)}
-    live = [drop for drop in distinct if drop.id not in ownerless]
-    logs = site_logs(live, outcomes, settings)
-    older = replaced_models(live, outcomes)
-    rows = file_statuses.log_rows(receipts, ledger, repeated, older, ownerless, found.refused)
+    unknown_site = {d.id for d in distinct if has_unknown_site(d, outcomes[d.id], settings)}
+    counted = [drop for drop in distinct if drop.id not in unknown_site]
+    logs = site_logs(counted, outcomes, settings)
+    replaced = replaced_models(counted, outcomes)
+    rows = file_statuses.log_rows(receipts, ledger, repeated, replaced, unknown_site, scan.refused)
     rows = with_losses_marked(rows, lake)
 
+    workspace = lake.root.parent
     refused, warnings = file_statuses.catalogue_messages(run.catalogues.reports)
     refused += file_statuses.log_refusals(rows, workspace)
     refused += file_statuses.unclear_moves(distinct, outcomes, workspace)
     warnings += file_statuses.followed_moves(reassigned, outcomes, workspace)
     warnings += run.configuration.warnings
-    paths = {*found.ignored, *(row["path"] for row in rows), *(d.path for d in receipts.drops)}
-    warnings += idle_settings(settings, paths, logs)
-    warnings += version_warnings(live, outcomes, in_folder)
-    for drop in (drop for drop in live if drop.id in parsed and drop.id not in older):
+    paths = {*scan.ignored, *(row["path"] for row in rows), *(d.path for d in receipts.drops)}
+    warnings += unused_settings(settings, paths, logs)
+    warnings += version_warnings(counted, outcomes, in_folder)
+    for drop in (drop for drop in counted if drop.id in parsed and drop.id not in replaced):
         warnings += [f"{drop.location}: {warning}" for warning in outcomes[drop.id].row_warnings]
     if not rows:
         warnings.append(f"there are no logs yet; put them in {intake.drop_folder}")

@@ -1,14 +1,13 @@
-"""Says what was meant by a move."""
+"""Records what the user says that a move meant."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 from pipeline.config.settings_loader import load_settings
-from pipeline.ingest.move_decisions import carried, followed, parted, renames
+from pipeline.ingest.move_decisions import follow_move, rename_folder, renamed_folders, split_move
 from pipeline.ingest.moves import History, histories, placed
 from pipeline.ingest.storage_folders import StorageFolders
-from pipeline.runs.forget import existing_lake, spellings
+from pipeline.runs.forget import existing_lake, possible_paths
 from pipeline.storage.lake.archive import Drop, Receipts
 from schemas.errors import UsageError, nearest
 
@@ -16,71 +15,69 @@ Meaning = Literal["follow", "follow-latest", "keep", "both"]
 
 
 def settle(workspace: Path, name: str, meaning: Meaning) -> list[Drop]:
-    """Settles the move of a file, or of the files in a folder. Returns each one's last version."""
+    """Settles the move of a file or of a folder's files, and returns each one's last version."""
     settings = load_settings(workspace)
-    lake, drop_folder = existing_lake(workspace), workspace / settings.drops
+    lake = existing_lake(workspace)
+    drop_folder = workspace / settings.drops
     with lake.locked():
         receipts = Receipts(lake)
         chosen = _chosen(histories(receipts.drops), name, drop_folder)
         if meaning != "follow":
-            chosen = [each for each in chosen if each[-1].standing != "stray"]
+            chosen = [versions for versions in chosen if versions[-1].move_status != "stray"]
         if not chosen:
             raise UsageError(
                 f"'{name}' was never anywhere else. Move it to its valve's folder, or let it count "
                 "where it lies with --follow."
             )
-        tidying, amended = StorageFolders(receipts.drops, settings), dict[int, Drop]()
-        moves, next_id = [], len(receipts.drops) + 1
+        storage = StorageFolders(receipts.drops, settings)
+        amended: dict[int, Drop] = {}
+        moves = []
+        next_id = len(receipts.drops) + 1
         for history in chosen:
-            head = history[-1]
-            old = head.path if head.moved_to else head.came_from
-            is_asked = head.standing == "unclear"
-            target = tidying.plain(head.location, head.path) if is_asked else head.location
-            target = head.location if target == head.path else target
+            latest = history[-1]
+            old = latest.path if latest.moved_to else latest.came_from
+            target = latest.location
+            if latest.move_status == "unclear":
+                target = storage.without_storage(latest.location, latest.path)
+            target = latest.location if target == latest.path else target
             if meaning == "keep":
                 new = [
-                    replace(placed(drop, old, drop.location), standing="kept", came_from="")
-                    for drop in history
+                    placed(d, old, d.location, move_status="kept", came_from="") for d in history
                 ]
             elif meaning == "both":
-                new = parted(history, old, next_id)
+                new = split_move(history, old, next_id)
                 next_id = max(next_id, new[-1].id + 1)
             elif meaning == "follow":
-                new = followed(history, target)
-                moves.append((head.path, target))
+                new = follow_move(history, target)
+                moves.append((latest.path, target))
             else:
-                new = [
-                    *followed([drop for drop in history if drop.sha256 == head.sha256], target),
-                    *(
-                        replace(placed(drop, old, old), standing="", came_from="")
-                        for drop in history
-                        if drop.sha256 != head.sha256
-                    ),
-                ]
+                new = follow_move([d for d in history if d.sha256 == latest.sha256], target)
+                earlier = [d for d in history if d.sha256 != latest.sha256]
+                new += [placed(d, old, old, move_status="", came_from="") for d in earlier]
             amended |= {drop.id: drop for drop in new}
         others = [drop for drop in receipts.drops if drop.id not in amended]
-        for pair in renames(moves, others, drop_folder):
-            amended |= {drop.id: drop for drop in carried(others, *pair)}
+        for pair in renamed_folders(moves, others, drop_folder):
+            amended |= {drop.id: drop for drop in rename_folder(others, *pair)}
         receipts.add(amended.values())
-    latest = {drop.location: drop for drop in receipts.drops}
-    return [latest[location] for location in dict.fromkeys(h[-1].location for h in chosen)]
+    by_location = receipts.latest()
+    return [by_location[location] for location in dict.fromkeys(h[-1].location for h in chosen)]
 
 
 def _chosen(files: list[History], name: str, drop_folder: Path) -> list[History]:
-    """The file at this path; or those in this folder that are in question, else that have moved."""
-    names = spellings(name, drop_folder)
-    asked = [each for each in files if each[-1].standing in ("unclear", "stray")]
-    moved = [each for each in files if each[-1].moved_to or each[-1].came_from]
-    for candidates in (asked, moved):
+    """Returns the file at this path or those in this folder, preferring undecided moves."""
+    names = possible_paths(name, drop_folder)
+    undecided = [file for file in files if file[-1].move_status in ("unclear", "stray")]
+    moved = [file for file in files if file[-1].moved_to or file[-1].came_from]
+    for candidates in (undecided, moved):
         for is_meant in (
             lambda location: location in names,
             lambda location: location.rpartition("/")[0] in names,
-            lambda location: location.startswith(tuple(f"{each}/" for each in names)),
+            lambda location: location.startswith(tuple(f"{path}/" for path in names)),
         ):
-            if found := [each for each in candidates if is_meant(each[-1].location)]:
-                return found
+            if chosen := [file for file in candidates if is_meant(file[-1].location)]:
+                return chosen
+    hint = nearest(name, {file[-1].location for file in undecided + moved})
     raise UsageError(
-        f"No run has seen a file move to '{name}'."
-        f"{nearest(name, {each[-1].location for each in asked + moved})} Give its new path in the "
-        "drop folder, after a run."
+        f"No run has seen a file move to '{name}'.{hint} Give its new path in the drop folder, "
+        "after a run."
     )

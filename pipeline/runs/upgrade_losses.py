@@ -1,7 +1,8 @@
-"""Archived drops that an earlier release counted, and that this one refuses.
+"""Finds archived drops that an earlier release counted, and that this one refuses.
 
-A refused file needs no more attention once it has left the drop folder. These do, or an upgrade
-would take readings away unseen. The mark is carried from one warehouse's `files` to the next.
+An ordinary refused file needs no more attention once it has left the drop folder. These drops still
+do, or an upgrade would remove readings unnoticed. Their mark is carried from the `files` table of
+one warehouse to the next.
 """
 
 from collections.abc import Sequence
@@ -27,15 +28,15 @@ _COUNTED = """SELECT sha256 FROM files WHERE ends_with(reason, $mark)
 
 def _counted(lake: Lake) -> set[str]:
     try:
-        with reading(lake) as last:
-            found = last.execute(_COUNTED, {"mark": _MARK, "version": VERSION}).fetchall()
+        with reading(lake) as warehouse:
+            rows = warehouse.execute(_COUNTED, {"mark": _MARK, "version": VERSION}).fetchall()
     except (PatrankError, duckdb.Error):
         return set()
-    return {sha256 for (sha256,) in found}
+    return {sha256 for (sha256,) in rows}
 
 
 def with_losses_marked(rows: Sequence[dict[str, Any]], lake: Lake) -> list[dict[str, Any]]:
-    """The rows of `files`, where those of such drops say so and count as lost."""
+    """Returns the rows of `files`, with those of such drops explained and marked as lost."""
 
     def is_refused(row: dict[str, Any]) -> bool:
         return row["status"] == "refused" and "sha256" in row and not row["is_lost"]

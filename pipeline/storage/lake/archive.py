@@ -18,13 +18,14 @@ from schemas.errors import PatrankError, UnreadableError
 
 _CHUNK_BYTES = 8 << 20
 
-Standing = Literal["", "new", "kept", "unclear", "stray", "own"]
-"""Whether a drop counts where its file lies.
+MoveStatus = Literal["", "new", "kept", "unclear", "stray", "own"]
+"""Whether a drop counts where its file lies. The status is empty for an ordinary drop.
 
-`new`: it has moved, or has come among moved files, and no run has judged that yet. `kept`: it was
-only put away, and counts by its old path. `unclear`: the same, until the user says what was meant.
-`stray`: it first appeared among files that were put away. `own`: it counts where it lies, although
-the same content has left another path.
+- `new`: it has moved, or has appeared among moved files, and no run has decided on that yet.
+- `kept`: it was only moved to storage, and counts under its old path.
+- `unclear`: it counts under its old path until the user says what the move meant.
+- `stray`: it first appeared in a storage folder.
+- `own`: it counts where it lies, although the same content has left another path.
 """
 
 
@@ -42,27 +43,26 @@ class Drop:
     """Where its file went, if the path did not follow."""
     came_from: str = ""
     """The path that it had before it last followed its file."""
-    standing: Standing = ""
+    move_status: MoveStatus = ""
     is_copy: bool = False
     """Whether it only repeats an earlier drop of the same file, as a backup does."""
     may_grow: bool = False
-    """Whether its last line may be cut, and the file has not yet been seen at rest."""
+    """Whether its last line may be cut, because the file may still be changing."""
 
     @property
     def location(self) -> str:
-        """Where in the drop folder its file was last seen."""
+        """Returns where in the drop folder its file was last seen."""
         return self.moved_to or self.path
 
 
 _FORMAT_1_FIELDS = ("id", "path", "sha256", "size_bytes", "received_ms")
-
-
-def _blob_name(lake: Lake, sha256: str) -> str:
-    return f"{lake.root}/archive/files/{sha256[:2]}/{sha256}"
+_STORED_KEYS = {"move_status": "standing"}
+"""The fields of a drop that receipts store under another name."""
 
 
 def blob_path(lake: Lake, sha256: str) -> Path:
-    return Path(_blob_name(lake, sha256))
+    """Returns where the archive keeps the bytes with this hash."""
+    return lake.root / "archive" / "files" / sha256[:2] / sha256
 
 
 def _chunks(file: IO[bytes], size: int) -> Iterator[bytes]:
@@ -71,8 +71,8 @@ def _chunks(file: IO[bytes], size: int) -> Iterator[bytes]:
         yield chunk
 
 
-def _incoming(file: IO[bytes], size: int) -> Iterator[bytes]:
-    """A fault in reading is that file's, where one in writing is the lake's."""
+def _dropped_chunks(file: IO[bytes], size: int) -> Iterator[bytes]:
+    """Yields a dropped file's chunks. A read error refuses the file, and is not the lake's."""
     try:
         yield from _chunks(file, size)
     except OSError as error:
@@ -80,6 +80,7 @@ def _incoming(file: IO[bytes], size: int) -> Iterator[bytes]:
 
 
 def cannot_open(error: OSError) -> UnreadableError:
+    """Returns the refusal of a dropped file that the system cannot open or read."""
     return UnreadableError(f"it cannot be opened ({error.strerror}). It is tried again next run")
 
 
@@ -91,16 +92,11 @@ def _is_whole(path: Path, sha256: str) -> bool:
 
 
 def store(lake: Lake, file: IO[bytes], size: int) -> tuple[str, int]:
-    """Archives up to `size` bytes of a file, a chunk at a time. Returns their hash and count."""
-    if size <= _CHUNK_BYTES:
-        data = b"".join(_incoming(file, size))
-        sha256 = hashlib.sha256(data).hexdigest()
-        if not _is_whole(blob_path(lake, sha256), sha256):
-            lake.write(blob_path(lake, sha256), data, durable=True)
-        return sha256, len(data)
-    state, temporary = hashlib.sha256(), lake.temporary()
+    """Archives up to `size` bytes of a file in chunks, and returns their hash and count."""
+    state = hashlib.sha256()
+    temporary = lake.temporary()
     with temporary.open("wb") as copy:
-        for chunk in _incoming(file, size):
+        for chunk in _dropped_chunks(file, size):
             state.update(chunk)
             copy.write(chunk)
         sha256, size = state.hexdigest(), copy.tell()
@@ -114,9 +110,9 @@ def store(lake: Lake, file: IO[bytes], size: int) -> tuple[str, int]:
     return sha256, size
 
 
-def starts(lake: Lake, drop: Drop, sizes: Iterable[int]) -> Iterator[str]:
-    """The hashes of a drop's first bytes, for each of the rising `sizes` that is below its own."""
-    if path := holder(lake, drop.sha256):
+def prefix_hashes(lake: Lake, drop: Drop, sizes: Iterable[int]) -> Iterator[str]:
+    """Yields the hash of a drop's first bytes for each of the rising `sizes` below its size."""
+    if path := archived_file(lake, drop.sha256):
         state = hashlib.sha256()
         with path.open("rb") as file:
             for size in sizes:
@@ -128,13 +124,13 @@ def starts(lake: Lake, drop: Drop, sizes: Iterable[int]) -> Iterator[str]:
 
 
 def extends(lake: Lake, newer: Drop, older: Drop) -> bool:
-    """Whether one drop is the other with more at its end."""
-    return older.sha256 in starts(lake, newer, [older.size_bytes])
+    """Returns whether the newer drop is the older one with more bytes at its end."""
+    return older.sha256 in prefix_hashes(lake, newer, [older.size_bytes])
 
 
 def excerpt(lake: Lake, drop: Drop, start: int, size: int) -> bytes:
-    """Some of a drop's bytes, unchecked; none if it is lost."""
-    if not (path := holder(lake, drop.sha256)):
+    """Returns some of a drop's bytes without checking them, or none if its copy is lost."""
+    if not (path := archived_file(lake, drop.sha256)):
         return b""
     with path.open("rb") as file:
         file.seek(start)
@@ -145,15 +141,18 @@ def _pointer(lake: Lake, sha256: str) -> Path:
     return blob_path(lake, sha256).with_suffix(".start-of")
 
 
-def fold_into(lake: Lake, older: Drop, newer: Drop) -> None:
-    """Spares a growing export a whole copy a night."""
+def replace_with_pointer(lake: Lake, older: Drop, newer: Drop) -> None:
+    """Replaces an older version by a pointer, if the newer version starts with its bytes.
+
+    This keeps a growing export from costing a whole copy every night.
+    """
     if blob_path(lake, older.sha256).exists() and extends(lake, newer, older):
         lake.write(_pointer(lake, older.sha256), newer.sha256.encode(), durable=True)
         blob_path(lake, older.sha256).unlink()
 
 
-def holder(lake: Lake, sha256: str) -> Path | None:
-    """The archived file that starts with these bytes."""
+def archived_file(lake: Lake, sha256: str) -> Path | None:
+    """Returns the archived file that starts with the bytes of this hash, following pointers."""
     followed = set()
     while not (path := blob_path(lake, sha256)).is_file():
         if sha256 in followed or not _pointer(lake, sha256).is_file():
@@ -165,12 +164,7 @@ def holder(lake: Lake, sha256: str) -> Path | None:
     return path
 
 
-def holds(lake: Lake, sha256: str) -> bool:
-    """Whether there is a `holder`. A night asks for every file, and making a Path takes longer."""
-    return os.path.isfile(_blob_name(lake, sha256)) or holder(lake, sha256) is not None  # noqa: PTH113
-
-
-def _starts_as(path: Path, drop: Drop) -> bool:
+def _starts_with(path: Path, drop: Drop) -> bool:
     state = hashlib.sha256()
     with path.open("rb") as file:
         for chunk in _chunks(file, drop.size_bytes):
@@ -179,14 +173,14 @@ def _starts_as(path: Path, drop: Drop) -> bool:
 
 
 def checked_copy(lake: Lake, drop: Drop, drop_folder: Path) -> Path:
-    """The archived file that starts with a drop's bytes, once it is seen to.
+    """Returns the archived file that starts with a drop's bytes, after checking their hash.
 
     A damaged copy is mended from the drop folder if it can be.
     """
-    if (archived := holder(lake, drop.sha256)) and _starts_as(archived, drop):
+    if (archived := archived_file(lake, drop.sha256)) and _starts_with(archived, drop):
         return archived
     path = drop_folder / drop.location
-    if path.is_file() and os.access(path, os.R_OK) and _starts_as(path, drop):
+    if path.is_file() and os.access(path, os.R_OK) and _starts_with(path, drop):
         with path.open("rb") as file:
             if store(lake, file, drop.size_bytes)[0] == drop.sha256:
                 return blob_path(lake, drop.sha256)
@@ -197,13 +191,14 @@ def checked_copy(lake: Lake, drop: Drop, drop_folder: Path) -> Path:
 
 
 class Receipts:
-    """The drops in their order, each as last amended, and which are forgotten."""
+    """The drops in their order, each as last amended, and the ids of the forgotten ones."""
 
     def __init__(self, lake: Lake) -> None:
-        self.lake, self.folder = lake, lake.root / "archive" / "receipts"
+        self.lake = lake
+        self.folder = lake.root / "archive" / "receipts"
         self.drops: list[Drop] = []
         self.forgotten: dict[int, int] = {}
-        """The number of the receipt that withdrew each."""
+        """For each forgotten drop, the number of the receipt that withdrew it."""
         self.count = 0
         while (path := self._path(self.count + 1)).exists():
             try:
@@ -212,6 +207,10 @@ class Receipts:
                 raise self._broken(path) from None
         if len(list(self.folder.glob("[0-9]*.json"))) > self.count:
             raise self._broken(path)
+
+    def latest(self) -> dict[str, Drop]:
+        """Returns the latest drop at each location in the drop folder."""
+        return {drop.location: drop for drop in self.drops}
 
     def _path(self, number: int) -> Path:
         return self.folder / f"{number:06}.json"
@@ -223,9 +222,8 @@ class Receipts:
         )
 
     def _apply(self, receipt: dict[str, Any]) -> None:
-        self.drops += [Drop(**drop) for drop in receipt.get("drops", ())]
-        for entry in receipt.get("amend", ()):
-            drop = Drop(**entry)
+        self.drops += map(_from_entry, receipt.get("drops", ()))
+        for drop in map(_from_entry, receipt.get("amend", ())):
             self.drops[drop.id - 1] = drop
         self.count += 1
         self.forgotten |= dict.fromkeys(receipt.get("forget", ()), self.count)
@@ -235,8 +233,9 @@ class Receipts:
     def add(
         self, drops: Iterable[Drop] = (), forget: Iterable[int] = (), restore: Iterable[int] = ()
     ) -> None:
-        """Writes one receipt. Drops that are known are amended, where they differ."""
-        given, count = sorted(drops, key=lambda drop: drop.id), len(self.drops)
+        """Writes one receipt, which adds the new drops and amends the known ones that differ."""
+        given = sorted(drops, key=lambda drop: drop.id)
+        count = len(self.drops)
         new = [_entry(drop) for drop in given if drop.id > count]
         amended = [_entry(d) for d in given if d.id <= count and d != self.drops[d.id - 1]]
         entries = {"drops": new, "amend": amended, "forget": [*forget], "restore": [*restore]}
@@ -249,4 +248,10 @@ class Receipts:
 
 
 def _entry(drop: Drop) -> dict[str, Any]:
-    return {name: v for name, v in vars(drop).items() if v or name in _FORMAT_1_FIELDS}
+    values = vars(drop).items()
+    return {_STORED_KEYS.get(name, name): v for name, v in values if v or name in _FORMAT_1_FIELDS}
+
+
+def _from_entry(entry: dict[str, Any]) -> Drop:
+    names = {key: name for name, key in _STORED_KEYS.items()}
+    return Drop(**{names.get(key, key): value for key, value in entry.items()})

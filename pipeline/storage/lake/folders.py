@@ -11,7 +11,6 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 from schemas.errors import PatrankError
@@ -24,13 +23,13 @@ _RENAME_WAITS_S = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
 
 
 def safe_name(name: str) -> str:
-    """A file name for any text: the same on every system, and distinct for distinct texts."""
+    """Returns a file name for any text, the same on every system and distinct for each text."""
     slug = re.sub(r"[^a-z0-9]+", "_", fold(name)).strip("_")[:32] or "x"
     return f"{slug}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:10]}"
 
 
 def is_held(error: OSError) -> bool:
-    """Whether this is how a system refuses a file that another program has open."""
+    """Returns whether the error is how a system refuses a file that another program has open."""
     return isinstance(error, PermissionError) or error.errno == errno.EBUSY
 
 
@@ -50,62 +49,63 @@ def rename(source: Path, target: Path) -> Path:
     return source.replace(target)
 
 
-def _make(folder: Path) -> None:
-    """It mostly exists, and to ask is quicker than to be refused."""
-    if not folder.is_dir():
-        folder.mkdir(parents=True, exist_ok=True)
-
-
 @dataclass(frozen=True)
 class Lake:
+    """The `data_lake` folder of a workspace."""
+
     root: Path
 
     @classmethod
     def of(cls, workspace: str | Path) -> "Lake":
+        """Returns the lake of a workspace, which need not exist yet."""
         return cls(Path(workspace).absolute() / "data_lake")
 
     @property
     def warehouse(self) -> Path:
+        """Returns the path of the published DuckDB database."""
         return self.root / "warehouse.duckdb"
 
     @property
     def kept_warehouse(self) -> Path:
-        """The newest result, while a reader prevents it from replacing `warehouse`."""
+        """Returns where the newest result waits while a reader keeps `warehouse` open."""
         return self.root / "warehouse.new.duckdb"
 
     @property
     def prefect(self) -> Path:
-        """The database and the pages of the workspace's own Prefect server."""
+        """Returns the folder with the database and the pages of the workspace's Prefect server."""
         return self.root / "prefect"
 
     @property
     def decision_history(self) -> Path:
+        """Returns the file with the decisions of past runs, which cannot be rebuilt."""
         return self.root / "archive" / "decision_history.parquet"
 
-    @cached_property
+    @property
     def scratch(self) -> Path:
+        """Returns the folder for temporary files, which the holder of the lock empties."""
         return self.root / "tmp"
 
     def temporary(self, suffix: str = ".tmp") -> Path:
-        _make(self.scratch)
+        """Returns an unused path in the scratch folder."""
+        self.scratch.mkdir(parents=True, exist_ok=True)
         return self.scratch / f"{uuid.uuid4().hex}{suffix}"
 
     def write(self, path: Path, data: bytes | memoryview, durable: bool = False) -> None:
-        """Write, then rename. Only what cannot be rebuilt needs to be `durable`."""
+        """Writes a file, then renames it into place. Use `durable` if it cannot be rebuilt."""
         temporary = self.temporary()
         with temporary.open("wb") as file:
             file.write(data)
             if durable:
                 file.flush()
                 os.fsync(file.fileno())
-        _make(path.parent)
+        path.parent.mkdir(parents=True, exist_ok=True)
         rename(temporary, path)
 
     def check_format(self) -> None:
         """Refuses a lake that a newer release wrote, before anything touches it."""
         path = self.root / "format.json"
         try:
-            found = int(json.loads(path.read_bytes())["format"])
+            stored = int(json.loads(path.read_bytes())["format"])
         except (FileNotFoundError, NotADirectoryError):
             return
         except (ValueError, KeyError, TypeError):
@@ -113,19 +113,21 @@ class Lake:
                 f"{path} is damaged. If this release wrote the lake, put "
                 f'{{"format": {FORMAT}}} in it.'
             ) from None
-        if found > FORMAT:
+        if stored > FORMAT:
             raise PatrankError(
-                f"{self.root} has lake format {found}, and this release reads up to {FORMAT}. "
+                f"{self.root} has lake format {stored}, and this release reads up to {FORMAT}. "
                 "Nothing was changed. Upgrade patrank."
             )
 
     def raise_format(self) -> None:
-        """Shuts out older releases. It comes before the first write that they would misread."""
-        path, text = self.root / "format.json", b'{"format": %d}\n' % FORMAT
+        """Records the current format. Call it before any write that older releases misread."""
+        path = self.root / "format.json"
+        text = b'{"format": %d}\n' % FORMAT
         if not path.exists() or path.read_bytes() != text:
             self.write(path, text, durable=True)
 
     def is_locked(self) -> bool:
+        """Returns whether a run or a command is writing to the lake."""
         from filelock import FileLock, Timeout
 
         try:
@@ -133,17 +135,18 @@ class Lake:
                 return False
         except Timeout:
             return True
-        except PermissionError:  # someone who may only read cannot tell
+        except PermissionError:  # A user who may only read the lake cannot test its lock.
             return False
 
     def busy(self) -> PatrankError:
+        """Returns the error that says that another run holds the lock."""
         return PatrankError(
             f"Another run is already working in {self.root}. Wait for it to end, then try again."
         )
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """The right to write. The system drops the lock when a process dies, however it dies."""
+        """Holds the lock for writing. The system releases it if the process dies in any way."""
         from filelock import FileLock, Timeout
 
         self.check_format()

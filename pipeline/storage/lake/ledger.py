@@ -17,20 +17,22 @@ _PREFIX_LENGTH = len(_PREFIX % 0)
 
 @cache
 def code_key() -> str:
-    """Of the source itself, so that no upgrade can serve results that older code derived."""
+    """Returns a hash of the source code, so that no upgrade serves results of older code."""
     root = Path(__file__).parents[3]
     paths = (path for name in ("pipeline", "schemas") for path in (root / name).rglob("*.py"))
     return digest([zlib.crc32(path.read_bytes()) for path in sorted(paths)])
 
 
 FileState = tuple[int, int, int]
-"""Size, and the times of modification and change in ns."""
+"""A file's size, and its times of modification and change in ns."""
 
 
 @dataclass(frozen=True)
 class SiteRecord:
+    """One site's status after the last run, and the files that were derived for it."""
+
     key: str = ""
-    """Of everything that the site's tables depend on."""
+    """A hash of everything that the site's tables depend on."""
     status: str = "ranked"
     reason: str | None = None
     warnings: list[str] = field(default_factory=list)
@@ -40,6 +42,8 @@ class SiteRecord:
 
 @dataclass(frozen=True)
 class Ledger:
+    """What the last run read, derived and published."""
+
     code: str = field(default_factory=code_key)
     seen: dict[str, FileState] = field(default_factory=dict)
     """Each file in the drop folder, as it was when it was last hashed."""
@@ -58,6 +62,7 @@ def _adapter() -> TypeAdapter[Ledger]:
 
 
 def load_ledger(lake: Lake) -> Ledger:
+    """Returns the stored ledger, or an empty one if it is missing, damaged or of other code."""
     try:
         data = (lake.root / "ledger.json").read_bytes()
         body = data[_PREFIX_LENGTH:-1]
@@ -70,5 +75,6 @@ def load_ledger(lake: Lake) -> Ledger:
 
 
 def save_ledger(lake: Lake, ledger: Ledger) -> None:
+    """Writes the ledger with a checksum."""
     body = _adapter().dump_json(ledger)
     lake.write(lake.root / "ledger.json", _PREFIX % zlib.crc32(body) + body + b"}")

@@ -19,10 +19,12 @@ _RECORDED = "patrank_has_recorded"
 
 @dataclass(frozen=True)
 class RunRecord:
+    """What one run did. Its fields are stored in the lake as JSON."""
+
     run_id: int
     start_ms: int
     status: str = "interrupted"
-    """Stays so unless the run lives to say otherwise."""
+    """It stays `interrupted` unless the run survives to change it."""
     reason: str | None = None
     version: str = VERSION
     files_read: int = 0
@@ -35,9 +37,9 @@ class RunRecord:
     duration_s: float | None = None
     settings_json: str | None = None
     refused: list[tuple[str, str]] = field(default_factory=list)
-    """Path and cause."""
+    """The path and the cause of each refused file."""
     failed: list[tuple[str, str]] = field(default_factory=list)
-    """Site and cause, also of those that wait for a signal."""
+    """The name and the cause of each site that failed or that waits for a signal."""
     last_reading_ms: dict[str, int] = field(default_factory=dict)
 
 
@@ -51,11 +53,11 @@ def _paths(lake: Lake) -> list[Path]:
 
 def _next_run_id(lake: Lake) -> int:
     paths = _paths(lake)
-    return 1 + (int(paths[-1].stem) if paths else _last_to_decide(lake))
+    return 1 + (int(paths[-1].stem) if paths else _last_run_in_history(lake))
 
 
-def _last_to_decide(lake: Lake) -> int:
-    """A lake restored from a backup has no record of runs, but its history names some."""
+def _last_run_in_history(lake: Lake) -> int:
+    """Returns the last run in the decision history, for a restored lake without run records."""
     if not lake.decision_history.exists():
         return 0
     import pyarrow as pa
@@ -69,26 +71,29 @@ def _last_to_decide(lake: Lake) -> int:
 
 
 def save_run(lake: Lake, run: RunRecord) -> None:
+    """Writes a run's record, and deletes those before the last `RUNS_KEPT`."""
     lake.write(_path(lake, run.run_id), json.dumps(asdict(run)).encode())
     for path in _paths(lake)[:-RUNS_KEPT]:
-        with suppress(PermissionError):  # held by a scanner: the next run removes it
+        with suppress(PermissionError):  # A virus scanner holds it; the next run removes it.
             path.unlink()
 
 
 def _load(path: Path, run_id: int) -> RunRecord:
     try:
-        stored, known = json.loads(path.read_bytes()), {each.name for each in fields(RunRecord)}
+        stored = json.loads(path.read_bytes())
+        known = {f.name for f in fields(RunRecord)}
         return RunRecord(**{name: stored[name] for name in known & set(stored)})
     except (ValueError, TypeError):
         return RunRecord(run_id, int(path.stat().st_mtime * 1000))
 
 
 def load_runs(lake: Lake, last: int = RUNS_KEPT) -> list[RunRecord]:
+    """Returns the records of the last runs, oldest first."""
     return [_load(path, int(path.stem)) for path in _paths(lake)[-last:]]
 
 
 def _number_waiting(lake: Lake) -> None:
-    """Gives the runs that failed without the lock their numbers. The caller holds it."""
+    """Numbers the runs that failed without the lock. The caller must hold the lock."""
     for path in sorted((lake.root / "runs").glob("waiting-*.json")):
         save_run(lake, replace(_load(path, 0), run_id=_next_run_id(lake)))
         path.unlink()
@@ -140,7 +145,7 @@ def _save_unnumbered(lake: Lake, run: RunRecord) -> None:
     lake.check_format()
     path = lake.root / "runs" / f"waiting-{run.start_ms:015}-{uuid.uuid4().hex[:8]}.tmp"
     path.parent.mkdir(exist_ok=True)
-    try:  # not by way of the scratch folder, which the holder of the lock empties
+    try:  # The scratch folder is no place for this, since the holder of the lock empties it.
         path.write_text(json.dumps(asdict(run)))
         rename(path, path.with_suffix(".json"))
     finally:

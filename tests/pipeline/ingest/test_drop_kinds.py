@@ -6,7 +6,7 @@ from pipeline.ingest import drop_kinds
 from pipeline.ingest.channel_mapping import Mapper
 from pipeline.ingest.drop_kinds import LOG, MODEL, kind_of
 from pipeline.ingest.isolation import Task, refusal_for
-from pipeline.ingest.read_queue import repeats
+from pipeline.ingest.read_queue import repeated_drops
 from pipeline.ingest.workers import WorkerDied
 from pipeline.readers.logs.channels import Channel
 from pipeline.storage.lake.archive import Drop
@@ -45,6 +45,8 @@ def test_a_forgotten_model_keeps_out_its_copies_only_under_its_own_name():
         return ReadOutcome(feeds=[Feed(site, "flow", channel, "L/s", "", "", True, "", 0, 1, "")])
 
     outcomes = {2: feeding("town/V1"), 3: feeding("town2/V1")}
-    assert repeats(drops, {1}, outcomes, Mapper(Settings.model_validate({}))) == {2: drops[0]}
+    assert repeated_drops(drops, {1}, outcomes, Mapper(Settings.model_validate({}))) == {
+        2: drops[0]
+    }
     drops[0] = replace(drops[0], path="tow.inp")
-    assert repeats(drops, {1}, outcomes, Mapper(Settings.model_validate({}))) == {}
+    assert repeated_drops(drops, {1}, outcomes, Mapper(Settings.model_validate({}))) == {}

@@ -28,27 +28,27 @@ def test_a_row_from_the_future_is_a_finding_and_nothing_else(workspace):
     summary = workspace.run()
     assert workspace.one("SELECT DISTINCT valid_hours FROM rankings") == 72
     assert summary.record.last_reading_ms["a"] == LOG["timestamp"].dt.epoch("ms")[-1]
-    found = workspace.sql("SELECT DISTINCT reason, start_utc, reading_count FROM data_findings")
-    assert found.rows() == [("future_date", datetime(2062, 1, 27), 1)]
+    findings = workspace.sql("SELECT DISTINCT reason, start_utc, reading_count FROM data_findings")
+    assert findings.rows() == [("future_date", datetime(2062, 1, 27), 1)]
 
 
 def test_evaluate_leaves_it_out_too_but_allows_for_time_zones(tmp_path):
-    found = read(put(tmp_path / "a.csv", SLIP))
-    assert len(found.series["a"]) == LOG.height
-    assert {batch.reason for batch in found.findings["a"].batches} == {"future_date"}
+    files = read(put(tmp_path / "a.csv", SLIP))
+    assert len(files.series["a"]) == LOG.height
+    assert {batch.reason for batch in files.findings["a"].batches} == {"future_date"}
     today = datetime.now().replace(hour=0, minute=0, second=0, microsecond=0)
     assert len(read(put(tmp_path / "b.csv", synthetic(1, today))).series["b"]) == 96
 
 
 def test_evaluate_takes_logs_that_lie_wholly_ahead_for_a_forecast(tmp_path):
     ahead = put(tmp_path / "a" / "2.csv", synthetic(3, datetime(2062, 1, 25)))
-    found = read(ahead)
-    assert [len(series) for series in found.series.values()] == [LOG.height]
-    assert "forecast" in found.warnings[0]
+    files = read(ahead)
+    assert [len(series) for series in files.series.values()] == [LOG.height]
+    assert "forecast" in files.warnings[0]
     put(tmp_path / "a" / "1.csv", LOG)
-    found = read(tmp_path)  # beside a log of the past, it is a wrong clock
-    assert len(found.series["a"]) == LOG.height
-    assert {batch.reason for batch in found.findings["a"].batches} == {"future_date"}
+    files = read(tmp_path)  # beside a log of the past, it is a wrong clock
+    assert len(files.series["a"]) == LOG.height
+    assert {batch.reason for batch in files.findings["a"].batches} == {"future_date"}
 
 
 def test_a_site_with_nothing_but_future_readings_does_not_wait_for_a_file(workspace):
@@ -96,8 +96,8 @@ def test_which_last_lines_count(text, while_growing, at_rest):
 
 def test_evaluate_leaves_out_a_cut_line(tmp_path):
     text = as_csv(LOG.select(pl.exclude("flow_l_s"), "flow_l_s")) + "2025-01-28 00:00:00,50,30,2"
-    found = read(put(tmp_path / "a.csv", text))
-    assert (len(found.series["a"]), "cut short" in found.warnings[0]) == (LOG.height, True)
+    files = read(put(tmp_path / "a.csv", text))
+    assert (len(files.series["a"]), "cut short" in files.warnings[0]) == (LOG.height, True)
 
 
 def test_a_doubtful_line_counts_once_its_file_has_rested(workspace):
@@ -126,6 +126,6 @@ def test_a_doubtful_line_counts_once_its_file_has_rested(workspace):
 )
 def test_a_day_per_row_loses_only_its_last_reading(encoding, columns, day, last, kept):
     before = f"Date;{columns}\n2025-05-01;{day}\n2025-05-02;{day}\n"
-    found, warnings = without_cut_line(f"{before}2025-05-03;{last}".encode(encoding), True)
-    assert found.decode(encoding) == before + (f"2025-05-03;{kept}" if kept else "")
+    text, warnings = without_cut_line(f"{before}2025-05-03;{last}".encode(encoding), True)
+    assert text.decode(encoding) == before + (f"2025-05-03;{kept}" if kept else "")
     assert f"its last {'cell' if kept else 'line'}" in warnings[0]

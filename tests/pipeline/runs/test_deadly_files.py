@@ -129,8 +129,8 @@ def test_threads_that_want_one_drop_stage_it_once(sabotaged):
     sabotaged.run()
     tries(sabotaged)
     with started(sabotaged.root) as run, ThreadPoolExecutor(3) as pool:
-        links = [own[0] for own in ingest(run).logs[0].links.values()]
-        assert [len(each) for each in pool.map(run.intake.load, links)] == [192] * 3
+        links = [signal_links[0] for signal_links in ingest(run).logs[0].links.values()]
+        assert [len(readings) for readings in pool.map(run.intake.load, links)] == [192] * 3
     assert tries(sabotaged) == ["a/good.csv"]
 
 
@@ -161,5 +161,5 @@ def test_a_panic_costs_evaluate_one_file(tmp_path, monkeypatch):
         return read(data, path, *rest)
 
     monkeypatch.setattr(drop_reader, "read_drop", read_drop)
-    found = read(put(tmp_path / "good.csv", LOG), put(tmp_path / "odd.csv", LOG))
-    assert (list(found.series), [name for name, _ in found.refused]) == (["good"], ["odd.csv"])
+    files = read(put(tmp_path / "good.csv", LOG), put(tmp_path / "odd.csv", LOG))
+    assert (list(files.series), [name for name, _ in files.refused]) == (["good"], ["odd.csv"])

@@ -48,7 +48,7 @@ class Fleet(Workspace):
 
     def printed(self, flag):
         text = " ".join([*self.last.warnings, *(cause for _, cause in self.last.record.refused)])
-        [command] = [each for each in re.findall("`patrank (.*?)`", text) if f" {flag} " in each]
+        [command] = [c for c in re.findall("`patrank (.*?)`", text) if f" {flag} " in c]
         return shlex.split(command)
 
 
@@ -257,11 +257,11 @@ def unpacked(name, folder):
 
 def test_a_lake_stays_format_1_until_older_releases_would_misread_it(tmp_path):
     fleet = unpacked("lake_format_1.zip", tmp_path)
-    for name, found in (("new/1.csv", 1), ("done/1.csv", 2)):
+    for name, number in (("new/1.csv", 1), ("done/1.csv", 2)):
         shutil.rmtree(fleet.drops)
         fleet.drop(name, days(NORTH, 1))
         fleet.night()
-        assert json.loads((fleet.lake / "format.json").read_text()) == {"format": found}
+        assert json.loads((fleet.lake / "format.json").read_text()) == {"format": number}
 
 
 def test_a_lake_of_format_2_opens_whole(tmp_path):
