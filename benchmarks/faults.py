@@ -19,9 +19,9 @@ from schemas.constants import MS_PER_HOUR
 from schemas.settings_validation import validate_settings
 
 REAL = Path(os.environ.get("PATRANK_REAL_DATA", Path(__file__).parents[2] / "shared" / "real"))
-LEAST_FOUND, MOST_LOST = 0.95, 0.005
+MIN_FOUND_SHARE, MAX_LOST_SHARE = 0.95, 0.005
 WINDOW_DAYS, SHORTEST_HOURS, LONGEST_HOURS = 42, 12, 28 * 24
-NOT_A_VERDICT = ("gap", "negative_pressure", "on_change_logging")
+IGNORED_REASONS = ("gap", "negative_pressure", "on_change_logging")
 
 
 def _log(frame, time, **columns):
@@ -31,7 +31,7 @@ def _log(frame, time, **columns):
 
 
 def public_logs():
-    """By name. Of Panorama and the districts, only the days before their own faults begin."""
+    """Returns the logs by name; Panorama and the districts end before their own faults begin."""
 
     def read(name):
         return pl.read_csv(REAL / name, infer_schema_length=None)
@@ -92,39 +92,42 @@ def _rows(log, rows):
     return {name: values[rows].astype(float) for name, values in log.items()}
 
 
-def judged(log, folder):
-    """For each reading, whether a finding leaves it out, and whether one keeps it in doubt."""
+def check_log(log, folder):
+    """Returns for each reading whether it is left out, and whether it is kept in doubt."""
     times = np.rint(log["hours"] * MS_PER_HOUR).astype(np.int64)
     frame = pl.DataFrame({name: log[name].round(4) for name in signals(log)})
     path = Path(folder, "valve.csv")
     frame.insert_column(0, pl.Series("timestamp", times).cast(pl.Datetime("ms"))).write_csv(path)
     site = {} if len(signals(log)) > 1 else {"head_drop": {"value": 20, "unit": "m"}}
     settings = validate_settings({"sites": {"valve": site}, "step_minutes": 5})
-    (survey,) = read_files([path], settings, Path()).surveys()
+    (checked_site,) = read_files([path], settings, Path()).surveys()
     marks = defaultdict(lambda: np.zeros(len(times), bool))
-    for batch in survey.findings.batches:
-        if batch.reason not in NOT_A_VERDICT:
-            for first, stop in times.searchsorted(np.column_stack([batch.start, batch.end])):
-                marks[batch.action][first:stop] = True
+    for group in checked_site.findings.batches:
+        if group.reason not in IGNORED_REASONS:
+            for first, stop in times.searchsorted(np.column_stack([group.start, group.end])):
+                marks[group.action][first:stop] = True
     return marks["excluded"], marks["kept"] & ~marks["excluded"]
 
 
-def trial(host, plant, is_fault, random, folder):
-    """Hours, by what they are and how they were judged, in one window with one thing planted."""
-    step = np.median(np.diff(host["hours"]))
-    count = min(int(WINDOW_DAYS * 24 / step), len(host["hours"]))
-    log = _rows(host, np.arange(count) + random.integers(len(host["hours"]) - count + 1))
+def trial(public_log, plant, is_fault, random, folder):
+    """Plants one thing in one window, and returns its hours by what they are and were taken for."""
+    step = np.median(np.diff(public_log["hours"]))
+    count = min(int(WINDOW_DAYS * 24 / step), len(public_log["hours"]))
+    log = _rows(
+        public_log, np.arange(count) + random.integers(len(public_log["hours"]) - count + 1)
+    )
     length = int(
         min(random.uniform(SHORTEST_HOURS**0.5, LONGEST_HOURS**0.5) ** 2 / step, count * 2 / 3)
     )
     first = random.choice([0, count - length, *random.integers(count - length, size=3)])
     rows = np.arange(first, first + length)
-    spoilt, faulty = plant(log, rows, random), np.zeros(count, bool)
+    spoilt = plant(log, rows, random)
+    faulty = np.zeros(count, bool)
     faulty[rows if spoilt is None else spoilt] = is_fault
     real = ~faulty
     if is_fault and spoilt is not None and len(spoilt) > len(rows) / 10:
         real[rows] = False
-    excluded, doubted = judged(log, folder)
+    excluded, doubted = check_log(log, folder)
     masks = {
         "faulty": faulty,
         "left out": faulty & excluded,
@@ -136,29 +139,33 @@ def trial(host, plant, is_fault, random, folder):
     return Counter({name: mask.sum() * step for name, mask in masks.items()})
 
 
-def measure(hosts, turns, seed):
-    """For each kind, its hours over `turns` windows of each log that it can be planted in.
+def measure(logs, turns, seed):
+    """Returns each kind's hours over `turns` windows of each log that it can be planted in.
 
     The ten districts share their turns. The irrigation meter, which has no other signal and is
-    idle at will, takes no fault that only a witness or a daily pattern could show.
+    idle at will, takes no fault that only another signal or a daily pattern could show.
     """
-    districts = [name for name in hosts if name.startswith("dma_")]
-    groups = [[name] for name in hosts if name not in districts] + [districts] * 2 * bool(districts)
+    districts = [name for name in logs if name.startswith("dma_")]
+    groups = [[name] for name in logs if name not in districts]
+    if districts:
+        groups += [districts, districts]
     results = defaultdict(Counter)
     with tempfile.TemporaryDirectory() as folder:
         for number, (kind, (plant, needs)) in enumerate((FAULTS | OPERATIONS).items()):
             for place, group in enumerate(groups * turns):
                 random = np.random.default_rng([seed, number, place])
                 name = random.choice(group)
-                blind = (
+                cannot_show = (
                     name == "Irrigation" and kind in FAULTS and kind not in ("Overrange", "Spikes")
                 )
-                if needs <= set(hosts[name]) and not blind:
-                    results[kind] += trial(hosts[name], plant, kind in FAULTS, random, folder)
+                if needs <= set(logs[name]) and not cannot_show:
+                    results[kind] += trial(logs[name], plant, kind in FAULTS, random, folder)
     return results
 
 
 def table(results):
+    """Returns the results as the Markdown table of docs/quality.md."""
+
     def line(kind, hours):
         def share(part, whole, digits):
             return f"{hours[part] / hours[whole]:.{digits}%}" if hours[whole] else ""
@@ -185,10 +192,11 @@ def table(results):
 
 
 def meets_targets(results):
+    """Returns whether enough faulty hours are found, and few enough real ones are lost."""
     total = sum(results.values(), Counter())
     return (
-        total["found"] >= LEAST_FOUND * total["faulty"]
-        and total["lost"] < MOST_LOST * total["real"]
+        total["found"] >= MIN_FOUND_SHARE * total["faulty"]
+        and total["lost"] < MAX_LOST_SHARE * total["real"]
     )
 
 

@@ -1,7 +1,7 @@
 """Faults, and unusual but real operation, to plant in a log. All that is planted is synthetic.
 
 A log is a dictionary of arrays: `hours` since 1970, and those of FLOW, INLET, OUTLET and DROP that
-it has. A planter changes it in `rows`; a fault returns the rows spoilt, if they are not those.
+it has. Each function changes it in `rows`. A fault that spoils only some of them returns those.
 """
 
 import numpy as np
@@ -11,21 +11,24 @@ M_PER_BAR = 10.194
 
 
 def signals(log):
+    """Returns the names of the log's columns other than its time."""
     return [name for name in log if name != "hours"]
 
 
-def _moving(log, random):
-    """Any signal but the outlet, which may be flat by design."""
+def _any_moving_signal(log, random):
+    """Returns any signal but the outlet, which may be flat by design."""
     return random.choice([name for name in signals(log) if name != OUTLET])
 
 
-def _few(log, rows, random, count):
-    """So many of the rows at which water flows, and none beside another."""
+def _lone_rows(log, rows, random, count):
+    """Returns so many of the rows at which water flows, with none beside another."""
     flowing = rows[log[FLOW][rows] > 0][1:-1:3]
     return np.sort(random.choice(flowing, min(count, len(flowing)), replace=False))
 
 
 def dead(*names):
+    """Returns a fault that makes these sensors read only noise around zero."""
+
     def plant(log, rows, random):
         for name in names:
             log[name][rows] = random.uniform(-0.5, 1) + random.normal(0, 0.03, len(rows))
@@ -34,30 +37,33 @@ def dead(*names):
 
 
 def dead_meter(log, rows, random):
+    """Sets the flow to zero, and leaves the heads as they are."""
     spoilt = rows[log[FLOW][rows] > 0]
     log[FLOW][rows] = 0
     return spoilt
 
 
 def link_down(log, rows, random):
+    """Sets every signal to exactly zero."""
     for name in signals(log):
         log[name][rows] = 0
 
 
 def frozen(log, rows, random, names=None):
+    """Holds the named signals, or all, at their first value."""
     for name in names or signals(log):
         log[name][rows] = log[name][rows[0]]
     return rows[1:]
 
 
 def frozen_alone(log, rows, random):
-    """From a reading at which water flows: a meter that freezes at zero is a dead meter."""
+    """Freezes one signal while water flows, since a meter frozen at zero is a dead meter."""
     rows = rows[np.argmax(log[FLOW][rows] > 0) :]
-    return frozen(log, rows, random, [_moving(log, random)])
+    return frozen(log, rows, random, [_any_moving_signal(log, random)])
 
 
 def stale(log, rows, random):
-    """A link that is back for one poll, every 8 to 48 hours."""
+    """Freezes all signals, but for one poll every 8 to 48 hours."""
     hours = log["hours"][rows] - log["hours"][rows[0]]
     period = hours // random.uniform(8, 48)
     polled = rows[period.searchsorted(period)]
@@ -67,13 +73,14 @@ def stale(log, rows, random):
 
 
 def flickering(log, rows, random):
-    """A loose wire: the outlet reads nothing in some share of the rows."""
+    """Makes the outlet read nothing in some share of the rows, as a loose wire does."""
     spoilt = rows[random.random(len(rows)) < random.uniform(0.3, 0.8)]
     dead(OUTLET)(log, spoilt, random)
     return spoilt
 
 
 def interpolated(log, rows, random):
+    """Replaces every signal with a straight line."""
     ends = rows[[0, -1]]
     for name in signals(log):
         log[name][rows] = np.interp(log["hours"][rows], log["hours"][ends], log[name][ends])
@@ -81,18 +88,22 @@ def interpolated(log, rows, random):
 
 
 def overrange(log, rows, random):
+    """Holds one signal at a full register, or at ten times its peak."""
     name = random.choice(signals(log))
     top = 6553.5 if name == FLOW else 655.35
     log[name][rows] = random.choice([top, 10 * np.ceil(log[name].max())])
 
 
 def spikes(log, rows, random):
-    name, spoilt = random.choice(signals(log)), _few(log, rows, random, 4)
+    """Sets four lone readings of one signal to five to nine times its peak."""
+    name, spoilt = random.choice(signals(log)), _lone_rows(log, rows, random, 4)
     log[name][spoilt] = log[name].max() * random.uniform(5, 9, len(spoilt))
     return spoilt
 
 
 def other_unit(names, factors):
+    """Returns a fault that multiplies these signals by one of the factors."""
+
     def plant(log, rows, random):
         factor = random.choice(factors)
         for name in names:
@@ -103,14 +114,14 @@ def other_unit(names, factors):
 
 
 def swapped(log, rows, random):
-    """It spoils the rows at which the valve takes a head worth having."""
+    """Swaps inlet and outlet, which spoils the rows with a flow and a drop of over 5 m."""
     spoilt = rows[(log[FLOW][rows] > 0) & (log[INLET][rows] - log[OUTLET][rows] > 5)]
     log[INLET][rows], log[OUTLET][rows] = log[OUTLET][rows], log[INLET][rows]
     return spoilt
 
 
-def _draw(log, rows, flow):
-    """Sets the flow. At its peak the inlet loses 0.4 of the valve's drop, and at least 4 m."""
+def _set_flow(log, rows, flow):
+    """Sets the flow, at whose peak the inlet loses 0.4 of the valve's drop, and at least 4 m."""
     squares = flow**2 - log[FLOW][rows] ** 2
     loss = 0.4 * squares / max(np.abs(squares).max(), 1e-9)
     if DROP in log:
@@ -121,41 +132,47 @@ def _draw(log, rows, flow):
     log[FLOW][rows] = flow
 
 
-def _static(log, rows, random):
+def _set_static_head(log, rows, random):
     for name in {INLET, DROP} & set(log):
         log[name][rows] = log[name].max() + random.normal(0, 0.1, len(rows))
 
 
 def rezoned(log, rows, random):
-    _draw(log, rows, log[FLOW][rows] * random.uniform(2, 6))
+    """Makes the flow two to six times larger."""
+    _set_flow(log, rows, log[FLOW][rows] * random.uniform(2, 6))
 
 
 def holiday(log, rows, random):
-    _draw(log, rows, log[FLOW][rows] / random.uniform(2, 6))
+    """Makes the flow two to six times smaller."""
+    _set_flow(log, rows, log[FLOW][rows] / random.uniform(2, 6))
 
 
 def fire(log, rows, random):
+    """Adds two to five times the peak flow for a few hours."""
     rows = rows[log["hours"][rows] < log["hours"][rows[0]] + random.uniform(2.5, 6)]
-    _draw(log, rows, log[FLOW][rows] + log[FLOW].max() * random.uniform(2, 5))
+    _set_flow(log, rows, log[FLOW][rows] + log[FLOW].max() * random.uniform(2, 5))
 
 
 def shut(log, rows, random):
+    """Shuts the valve, so that the meter reads its offset and the inlet its static head."""
     log[FLOW][rows] = random.choice([0, 0.04, -0.02])
-    _static(log, rows, random)
+    _set_static_head(log, rows, random)
 
 
 def idle_season(log, rows, random):
+    """Reduces the flow to a trickle, with the inlet at its static head."""
     log[FLOW][rows] = log[FLOW].max() / random.uniform(50, 200) * random.normal(1, 0.03, len(rows))
-    _static(log, rows, random)
+    _set_static_head(log, rows, random)
 
 
 def tank_fills(log, rows, random):
+    """Adds five times the peak flow for half an hour, twice a day, throughout the log."""
     filling = np.flatnonzero(log["hours"] % 12 < 0.5)
-    _draw(log, filling, log[FLOW][filling] + 5 * log[FLOW].max())
+    _set_flow(log, filling, log[FLOW][filling] + 5 * log[FLOW].max())
 
 
 def empty_main(log, rows, random):
-    """It drains, and fills again, within an hour; the sensors then read their noise."""
+    """Drains and refills the main, each within an hour; in between the sensors read noise."""
     hours = log["hours"][rows]
     left = np.clip(1 - np.minimum(hours - hours[0], hours[-1] - hours), 0, 1)
     for name in signals(log):
@@ -164,21 +181,24 @@ def empty_main(log, rows, random):
 
 
 def set_point(log, rows, random):
+    """Lowers the outlet to between 0.3 and 0.7 of its head, and no less than 5 m."""
     log[OUTLET][rows] = np.maximum(log[OUTLET][rows] * random.uniform(0.3, 0.7), 5)
 
 
 def two_stage(log, rows, random):
+    """Holds the outlet at 35 m by day and 10 m by night, throughout the log."""
     by_day = np.abs(log["hours"] % 24 - 14) < 8
     log[OUTLET][:] = np.minimum(np.where(by_day, 35, 10), log[INLET])
 
 
 def to_air(log, rows, random):
-    log[OUTLET][:] = 2.5 * (log[FLOW] / log[FLOW].max()) ** 2 + random.normal(
-        0, 0.1, len(log[FLOW])
-    )
+    """Gives the outlet only the pipe's own loss, of up to 2.5 m, throughout the log."""
+    noise = random.normal(0, 0.1, len(log[FLOW]))
+    log[OUTLET][:] = 2.5 * (log[FLOW] / log[FLOW].max()) ** 2 + noise
 
 
 def reversed_flow(log, rows, random):
+    """Sends half the flow backwards, with the inlet below the outlet."""
     log[FLOW][rows] *= -0.5
     log[INLET][rows] = log[OUTLET][rows] - 8 * (log[FLOW][rows] / np.abs(log[FLOW]).max()) ** 2
 
@@ -202,7 +222,7 @@ FAULTS = {
     "Both pressures in bar": (other_unit([INLET, OUTLET], [1 / M_PER_BAR]), {INLET}),
     "Inlet and outlet swapped": (swapped, {INLET}),
 }
-"""Each with the signals that a log must have for it."""
+"""Each fault, with the signals that a log must have for it."""
 OPERATIONS = {
     "Nothing planted": (lambda log, rows, random: None, set()),
     "A district 2 to 6 times larger": (rezoned, set()),

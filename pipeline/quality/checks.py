@@ -1,4 +1,4 @@
-"""Which of a site's readings count: the engineer's rulings, and then the checks' verdicts."""
+"""Which of a site's readings count: the engineer's rulings apply first, and then the checks."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -9,31 +9,34 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.quality import collapses, excursions, scale_changes, stillness
+from pipeline.quality.base_units import limit_of
 from pipeline.quality.findings import Findings
-from pipeline.quality.rulings import PlacedRuling, cut, order_lines, orders
+from pipeline.quality.rulings import PlacedRuling, effects_on, ruling_lines, split_at_edges
 from pipeline.quality.site_readings import CheckResult, SignalReadings, SiteReadings, covered
 from pipeline.quality.tracks import Mask, Track
+from schemas.constants import MS_PER_MINUTE
 from schemas.quality_settings import Quality
-from schemas.signals import Signal
+from schemas.signals import GAUGES, Signal
 from schemas.units import Unit
 
 Tracks = dict[Signal, Track]
 
-_SHORTEST_GAP_MS = 60_000
-_DONE = {"exclude": "excluded", "keep": "kept", "scale": "scaled"}
-_UNDONE = {"exclude": "keep", "keep": "exclude", "scale": "scale"}
+_MIN_GAP_MS = MS_PER_MINUTE
+_PAST_TENSE = {"exclude": "excluded", "keep": "kept", "scale": "scaled"}
+_OPPOSITE = {"exclude": "keep", "keep": "exclude", "scale": "scale"}
 
 
 class CheckedTracks(NamedTuple):
+    """A site's tracks after the rulings and the checks, with NaN for what is left out."""
+
     tracks: Tracks
-    """With NaN for what is left out."""
     otherwise: dict[str, Tracks]
-    """For each reason of doubt, the tracks had those stretches been judged the other way."""
+    """For each reason of doubt, the tracks if those stretches had been decided the other way."""
     trickle_l_s: float
 
 
-def verdicts(site: SiteReadings, units: Mapping[Signal, Unit]) -> list[CheckResult]:
-    """Runs the checks. Each sees what the earlier ones have left, and bears on the later ones."""
+def _check_results(site: SiteReadings, units: Mapping[Signal, Unit]) -> list[CheckResult]:
+    """Runs the checks in order, so that each sees only what the earlier ones have left."""
     checks: tuple[Callable[[SiteReadings], Iterable[CheckResult]], ...] = (
         stillness.zeros_together,
         partial(scale_changes.flow_scale, units=units),
@@ -46,12 +49,12 @@ def verdicts(site: SiteReadings, units: Mapping[Signal, Unit]) -> list[CheckResu
         collapses.dead_meter,
         collapses.reversed_meter,
     )
-    found = []
+    results = []
     for check in checks:
         new = list(check(site))
         site.remove(new)
-        found += new
-    return found
+        results += new
+    return results
 
 
 def run_checks(
@@ -62,82 +65,60 @@ def run_checks(
     findings: Findings,
     fall_m: float = 0.0,
 ) -> CheckedTracks:
-    """Records every finding on the readings.
+    """Applies the rulings and the checks to the tracks, and adds what they find to `findings`.
 
-    `units` are those that the files state, and `fall_m` is as for `SiteReadings`.
+    `units` are those that the files state. The inlet's sensor stands `fall_m` above the outlet's.
     """
-    _record_as_read(tracks, findings)
-    kept: dict[Signal, Mask] = {}
+    _record_flags_and_gaps(tracks, findings)
+    kept = {signal: np.zeros(len(track.start), bool) for signal, track in tracks.items()}
     if rulings:
-        tracks = {signal: cut(track, rulings) for signal, track in tracks.items()}
+        tracks = {signal: split_at_edges(track, rulings) for signal, track in tracks.items()}
         _record_rulings(tracks, rulings, findings)
         for signal, track in tracks.items():
-            tracks[signal], kept[signal] = _as_ruled(track, rulings, quality, findings)
+            tracks[signal], kept[signal] = _apply_rulings(track, rulings, quality, findings)
     readings = {signal: SignalReadings(*t.good(), t.on_change) for signal, t in tracks.items()}
     site = SiteReadings(readings, quality, fall_m)
-    found = verdicts(site, units)
-    judged = dict(tracks)
-    otherwise = {v.reason: judged.copy() for v in found if v.doubtful}
-    live = set()
+    results = _check_results(site, units)
+    checked = {}
+    otherwise: dict[str, Tracks] = {result.reason: {} for result in results if result.doubtful}
+    doubts = set()  # without those that a ruling or a proven fault has settled
     for signal, track in tracks.items():
-        marks = _marks(track, found, kept.get(signal), findings)
-        judged[signal] = _without(track, [mask for v, mask in marks if v.excluded])
-        live |= {v.reason for v, _ in marks if v.doubtful}
+        masks = _record_results(track, results, kept[signal], findings)
+        checked[signal] = _without(track, [mask for kind, mask in masks if kind.excluded])
+        doubts |= {kind.reason for kind, _ in masks if kind.doubtful}
         for reason, other in otherwise.items():
-            out = [mask for v, mask in marks if v.excluded != (v.doubtful and v.reason == reason)]
+            out = [mask for k, mask in masks if k.excluded != (k.doubtful and k.reason == reason)]
             other[signal] = _without(track, out)
-        if signal in ("upstream", "downstream"):
-            below = judged[signal].value < 0
-            if signal in kept:
-                below &= ~kept[signal]
-            findings.add(
-                signal,
-                "negative_pressure",
-                "kept",
-                "below zero: an empty main, or the sensor's offset",
-                track.start[below],
-                track.end[below],
-                track.counts(below),
-                overrule=order_lines(signal, "exclude"),
-            )
-    return CheckedTracks(
-        judged, {reason: otherwise[reason] for reason in sorted(live)}, site.trickle
-    )
+        if signal in GAUGES:
+            below = track.intervals((checked[signal].value < 0) & ~kept[signal])
+            detail = "below zero: an empty main, or the sensor's offset"
+            overrule = ruling_lines(signal, "exclude")
+            findings.add(signal, "negative_pressure", "kept", detail, *below, overrule)
+    otherwise = {reason: otherwise[reason] for reason in sorted(doubts)}
+    return CheckedTracks(checked, otherwise, site.trickle_l_s)
 
 
-def _marks(
-    track: Track, found: Sequence[CheckResult], kept: Mask | None, findings: Findings
+def _record_results(
+    track: Track, results: Sequence[CheckResult], kept: Mask, findings: Findings
 ) -> list[tuple[CheckResult, Mask]]:
-    """Records the verdicts on a track, and returns one of each kind with that kind's readings."""
+    """Records the results on a track, and returns one of each kind with that kind's readings."""
     kinds = defaultdict(list)
-    for verdict in found:
-        if verdict.signal in (None, track.signal):
-            kinds[verdict._replace(start=0, end=0)].append(verdict)
-    if not kinds:
-        return []
-    marks, undecided = [], ~np.isnan(track.value)
-    if kept is not None:
-        undecided &= ~kept
-    # What is proven comes first, and stays out however the doubts are judged.
+    for result in results:
+        if result.signal in (None, track.signal):
+            kinds[result._replace(start=0, end=0)].append(result)
+    masks = []
+    undecided = ~np.isnan(track.value) & ~kept
+    # What is proven comes first, and stays out however the doubts are decided.
     for kind in sorted(kinds, key=lambda kind: (kind.doubtful, not kind.excluded)):
         mask = covered(track.start, kinds[kind]) & undecided
         if mask.any():
             undecided &= ~mask
-            marks.append((kind, mask))
-            findings.add(
-                track.signal,
-                kind.reason,
-                "excluded" if kind.excluded else "kept",
-                kind.detail,
-                track.start[mask],
-                track.end[mask],
-                track.counts(mask),
-                overrule=order_lines(
-                    kind.signal, "keep" if kind.excluded else "exclude", kind.factor
-                ),
-                doubtful=kind.doubtful,
-            )
-    return marks
+            masks.append((kind, mask))
+            action = "exclude" if kind.excluded else "keep"
+            overrule = ruling_lines(kind.signal, _OPPOSITE[action], kind.factor)
+            finding = (track.signal, kind.reason, _PAST_TENSE[action], kind.detail)
+            findings.add(*finding, *track.intervals(mask), overrule, kind.doubtful)
+    return masks
 
 
 def _without(track: Track, masks: Sequence[Mask]) -> Track:
@@ -146,52 +127,42 @@ def _without(track: Track, masks: Sequence[Mask]) -> Track:
     return replace(track, value=np.where(np.logical_or.reduce(masks), np.nan, track.value))
 
 
-def _record_as_read(tracks: Tracks, findings: Findings) -> None:
+def _record_flags_and_gaps(tracks: Tracks, findings: Findings) -> None:
     first = min((track.start[0] for track in tracks.values()), default=0)
     last = max((track.end[-1] for track in tracks.values()), default=0)
-    for signal, track in sorted(tracks.items(), key=lambda item: item[0] != "flow"):
-        for mask, reason, action, detail in track.pending:
+    for signal in sorted(tracks, key=lambda signal: signal != "flow"):  # the flow comes first
+        track = tracks[signal]
+        for mask, reason, action, detail in track.flags:
             if mask.any():
-                overrule = None if action == "excluded" else order_lines(signal, "exclude")
-                start, end = track.start[mask], track.end[mask]
-                findings.add(
-                    signal, reason, action, detail, start, end, track.counts(mask), overrule
-                )
+                overrule = None if action == "excluded" else ruling_lines(signal, "exclude")
+                findings.add(signal, reason, action, detail, *track.intervals(mask), overrule)
         if track.on_change:
             detail = (
                 'logged on change, so a reading holds until the next; else set logging = "periodic"'
             )
-            findings.add(
-                signal, "on_change_logging", "held", detail, track.start[:1], track.end[-1:], False
-            )
+            start, end = track.start[:1], track.end[-1:]
+            findings.add(signal, "on_change_logging", "held", detail, start, end, False)
         before, after = np.append(first, track.end), np.append(track.start, last)
-        gap = after - before >= _SHORTEST_GAP_MS
+        gap = after - before >= _MIN_GAP_MS
         findings.add(signal, "gap", "excluded", "no readings", before[gap], after[gap], False)
 
 
 def _record_rulings(tracks: Tracks, rulings: Sequence[PlacedRuling], findings: Findings) -> None:
-    for number, each in enumerate(rulings, 1):
-        ruling, touched = each.ruling, False
+    for number, placed in enumerate(rulings, 1):
+        ruling = placed.ruling
+        action = _PAST_TENSE[ruling.action]
         by = f" by {ruling.factor:g}" if ruling.factor else ""
-        detail = ruling.note or f"{_DONE[ruling.action]}{by} in the site's periods"
-        undo = order_lines(ruling.signal, _UNDONE[ruling.action], 1 if ruling.factor else None)
-        for signal in each.signals:
+        detail = ruling.note or f"{action}{by} in the site's periods"
+        undo = ruling_lines(ruling.signal, _OPPOSITE[ruling.action], 1 if ruling.factor else None)
+        touched = False
+        for signal in placed.signals:
             track = tracks[signal]
-            rows = np.flatnonzero(each.on(track))
+            rows = placed.rows_of(track)
             if not np.isnan(track.value[rows]).all():
                 touched = True
-                start, end = track.start[rows], track.end[rows]
+                start, end, counts = track.intervals(rows)
                 end = np.append(start[1:], end[-1])  # one finding, whatever gaps lie within
-                findings.add(
-                    signal,
-                    "ruling",
-                    _DONE[ruling.action],
-                    detail,
-                    start,
-                    end,
-                    track.counts(rows),
-                    undo,
-                )
+                findings.add(signal, "ruling", action, detail, start, end, counts, undo)
         if not touched:
             findings.warnings.append(
                 f"entry {number} of its periods, {ruling.start} to {ruling.end}, touches no "
@@ -199,16 +170,14 @@ def _record_rulings(tracks: Tracks, rulings: Sequence[PlacedRuling], findings: F
             )
 
 
-def _as_ruled(
+def _apply_rulings(
     track: Track, rulings: Sequence[PlacedRuling], quality: Quality, findings: Findings
 ) -> tuple[Track, Mask]:
-    """The track scaled, less what is excluded or beyond the limits; and what must be kept."""
-    factor, excluded, kept = orders(track, rulings)
+    """Returns the scaled track without what is excluded or impossible, and what must be kept."""
+    factor, excluded, kept = effects_on(track, rulings)
     value = np.where(excluded, np.nan, track.value * factor)
-    top = quality.max_flow_l_s if track.signal == "flow" else quality.max_head_m
+    top, unit = limit_of(track.signal, quality)
     beyond = np.abs(value) > top
-    start, end, detail = track.start[beyond], track.end[beyond], f"beyond {top:g} (L/s or m)"
-    findings.add(
-        track.signal, "impossible_value", "excluded", detail, start, end, track.counts(beyond)
-    )
+    detail = f"beyond {top:g} ({unit})"
+    findings.add(track.signal, "impossible_value", "excluded", detail, *track.intervals(beyond))
     return replace(track, value=np.where(beyond, np.nan, value)), kept

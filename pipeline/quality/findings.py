@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pipeline.quality.rulings import entries
+from pipeline.quality.rulings import toml_entries
 from pipeline.readers.logs.clock import Millis, to_local
 from schemas.arrow_tables import from_columns, schema_of
 from schemas.constants import MS_PER_HOUR
@@ -16,6 +16,8 @@ from schemas.tables import DATA_FINDINGS
 
 
 class FindingGroup(NamedTuple):
+    """Findings that differ only in their intervals and their counts of readings."""
+
     signal: str
     reason: str
     action: str
@@ -29,6 +31,8 @@ class FindingGroup(NamedTuple):
 
 @dataclass
 class Findings:
+    """All that the checks have found in one site's log, and their warnings."""
+
     batches: list[FindingGroup] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -40,21 +44,24 @@ class Findings:
         detail: str,
         start: Millis,
         end: Millis,
-        of_readings: bool | NDArray[np.int64] = True,
+        reading_counts: bool | NDArray[np.int64] = True,
         overrule: str | None = None,
         doubtful: bool = False,
     ) -> None:
         """Records intervals that are sorted by start; those that touch become one.
 
-        `of_readings` says whether each is a reading, or else how many readings each holds.
-        `overrule` is what a ruling must say, besides its times, to judge one the other way.
+        `reading_counts` is True if each interval is one reading, False if they are no readings,
+        or else the number in each. `overrule` is the TOML of the ruling that would reverse the
+        finding, without its times.
         """
         if len(start):
             firsts = np.flatnonzero(np.append(True, start[1:] > np.maximum.accumulate(end)[:-1]))
-            if isinstance(of_readings, bool):
-                counts = np.diff(np.append(firsts, len(start))) * (1.0 if of_readings else np.nan)
+            if isinstance(reading_counts, bool):
+                counts = np.diff(np.append(firsts, len(start))) * (
+                    1.0 if reading_counts else np.nan
+                )
             else:
-                counts = np.add.reduceat(of_readings, firsts, dtype=float)
+                counts = np.add.reduceat(reading_counts, firsts, dtype=float)
             ends = np.maximum.reduceat(end, firsts)
             self.batches.append(
                 FindingGroup(
@@ -63,19 +70,20 @@ class Findings:
             )
 
     def hours(self, reason: str, signal: str | None = None) -> float:
-        mine = [b for b in self.batches if b.reason == reason and signal in (None, b.signal)]
-        return sum(float((b.end - b.start).sum()) for b in mine) / MS_PER_HOUR
+        """Returns the summed length of the findings with this reason, on one signal or on all."""
+        groups = [g for g in self.batches if g.reason == reason and signal in (None, g.signal)]
+        return sum(float((group.end - group.start).sum()) for group in groups) / MS_PER_HOUR
 
-    def hours_of(self, chosen: Callable[[FindingGroup], bool]) -> float:
-        """The time that the chosen findings cover; an hour counts once, on however many signals."""
-        if not (mine := list(filter(chosen, self.batches))):
+    def hours_covered(self, chosen: Callable[[FindingGroup], bool]) -> float:
+        """Returns the time that the chosen findings cover, counting an overlap only once."""
+        if not (groups := list(filter(chosen, self.batches))):
             return 0.0
-        start = np.sort(np.concatenate([b.start for b in mine]))
-        end = np.sort(np.concatenate([b.end for b in mine]))
+        start = np.sort(np.concatenate([group.start for group in groups]))
+        end = np.sort(np.concatenate([group.end for group in groups]))
         return float((end - np.maximum(start, np.append(start[0], end[:-1]))).sum()) / MS_PER_HOUR
 
     def frame(self, site: str, zone: str | None) -> pa.Table:
-        """The site's rows of `data_findings`, by rising start."""
+        """Returns the site's rows of `data_findings`, by rising start."""
         if not self.batches:
             return schema_of(DATA_FINDINGS).empty_table()
         signal, reason, action, detail, starts, ends, counts, overrule, _ = zip(
@@ -83,13 +91,14 @@ class Findings:
         )
         start, end = np.concatenate(starts), np.concatenate(ends)
         order = np.argsort(start, kind="stable")
-        batch = np.repeat(np.arange(len(starts)), [len(each) for each in starts])[order]
+        group = np.repeat(np.arange(len(starts)), list(map(len, starts)))[order]
         start, end = start[order], end[order]
         texts = {"signal": signal, "reason": reason, "action": action, "detail": detail}
-        columns = {name: pa.array(values).take(batch) for name, values in texts.items()}
-        to_paste = np.array(overrule, object)[batch]
+        columns = {name: pa.array(values).take(group) for name, values in texts.items()}
+        to_paste = np.array(overrule, object)[group]
         if len(rows := np.flatnonzero(to_paste)):
-            to_paste[rows] = entries(site, start[rows], end[rows], zone, to_paste[rows].tolist())
+            lines = to_paste[rows].tolist()
+            to_paste[rows] = toml_entries(site, start[rows], end[rows], zone, lines)
         return from_columns(
             DATA_FINDINGS,
             {

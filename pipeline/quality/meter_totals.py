@@ -1,112 +1,123 @@
 """Flow from a meter's running total, or from the volume in each interval."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pipeline.ingest.registers import resolution
 from pipeline.quality import hold_times
-from pipeline.quality.base_units import Mask, Pending, Values
+from pipeline.quality.hold_times import LATE_INTERVALS, PERIODIC_SHARE
 from pipeline.quality.taut_string import taut_string
+from pipeline.quality.tracks import FlaggedReadings, Flags, Mask, Track, Values, map_masks, runs
 from pipeline.readers.logs.clock import Millis
 from schemas.constants import MS_PER_HOUR
 from schemas.quality_settings import Quality
 
-_BRIDGED_MS = MS_PER_HOUR
-"""Over a longer hole the volume is known but not its course, and a mean would flatter a machine."""
-_BEYOND_USUAL = 10
-"""A register that moves this many times faster than it otherwise ever does has jumped."""
-_COARSE_COUNTS = 25
-"""With fewer counts an interval, rounding alone moves the flow by over 1.5%."""
+_MS_PER_S = 1000
+_MIN_MOVE_COUNT = 8  # fewer moves do not show how a register behaves
+_MIN_IDLE_TOTAL_READINGS = 24
+_TOTAL_MAX_FALLS_PER_RISE = 0.1
+_VOLUME_MIN_FALLS_PER_RISE = 0.5
+_TOTAL_MAX_TURNS_PER_MOVE = 0.25
+_TOTAL_MIN_NET_RISE_SHARE = 0.5
+_BRIDGED_GAP_MS = MS_PER_HOUR
+"""Over a longer gap the volume is known but not its course, and a mean would flatter a machine."""
+_JUMP_RATIO = 10  # a register that moves this many times faster than it otherwise does has jumped
+_ONE_COUNT_RATIO = 1.001  # allows for floating-point error
+_MIN_OUTLIER_COUNT = 3
+_READINGS_PER_OUTLIER = 500
+_MIN_STEADY_UPDATE_SHARE = 0.8
+_MIN_READINGS_PER_UPDATE = 2
+_STALE_INTERVAL_SHARE = 0.95
+_MAX_STALL_HOLDS = 7  # in multiples of the longest time that a reading may hold
+_COARSE_COUNTS = 25  # with fewer counts an interval, rounding alone moves the flow by over 1.5%
+_ROUNDING_COUNTS = 0.5
+_MAX_WRAP_TO_FASTEST_RATIO = 2
+_LIKELY_WRAP_TO_FASTEST_RATIO = 0.5
 _WRAPS_AT = np.outer([1, 2**15, 2**16, 2**24, 2**31, 2**32], 10.0 ** np.arange(-3, 13)).ravel()
 """Where a register of decimal digits or of bits starts again, wherever its decimal point is."""
 
 
-class Flows(NamedTuple):
-    """Intervals and their mean flow in L/s, which is NaN where it must not count."""
-
-    start: Millis
-    end: Millis
-    value: Values
-    pending: Pending
-
-    def rows(self, index: Mask | NDArray[np.int64]) -> "Flows":
-        pending = [(mask[index], reason, action, why) for mask, reason, action, why in self.pending]
-        return Flows(self.start[index], self.end[index], self.value[index], pending)
-
-
 def is_total(litres: Values) -> bool | None:
-    """Whether readings are running totals and not volumes per interval; None if they may be either.
+    """Returns True for running totals, False for volumes per interval, and None if unsure.
 
     A total seldom falls, and volumes fall as often as they rise.
     """
     moves = np.diff(litres[~np.isnan(litres)])
     rises, falls = np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)
-    if rises + falls < 8:
-        return True if not np.nansum(litres) or (not falls and len(moves) >= 24) else None
-    return True if falls <= 0.1 * rises else False if falls >= 0.5 * rises else None
+    if rises + falls < _MIN_MOVE_COUNT:
+        never_falls = not falls and len(moves) >= _MIN_IDLE_TOTAL_READINGS
+        return True if never_falls or not np.nansum(litres) else None
+    if falls <= _TOTAL_MAX_FALLS_PER_RISE * rises:
+        return True
+    return False if falls >= _VOLUME_MIN_FALLS_PER_RISE * rises else None
 
 
-def goes_nowhere(litres: Values) -> bool:
-    """Whether readings end about where they began, for all their moves. A net total of a flow that
-    turns with the time of day does too, but moves on in one direction for hours."""
+def does_not_accumulate(litres: Values) -> bool:
+    """Returns whether the readings often change direction, and end about where they began.
+
+    The net total of a flow that turns each day also ends there, but keeps a direction for hours.
+    """
     moves = np.diff(litres)
     turns = np.count_nonzero(np.diff(np.sign(moves[moves != 0])))
-    return bool(turns > 0.25 * np.count_nonzero(moves) and moves.sum() < 0.5 * np.abs(moves).sum())
+    turns_often = turns > _TOTAL_MAX_TURNS_PER_MOVE * np.count_nonzero(moves)
+    return bool(turns_often and moves.sum() < _TOTAL_MIN_NET_RISE_SHARE * np.abs(moves).sum())
 
 
 def from_volumes(
-    times: Millis, litres: Values, pending: Pending, quality: Quality, step_ms: int
-) -> Flows:
-    """Each volume passed in the interval that starts at its time."""
-    interval, regular = hold_times.cadence(times, step_ms)
+    times: Millis, litres: Values, flags: Flags, quality: Quality, step_ms: int
+) -> Track:
+    """Returns the flow, given the volume that passed in the interval from each time."""
+    interval, regular_share = hold_times.logging_intervals(times, step_ms)
     spans = np.append(np.diff(times), interval[-1])
-    longest = hold_times.LATE * interval if regular >= hold_times.REGULAR else _silence_ms(quality)
+    longest = LATE_INTERVALS * interval if regular_share >= PERIODIC_SHARE else _silence_ms(quality)
     spans = np.where(spans <= np.maximum(longest, interval), spans, interval)
-    count = resolution(np.append(0, litres[~np.isnan(litres)]))
-    flows = Flows(times, times + spans, 1000 * litres / spans, pending)
-    return _smoothed(flows.rows(spans <= _hold_ms(quality)), count, quality)
+    count_l = resolution(np.append(0, litres[~np.isnan(litres)]))
+    flow = Track("flow", times, times + spans, _MS_PER_S * litres / spans, False, flags)
+    return _smoothed(flow.rows(spans <= _hold_ms(quality)), count_l, quality)
 
 
 def from_totals(
-    times: Millis, litres: Values, unit_l: Values, pending: Pending, quality: Quality, step_ms: int
-) -> Flows:
-    """The flow between each two readings of a register, whose unit is `unit_l` litres."""
-    astray = _astray(litres)
+    times: Millis, litres: Values, unit_l: Values, flags: Flags, quality: Quality, step_ms: int
+) -> Track:
+    """Returns the flow between each two readings of a register whose unit is `unit_l` litres."""
+    off_course = _off_course(litres)
     detail = "the meter's total leaves its course and comes back to it"
-    pending = [*pending, (astray, "impossible_value", "excluded", detail)]
-    readings = Flows(times, times, np.where(astray, np.nan, litres), pending)
-    fresh = ~_not_refreshed(times, readings.value, quality)
-    (times, _, litres, pending), unit_l = readings.rows(fresh), unit_l[fresh]
+    flags = [*flags, FlaggedReadings(off_course, "impossible_value", "excluded", detail)]
+    litres = np.where(off_course, np.nan, litres)
+    fresh = ~_not_refreshed(times, litres, quality)
+    times, litres, unit_l = times[fresh], litres[fresh], unit_l[fresh]
     spans, moves = np.diff(times), np.diff(litres)
     good = ~np.isnan(litres)
-    count = resolution(litres[good] / unit_l[good]) * float(unit_l.min())
-    fastest = _fastest(moves, spans, count) * spans + count
+    count_l = resolution(litres[good] / unit_l[good]) * float(unit_l.min())
+    fastest_l = _top_rate(moves, spans, count_l) * spans + count_l
     wrapped = np.zeros(len(moves), bool)
     beside = np.fmin(np.append(0, moves[:-1]), np.append(moves[1:], 0))
-    flows_back = beside < moves / _BEYOND_USUAL  # it keeps falling, which a reset does not
-    for at in np.flatnonzero((moves < -np.minimum(fastest, np.abs(litres[:-1]) / 2)) & ~flows_back):
-        moves[at] = _across_wrap(litres[at], litres[at + 1], unit_l[at], 2 * fastest[at])
-        wrapped[at] = not np.isnan(moves[at])
-    jumped = good[:-1] & good[1:] & ~(moves <= _BEYOND_USUAL * fastest)
-    stalled = _stalled(times, moves, jumped, fastest / spans, quality)
+    flows_back = beside < moves / _JUMP_RATIO  # it keeps falling, which a reset does not
+    falls_far = moves < -np.minimum(fastest_l, np.abs(litres[:-1]) / 2)
+    for row in np.flatnonzero(falls_far & ~flows_back):
+        moves[row] = _across_wrap(litres[row], litres[row + 1], unit_l[row], fastest_l[row])
+        wrapped[row] = not np.isnan(moves[row])
+    jumped = good[:-1] & good[1:] & ~(moves <= _JUMP_RATIO * fastest_l)
+    stalled = _stalled(times, moves, jumped, fastest_l / spans, quality)
     jumped = (jumped | _dropped_to_zero(litres, jumped)) & ~stalled
-    value = np.where(jumped | stalled, np.nan, 1000 * moves / spans)
-    pending = [(mask[:-1] | mask[1:], reason, action, why) for mask, reason, action, why in pending]
-    pending += [
+    value = np.where(jumped | stalled, np.nan, _MS_PER_S * moves / spans)
+    flags = map_masks(flags, lambda mask: mask[fresh][:-1] | mask[fresh][1:])
+    for flag in (
         (wrapped, "meter_rollover", "kept", "the register was full, and started again from zero"),
         (jumped, "meter_reset", "excluded", "the total jumps: a reset, or a new meter"),
         (stalled, "stuck_sensor", "excluded", "the total stands still, and then catches up"),
-    ]
-    interval, regular = hold_times.cadence(times, step_ms)
-    longest = np.maximum(hold_times.LATE * interval[:-1], _BRIDGED_MS)
-    if regular < hold_times.REGULAR:
+    ):
+        flags.append(FlaggedReadings(*flag))
+    interval, regular_share = hold_times.logging_intervals(times, step_ms)
+    longest = np.maximum(LATE_INTERVALS * interval[:-1], _BRIDGED_GAP_MS)
+    if regular_share < PERIODIC_SHARE:
         longest = np.maximum(longest, _silence_ms(quality))
+    known = spans <= np.minimum(longest, _hold_ms(quality))
     # A register that has moved by one count at most says what flowed, however long it was silent.
-    known = (spans <= np.minimum(longest, _hold_ms(quality))) | (np.abs(moves) <= 1.001 * count)
-    flows = Flows(times[:-1], times[1:], value, pending).rows(known | jumped)
-    return _smoothed(flows, count, quality)
+    known |= np.abs(moves) <= _ONE_COUNT_RATIO * count_l
+    flow = Track("flow", times[:-1], times[1:], value, False, flags)
+    return _smoothed(flow.rows(known | jumped), count_l, quality)
 
 
 def _hold_ms(quality: Quality) -> float:
@@ -117,68 +128,75 @@ def _silence_ms(quality: Quality) -> float:
     return quality.max_silence_hours * MS_PER_HOUR
 
 
-def _fastest(moves: Values, spans: Millis, count: float) -> float:
-    """The top of the flows that the register shows more than a few times, in L/ms."""
+def _top_rate(moves: Values, spans: Millis, count_l: float) -> float:
+    """Returns the highest flow that the register shows more than a few times, in L/ms."""
     rising = moves > 0
-    rates = np.sort(np.maximum(moves[rising] - count, count / 2) / spans[rising])
+    rates = np.sort(np.maximum(moves[rising] - count_l, count_l / 2) / spans[rising])
     if not len(rates):
         return 0.0
-    return float(rates[-1 - min(max(3, len(rates) // 500), len(rates) // 2)])
+    outliers = max(_MIN_OUTLIER_COUNT, len(rates) // _READINGS_PER_OUTLIER)
+    return float(rates[-1 - min(outliers, len(rates) // 2)])
 
 
-def _astray(litres: Values) -> Mask:
-    """Readings between a leap and the leap that undoes it, such as zeros while a link is down."""
+def _off_course(litres: Values) -> Mask:
+    """Returns the readings between a jump and its reversal, such as zeros while a link is down."""
     good = np.flatnonzero(~np.isnan(litres))
-    level, astray = litres[good], np.zeros(len(litres), bool)
+    level, off_course = litres[good], np.zeros(len(litres), bool)
     moves = np.diff(level)
     if not (moves < 0).any():
-        return astray
+        return off_course
     rises = moves[moves > 0]
-    usual = np.quantile(rises, 0.5, method="lower") if len(rises) > 2 else 0.0
-    leaps = np.flatnonzero((np.abs(moves) > _BEYOND_USUAL * usual) & (moves != 0))
-    back = -1
-    for n in np.flatnonzero(moves[leaps] < 0):
-        at, half = leaps[n], -moves[leaps[n]] / 2
-        if at <= back:
+    usual = hold_times.lower_median(rises) if len(rises) > 2 else 0.0
+    jumps = np.flatnonzero((np.abs(moves) > _JUMP_RATIO * usual) & (moves != 0))
+    done_until = -1
+    for n in np.flatnonzero(moves[jumps] < 0):
+        fall, half = jumps[n], -moves[jumps[n]] / 2
+        if fall <= done_until:
             continue
-        before = leaps[n - 1] if n and leaps[n - 1] > back else None
-        after = leaps[n + 1] if n + 1 < len(leaps) else None
-        if before is not None and moves[before] >= half and 0 < level[before] <= level[at + 1]:
-            astray[good[before + 1 : at + 1]], back = True, at
-        elif after is not None and moves[after] >= half and level[after + 1] >= level[at]:
-            astray[good[at + 1 : after + 1]], back = True, after
-    return astray
+        before = jumps[n - 1] if n and jumps[n - 1] > done_until else None
+        after = jumps[n + 1] if n + 1 < len(jumps) else None
+        if before is not None and moves[before] >= half and 0 < level[before] <= level[fall + 1]:
+            off_course[good[before + 1 : fall + 1]] = True
+            done_until = fall
+        elif after is not None and moves[after] >= half and level[after + 1] >= level[fall]:
+            off_course[good[fall + 1 : after + 1]] = True
+            done_until = after
+    return off_course
 
 
 def _not_refreshed(times: Millis, litres: Values, quality: Quality) -> Mask:
-    """Repeats of a total that is read more often than it is brought up to date."""
+    """Returns the repeats of a total that is read more often than it is updated."""
     moved = np.flatnonzero(np.diff(litres) > 0) + 1
     stale = np.zeros(len(times), bool)
-    if len(moved) < 8:
+    if len(moved) < _MIN_MOVE_COUNT:
         return stale
     waits = np.diff(times[moved])
-    usual = np.median(waits)
-    steady = (np.abs(waits - usual) <= 0.1 * usual).mean() >= 0.8
-    if steady and np.median(np.diff(moved)) >= 2 and usual <= _silence_ms(quality):
+    usual = float(np.median(waits))
+    steady = hold_times.keeps_interval(waits, usual).mean() >= _MIN_STEADY_UPDATE_SHARE
+    repeats = np.median(np.diff(moved)) >= _MIN_READINGS_PER_UPDATE
+    if steady and repeats and usual <= _silence_ms(quality):
         following = moved[np.minimum(np.searchsorted(moved, np.arange(len(times))), len(moved) - 1)]
-        ahead = times[following] - times
-        stale[1:] = (np.diff(litres) == 0) & (ahead[1:] > 0) & (ahead[1:] < 0.95 * usual)
+        ahead = (times[following] - times)[1:]
+        stale[1:] = (np.diff(litres) == 0) & (ahead > 0) & (ahead < _STALE_INTERVAL_SHARE * usual)
     return stale
 
 
-def _across_wrap(before: float, after: float, unit_l: float, most: float) -> float:
-    """The litres that passed if the register wrapped round between two readings; else NaN."""
+def _across_wrap(before: float, after: float, unit_l: float, fastest_l: float) -> float:
+    """Returns the litres that passed if the register wrapped between two readings, or NaN."""
     volumes = _WRAPS_AT * unit_l - before + after
-    fits = volumes[(volumes >= 0) & (volumes <= min(most, before)) & (_WRAPS_AT * unit_l > before)]
-    return float(fits[np.argmin(np.abs(fits - most / 4))]) if len(fits) else np.nan
+    max_volume = min(_MAX_WRAP_TO_FASTEST_RATIO * fastest_l, before)
+    fits = volumes[(volumes >= 0) & (volumes <= max_volume) & (_WRAPS_AT * unit_l > before)]
+    likely = _LIKELY_WRAP_TO_FASTEST_RATIO * fastest_l
+    return float(fits[np.argmin(np.abs(fits - likely))]) if len(fits) else np.nan
 
 
 def _dropped_to_zero(litres: Values, jumped: Mask) -> Mask:
-    """Intervals in which the register reads zero and does not count up from there: it jumps away,
-    or the log ends on the only zeros that it has jumped to."""
-    zero, dead = (litres[:-1] == 0) & (litres[1:] == 0), np.zeros(len(jumped), bool)
-    edges = np.flatnonzero(np.diff(zero, prepend=False, append=False)).reshape(-1, 2)
-    for first, stop in edges:
+    """Returns the intervals in which the register reads zero and does not count up from there.
+
+    Either it jumps away again, or it has jumped to zero for the first time and the log ends there.
+    """
+    dead = np.zeros(len(jumped), bool)
+    for first, stop in zip(*runs((litres[:-1] == 0) & (litres[1:] == 0)), strict=True):
         if stop < len(jumped):
             dead[first:stop] = jumped[stop]
         else:
@@ -186,41 +204,39 @@ def _dropped_to_zero(litres: Values, jumped: Mask) -> Mask:
     return dead
 
 
-def _stalled(times: Millis, moves: Values, jumped: Mask, fastest: Values, quality: Quality) -> Mask:
-    """Intervals without a move, and the jump after them that is no more than they could hold."""
+def _stalled(times: Millis, moves: Values, jumped: Mask, rate: Values, quality: Quality) -> Mask:
+    """Returns the intervals without a move that end in a jump which `rate`, in L/ms, explains."""
     stalled = np.zeros(len(moves), bool)
     moving = np.append(-1, np.flatnonzero(moves != 0))
-    for at in np.flatnonzero(jumped & (moves > 0)):
-        first = moving[np.searchsorted(moving, at) - 1] + 1
-        lasted = times[at + 1] - times[first]
-        if first < at and moves[at] <= fastest[at] * lasted and lasted <= 7 * _hold_ms(quality):
-            stalled[first : at + 1] = True
+    longest_ms = _MAX_STALL_HOLDS * _hold_ms(quality)
+    for row in np.flatnonzero(jumped & (moves > 0)):
+        first = moving[np.searchsorted(moving, row) - 1] + 1
+        lasted = times[row + 1] - times[first]
+        if first < row and moves[row] <= rate[row] * lasted and lasted <= longest_ms:
+            stalled[first : row + 1] = True
     return stalled
 
 
-def _smoothed(flows: Flows, count: float, quality: Quality) -> Flows:
-    """For a coarse register: the steadiest flow that gives the same readings, and the same volume.
+def _smoothed(flow: Track, count_l: float, quality: Quality) -> Track:
+    """Returns the steadiest flow that gives a coarse register the same readings and volume.
 
     Counts of 0, 1, 0, 1 are a steady flow, not one that stops and starts. A register that rests
     for longer than a reading may hold stands for a shut valve.
     """
-    spans = flows.end - flows.start
-    counts = np.nan_to_num(flows.value) * spans / (1000 * count)
+    spans = flow.end - flow.start
+    counts = np.nan_to_num(flow.value) * spans / (_MS_PER_S * count_l)
     if not (counts > 0).any() or np.median(counts[counts > 0]) >= _COARSE_COUNTS:
-        return flows
-    is_new = np.ones(len(spans), bool)
-    is_new[1:] = (counts[1:] != 0) | (counts[:-1] != 0)
-    rests = np.flatnonzero(is_new)
-    resting = np.repeat(np.add.reduceat(spans, rests), np.diff(np.append(rests, len(spans))))
-    fixed = np.isnan(flows.value) | ((counts == 0) & (resting > _hold_ms(quality)))
+        return flow
+    rests = np.flatnonzero(np.append(True, (counts[1:] != 0) | (counts[:-1] != 0)))
+    resting_ms = np.repeat(np.add.reduceat(spans, rests), np.diff(np.append(rests, len(spans))))
+    fixed = np.isnan(flow.value) | ((counts == 0) & (resting_ms > _hold_ms(quality)))
     pinned = np.ones(len(spans) + 1, bool)
-    pinned[1:-1] = fixed[:-1] | fixed[1:] | (flows.start[1:] != flows.end[:-1])
+    pinned[1:-1] = fixed[:-1] | fixed[1:] | (flow.start[1:] != flow.end[:-1])
     clock, level = np.append(0, np.cumsum(spans)), np.append(0, np.cumsum(counts))
-    knots, heights = taut_string(clock, level, np.where(pinned, 0.0, 0.5))
+    knots, heights = taut_string(clock, level, np.where(pinned, 0.0, _ROUNDING_COUNTS))
     firsts = knots[:-1]
-    value = 1000 * count * np.diff(heights) / np.diff(clock[knots])
-    value[fixed[firsts]] = flows.value[firsts][fixed[firsts]]
-    pending = [
-        (np.logical_or.reduceat(m, firsts), why, done, text) for m, why, done, text in flows.pending
-    ]
-    return Flows(flows.start[firsts], flows.end[knots[1:] - 1], value, pending)
+    value = _MS_PER_S * count_l * np.diff(heights) / np.diff(clock[knots])
+    value[fixed[firsts]] = flow.value[firsts][fixed[firsts]]
+    flags = map_masks(flow.flags, lambda mask: np.logical_or.reduceat(mask, firsts))
+    start, end = flow.start[firsts], flow.end[knots[1:] - 1]
+    return replace(flow, start=start, end=end, value=value, flags=flags)

@@ -8,57 +8,64 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.ingest.channel_mapping import site_header
-from pipeline.quality.tracks import Mask, Track, Values
+from pipeline.quality.tracks import FLOW_AND_HEADS, Mask, Track, Values
 from pipeline.readers.logs.clock import NEVER, Millis, instants, to_local
 from schemas.constants import MS_PER_HOUR
 from schemas.quality_settings import Ruling, as_datetime
-from schemas.signals import Signal
+from schemas.signals import HEADS, Signal
 
-_EPOCH, _MS = datetime(1970, 1, 1), timedelta(milliseconds=1)
+_EPOCH = datetime(1970, 1, 1)
+_MS = timedelta(milliseconds=1)
 _LOGGED_YEARS = (datetime(1971, 1, 1), datetime(2200, 1, 1))
 
 
 class PlacedRuling(NamedTuple):
-    """A ruling, with its times in UTC milliseconds and the logged signals that it is on."""
+    """A ruling, with its times in UTC milliseconds and the logged signals that it applies to."""
 
     ruling: Ruling
     start: int
     end: int
     signals: tuple[Signal, ...]
 
-    def on(self, track: Track) -> Mask:
+    def rows_of(self, track: Track) -> Mask:
+        """Returns which of the track's readings start within the ruling's times."""
         return (track.start >= self.start) & (track.start < self.end)
 
 
 def _utc_ms(moment: datetime, zone: str | None) -> int:
     wall = min(max(moment.replace(tzinfo=None), _LOGGED_YEARS[0]), _LOGGED_YEARS[1])
-    wall_ms, offset = (wall - _EPOCH) // _MS, moment.utcoffset()
+    wall_ms = (wall - _EPOCH) // _MS
+    offset = moment.utcoffset()
     if offset is not None or zone is None:
         return wall_ms - (offset or timedelta()) // _MS
     exact, after_lost_hour = instants(np.array([wall_ms, wall_ms + MS_PER_HOUR]), zone)[0]
     return int(after_lost_hour if exact == NEVER else exact)
 
 
-def place(
+def place_rulings(
     rulings: Sequence[Ruling], zone: str | None, logged: Sequence[Signal]
 ) -> list[PlacedRuling]:
-    """A head drop that is not logged stands for both pressures; a constant, to exclude, for all."""
+    """Returns the rulings with their times in UTC, and with the signals that each applies to.
+
+    A ruling on a head drop that is not logged applies to both pressures. Excluding a flow or a
+    head that is a constant excludes all signals.
+    """
     placed = []
     for ruling in rulings:
         signals = tuple(s for s in logged if ruling.signal in (None, s))
         if not signals and ruling.signal == "head_drop":
-            signals = tuple(s for s in logged if s != "flow")
+            signals = tuple(s for s in logged if s in HEADS)
             if ruling.action == "scale" and len(signals) < 2:
                 signals = ()
-        if not signals and ruling.action == "exclude":
+        if not signals and ruling.action == "exclude" and ruling.signal in FLOW_AND_HEADS:
             signals = tuple(logged)
         start, end = (_utc_ms(as_datetime(edge), zone) for edge in (ruling.start, ruling.end))
         placed.append(PlacedRuling(ruling, start, end, signals))
     return placed
 
 
-def cut(track: Track, rulings: Sequence[PlacedRuling]) -> Track:
-    """The track with every reading that straddles a ruling's edge made into two."""
+def split_at_edges(track: Track, rulings: Sequence[PlacedRuling]) -> Track:
+    """Returns the track with each reading that spans a ruling's start or end split in two."""
     edges = np.unique([t for r in rulings if track.signal in r.signals for t in (r.start, r.end)])
     rows = track.start.searchsorted(edges) - 1
     inside = (rows >= 0) & (edges < track.end[rows])
@@ -70,26 +77,28 @@ def cut(track: Track, rulings: Sequence[PlacedRuling]) -> Track:
         start=np.insert(track.start, rows + 1, edges),
         end=np.insert(track.end, rows, edges),
         value=np.insert(track.value, rows, track.value[rows]),
-        pending=[],
+        flags=[],
         count=None if track.count is None else np.insert(track.count, rows + 1, 0),
     )
 
 
-def orders(track: Track, rulings: Sequence[PlacedRuling]) -> tuple[Values, Mask, Mask]:
-    """For each reading its factor, and whether it is excluded or kept. A later ruling wins."""
-    factor, (excluded, kept) = np.ones(len(track.start)), np.zeros((2, len(track.start)), bool)
-    for each in rulings:
-        if track.signal in each.signals:
-            rows, action = each.on(track), each.ruling.action
+def effects_on(track: Track, rulings: Sequence[PlacedRuling]) -> tuple[Values, Mask, Mask]:
+    """Returns each reading's factor, and whether it is excluded or kept; a later ruling wins."""
+    factor = np.ones(len(track.start))
+    excluded, kept = np.zeros((2, len(track.start)), bool)
+    for placed in rulings:
+        if track.signal in placed.signals:
+            rows, action = placed.rows_of(track), placed.ruling.action
             if action == "scale":
-                factor[rows] = each.ruling.factor
+                factor[rows] = placed.ruling.factor
             else:
-                excluded[rows], kept[rows] = action == "exclude", action == "keep"
+                excluded[rows] = action == "exclude"
+                kept[rows] = action == "keep"
     return factor, excluded, kept
 
 
 def _toml_times(utc_ms: Millis, zone: str | None) -> list[str]:
-    """On the site's clock; with the offset where that clock shows the time twice."""
+    """Returns the times on the site's clock, with an offset where it shows a time twice."""
     local = to_local(utc_ms, zone)
     texts = [t.removesuffix(".000") for t in np.datetime_as_string(local.astype("M8[ms]")).tolist()]
     for row in np.flatnonzero(instants(local, zone)[0] != utc_ms) if zone else ():
@@ -98,21 +107,22 @@ def _toml_times(utc_ms: Millis, zone: str | None) -> list[str]:
     return texts
 
 
-def entries(
+def toml_entries(
     site: str, start: Millis, end: Millis, zone: str | None, lines: Sequence[str]
 ) -> list[str]:
-    """For each interval, a table to append to patrank.toml that ends with its `lines`."""
+    """Returns for each interval a table to append to patrank.toml that ends with its `lines`."""
     header = f"[{site_header(site)[:-1]}.periods]]"
     times = _toml_times(np.append(start, end), zone)
     return [
-        f"\n{header}\nstart = {first}\nend = {last}\n{own}\n"
-        for first, last, own in zip(times, times[len(start) :], lines, strict=False)
+        f"\n{header}\nstart = {first}\nend = {last}\n{rest}\n"
+        for first, last, rest in zip(times, times[len(start) :], lines, strict=False)
     ]
 
 
-def order_lines(signal: str | None, action: str, factor: float | None = None) -> str:
-    """What a ruling says besides its times. Unless it scales, a factor is offered in a comment."""
-    lines = [f'signal = "{signal}"'] * bool(signal) + [f'action = "{action}"']
+def ruling_lines(signal: str | None, action: str, factor: float | None = None) -> str:
+    """Returns a ruling's TOML without its times; a factor is only a comment unless it scales."""
+    lines = [f'signal = "{signal}"'] if signal else []
+    lines.append(f'action = "{action}"')
     if factor and action == "scale":
         lines.append(f"factor = {factor:.6g}")
     elif factor:

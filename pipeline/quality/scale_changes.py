@@ -5,27 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.quality.level_steps import (
-    daily_means,
-    inlet_answer,
-    jump_between,
-    level_steps,
-    may_step,
-    standard_error,
-)
+from pipeline.quality import level_steps
 from pipeline.quality.site_patterns import follows_demand, friction
 from pipeline.quality.site_readings import (
-    NOTHING_M,
+    HALF_DAY_HOURS,
+    NO_PRESSURE_M,
     SERVICE_FLOW_L_S,
     SERVICE_HEAD_M,
-    TRICKLE,
+    TRICKLE_SHARE,
     WEEK_MS,
     CheckResult,
     SignalReadings,
     SiteReadings,
     quantiles,
 )
-from schemas.signals import Signal
+from schemas.signals import GAUGES, HEADS, Signal
 from schemas.units import UNITS, Unit
 
 _FLOW_UNITS = "L/s, L/min, L/h, m3/s, m3/h, m3/d, ML/d, US gal/min, UK gal/min, ft3/s"
@@ -33,28 +27,47 @@ _COMMON_UNITS = {
     "flow": [*(UNITS[name] for name in _FLOW_UNITS.split(", ")), Unit("mL/s", "flow", 0.001)],
     "head": [UNITS[name] for name in ("m", "ft", "bar", "mbar", "kPa", "MPa", "psi")],
 }
-_FEW_PER_CENT = 0.04
-_MOST_SLACK = 0.1
-"""Days differ, so a ratio is known only so well. One that is further off proves nothing."""
-_SET_POINT_RATIO = 6.5
-"""A set point, here or upstream, may really change by up to this factor."""
-_HIGHEST_SERVICE_M = 250.0
-_TYPICAL = {"flow": 30, "upstream": 60, "downstream": 30, "head_drop": 20}
-"""In L/s or m."""
+# Which steps are looked at
+_SIMILAR_STEP_TOLERANCE_RATIO = 0.3
+_RECURRENCE_MS = 3 * WEEK_MS
+_MAX_SIMILAR_STEPS = 4
+_UNDONE_IN_SUM_SHARE = 0.5  # of a step, by all the steps that follow it or come before it
+_UNDONE_AT_ONCE_SHARE = 0.75  # of a step, by a single other one
+# The size of a step, and the unit that would explain it. All are in natural logarithms.
+_SHAPE_QUANTILES = (0.15, 0.35, 0.5, 0.7, 0.9)
+_UNKNOWN_ERROR_TO_SPREAD_RATIO = 0.15
+_PART_DAY_ERROR_TO_SPREAD_RATIO = 0.3
+_WHOLE_DAY_HOURS = 22
+_SHAPE_TOLERANCE_LOG = {"flow": 0.05, "head": 0.25}  # a head wanders with a tank's level
+_SHAPE_TOLERANCE_SHARE = 0.45  # of the wider spread
+_MIN_STEP_SIGMAS = 1.5
+_CLOSE_MATCH_LOG = 0.04
+_CLOSE_MATCH_SIGMAS = 2
+_LOOSE_MATCH_SHARE = 0.08  # of the step
+_LOOSE_MATCH_SIGMAS = 3
+_MAX_ERROR_LOG = 0.1  # days differ, but a ratio that is further off than this proves nothing
+# What proves a step to be a change of unit
+_TYPICAL_L_S_OR_M = {"flow": 30, "upstream": 60, "downstream": 30, "head_drop": 20}
 _FULL_WEEK_HOURS = 6 * 24
+_IMPOSSIBLE_FLOW_RATIO = 10  # it loses a hundred times the head, so the sag cannot stay the same
+_SAME_FLOW_RATIO = 2
+_MIN_LOOSE_MATCH_HOURS = 48
+_SET_POINT_RATIO = 6.5  # a set point, here or upstream, may really change by up to this factor
+_MAX_SERVICE_HEAD_M = 250.0
 
 
 class _Suspicion(NamedTuple):
-    """That the readings on one side of a step are not in the stated unit."""
+    """The hypothesis that the readings on one side of a step are not in the stated unit."""
 
     odd: SignalReadings
+    """Up to a week of the suspected side."""
     sound: SignalReadings
-    """Up to a week of either side."""
-    later: bool
-    returns: bool
+    """Up to a week of the other side."""
+    odd_is_later: bool
+    odd_is_spell: bool
     """Whether the log is on the sound scale both before and after the odd stretch."""
-    within: bool
-    """The reverse: whether the sound side is only a spell between odd ones."""
+    sound_is_spell: bool
+    """Whether the log is on the odd scale both before and after the sound stretch."""
     same_shape: bool
     ratio: float
     unit: Unit | None
@@ -63,15 +76,15 @@ class _Suspicion(NamedTuple):
 
 
 def flow_scale(site: SiteReadings, units: Mapping[Signal, Unit]) -> Iterator[CheckResult]:
-    """Stretches of flow that are, or may be, in another unit than the one stated."""
-    if site.flow and may_step(site.flow, site.quality.scale_change_ratio):
+    """Yields stretches of flow that are, or may be, in another unit than the one stated."""
+    if site.flow and level_steps.may_step(site.flow, site.quality.scale_change_ratio):
         yield from _changes(site, "flow", site.flow[site.flow.value != 0], units["flow"])
 
 
 def head_scales(site: SiteReadings, units: Mapping[Signal, Unit]) -> Iterator[CheckResult]:
-    """The same for each head, judged while water flows."""
+    """Yields stretches of a head that may be in another unit, going by when water flows."""
     for signal, head in site.heads():
-        if may_step(head, site.quality.scale_change_ratio):
+        if level_steps.may_step(head, site.quality.scale_change_ratio):
             working = head[(head.value > 0) & site.flowing(head.start)]
             yield from _changes(site, signal, working, units[signal])
 
@@ -81,181 +94,194 @@ def _changes(
 ) -> Iterator[CheckResult]:
     if not len(readings):
         return
-    whole, least = site.signals[signal], site.quality.scale_change_ratio
-    steps = level_steps(readings, least)
+    whole, min_ratio = site.signals[signal], site.quality.scale_change_ratio
+    steps = level_steps.find_steps(readings, min_ratio)
     rows = [0, *(step.row for step in steps), len(readings)]
-    times, sizes = readings.start[rows[1:-1]], np.array([step.size for step in steps])
-    judged = 0
+    times = readings.start[rows[1:-1]]
+    sizes = np.array([step.size for step in steps])
+    done_until = 0
     for at, step in enumerate(steps):
-        like = np.abs(np.abs(sizes / step.size) - 1) < 0.3
-        recurs = (like & (np.abs(times - times[at]) <= 3 * WEEK_MS)).sum() > 4
-        if not step.sudden or recurs or step.row <= judged:
+        similar = np.abs(np.abs(sizes / step.size) - 1) < _SIMILAR_STEP_TOLERANCE_RATIO
+        similar &= np.abs(times - times[at]) <= _RECURRENCE_MS
+        if not step.sudden or similar.sum() > _MAX_SIMILAR_STEPS or step.row <= done_until:
             continue
         before = readings[rows[at] : step.row].before(step.row - rows[at])
         after = readings[step.row : rows[at + 2]].after(0)
-        if min(before.hours, after.hours) < 12 or before.mean * after.mean <= 0:
+        if min(before.hours, after.hours) < HALF_DAY_HOURS or before.mean * after.mean <= 0:
             continue
-        undone = [
-            np.flatnonzero((np.cumsum(side) / step.size < -0.5) | (side / step.size < -0.75))
-            for side in (sizes[:at][::-1], sizes[at + 1 :])
-        ]
-        first = steps[at - 1 - undone[0][0]].row if len(undone[0]) else 0
-        stop = steps[at + 1 + undone[1][0]].row if len(undone[1]) else len(readings)
-        cases = _suspicions(before, after, first > 0, stop < len(readings), stated, least)
-        for case in sorted(cases, key=lambda case: _unlikeliness(case, signal)):
-            proven = (
-                _flow_proven(site, case) if signal == "flow" else _head_proven(site, signal, case)
-            )
+        # The scales on either side of this step reach to the nearest steps that go the other way.
+        earlier = _undoing(step.size, sizes[:at][::-1])
+        later = _undoing(step.size, sizes[at + 1 :])
+        first = steps[at - 1 - earlier[0]].row if len(earlier) else 0
+        stop = steps[at + 1 + later[0]].row if len(later) else len(readings)
+        suspicions = _suspicions(before, after, first > 0, stop < len(readings), stated, min_ratio)
+        for suspicion in sorted(suspicions, key=lambda s: _unlikeliness(s, signal)):
+            if signal in HEADS:
+                proven = _head_proven(site, signal, suspicion)
+            else:
+                proven = _flow_proven(site, suspicion)
             if proven is not None:
-                low, high = (step.row, stop) if case.later else (max(first, judged), step.row)
+                low = step.row if suspicion.odd_is_later else max(first, done_until)
+                high = stop if suspicion.odd_is_later else step.row
                 start = readings.start[low] if low else whole.start[0]
                 end = readings.start[high] if high < len(readings) else whole.end[-1]
-                yield _verdict(site, signal, (int(start), int(end)), case, stated, proven)
-                judged = high
+                yield _result(site, signal, (int(start), int(end)), suspicion, stated, proven)
+                done_until = high
                 break
+
+
+def _undoing(size: float, others: np.ndarray) -> np.ndarray:
+    """Returns the positions of the other steps at which most of a step of this size is undone."""
+    in_sum = np.cumsum(others) / size < -_UNDONE_IN_SUM_SHARE
+    return np.flatnonzero(in_sum | (others / size < -_UNDONE_AT_ONCE_SHARE))
 
 
 def _suspicions(
     before: SignalReadings,
     after: SignalReadings,
-    began: bool,
-    ends: bool,
+    before_is_spell: bool,
+    after_is_spell: bool,
     stated: Unit,
-    least: float,
-) -> list[_Suspicion]:
-    """Either side as the odd one; none if the step is too small."""
-    old, new = (
-        quantiles(np.log(np.abs(r.value)), 0.15, 0.35, 0.5, 0.7, 0.9) for r in (before, after)
-    )
-    size, spreads = float(np.mean((new - old)[1:])), (np.ptp(old), np.ptp(new))
-    levels = [np.log(daily_means(side, np.abs(side.value))) for side in (before, after)]
-    error = standard_error(levels, unknown=0.15 * max(spreads))
-    if min(before.hours, after.hours) < 22:  # part of a day is not like a whole one
-        error = max(error, 0.3 * max(spreads))
-    error, size = min((error, size), jump_between(before, after))
-    # A head wanders with a tank's level, so its range is a weaker witness than a flow's.
-    slack = 0.25 if stated.dimension == "head" else 0.05
-    same_shape = bool(abs(spreads[1] - spreads[0]) <= slack + 0.45 * max(spreads))
-    ratios = {
+    min_ratio: float,
+) -> Iterator[_Suspicion]:
+    """Yields a suspicion of each side of a step, or none if the step is too small."""
+    old, new = (quantiles(np.log(np.abs(r.value)), *_SHAPE_QUANTILES) for r in (before, after))
+    size = float(np.mean((new - old)[1:]))
+    spread = max(np.ptp(old), np.ptp(new))
+    levels = [np.log(level_steps.daily_means(r, np.abs(r.value))) for r in (before, after)]
+    error = level_steps.standard_error(levels, _UNKNOWN_ERROR_TO_SPREAD_RATIO * spread)
+    if min(before.hours, after.hours) < _WHOLE_DAY_HOURS:
+        error = max(error, _PART_DAY_ERROR_TO_SPREAD_RATIO * spread)
+    error, size = min((error, size), level_steps.jump_between(before, after))
+    error = min(error, _MAX_ERROR_LOG)
+    tolerance = _SHAPE_TOLERANCE_LOG[stated.dimension] + _SHAPE_TOLERANCE_SHARE * spread
+    same_shape = bool(abs(np.ptp(new) - np.ptp(old)) <= tolerance)
+    unit_steps = {
         unit: np.log(stated.factor / unit.factor)
         for unit in _COMMON_UNITS[stated.dimension]
-        if max(stated.factor / unit.factor, unit.factor / stated.factor) >= least
+        if max(stated.factor / unit.factor, unit.factor / stated.factor) >= min_ratio
     }
-    if not ratios or abs(size) + 1.5 * min(error, _MOST_SLACK) < np.log(least):
-        return []
-    best = min(abs(abs(ratio) - abs(size)) for ratio in ratios.values())
-    near = min(2 * _FEW_PER_CENT * abs(size) + 3 * min(error, _MOST_SLACK), best + _MOST_SLACK)
-    found = []
-    for later, odd, sound, returns, within in (
-        (True, after, before, ends, began),
-        (False, before, after, began, ends),
+    if not unit_steps or abs(size) + _MIN_STEP_SIGMAS * error < np.log(min_ratio):
+        return
+    best = min(abs(abs(unit_step) - abs(size)) for unit_step in unit_steps.values())
+    loose = min(_LOOSE_MATCH_SHARE * abs(size) + _LOOSE_MATCH_SIGMAS * error, best + _MAX_ERROR_LOG)
+    tight = min(_CLOSE_MATCH_LOG + _CLOSE_MATCH_SIGMAS * error, _MAX_ERROR_LOG)
+    for odd_size, sides in (
+        (size, (after, before, True, after_is_spell, before_is_spell)),
+        (-size, (before, after, False, before_is_spell, after_is_spell)),
     ):
-        own = size if later else -size
-        offs = {unit: abs(r - own) for unit, r in ratios.items() if abs(r - own) <= near}
-        unit = min(offs, key=offs.__getitem__, default=None)
-        close = bool(unit and offs[unit] <= min(_FEW_PER_CENT + 2 * error, _MOST_SLACK))
-        if unit or abs(size) >= np.log(least):
-            ratio = float(np.exp(own))
-            found.append(
-                _Suspicion(odd, sound, later, returns, within, same_shape, ratio, unit, close)
-            )
-    return found
+        misses = {unit: abs(unit_step - odd_size) for unit, unit_step in unit_steps.items()}
+        nearest = min(misses, key=misses.__getitem__)
+        unit = nearest if misses[nearest] <= loose else None
+        if unit or abs(size) >= np.log(min_ratio):
+            close = bool(unit and misses[unit] <= tight)
+            yield _Suspicion(*sides, same_shape, float(np.exp(odd_size)), unit, close)
 
 
-def _unlikeliness(case: _Suspicion, signal: Signal) -> tuple[bool, bool, float]:
-    """Where either side could be a unit off, as bar and kPa are from metres, the odder one is.
+def _unlikeliness(suspicion: _Suspicion, signal: Signal) -> tuple[bool, bool, float]:
+    """Returns a sort key that puts the more likely of a step's two suspicions first.
 
     One spell on another scale takes one mistake, and the days on both sides of it would take two.
+    If either side could be in another unit, as with bar and kPa, the less typical side is blamed.
     """
-    from_typical = abs(np.log(abs(case.sound.mean) / _TYPICAL[signal])) if case.unit else 0
-    return case.within and not case.returns, not case.unit, from_typical
+    takes_two_mistakes = suspicion.sound_is_spell and not suspicion.odd_is_spell
+    from_typical = abs(np.log(abs(suspicion.sound.mean) / _TYPICAL_L_S_OR_M[signal]))
+    return takes_two_mistakes, not suspicion.unit, from_typical if suspicion.unit else 0
 
 
-def _flow_proven(site: SiteReadings, case: _Suspicion) -> bool | None:
-    """True if the odd side is in another unit, False if it may be, and None if it is real.
+def _flow_proven(site: SiteReadings, suspicion: _Suspicion) -> bool | None:
+    """Returns True if the odd side is in another unit, False if it may be, and None if it is real.
 
-    A few days of less flow between days of more are a holiday, and indict neither side.
+    A few days of less flow between days of more are a holiday, which is no fault of either side.
     """
-    low, high = (case.sound, case.odd) if case.ratio > 1 else (case.odd, case.sound)
-    lull = low.hours < _FULL_WEEK_HOURS and (case.returns if low is case.odd else case.within)
-    if lull and not (low is case.odd and case.unit) and not (low is case.sound and case.returns):
+    odd, sound, unit, close = suspicion.odd, suspicion.sound, suspicion.unit, suspicion.close
+    low, high = (sound, odd) if suspicion.ratio > 1 else (odd, sound)
+    only_sound_is_spell = suspicion.sound_is_spell and not suspicion.odd_is_spell
+    like_a_holiday = (suspicion.odd_is_spell and not unit) if low is odd else only_sound_is_spell
+    if like_a_holiday and low.hours < _FULL_WEEK_HOURS:
         return None
-    low, high = (site.signals["flow"].between(*side.span(0, len(side))) for side in (low, high))
-    answer, hears = inlet_answer(site.inlet, low, high), friction(high, site.inlet) > 0
-    if answer == "yes":
+    low, high = (site.signals["flow"].during(side) for side in (low, high))
+    response = level_steps.inlet_response(site.inlet, low, high)
+    if response == "yes":
         return None
-    if not case.same_shape:
-        return False if case.close and answer == "no" and hears and follows_demand(low) else None
-    if case.within and not case.returns:
-        return False if case.close and answer != "perhaps" else None
-    patterns = follows_demand(low), follows_demand(high)
-    shaped = all(patterns)
-    settled = case.sound.hours >= _FULL_WEEK_HOURS
-    if not (hears or any(patterns)):
-        telling = answer == "no" or (settled and case.odd.hours >= _FULL_WEEK_HOURS)
-        return False if telling and case.close and abs(low.mean) > SERVICE_FLOW_L_S else None
+    shows_friction = friction(high, site.inlet) > 0
+    no_response = response == "no"
+    if not suspicion.same_shape:
+        return False if close and no_response and shows_friction and follows_demand(low) else None
+    if only_sound_is_spell:
+        return False if close and response != "perhaps" else None
+    daily_cycles = follows_demand(low), follows_demand(high)
+    both_cycle = all(daily_cycles)
+    settled = sound.hours >= _FULL_WEEK_HOURS
+    if not (shows_friction or any(daily_cycles)):
+        suspect = no_response or (settled and odd.hours >= _FULL_WEEK_HOURS)
+        return False if suspect and close and abs(low.mean) > SERVICE_FLOW_L_S else None
     # No valve goes from a trickle to its full flow and keeps its pattern: that needs no inlet.
-    vast = shaped and answer is None and abs(low.mean) < TRICKLE * abs(high.mean)
-    bounded = case.later or case.returns or (shaped and (settled or hears))
-    silent = answer == "no" and bounded and (hears or shaped)
-    if case.close and (silent or vast) and (hears or abs(case.sound.mean) >= SERVICE_FLOW_L_S):
+    from_trickle = abs(low.mean) < TRICKLE_SHARE * abs(high.mean)
+    proven_by_size = from_trickle and both_cycle and response is None
+    odd_side_is_clear = suspicion.odd_is_later or suspicion.odd_is_spell
+    odd_side_is_clear |= both_cycle and (settled or shows_friction)
+    proven_by_inlet = no_response and odd_side_is_clear and (shows_friction or both_cycle)
+    in_service = shows_friction or abs(sound.mean) >= SERVICE_FLOW_L_S
+    if close and (proven_by_inlet or proven_by_size) and in_service:
         return True
-    # Ten times the flow loses a hundred times the head, so the same sag at both is impossible.
-    both_show = hears and friction(low, site.inlet) > 0
-    if case.unit and answer == "no" and both_show and abs(high.mean) > 10 * abs(low.mean):
+    both_sag = shows_friction and friction(low, site.inlet) > 0
+    impossible = both_sag and abs(high.mean) > _IMPOSSIBLE_FLOW_RATIO * abs(low.mean)
+    if unit and no_response and impossible:
         return True
-    return False if case.unit or answer == "no" else None
+    return False if unit or no_response else None
 
 
-def _head_proven(site: SiteReadings, signal: Signal, case: _Suspicion) -> bool | None:
-    """As `_flow_proven`. A real change of head on this scale would show in the flow."""
-    if not case.unit or not case.same_shape or not _in_service(site, signal, case.sound):
+def _head_proven(site: SiteReadings, signal: Signal, suspicion: _Suspicion) -> bool | None:
+    """Returns the same as `_flow_proven` for a head, whose real change would show in the flow."""
+    odd, sound, close = suspicion.odd, suspicion.sound, suspicion.close
+    if not suspicion.unit or not suspicion.same_shape or not _in_service(site, signal, sound):
         return None
-    if site.flow:
-        flows = [site.flow.between(*r.span(0, len(r))) for r in (case.odd, case.sound)]
-        if all(flows) and not 0.5 < flows[0].mean / (flows[1].mean or np.nan) < 2:
+    if site.flow and all(flows := [site.flow.during(odd), site.flow.during(sound)]):
+        flow_ratio = flows[0].mean / (flows[1].mean or np.nan)
+        if not 1 / _SAME_FLOW_RATIO < flow_ratio < _SAME_FLOW_RATIO:
             return None
-    if not _in_service(site, signal, case.odd):
-        if case.odd.mean < NOTHING_M:  # an open end or a dead sensor is as likely
-            return (case.close and case.ratio > TRICKLE) or None
-        return case.close or signal != "head_drop"
-    if not case.close and min(case.odd.hours, case.sound.hours) < 48:
+    if not _in_service(site, signal, odd):
+        if odd.mean < NO_PRESSURE_M:  # an open end or a dead sensor is as likely
+            return (close and suspicion.ratio > TRICKLE_SHARE) or None
+        return close or signal in GAUGES
+    if not close and min(odd.hours, sound.hours) < _MIN_LOOSE_MATCH_HOURS:
         return None
-    if abs(np.log(case.ratio)) >= np.log(_SET_POINT_RATIO):
-        return case.close
+    if abs(np.log(suspicion.ratio)) >= np.log(_SET_POINT_RATIO):
+        return close
     if signal == "downstream":
         return None
-    return signal == "upstream" and case.close and (case.later or case.returns)
+    return signal == "upstream" and close and (suspicion.odd_is_later or suspicion.odd_is_spell)
 
 
 def _in_service(site: SiteReadings, signal: Signal, head: SignalReadings) -> bool:
-    """Whether a working valve can have this head, beside the one on its other side."""
+    """Returns whether a working valve can have this head, given the one on its other side."""
     level = head.mean
     other = site.signals.get("downstream" if signal == "upstream" else "upstream")
-    beside = other.between(*head.span(0, len(head))) if other and signal != "head_drop" else None
-    if beside and SERVICE_HEAD_M <= beside.mean <= _HIGHEST_SERVICE_M:
-        drop = (level - beside.mean) * (1 if signal == "upstream" else -1)
+    beside = other.during(head) if other and signal in GAUGES else None
+    if beside and SERVICE_HEAD_M <= beside.mean <= _MAX_SERVICE_HEAD_M:
+        drop = level - beside.mean if signal == "upstream" else beside.mean - level
         if drop < -site.quality.reverse_head_m:
             return False
-    return SERVICE_HEAD_M <= level <= _HIGHEST_SERVICE_M
+    return SERVICE_HEAD_M <= level <= _MAX_SERVICE_HEAD_M
 
 
-def _verdict(
+def _result(
     site: SiteReadings,
     signal: Signal,
     span: tuple[int, int],
-    case: _Suspicion,
+    suspicion: _Suspicion,
     stated: Unit,
     proven: bool,
 ) -> CheckResult:
-    detail = f"suddenly {case.ratio:.3g} times the level beside it"
+    detail = f"suddenly {suspicion.ratio:.3g} times the level beside it"
     factor = None
-    if case.unit:
-        factor = case.unit.factor / stated.factor
-        detail += f": is it in {case.unit.name}, not {stated.name}?"
+    if suspicion.unit:
+        factor = suspicion.unit.factor / stated.factor
+        detail += f": is it in {suspicion.unit.name}, not {stated.name}?"
     else:
         detail += ", and no answer from the inlet"
     excluded = proven and site.quality.scale_change == "exclude"
-    impossible = signal != "flow" and not _in_service(site, signal, case.odd)
+    impossible = signal in HEADS and not _in_service(site, signal, suspicion.odd)
     doubtful = not (excluded and impossible)
     return CheckResult(signal, *span, "scale_change", detail, excluded, doubtful, factor)

@@ -14,19 +14,21 @@ from pipeline.ingest.matching_sites import is_complete
 from pipeline.ingest.streams import Link, Stream
 from pipeline.quality.checks import Tracks, run_checks
 from pipeline.quality.findings import Findings
-from pipeline.quality.rulings import PlacedRuling, order_lines, place
-from pipeline.quality.tracks import Mask, Track, Values, site_tracks
+from pipeline.quality.rulings import PlacedRuling, place_rulings, ruling_lines
+from pipeline.quality.track_building import build_tracks
+from pipeline.quality.tracks import FLOW_AND_HEADS, Mask, Track, Values
 from pipeline.readers.logs.clock import Millis, to_local
 from schemas.arrow_tables import from_columns
-from schemas.constants import MS_PER_HOUR
+from schemas.constants import MS_PER_HOUR, MS_PER_MINUTE
 from schemas.errors import MissingSignalError, SiteError
 from schemas.frame_schemas import series_failures
-from schemas.log_settings import dimension_of
 from schemas.quality_settings import Quality
 from schemas.settings import Period, Settings, Site
-from schemas.signals import SIGNALS, Signal
+from schemas.signals import GAUGES, HEADS, SIGNAL_SPECS, Signal
 from schemas.tables import SERIES
 from schemas.units import ABOVE_DATUM, UNITS, Unit, parse_unit
+
+YEAR_MONTHS = 12
 
 
 @dataclass(frozen=True)
@@ -45,19 +47,23 @@ class Series:
         return len(self.time_utc)
 
     def rows(self, index: slice | Mask) -> Self:
+        """Returns a series of only these steps."""
         return type(self)(*(column[index] for column in vars(self).values()))
 
     def frame(self, site: str) -> pa.Table:
+        """Returns the site's rows of the `series` table."""
         site_id = pa.repeat(site, len(self))
         return from_columns(SERIES, {"site_id": site_id, **vars(self)})
 
     @classmethod
     def from_frame(cls, frame: pl.DataFrame) -> Self:
+        """Returns the series that one site's rows of the `series` table hold."""
         return cls(*(frame[f.name].to_physical().to_numpy() for f in fields(cls)))
 
     def split(self, unit: str) -> tuple[np.ndarray, Millis]:
-        """Its local days ("D") or months ("M"), and the bounds of their steps."""
-        times, kind = np.maximum.accumulate(self.time_local), f"datetime64[{unit}]"
+        """Returns its local days ("D") or months ("M"), and the rows that bound them."""
+        times = np.maximum.accumulate(self.time_local)
+        kind = f"datetime64[{unit}]"
         if not len(times):
             return np.zeros(0, kind), np.zeros(1, np.int64)
         first, last = times[[0, -1]].astype("datetime64[ms]").astype(kind)
@@ -67,12 +73,13 @@ class Series:
         return periods[have_steps], np.append(bounds[have_steps], len(self))
 
     def by_month(self) -> dict[np.datetime64, Self]:
-        """Its steps in each local month."""
+        """Returns its steps in each local month."""
         months, bounds = self.split("M")
         spans = pairwise(bounds.tolist())
         return {month: self.rows(slice(*span)) for month, span in zip(months, spans, strict=True)}
 
     def within(self, period: Period) -> Self:
+        """Returns the steps whose local day lies in the period."""
         if not len(self) or not (period.start or period.end or period.last_months):
             return self
         days = self.time_local.astype("datetime64[ms]").astype("datetime64[D]")
@@ -89,17 +96,19 @@ class Series:
 
 def calendar_month(dates: np.ndarray) -> np.ndarray:
     """Returns the month of the year of NumPy dates or months, with 0 for January."""
-    return dates.astype("datetime64[M]").astype(np.int64) % 12
+    return dates.astype("datetime64[M]").astype(np.int64) % YEAR_MONTHS
 
 
 class CheckedSeries(NamedTuple):
+    """A site's series, and what it would be if the doubts were decided the other way."""
+
     series: Series
     otherwise: dict[str, Series]
-    """For each kind of doubt, by its findings' reason: the series had it gone the other way."""
+    """One series for each kind of doubt, by the reason of its findings."""
 
 
 def _on_grid(track: Track, step_ms: int) -> tuple[Millis, Values, Values]:
-    """The steps that a signal touches, its mean in each, and the hours that it covers."""
+    """Returns the steps that a signal touches, its mean in each, and the hours that it covers."""
     start, end, value = track.good()
     first = start // step_ms
     if not len(start) or ((start == first * step_ms) & (end - start == step_ms)).all():
@@ -107,9 +116,8 @@ def _on_grid(track: Track, step_ms: int) -> tuple[Millis, Values, Values]:
     counts = np.maximum((end - 1) // step_ms - first + 1, 1)
     source = np.repeat(np.arange(len(start)), counts)
     steps = first[source] + np.arange(len(source)) - (np.cumsum(counts) - counts)[source]
-    spans = np.minimum(end[source], (steps + 1) * step_ms) - np.maximum(
-        start[source], steps * step_ms
-    )
+    step_start = steps * step_ms
+    spans = np.minimum(end[source], step_start + step_ms) - np.maximum(start[source], step_start)
     firsts = np.flatnonzero(np.diff(steps, prepend=-1))
     covered = np.add.reduceat(spans, firsts)
     shares = spans / np.repeat(np.maximum(covered, 1), np.diff(np.append(firsts, len(steps))))
@@ -117,20 +125,20 @@ def _on_grid(track: Track, step_ms: int) -> tuple[Millis, Values, Values]:
 
 
 def _constants(site: Site) -> dict[Signal, float]:
-    found = {}
-    for signal in SIGNALS:
+    """Returns the flow and the heads that the settings give as constants, in L/s or m."""
+    constants = {}
+    for signal in FLOW_AND_HEADS:
         sensor = site.sensor(signal)
         if sensor.value is not None and (unit := parse_unit(sensor.unit or "")):
-            found[signal] = sensor.value * unit.factor + (signal != "head_drop") * unit.offset
-    return found
+            offset = unit.offset if signal in GAUGES else 0.0
+            constants[signal] = sensor.value * unit.factor + offset
+    return constants
 
 
 def _require_signals(site_id: str, site: Site, present: set[Signal]) -> None:
     if is_complete(present):
         return
-    needed: list[Signal] = (
-        ["flow", "head_drop"] if site.head_drop else ["flow", "upstream", "downstream"]
-    )
+    needed: tuple[Signal, ...] = ("flow", "head_drop") if site.head_drop else ("flow", *GAUGES)
     missing = [
         s + (f" (tag '{t}')" if (t := site.sensor(s).tag) else "")
         for s in needed
@@ -139,28 +147,21 @@ def _require_signals(site_id: str, site: Site, present: set[Signal]) -> None:
     raise MissingSignalError(
         f"no file gives its {' or '.join(missing)}. Drop a file with it, or say under "
         f"{site_header(site_id)} which tag it is; where there is no sensor, give a constant, "
-        "such as "
-        'head_drop = { value = 20, unit = "m" }'
+        'such as head_drop = { value = 20, unit = "m" }'
     )
 
 
 def _require_one_datum(site_id: str, site: Site, links: Mapping[Signal, Sequence[Link]]) -> None:
+    """Raises SiteError if one gauge is a level above datum and the other has no elevation."""
+
     def above_datum(signal: Signal) -> set[bool]:
-        names = [link.feed.unit for link in links.get(signal, ())] or [
-            site.sensor(signal).unit or ""
-        ]
+        names = [link.feed.unit for link in links.get(signal, ())]
+        names = names or [site.sensor(signal).unit or ""]
         return {parse_unit(name) == UNITS[ABOVE_DATUM] for name in names if name}
 
-    sides: tuple[tuple[Signal, Signal], ...] = (
-        ("upstream", "downstream"),
-        ("downstream", "upstream"),
-    )
-    for one, other in sides:
-        if (
-            True in above_datum(one)
-            and False in above_datum(other)
-            and site.sensor(other).elevation_m is None
-        ):
+    for one, other in (GAUGES, GAUGES[::-1]):
+        mixed = True in above_datum(one) and False in above_datum(other)
+        if mixed and site.sensor(other).elevation_m is None:
             raise SiteError(
                 f"its {one} is a level above datum and its {other} a pressure. Under "
                 f"{site_header(site_id)}, give that sensor's height: {other} = "
@@ -175,76 +176,79 @@ def align(
     settings: Settings,
     findings: Findings,
 ) -> CheckedSeries:
-    """The site's valid steps. What is left out, ruled on or in doubt is added to `findings`."""
+    """Returns the site's valid steps, and adds to `findings` what is out, ruled on or in doubt."""
     site, quality = settings.site(site_id), settings.quality_of(site_id)
-    step_ms, constants = settings.step_minutes * 60_000, _constants(site)
+    step_ms = settings.step_minutes * MS_PER_MINUTE
     zone = settings.timezone_of(site_id)
-    tracks = site_tracks(streams, links, _before_scaling(quality, site), step_ms)
-    rulings = place(site.periods, zone, list(tracks))
+    tracks = build_tracks(streams, links, _before_scaling(quality, site), step_ms)
+    rulings = place_rulings(site.periods, zone, list(tracks))
     units = {signal: _stated_unit(signal, links[signal]) for signal in tracks}
-    inlet_m, outlet_m = (site.sensor(side).elevation_m or 0 for side in ("upstream", "downstream"))
-    judged = run_checks(tracks, units, rulings, quality, findings, inlet_m - outlet_m)
-    _require_signals(site_id, site, {*tracks, *constants})
+    inlet_m, outlet_m = (site.sensor(gauge).elevation_m or 0 for gauge in GAUGES)
+    checked = run_checks(tracks, units, rulings, quality, findings, inlet_m - outlet_m)
+    _require_signals(site_id, site, {*tracks, *_constants(site)})
     _require_one_datum(site_id, site, links)
-    if not tracks:
+    if not tracks.keys() & FLOW_AND_HEADS:
         raise SiteError(
             "all its signals are constants. For a site without a log, use `patrank size`"
         )
 
     def series_of(tracks: Tracks, findings: Findings) -> Series:
         series = _joined(tracks, site, step_ms, zone)
-        return _validated(series, judged.trickle_l_s, rulings, quality, step_ms, findings)
+        return _validated(series, checked.trickle_l_s, rulings, quality, step_ms, findings)
 
-    otherwise = {reason: series_of(other, Findings()) for reason, other in judged.otherwise.items()}
-    return CheckedSeries(series_of(judged.tracks, findings), otherwise)
+    otherwise = {reason: series_of(t, Findings()) for reason, t in checked.otherwise.items()}
+    return CheckedSeries(series_of(checked.tracks, findings), otherwise)
 
 
 def _before_scaling(quality: Quality, site: Site) -> Quality:
-    """With limits wide enough for the readings that a ruling will scale down into them."""
-    least = min((ruling.factor or 1 for ruling in site.periods), default=1)
-    if least >= 1:
+    """Returns limits wide enough for the readings that a ruling will scale down into them."""
+    factor = min((ruling.factor or 1 for ruling in site.periods), default=1)
+    if factor >= 1:
         return quality
-    limits = {name: getattr(quality, name) / least for name in ("max_flow_l_s", "max_head_m")}
+    names = {spec.limit_setting for spec in SIGNAL_SPECS.values()}
+    limits = {name: getattr(quality, name) / factor for name in names}
     return quality.model_copy(update=limits)
 
 
 def _stated_unit(signal: Signal, links: Sequence[Link]) -> Unit:
-    """That of the latest file; for a flow that comes from volumes, L/s."""
-    unit = UNITS.get(links[-1].feed.unit)
-    return unit if unit and unit.dimension == dimension_of(signal) else UNITS["L/s"]
+    """Returns the unit of the latest file, or L/s for a flow that comes from volumes."""
+    unit = UNITS[links[-1].feed.unit]
+    return unit if unit.dimension == SIGNAL_SPECS[signal].dimension else UNITS["L/s"]
 
 
 def _joined(tracks: Tracks, site: Site, step_ms: int, zone: str | None) -> Series:
+    """Returns the steps that have both a flow and a head drop."""
     constants = _constants(site)
-    grids = {signal: _on_grid(track, step_ms) for signal, track in tracks.items()}
-    steps = (
-        grids["flow"][0]
-        if "flow" in grids
-        else np.unique(np.concatenate([g[0] for g in grids.values()]))
-    )
+    grids = {s: _on_grid(track, step_ms) for s, track in tracks.items() if s in FLOW_AND_HEADS}
+    if "flow" in grids:
+        steps = grids["flow"][0]
+    else:
+        steps = np.unique(np.concatenate([grid[0] for grid in grids.values()]))
 
-    def joined(signal: Signal) -> tuple[Values, Values]:
+    def means_and_hours(signal: Signal) -> tuple[Values, Values]:
         elevation = site.sensor(signal).elevation_m or 0.0
         if signal not in grids or not len(grids[signal][0]):
-            hours = step_ms / MS_PER_HOUR * (signal in constants)
-            return np.full(len(steps), constants.get(signal, np.nan) + elevation), np.full(
-                len(steps), hours
-            )
-        own, mean, covered = grids[signal]
-        if np.array_equal(own, steps):
+            value = constants.get(signal, np.nan) + elevation
+            hours = step_ms / MS_PER_HOUR if signal in constants else 0.0
+            return np.full(len(steps), value), np.full(len(steps), hours)
+        logged, mean, covered = grids[signal]
+        if np.array_equal(logged, steps):
             return mean + elevation if elevation else mean, covered
-        at = np.minimum(np.searchsorted(own, steps), len(own) - 1)
-        found = own[at] == steps
-        return np.where(found, mean[at] + elevation, np.nan), np.where(found, covered[at], 0.0)
+        at = np.minimum(np.searchsorted(logged, steps), len(logged) - 1)
+        known = logged[at] == steps
+        return np.where(known, mean[at] + elevation, np.nan), np.where(known, covered[at], 0.0)
 
-    (flow, flow_hours), (up, up_hours), (down, down_hours), (drop, drop_hours) = map(
-        joined, SIGNALS
-    )
-    both = np.minimum(up_hours, down_hours)
-    hours = np.minimum(flow_hours, np.where(both > 0, both, drop_hours))
+    flow, flow_hours = means_and_hours("flow")
+    up, up_hours = means_and_hours("upstream")
+    down, down_hours = means_and_hours("downstream")
+    drop, drop_hours = up - down, np.minimum(up_hours, down_hours)
+    if not (both := drop_hours > 0).all():  # the two pressures win over a logged head drop
+        logged_drop, logged_hours = means_and_hours("head_drop")
+        drop = np.where(both, drop, logged_drop)
+        drop_hours = np.where(both, drop_hours, logged_hours)
+    hours = np.minimum(flow_hours, drop_hours)
     times = steps * step_ms
-    local = to_local(times, zone)
-    series = Series(times, local, hours, flow, up, down, np.where(both > 0, up - down, drop))
+    series = Series(times, to_local(times, zone), hours, flow, up, down, drop)
     return series if hours.all() else series.rows(hours > 0)
 
 
@@ -256,20 +260,20 @@ def _validated(
     step_ms: int,
     findings: Findings,
 ) -> Series:
-    """Less the steps at which water would flow uphill, or that break the table's rules."""
+    """Returns the series without the steps that flow uphill or break the table's rules."""
 
     def record(faulty: Mask, signal: str, reason: str, detail: str, overrule: str | None) -> None:
         start = series.time_utc[faulty]
         findings.add(signal, reason, "excluded", detail, start, start + step_ms, False, overrule)
 
     faulty = (series.flow_l_s > trickle_l_s) & (series.head_drop_m < -quality.reverse_head_m)
-    for each in rulings:
-        if each.ruling.action == "keep" and each.ruling.signal != "flow":
-            faulty &= (series.time_utc + step_ms <= each.start) | (series.time_utc >= each.end)
+    for ruling, start, end, _ in rulings:
+        if ruling.action == "keep" and ruling.signal in (None, *HEADS):
+            faulty &= (series.time_utc + step_ms <= start) | (series.time_utc >= end)
     detail = (
         "water flows forward, yet the outlet is far above the inlet: swapped or faulty sensors?"
     )
-    record(faulty, "head_drop", "outlet_above_inlet", detail, order_lines("head_drop", "keep"))
+    record(faulty, "head_drop", "outlet_above_inlet", detail, ruling_lines("head_drop", "keep"))
     limits = (step_ms / MS_PER_HOUR, quality.max_flow_l_s, quality.max_head_drop_m)
     for column, check, rows in series_failures(vars(series), *limits):
         failed = np.zeros(len(series), bool)

@@ -4,108 +4,131 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.quality.site_readings import SignalReadings, quantiles
+from pipeline.quality.site_readings import (
+    MIN_PATTERN_READINGS,
+    NEARBY_READINGS,
+    SignalReadings,
+    quantiles,
+)
 from pipeline.quality.tracks import Mask, Values
 from pipeline.readers.logs.clock import Millis
 from schemas.constants import MS_PER_DAY, MS_PER_HOUR
 
+SIGNIFICANT_SIGMAS = 3  # chance does not explain a difference of so many standard errors
 _NEARBY_DAYS = 15
-_MOST_NEIGHBOURS = 60
-_SAME_TIME_MS = 1.1 * MS_PER_HOUR
-"""Wide enough for a clock change."""
-_ALIKE = 2
-"""Sizes within this factor are alike: an interval's mean may hold only part of an event."""
+_WEEK_DAYS = 7
+_MAX_NEARBY_EVENTS = 60
+_SAME_TIME_MS = 1.1 * MS_PER_HOUR  # wide enough for a clock change
+_SIMILAR_SIZE_RATIO = 2  # an interval's mean may hold only part of an event
+_DAYS_PER_TIMED_EVENT = 3
+_MIN_WEEKLY_EVENTS = 2
+_DAYS_PER_FREQUENT_EVENT = 2
+_MIN_FREQUENT_EVENTS = 3
+_MIN_CORRELATION_PAIRS = 8
+_NO_VARIANCE = 1e-12  # avoids a division by zero
+_SAMPLES_PER_HOUR = 4
+_MIN_DEMAND_VARIATION_RATIO = 0.05
+_DEMAND_LAGS_HOURS = (1, 6, 12, 24)
+_MIN_HOURLY_CORRELATION = 0.3
+_MIN_DAILY_CYCLE_HOURS = 36  # a shorter log cannot show that one day is like the next
+_MIN_DAILY_CORRELATION_LEAD = 0.4
+_FRICTION_CORRELATION = -0.5
+_NOISE_QUANTILE = 0.6
+_SHIFT_TO_NOISE_RATIO = 4
 
 
 class Recurrence(NamedTuple):
+    """Which of a signal's events recur, and in what way."""
+
     by_the_clock: Mask
-    """At one time of day, daily or weekly, as a timer works."""
+    """It recurs at one time of day, daily or weekly, as a timer works."""
     often: Mask
-    """On most days at any time, as a tank's level switch works."""
-    pinned: Mask
-    """As often, but at one exact size: a pump's steady flow, or a sensor's limit."""
+    """It recurs on most days at any time, as a tank's level switch works."""
+    at_one_size: Mask
+    """It recurs as often, but at one exact size: a pump's steady flow, or a sensor's limit."""
 
 
 def recurrence(times: Millis, log: SignalReadings, sizes: Values | None = None) -> Recurrence:
-    """Which events, by rising time, have their like in the fortnight before or after."""
-    daily, weekly, alike, varied = np.zeros((4, len(times)), int)
-    for offset in range(1, min(len(times), _MOST_NEIGHBOURS)):
-        apart = times[offset:] - times[:-offset]
-        if apart.min() > _NEARBY_DAYS * MS_PER_DAY:
+    """Returns which events, given by rising time, have similar ones within a fortnight."""
+    daily, weekly, similar, varied = np.zeros((4, len(times)), int)
+    for offset in range(1, min(len(times), _MAX_NEARBY_EVENTS)):
+        gap_ms = times[offset:] - times[:-offset]
+        if gap_ms.min() > _NEARBY_DAYS * MS_PER_DAY:
             break
-        days = np.rint(apart / MS_PER_DAY)
-        like = distinct = (days >= 1) & (days <= _NEARBY_DAYS)
+        days = np.rint(gap_ms / MS_PER_DAY)
+        alike = distinct = (days >= 1) & (days <= _NEARBY_DAYS)
         if sizes is not None:
-            differ = np.abs(sizes[offset:] - sizes[:-offset])
-            like = like & (_ALIKE * differ <= np.maximum(abs(sizes[offset:]), abs(sizes[:-offset])))
-            distinct = like & (differ > 0)
-        timed = like & (np.abs(apart - days * MS_PER_DAY) <= _SAME_TIME_MS)
-        kinds = (timed, timed & (days % 7 == 0), like, distinct)
-        for count, pairs in zip((daily, weekly, alike, varied), kinds, strict=True):
+            difference = np.abs(sizes[offset:] - sizes[:-offset])
+            larger = np.maximum(abs(sizes[offset:]), abs(sizes[:-offset]))
+            alike = alike & (_SIMILAR_SIZE_RATIO * difference <= larger)
+            distinct = alike & (difference > 0)
+        timed = alike & (np.abs(gap_ms - days * MS_PER_DAY) <= _SAME_TIME_MS)
+        kinds = (timed, timed & (days % _WEEK_DAYS == 0), alike, distinct)
+        for count, pairs in zip((daily, weekly, similar, varied), kinds, strict=True):
             count[offset:] += pairs
             count[:-offset] += pairs
-    logged, own = log.start[log.days] // MS_PER_DAY, times // MS_PER_DAY
-    others = logged.searchsorted(own + _NEARBY_DAYS) - logged.searchsorted(own - _NEARBY_DAYS) - 1
-    by_the_clock, most = (
-        (daily >= np.maximum(others / 3, 1)) | (weekly >= 2),
-        np.maximum(others / 2, 3),
-    )
-    return Recurrence(by_the_clock, varied >= most, (alike >= most) & (varied < most))
+    logged, day = log.start[log.day_rows] // MS_PER_DAY, times // MS_PER_DAY
+    nearby = logged.searchsorted(day + _NEARBY_DAYS) - logged.searchsorted(day - _NEARBY_DAYS) - 1
+    timed = daily >= np.maximum(nearby / _DAYS_PER_TIMED_EVENT, 1)
+    timed |= weekly >= _MIN_WEEKLY_EVENTS
+    frequent = np.maximum(nearby / _DAYS_PER_FREQUENT_EVENT, _MIN_FREQUENT_EVENTS)
+    return Recurrence(timed, varied >= frequent, (similar >= frequent) & (varied < frequent))
 
 
 def _correlation(a: Values, b: Values) -> float:
-    """Of the pairs that hold no NaN; 0 if they are too few or do not vary."""
+    """Returns the correlation of the pairs without NaN, or 0 if they are few or do not vary."""
     both = ~np.isnan(a + b)
-    if both.sum() < 8:
+    if both.sum() < _MIN_CORRELATION_PAIRS:
         return 0.0
     a, b = a[both] - a[both].mean(), b[both] - b[both].mean()
-    return float((a * b).sum() / (np.sqrt((a * a).sum() * (b * b).sum()) + 1e-12))
+    return float((a * b).sum() / (np.sqrt((a * a).sum() * (b * b).sum()) + _NO_VARIANCE))
 
 
-def _hourly(readings: SignalReadings) -> Values:
-    """The means of each hour of the days that have readings; NaN for an hour without."""
+def _hourly_means(readings: SignalReadings) -> Values:
+    """Returns the mean of each hour of the days that have readings, or NaN for an hour without."""
     days = np.unique(np.append(readings.start, readings.end - 1) // MS_PER_DAY) * MS_PER_DAY
-    quarters = (days[:, None] + np.arange(0, MS_PER_DAY, MS_PER_HOUR // 4)).ravel()
-    values = readings.at(quarters)
-    hour, known = np.arange(len(values)) // 4, ~np.isnan(values)
+    times = days[:, None] + np.arange(0, MS_PER_DAY, MS_PER_HOUR // _SAMPLES_PER_HOUR)
+    values = readings.at(times.ravel())
+    hour, known = np.arange(len(values)) // _SAMPLES_PER_HOUR, ~np.isnan(values)
     counts = np.bincount(hour, known)
     return np.bincount(hour, np.where(known, values, 0)) / np.where(counts > 0, counts, np.nan)
 
 
 def follows_demand(flow: SignalReadings) -> bool:
-    """Whether it rises and falls with the day, as a district's does, and no pump's or leak's."""
-    if len(flow) < 12:
+    """Returns whether the flow has a district's daily cycle, which a pump or a leak does not."""
+    if len(flow) < MIN_PATTERN_READINGS:
         return False
-    hourly = np.abs(_hourly(flow))
-    if not np.nanstd(hourly) > 0.05 * np.nanmean(hourly):
+    hourly = np.abs(_hourly_means(flow))
+    if not np.nanstd(hourly) > _MIN_DEMAND_VARIATION_RATIO * np.nanmean(hourly):
         return False
-    hour, quarter, half, day = (_correlation(hourly[n:], hourly[:-n]) for n in (1, 6, 12, 24))
-    return hour > 0.3 and (flow.hours < 36 or day - min(quarter, half) > 0.4)
+    hour, quarter, half, day = (_correlation(hourly[n:], hourly[:-n]) for n in _DEMAND_LAGS_HOURS)
+    repeats_daily = day - min(quarter, half) > _MIN_DAILY_CORRELATION_LEAD
+    return hour > _MIN_HOURLY_CORRELATION and (flow.hours < _MIN_DAILY_CYCLE_HOURS or repeats_daily)
 
 
 def friction(flow: SignalReadings, inlet: SignalReadings | None) -> float:
-    """The head that the inlet loses per square of flow, in m/(L/s)²; 0 if it does not show."""
+    """Returns the head that the inlet loses per square of flow, in m/(L/s)², or 0 if none shows."""
     if inlet is None or not len(flow):
         return 0.0
     squares, heads = flow.value**2, inlet.at(flow.start)
     fit = _correlation(squares, heads)
-    if fit > -0.5:
+    if fit > _FRICTION_CORRELATION:
         return 0.0
     known = ~np.isnan(heads)
     return -fit * float(heads[known].std() / squares[known].std())
 
 
-def echo(flow: SignalReadings, inlet: SignalReadings) -> tuple[float, float]:
-    """How closely the inlet's moves mirror the flow's, from -1 to 1, and what chance may give.
+def mirroring(flow: SignalReadings, inlet: SignalReadings) -> tuple[float, float]:
+    """Returns how closely the inlet's moves mirror the flow's (-1 to 1), and what chance can give.
 
     Unlike `friction`, it is not hidden by an inlet that drifts with a tank's level.
     """
     mirrored = -_correlation(np.diff(flow.value**2), np.diff(inlet.at(flow.start)))
-    return mirrored, 3 / np.sqrt(len(flow))
+    return mirrored, SIGNIFICANT_SIGMAS / np.sqrt(len(flow))
 
 
 def shift(readings: SignalReadings | None, start: int, end: int) -> float:
-    """How far a signal stands beyond the readings beside this interval; 0 if within its noise."""
+    """Returns how far a signal lies beyond the readings beside this interval, or 0 for noise."""
     if readings is None:
         return 0.0
     first = int(readings.end.searchsorted(start, "right"))
@@ -114,7 +137,8 @@ def shift(readings: SignalReadings | None, start: int, end: int) -> float:
     beside = np.append(value[max(first - 1, 0) : first], value[stop : stop + 1])
     if stop <= first or not len(beside):
         return 0.0
-    moves = np.abs(readings.steps[max(first - 48, 0) : stop + 48])
+    moves = np.abs(readings.moves[max(first - NEARBY_READINGS, 0) : stop + NEARBY_READINGS])
     level = value[first:stop].mean()
     moved = float(level - np.clip(level, beside.min(), beside.max()))
-    return moved if abs(moved) > 4 * quantiles(moves, 0.6)[0] else 0.0
+    noise = quantiles(moves, _NOISE_QUANTILE)[0]
+    return moved if abs(moved) > _SHIFT_TO_NOISE_RATIO * noise else 0.0

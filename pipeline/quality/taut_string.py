@@ -5,13 +5,13 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-Point = tuple[float, float, int]
+Point = tuple[float, float, int]  # x, height and index
 
 
 def taut_string(
     x: NDArray[np.int64], middle: NDArray[np.float64], slack: NDArray[np.float64]
 ) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
-    """The indexes and heights of the corners of a string pulled tight within `middle ± slack`.
+    """Returns the indexes and heights of the corners of a taut string within `middle ± slack`.
 
     `x` rises. The ends, and any other point without slack, are corners.
     """
@@ -21,7 +21,7 @@ def taut_string(
     at = np.flatnonzero(matters)
     gates = zip(at.tolist(), x[at].tolist(), middle[at].tolist(), slack[at].tolist(), strict=True)
     corners: list[Point] = []
-    # From the last corner: the shortest ways to the top and to the bottom of the latest gate.
+    # The shortest paths from the last corner to the top and to the bottom of the latest gate.
     upper: deque[Point] = deque()
     lower: deque[Point] = deque()
     for index, position, level, free in gates:
@@ -38,15 +38,16 @@ def taut_string(
 
 
 def _extend(
-    own: deque[Point], other: deque[Point], corners: list[Point], to: Point, side: int
+    path: deque[Point], other: deque[Point], corners: list[Point], to: Point, side: int
 ) -> None:
-    while own and side * _turn(own[-2] if len(own) > 1 else corners[-1], own[-1], to) <= 0:
-        own.pop()
-    while not own and other and side * _turn(corners[-1], other[0], to) < 0:
+    """Extends the upper (`side` 1) or lower path to a point, adding corners where paths cross."""
+    while path and side * _turn(path[-2] if len(path) > 1 else corners[-1], path[-1], to) <= 0:
+        path.pop()
+    while not path and other and side * _turn(corners[-1], other[0], to) < 0:
         corners.append(other.popleft())
-    own.append(to)
+    path.append(to)
 
 
 def _turn(a: Point, b: Point, c: Point) -> float:
-    """Positive if `c` lies above the line from `a` through `b`."""
+    """Returns a positive number if `c` lies above the line from `a` through `b`."""
     return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])

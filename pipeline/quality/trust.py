@@ -8,16 +8,22 @@ import numpy as np
 from pipeline.ingest.channel_mapping import site_header
 from pipeline.ingest.streams import Link
 from pipeline.quality.findings import Findings
-from pipeline.quality.series import Series, calendar_month
-from schemas.constants import MS_PER_HOUR
+from pipeline.quality.series import YEAR_MONTHS, Series, calendar_month
+from pipeline.quality.tracks import DAY_HOURS
+from schemas.constants import MS_PER_HOUR, MS_PER_MINUTE
 from schemas.errors import listing
 from schemas.settings import Settings
-from schemas.signals import Signal
+from schemas.signals import GAUGES, Signal
 from schemas.units import ABOVE_DATUM
 
-_WEEK_HOURS = 168
-_ONE_SEASON_MONTHS, _MOST_MONTHS = 4, 10
-_FAULTS = (
+_COVERED_MONTH_HOURS = 168
+_ONE_SEASON_MONTHS = 4
+_NEARLY_A_YEAR_MONTHS = 10
+_MAX_FAULTY_SHARE = 0.05
+_MAX_REPLACED_SHARE = 0.25
+_MAX_NEGATIVE_SHARE = 0.5
+_MAX_LISTED_COUNT = 3
+_FAULT_REASONS = (
     "impossible_value",
     "stuck_sensor",
     "outlet_above_inlet",
@@ -37,41 +43,42 @@ def describe(
     file_warnings: Sequence[str],
     settings: Settings,
 ) -> tuple[dict[str, Any], list[str]]:
-    """The data's part of the site's row in `sites`, and the warnings."""
+    """Returns the columns of the site's row in `sites` that describe its data, and the warnings."""
     quality, hours = settings.quality_of(site_id), series.valid_hours
     valid = float(hours.sum())
-    start, end = int(series.time_utc[0]), int(series.time_utc[-1]) + settings.step_minutes * 60_000
+    start = int(series.time_utc[0])
+    end = int(series.time_utc[-1]) + settings.step_minutes * MS_PER_MINUTE
+    coverage = valid * MS_PER_HOUR / (end - start)
     months, bounds = series.split("M")
-    by_month = np.bincount(calendar_month(months), np.add.reduceat(hours, bounds[:-1]), 12)
-    covered, coverage = int((by_month >= _WEEK_HOURS).sum()), valid * MS_PER_HOUR / (end - start)
-    low, medium = list(file_warnings[:3]), _doubts_of_mapping(site_id, links, settings)
-    if valid < 24 * quality.min_valid_days:
-        low.append(f"yearly figures rest on only {valid / 24:.3g} days of data")
+    by_month = np.bincount(calendar_month(months), np.add.reduceat(hours, bounds[:-1]), YEAR_MONTHS)
+    covered = int((by_month >= _COVERED_MONTH_HOURS).sum())
+    low = list(file_warnings[:_MAX_LISTED_COUNT])  # the reasons for low trust
+    medium = _mapping_warnings(site_id, links, settings)  # the reasons for medium trust
+    if valid < DAY_HOURS * quality.min_valid_days:
+        low.append(f"yearly figures rest on only {valid / DAY_HOURS:.3g} days of data")
     if covered <= _ONE_SEASON_MONTHS:
         low.append("the data covers one season at most")
-    elif covered < _MOST_MONTHS:
+    elif covered < _NEARLY_A_YEAR_MONTHS:
         medium.append(f"the data covers {covered} of the year's 12 months")
     if coverage < quality.min_coverage:
         medium.append(f"only {coverage:.0%} of the time from first to last reading is valid")
     medium += findings.warnings
     if findings.hours("scale_change"):
-        out = findings.hours_of(lambda b: (b.reason, b.action) == ("scale_change", "excluded"))
+        out = findings.hours_covered(lambda g: (g.reason, g.action) == ("scale_change", "excluded"))
         done = f"{out:,.0f} hours are left out" if out else "both sides count"
         (low if out > valid or quality.scale_change == "keep" else medium).append(
             f"a signal changes scale, as if its unit changed, and {done}"
         )
-    faulty = findings.hours_of(lambda b: b.action == "excluded" and b.reason in _FAULTS)
-    if faulty > 0.05 * valid:
+    faulty = findings.hours_covered(lambda g: g.action == "excluded" and g.reason in _FAULT_REASONS)
+    if faulty > _MAX_FAULTY_SHARE * valid:
         medium.append(f"{faulty:,.0f} hours of faulty readings are left out")
-    if (
-        findings.hours("replaced", "flow") > 0.25 * valid
-        and len({k.drop.path for k in links["flow"]}) > 1
-    ):
+    much_replaced = findings.hours("replaced", "flow") > _MAX_REPLACED_SHARE * valid
+    if much_replaced and len({link.drop.path for link in links["flow"]}) > 1:
         medium.append(
             "later files replace much of its flow with different values; if they are another "
             "valve's, give each valve a folder, or `files`, of its own"
         )
-    if 2 * hours[series.flow_l_s < 0].sum() > valid:
+    if hours[series.flow_l_s < 0].sum() > _MAX_NEGATIVE_SHARE * valid:
         low.append("its flow is mostly negative, which yields nothing; is the meter reversed?")
     row = {
         "start_utc": start,
@@ -92,28 +99,30 @@ def describe(
 
 
 def _kept_in_doubt(findings: Findings) -> list[str]:
-    """A warning only: what these hours do to trust depends on the energy that rides on them."""
-    reasons = sorted({b.reason for b in findings.batches if b.doubtful and b.action == "kept"})
-    hours = findings.hours_of(lambda b: b.doubtful and b.action == "kept")
+    """Returns a warning of doubtful hours, whose effect on trust depends on their energy."""
+    reasons = sorted({g.reason for g in findings.batches if g.doubtful and g.action == "kept"})
+    hours = findings.hours_covered(lambda g: g.doubtful and g.action == "kept")
     return [f"{hours:,.1f} doubtful hours are kept ({', '.join(reasons)})"] if reasons else []
 
 
-def _doubts_of_mapping(
+def _mapping_warnings(
     site_id: str, links: Mapping[Signal, Sequence[Link]], settings: Settings
 ) -> list[str]:
-    site, doubts = settings.site(site_id), []
-    if len({link.feed.on_fixed_clock for each in links.values() for link in each}) > 1:
+    site = settings.site(site_id)
+    feeds = [link.feed for signal_links in links.values() for link in signal_links]
+    doubts = []
+    if len({feed.on_fixed_clock for feed in feeds}) > 1:
         doubts.append(
             "some of its files carry UTC or offsets and others a bare clock; set timezone"
         )
     origins = sorted({link.feed.origin for link in links.get("flow", ())} - {""})
     if len(origins) > 1 and not (site.files or site.sensor("flow").files):
         doubts.append(
-            f"its flow comes from files called {listing(origins, 3)}; set `files` under "
-            f"{site_header(site_id)} to those that are this valve's"
+            f"its flow comes from files called {listing(origins, _MAX_LISTED_COUNT)}; set `files` "
+            f"under {site_header(site_id)} to those that are this valve's"
         )
-    raised = [site.sensor(side).elevation_m is not None for side in ("upstream", "downstream")]
-    has_datum = any(link.feed.unit == ABOVE_DATUM for each in links.values() for link in each)
+    raised = [site.sensor(gauge).elevation_m is not None for gauge in GAUGES]
+    has_datum = any(feed.unit == ABOVE_DATUM for feed in feeds)
     if raised[0] != raised[1] and not has_datum:
         doubts.append("only one sensor has elevation_m, so the other is taken to be at 0 m")
     return doubts

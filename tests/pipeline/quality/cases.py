@@ -10,7 +10,7 @@ from tests.support import SIGNALS, put, read, synthetic, week
 
 LOG = synthetic(20, valve="synthetic_b")
 """480 hours. Its inlet sags with its flow."""
-DEAF = pl.concat([week(2)] * 10).with_columns(LOG["timestamp"])
+NO_FRICTION = pl.concat([week(2)] * 10).with_columns(LOG["timestamp"])
 """As long. Its inlet follows a tank's level, and shows nothing of the flow."""
 ROW, STAMP = pl.int_range(pl.len()), pl.col("timestamp")
 FLOW, INLET, OUTLET = map(pl.col, SIGNALS)
@@ -29,25 +29,25 @@ def change(column, first, last, value, log=LOG):
 
 
 def change_all(first, last, value, log=LOG):
-    """`value` is a function of each signal's column."""
+    """Changes every signal in these rows to `value(column)`."""
     for column in map(pl.col, log.columns[1:]):
         log = change(column, first, last, value(column), log)
     return log
 
 
-def _for(log, settings):
+def _with_fixed_head(log, settings):
     return {"sites": FIXED_HEAD} | settings if log.width == 2 else settings
 
 
 def findings_of(tmp_path, log, **settings):
-    logs = read(put(tmp_path / "prv.csv", log), **_for(log, settings))
+    logs = read(put(tmp_path / "prv.csv", log), **_with_fixed_head(log, settings))
     assert not logs.refused + logs.failed
     return logs, pl.DataFrame(logs.findings["prv"].frame("prv", settings.get("timezone")))
 
 
 def aligned(tmp_path, log, **settings):
-    logs, found = findings_of(tmp_path, log, **settings)
-    return logs.series["prv"], found.select("signal", "reason", "action", "hours").rows()
+    logs, findings = findings_of(tmp_path, log, **settings)
+    return logs.series["prv"], findings.select("signal", "reason", "action", "hours").rows()
 
 
 def long(*frames):
@@ -55,10 +55,10 @@ def long(*frames):
 
 
 def otherwise(tmp_path, log, **settings):
-    """For each kind of doubt, the valid hours had it been judged the other way."""
-    given = validate_settings(_for(log, settings))
+    """Returns for each kind of doubt the valid hours if it were decided the other way."""
+    given = validate_settings(_with_fixed_head(log, settings))
     files = read_files([put(tmp_path / "prv.csv", log)], given, tmp_path)
     links = files.logs[0].links
-    streams = {signal: files.cache.stream(signal, own) for signal, own in links.items()}
+    streams = {signal: files.cache.stream(signal, feeds) for signal, feeds in links.items()}
     others = align("prv", streams, links, given, Findings()).otherwise
     return {reason: series.valid_hours.sum() for reason, series in others.items()}

@@ -10,7 +10,7 @@ from pipeline.quality.tracks import Track
 from schemas.constants import MS_PER_HOUR
 from schemas.quality_settings import Quality
 from schemas.units import UNITS
-from tests.pipeline.quality.cases import DEAF, LOG
+from tests.pipeline.quality.cases import LOG, NO_FRICTION
 from tests.support import SIGNALS
 
 PLANTERS = [plant for plant, needs in (FAULTS | OPERATIONS).values() if needs <= set(SIGNALS)]
@@ -27,7 +27,10 @@ SETS = (
 
 
 def any_tracks(random):
-    host, count = (LOG, DEAF)[random.integers(2)], random.choice([1, 2, 3, 13, 60, 200, 700, 1900])
+    host, count = (
+        (LOG, NO_FRICTION)[random.integers(2)],
+        random.choice([1, 2, 3, 13, 60, 200, 700, 1900]),
+    )
     log = {name: host[name].to_numpy()[:count].copy() for name in SIGNALS}
     log["hours"] = 480_000 + np.arange(count) * random.choice([1 / 60, 0.25, 0.25, 1, 24])
     for _ in range(random.integers(5) * (count > 12)):
@@ -59,14 +62,14 @@ def any_tracks(random):
 def test_what_is_left_out_is_just_what_the_findings_say(seed):
     for turn in range(50):
         tracks, findings = any_tracks(np.random.default_rng([seed, turn])), Findings()
-        judged = run_checks(tracks, STATED, [], Quality(), findings)
-        doubts = {batch.reason for batch in findings.batches if batch.doubtful}
-        assert set(judged.otherwise) == doubts
+        checked = run_checks(tracks, STATED, [], Quality(), findings)
+        doubts = {group.reason for group in findings.batches if group.doubtful}
+        assert set(checked.otherwise) == doubts
         for signal, track in tracks.items():
             reported = np.isnan(track.value)
-            for batch in findings.batches:
-                if (batch.signal, batch.action) == (signal, "excluded"):
-                    for start, end in zip(batch.start, batch.end, strict=True):
+            for group in findings.batches:
+                if (group.signal, group.action) == (signal, "excluded"):
+                    for start, end in zip(group.start, group.end, strict=True):
                         reported |= (track.start >= start) & (track.start < end)
             expected = np.where(reported, np.nan, track.value)
-            np.testing.assert_array_equal(judged.tracks[signal].value, expected)
+            np.testing.assert_array_equal(checked.tracks[signal].value, expected)

@@ -37,10 +37,10 @@ def test_exclude_leaves_out_just_that_stretch_and_records_the_note(tmp_path, sig
     entry = (
         DAY + 'action = "exclude"\nnote = "meter swapped"\n' + f'signal = "{signal}"' * bool(signal)
     )
-    logs, found = findings_of(tmp_path, LOG, **ruled(entry))
+    logs, findings = findings_of(tmp_path, LOG, **ruled(entry))
     kept = LOG.filter(~ROW.is_between(192, 287))
     assert logs.series["prv"].flow_l_s.tolist() == kept["flow_l_s"].to_list()
-    assert set(found.select("reason", "action", "hours", "detail").rows()) == {
+    assert set(findings.select("reason", "action", "hours", "detail").rows()) == {
         ("ruling", "excluded", 24, "meter swapped")
     }
 
@@ -54,9 +54,9 @@ def test_a_constant_can_be_excluded_too(tmp_path):
 def test_times_are_on_the_sites_clock_and_cut_a_reading_in_two(tmp_path):
     entry = 'start = 2025-01-27T08:30:00\nend = 2025-01-27T10:00:00\naction = "exclude"'
     settings = ruled(entry, top='timezone = "UTC"\n[sites.prv]\ntimezone = "Asia/Tokyo"')
-    logs, found = findings_of(tmp_path, LOG[::4], **settings)
+    logs, findings = findings_of(tmp_path, LOG[::4], **settings)
     assert logs.series["prv"].valid_hours.sum() == 478.5
-    assert set(found["start_utc"]) == {datetime(2025, 1, 26, 23, 30)}  # Tokyo is 9 hours ahead
+    assert set(findings["start_utc"]) == {datetime(2025, 1, 26, 23, 30)}  # Tokyo is 9 hours ahead
 
 
 @pytest.mark.parametrize(
@@ -65,8 +65,8 @@ def test_times_are_on_the_sites_clock_and_cut_a_reading_in_two(tmp_path):
 def test_scale_restores_the_log_even_from_beyond_the_limits(tmp_path, column, signal, factor):
     entry = DAY + f'signal = "{signal}"\naction = "scale"\nfactor = {1 / factor}'
     log = change(INLET, 500, 503, 6000 + ROW, change(column, 192, 287, column * factor))
-    series, found = aligned(tmp_path, log, **ruled(entry))
-    assert found == [
+    series, findings = aligned(tmp_path, log, **ruled(entry))
+    assert findings == [
         (signal, "ruling", "scaled", 24),
         ("upstream", "impossible_value", "excluded", 1),
     ]
@@ -99,10 +99,10 @@ def test_the_later_of_two_rulings_wins(tmp_path):
     ],
 )
 def test_a_ruling_that_touches_no_reading_draws_a_warning(tmp_path, entry):
-    logs, found = findings_of(tmp_path, LOG, **ruled(entry, top='timezone = "Europe/Rome"'))
+    logs, findings = findings_of(tmp_path, LOG, **ruled(entry, top='timezone = "Europe/Rome"'))
     assert "entry 1 of its periods" in logs.warnings[0]
     assert "touches no reading" in logs.warnings[0]
-    assert found.is_empty()
+    assert findings.is_empty()
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,7 @@ AUTUMN = synthetic(4, datetime(2025, 10, 24), valve="synthetic_b").with_columns(
     pl.col("timestamp").dt.strftime("%Y-%m-%dT%H:%M:%SZ")
 )
 """In Rome, row 196 is the second 02:00 of 26 October."""
-TURNED = {
+REVERSIBLE = {
     "dead inlet": (change(INLET, 100, 195, 0.4 + NOISE / 10), 456, 480),
     "all zero": (change_all(100, 195, lambda _: 0), 456, 480),
     "spike": (change(FLOW, 100, 100, 900), 479.75, 480),
@@ -136,20 +136,20 @@ TURNED = {
 }
 
 
-@pytest.mark.parametrize("name", TURNED)
-def test_the_lines_to_paste_turn_the_verdict_and_theirs_turn_it_back(tmp_path, name):
-    log, hours, other_way = TURNED[name]
+@pytest.mark.parametrize("name", REVERSIBLE)
+def test_the_lines_to_paste_reverse_a_finding_and_the_next_ones_restore_it(tmp_path, name):
+    log, hours, other_way = REVERSIBLE[name]
     text = 'timezone = "Europe/Rome"'
     for expected in (hours, other_way, hours):
-        logs, found = findings_of(tmp_path, log, **tomllib.loads(text))
+        logs, findings = findings_of(tmp_path, log, **tomllib.loads(text))
         assert logs.series["prv"].valid_hours.sum() == expected
-        text += found["to_paste"][0]
+        text += findings["to_paste"][0]
 
 
 def test_a_change_of_scale_offers_its_factor(tmp_path):
-    _, found = findings_of(tmp_path, TURNED["m3/h"][0])
-    assert "is it in m3/h, not L/s?" in found["detail"].item()
-    assert "factor = 0.277778" in found["to_paste"].item()
+    _, findings = findings_of(tmp_path, REVERSIBLE["m3/h"][0])
+    assert "is it in m3/h, not L/s?" in findings["detail"].item()
+    assert "factor = 0.277778" in findings["to_paste"].item()
 
 
 def test_pasting_into_a_workspace_whose_site_has_an_awkward_name(workspace):

@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 
 from tests.pipeline.quality.cases import (
-    DEAF,
     FLOW,
     INLET,
     LOG,
+    NO_FRICTION,
     NOISE,
     OUTLET,
     ROW,
@@ -29,12 +29,12 @@ ALL = ("downstream", "flow", "upstream")
 
 
 def line(column):
-    """From row 199 to row 296."""
+    """Returns the straight line from row 199 to row 296."""
     return column.get(199) + (column.get(296) - column.get(199)) * (ROW - 199) / 97
 
 
 def with_friction(log):
-    """The inlet that a changed flow gives: 20 m are lost at its peak."""
+    """Returns the log with an inlet that loses 20 m at the peak of its flow."""
     return log.with_columns(upstream_head_m=95 - 20 * (FLOW / FLOW.max()) ** 2 + NOISE / 2)
 
 
@@ -43,7 +43,7 @@ def by_the_minute(log):
     return fine.with_columns((pl.exclude("timestamp") + NOISE / 10).round(1))
 
 
-def out(reason, hours, *signals):
+def excluded(reason, hours, *signals):
     return [(signal, reason, "excluded", hours) for signal in signals]
 
 
@@ -84,77 +84,80 @@ PLANTED = {
     ),
     "outlet at a noisy nothing": (
         change(OUTLET, 100, 195, DEAD),
-        out("dead_sensor", 24, "downstream"),
+        excluded("dead_sensor", 24, "downstream"),
     ),
     "outlet dead from the start": (
         change(OUTLET, 0, 1599, DEAD),
-        out("dead_sensor", 400, "downstream"),
+        excluded("dead_sensor", 400, "downstream"),
     ),
     "inlet dead for most of the log": (
         change(INLET, 200, 9999, DEAD),
-        out("dead_sensor", 430, "upstream"),
+        excluded("dead_sensor", 430, "upstream"),
     ),
     "both dead": (
         change(INLET, 100, 139, DEAD, change(OUTLET, 100, 139, DEAD - 1)),
-        out("dead_sensor", 10, "upstream", "downstream"),
+        excluded("dead_sensor", 10, "upstream", "downstream"),
     ),
-    "all zero": (change_all(100, 195, lambda _: 0), out("link_down", 24, *ALL)),
+    "all zero": (change_all(100, 195, lambda _: 0), excluded("link_down", 24, *ALL)),
     "all frozen for two hours": (
         change_all(100, 107, lambda c: c.get(99)),
-        out("stuck_sensor", 2, *ALL),
+        excluded("stuck_sensor", 2, *ALL),
     ),
     "all frozen for most of the log": (
         change_all(200, 9999, lambda c: c.get(199)),
-        out("stuck_sensor", 430, *ALL),
+        excluded("stuck_sensor", 430, *ALL),
     ),
     "a link that is back for one poll a day": (
         change_all(481, 1439, lambda c: c.gather(ROW // 96 * 96)),
-        out("stuck_sensor", 239.75, *ALL),
+        excluded("stuck_sensor", 239.75, *ALL),
     ),
-    "all straight": (change_all(200, 295, line), out("interpolated", 24, *ALL)),
+    "all straight": (change_all(200, 295, line), excluded("interpolated", 24, *ALL)),
     "straight and rounded": (
         change_all(200, 295, lambda c: line(c).round(2)),
-        out("interpolated", 24, *ALL),
+        excluded("interpolated", 24, *ALL),
     ),
     "a line that hardly slopes": (
         change(FLOW, 200, 999, 20 + ROW // 10 / 10_000, METER),
-        out("interpolated", 199.5, "flow"),
+        excluded("interpolated", 199.5, "flow"),
     ),
-    "a lone meter straight": (change_all(200, 295, line, METER), out("interpolated", 24, "flow")),
+    "a lone meter straight": (
+        change_all(200, 295, line, METER),
+        excluded("interpolated", 24, "flow"),
+    ),
     "a full register for most of the log": (
         change(FLOW, 200, 9999, 6553.5),
-        out("overrange", 430, "flow"),
+        excluded("overrange", 430, "flow"),
     ),
     "a full register at an idle meter": (
         change(FLOW, 200, 599, 6553.5, METER.with_columns(flow_l_s=0.0)),
-        out("overrange", 100, "flow"),
+        excluded("overrange", 100, "flow"),
     ),
-    "the meter's top": (change(FLOW, 100, 107, 500), out("overrange", 2, "flow")),
-    "the inlet sensor's top": (change(INLET, 100, 107, 250), out("overrange", 2, "upstream")),
+    "the meter's top": (change(FLOW, 100, 107, 500), excluded("overrange", 2, "flow")),
+    "the inlet sensor's top": (change(INLET, 100, 107, 250), excluded("overrange", 2, "upstream")),
     "twenty times the flow, and no sag": (
         change(FLOW, 130, 141, FLOW * 20),
-        out("overrange", 3, "flow"),
+        excluded("overrange", 3, "flow"),
     ),
     "m3/h for most of the log": (
         change(FLOW, 400, 9999, FLOW * 3.6),
-        out("scale_change", 380, "flow"),
+        excluded("scale_change", 380, "flow"),
     ),
-    "m3/h at first": (change(FLOW, 0, 1199, FLOW * 3.6), out("scale_change", 300, "flow")),
+    "m3/h at first": (change(FLOW, 0, 1199, FLOW * 3.6), excluded("scale_change", 300, "flow")),
     "m3/h, and an inlet that shows nothing": (
-        change(FLOW, 960, 9999, FLOW * 3.6, DEAF),
-        out("scale_change", 240, "flow"),
+        change(FLOW, 960, 9999, FLOW * 3.6, NO_FRICTION),
+        excluded("scale_change", 240, "flow"),
     ),
     "a lone meter in L/min": (
         change(FLOW, 960, 9999, FLOW * 60, METER),
-        out("scale_change", 240, "flow"),
+        excluded("scale_change", 240, "flow"),
     ),
     "both pressures in bar at first": (
         change(INLET, 0, 1199, INLET / 10.194, change(OUTLET, 0, 1199, OUTLET / 10.194)),
-        out("scale_change", 300, "upstream", "downstream"),
+        excluded("scale_change", 300, "upstream", "downstream"),
     ),
     "the drop in kPa": (
         change(DROP, 960, 9999, DROP * 9.81, ONLY_DROP),
-        out("scale_change", 240, "head_drop"),
+        excluded("scale_change", 240, "head_drop"),
     ),
 }
 DOUBTFUL = {
@@ -169,11 +172,11 @@ DOUBTFUL = {
         ("flow", "scale_change", "kept", 240),
     ),
     "idle days with the season's pattern": (
-        change(FLOW, 0, 959, FLOW / 60, DEAF),
+        change(FLOW, 0, 959, FLOW / 60, NO_FRICTION),
         ("flow", "scale_change", "kept", 240),
     ),
     "a steady main at zero": (
-        change(FLOW, 960, 1343, 0, DEAF.with_columns(flow_l_s=30 + NOISE)),
+        change(FLOW, 960, 1343, 0, NO_FRICTION.with_columns(flow_l_s=30 + NOISE)),
         ("flow", "dead_meter", "kept", 96),
     ),
     "a meter turned round": (
@@ -206,7 +209,7 @@ REAL = {
         for factor in (3.6, 5, 15.85)
     },
     **{
-        f"an irrigation season at {factor} times the trickle": DEAF.with_columns(
+        f"an irrigation season at {factor} times the trickle": NO_FRICTION.with_columns(
             flow_l_s=(30 + NOISE) / pl.when(ROW < 1100).then(factor).otherwise(1)
         )
         for factor in (60, 86.4, 1000)
@@ -220,10 +223,14 @@ REAL = {
         downstream_head_m=OUTLET * PUMPING,
     ),
     "a supply for eight hours a day": LOG.with_columns(pl.exclude("timestamp") * (ROW % 96 < 32)),
-    "a tank filled by the clock": DEAF.with_columns(flow_l_s=1 + NOISE + 40 * (ROW % 96 == 30)),
-    "a tank filled by its level": DEAF.with_columns(flow_l_s=1 + NOISE + 40 * (ROW % 67 == 30)),
-    "a large offset": change(FLOW, 100, 147, 3, DEAF),
-    "one day of irrigation, and a meter at rest": DEAF.with_columns(
+    "a tank filled by the clock": NO_FRICTION.with_columns(
+        flow_l_s=1 + NOISE + 40 * (ROW % 96 == 30)
+    ),
+    "a tank filled by its level": NO_FRICTION.with_columns(
+        flow_l_s=1 + NOISE + 40 * (ROW % 67 == 30)
+    ),
+    "a large offset": change(FLOW, 100, 147, 3, NO_FRICTION),
+    "one day of irrigation, and a meter at rest": NO_FRICTION.with_columns(
         flow_l_s=pl.when(ROW < 90)
         .then(30 + NOISE)
         .when(ROW < 900)
@@ -235,7 +242,7 @@ REAL = {
         downstream_head_m=pl.when(ROW % 53 < 38).then(DEAD).otherwise(INLET - 5),
     ),
     "a hydrant test": with_friction(change(FLOW, 100, 100, 250)),
-    "a meter's offset": change(FLOW, 100, 147, 0.04, DEAF),
+    "a meter's offset": change(FLOW, 100, 147, 0.04, NO_FRICTION),
     "an empty main": change_all(
         101, 299, lambda _: DEAD - 0.3, change_all(100, 300, lambda c: c / 3)
     ),
@@ -287,14 +294,14 @@ def _hours(log):
 @pytest.mark.parametrize("name", DOUBTFUL)
 def test_a_doubt_is_kept_and_the_other_way_is_worked_out(tmp_path, name):
     log, expected = DOUBTFUL[name]
-    logs, found = findings_of(tmp_path, log)
-    assert found.select("signal", "reason", "action", "hours").rows() == [expected]
+    logs, findings = findings_of(tmp_path, log)
+    assert findings.select("signal", "reason", "action", "hours").rows() == [expected]
     assert logs.series["prv"].valid_hours.sum() == 480
     assert f"{expected[3]:.1f} doubtful hours are kept ({expected[1]})" in logs.warnings[0]
     assert otherwise(tmp_path, log) == {expected[1]: 480 - expected[3]}
 
 
-def test_each_kind_of_doubt_is_turned_alone_and_what_is_proven_stays_out(tmp_path):
+def test_each_kind_of_doubt_is_reversed_alone_and_what_is_proven_stays_out(tmp_path):
     log = change(
         FLOW, 1500, 9999, FLOW * 3.6, change(FLOW, 400, 495, 0, change(INLET, 100, 139, DEAD))
     )
@@ -304,11 +311,11 @@ def test_each_kind_of_doubt_is_turned_alone_and_what_is_proven_stays_out(tmp_pat
 
 def test_an_open_end_under_pressure_for_one_day_is_only_in_doubt(tmp_path):
     log = change(OUTLET, 960, 1055, 35 + NOISE, LOG.with_columns(downstream_head_m=DEAD + 0.1))
-    assert {each[1:3] for each in aligned(tmp_path, log)[1]} == {("dead_sensor", "kept")}
+    assert {row[1:3] for row in aligned(tmp_path, log)[1]} == {("dead_sensor", "kept")}
 
 
 @pytest.mark.parametrize("factor", [1 / 3.6, 11.574, 15.85])
-def test_one_spell_does_not_indict_the_days_on_both_sides_of_it(tmp_path, factor):
+def test_one_spell_does_not_blame_the_days_on_both_sides_of_it(tmp_path, factor):
     """The first two are the steps from m3/h and from ML/d to L/s."""
     series, _ = aligned(tmp_path, change(FLOW, 576, 1343, FLOW * factor))
     assert series.valid_hours.sum() >= 480 - 192
@@ -318,7 +325,7 @@ def test_one_spell_does_not_indict_the_days_on_both_sides_of_it(tmp_path, factor
 def test_an_outlet_that_flickers_all_day_is_no_habit(tmp_path, dead_in_ten):
     loose = pl.when(dead_in_ten > ROW % 10).then(DEAD).otherwise(OUTLET)
     series, findings = aligned(tmp_path, change(OUTLET, 500, 999, loose))
-    assert findings == out("dead_sensor", dead_in_ten / 4, "downstream") * 50
+    assert findings == excluded("dead_sensor", dead_in_ten / 4, "downstream") * 50
     assert series.downstream_head_m.min() > 20
 
 
@@ -329,7 +336,7 @@ def test_water_may_flow_back_from_a_sensor_that_stands_higher(tmp_path):
 
 def test_a_full_register_is_no_habit(tmp_path):
     log = LOG.with_columns(flow_l_s=pl.when(ROW % 96 == 5).then(3276.7).otherwise(FLOW))
-    assert aligned(tmp_path, log)[1] == out("overrange", 0.25, "flow") * 20
+    assert aligned(tmp_path, log)[1] == excluded("overrange", 0.25, "flow") * 20
 
 
 @pytest.mark.parametrize("minutes", [1, 60])
@@ -359,22 +366,22 @@ def on_change(log, resolution):
     )
 
 
-def test_a_log_on_change_is_judged_by_time_and_not_by_rows(tmp_path):
-    def verdicts(log):
+def test_a_log_on_change_is_checked_by_time_and_not_by_rows(tmp_path):
+    def findings_in(log):
         rows = on_change(log[:672].with_columns(OUTLET.round(0)), 0.5)
-        found = aligned(tmp_path, rows, sources=[{"logging": "on_change"}])[1]
-        return sorted(each for each in found if each[1] != "on_change_logging")
+        findings = aligned(tmp_path, rows, sources=[{"logging": "on_change"}])[1]
+        return sorted(row for row in findings if row[1] != "on_change_logging")
 
-    assert verdicts(change(OUTLET, 200, 391, 12)) == []
-    assert verdicts(change(OUTLET, 200, 391, 0.5)) == out("dead_sensor", 48, "downstream")
-    assert verdicts(change_all(200, 207, lambda _: 0)) == out("link_down", 2, *ALL)
+    assert findings_in(change(OUTLET, 200, 391, 12)) == []
+    assert findings_in(change(OUTLET, 200, 391, 0.5)) == excluded("dead_sensor", 48, "downstream")
+    assert findings_in(change_all(200, 207, lambda _: 0)) == excluded("link_down", 2, *ALL)
 
 
 def test_zeros_on_clocks_that_differ(tmp_path):
     log = change_all(100, 195, lambda _: 0)
     rows = long(log.select("timestamp", FLOW)[2::4], log.drop("flow_l_s"))
-    series, found = aligned(tmp_path, rows)
-    assert ("flow", "link_down", "excluded", 24) in found
+    series, findings = aligned(tmp_path, rows)
+    assert ("flow", "link_down", "excluded", 24) in findings
     assert series.head_drop_m.min() > 20
 
 
@@ -382,8 +389,8 @@ def test_uneven_polls_freeze_too(tmp_path):
     log = change(FLOW, 100, 195, FLOW.get(99)).with_columns(
         STAMP + pl.duration(seconds=NOISE * 600)
     )
-    found = [each for each in aligned(tmp_path, log)[1] if each[1] != "on_change_logging"]
-    assert found == out("stuck_sensor", pytest.approx(24, abs=0.2), "flow")
+    findings = [row for row in aligned(tmp_path, log)[1] if row[1] != "on_change_logging"]
+    assert findings == excluded("stuck_sensor", pytest.approx(24, abs=0.2), "flow")
 
 
 def test_thresholds_are_settings(tmp_path):

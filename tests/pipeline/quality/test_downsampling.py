@@ -1,4 +1,4 @@
-"""A thinned log gives the series and the findings that it gives reading by reading."""
+"""A downsampled log gives the series and the findings that it gives reading by reading."""
 
 from datetime import datetime
 
@@ -26,25 +26,25 @@ def dense_log(seconds):
 
 
 @pytest.mark.parametrize("logging", ["periodic", "on_change"])
-def test_thinning_changes_neither_series_nor_findings(tmp_path, monkeypatch, logging):
+def test_downsampling_changes_neither_series_nor_findings(tmp_path, monkeypatch, logging):
     gaps = np.full(34_000, 5)
     if logging == "on_change":
         gaps = np.random.default_rng(1).integers(1, 10, len(gaps))
     path = put(tmp_path / "a.csv", dense_log(gaps.cumsum() - gaps[0]))
     full, lengths = read(path), []
 
-    def thinned(track, thin=downsampling.thinned):
-        lengths.append((len(track.start), len((track := thin(track)).start)))
+    def counting(track, downsample=downsampling.downsample):
+        lengths.append((len(track.start), len((track := downsample(track)).start)))
         return track
 
-    monkeypatch.setattr(downsampling, "MOST_READINGS", 20_000)
-    monkeypatch.setattr(downsampling, "thinned", thinned)
-    thin = read(path)
+    monkeypatch.setattr(downsampling, "MAX_READINGS", 20_000)
+    monkeypatch.setattr(downsampling, "downsample", counting)
+    reduced = read(path)
 
     before, after = np.sum(lengths, axis=0)
     assert after < before / 4
     for name, expected in vars(full.series["a"]).items():
-        np.testing.assert_allclose(getattr(thin.series["a"], name), expected, rtol=1e-9)
-    expected, found = (each.findings["a"].frame("a", None).to_pylist() for each in (full, thin))
+        np.testing.assert_allclose(getattr(reduced.series["a"], name), expected, rtol=1e-9)
+    expected, actual = (logs.findings["a"].frame("a", None).to_pylist() for logs in (full, reduced))
     assert {"sentinel", "link_down", "stuck_sensor"} <= {row["reason"] for row in expected}
-    assert found == expected
+    assert actual == expected
