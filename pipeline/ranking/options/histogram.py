@@ -1,7 +1,5 @@
 """A weighted flow-head histogram that stands in for the series where it is evaluated many times."""
 
-from functools import cached_property
-
 import numpy as np
 
 from pipeline.physics import kernel
@@ -15,51 +13,35 @@ _BANDS = 48
 
 
 def priced(steps: Array, price_per_mwh: Array) -> Array:
-    """A step matrix with one more row, `PRICE`, which the kernel passes over."""
+    """Returns a step matrix with one more row, `PRICE`, which the kernel ignores."""
     return np.vstack([steps, price_per_mwh])
 
 
 class FlowHeadGrid:
-    """Steps that offer energy, ready to be merged on grids of several sizes."""
+    """Steps that have energy, ready to be merged on grids of several sizes."""
 
     def __init__(self, steps: Array) -> None:
-        flow, hours, energy = (
-            steps[row] for row in (kernel.FLOW, kernel.STEP_HOURS, kernel.ENERGY)
-        )
-        self._places = _spread(np.sqrt(flow)), _spread(steps[kernel.ROOT_HEAD])
+        flow, hours, energy = steps[kernel.FLOW], steps[kernel.STEP_HOURS], steps[kernel.ENERGY]
+        self._positions = _normalised(np.sqrt(flow)), _normalised(steps[kernel.ROOT_HEAD])
         self._weights = [hours, hours * flow, energy, *(energy * price for price in steps[PRICE:])]
 
-    def _summed(self, bins: int) -> Array:
-        """As [weight, flow bin, head bin]."""
-        flow, head = ((place * bins).astype(np.int32) for place in self._places)
-        cell = (flow * bins + head).astype(np.intp)
-        sums = [np.bincount(cell, weights, bins * bins) for weights in self._weights]
-        return np.reshape(sums, (-1, bins, bins))
-
-    @cached_property
-    def _usual(self) -> Array:
-        return self._summed(USUAL_BINS)
-
     def histogram(self, bins: int) -> Array:
-        """On bins × bins. Each cell keeps its hours, its volume, its energy, and what that would
-        fetch."""
-        merged, rest = divmod(USUAL_BINS, bins)
-        if rest:
-            sums = self._summed(bins)
-        else:  # it needs no new look at the steps
-            sums = self._usual.reshape(-1, bins, merged, bins, merged).sum(axis=(2, 4))
-        time, volume, kwh, *worth = sums[:, sums[0] > 0]
-        cells = step_matrix(volume / time, kwh / volume / KW_PER_L_S_M, time)
-        return priced(cells, worth[0] / kwh) if worth else cells
+        """Merges the steps on bins × bins cells, keeping their hours, volume, energy and value."""
+        flow_bin, head_bin = ((position * bins).astype(np.intp) for position in self._positions)
+        cell = flow_bin * bins + head_bin
+        sums = np.array([np.bincount(cell, weights) for weights in self._weights])
+        hours, volume, kwh, *value = sums[:, sums[0] > 0]
+        cells = step_matrix(volume / hours, kwh / volume / KW_PER_L_S_M, hours)
+        return priced(cells, value[0] / kwh) if value else cells
 
 
 def extremes(steps: Array) -> Array:
-    """In each of a few bands of flow, the most flow and the most head, as a step of zero hours.
+    """Returns the highest flow and head in each band of flow, as steps of zero hours.
 
-    Beside a histogram they give nearly the maxima of the full series, and a little more.
+    When added to a histogram, they give the maxima of the full series, or a little more.
     """
     flow, head = steps[kernel.FLOW], steps[kernel.HEAD]
-    band = (_spread(flow) * _BANDS).astype(np.intp)
+    band = (_normalised(flow) * _BANDS).astype(np.intp)
     top_flow, top_head = np.zeros((2, _BANDS))
     np.maximum.at(top_flow, band, flow)
     np.maximum.at(top_head, band, head)
@@ -67,7 +49,7 @@ def extremes(steps: Array) -> Array:
     return step_matrix(top_flow[used], top_head[used], np.zeros(used.sum()))
 
 
-def _spread(values: Array) -> Array:
-    """From 0 to just under 1."""
+def _normalised(values: Array) -> Array:
+    """Scales values to run from 0 to just under 1."""
     low, high = values.min(), values.max()
     return (values - low) * ((1 - 1e-9) / max(high - low, 1e-9))

@@ -22,18 +22,19 @@ TRIED_ARRANGEMENTS = tuple(f"{kind}_{n}" for kind in ("parallel", "series") for 
 
 @dataclass(frozen=True)
 class Lineup:
+    """Some machines and their options. All fields but `machines` have an entry per option."""
+
     machines: Sequence[Machine]
     options: Options
     hardware: Hardware
     pat_id: NDArray[np.object_]
     bep_source: NDArray[np.str_]
-    """Like `options` and `hardware`, these two have an entry per option."""
 
     @classmethod
     def of(
         cls, machines: Sequence[Machine], regulations: Sequence[str], arrangements: Sequence[str]
     ) -> Self:
-        """Every machine under every regulation and arrangement."""
+        """Returns the lineup of every machine under every regulation and arrangement."""
         options = build_options(machines, regulations, arrangements)
         names = np.array([machine.pat_id for machine in machines], object)[options.machine]
         sources = np.array([machine.bep_source for machine in machines])[options.machine]
@@ -43,12 +44,12 @@ class Lineup:
         return len(self.options)
 
     def take(self, index: Index) -> Self:
-        """Some of its options."""
+        """Returns a lineup of some of its options."""
         parts = (self.options.take(index), self.hardware.take(index))
         return type(self)(self.machines, *parts, self.pat_id[index], self.bep_source[index])
 
     def joined(self, other: Self) -> Self:
-        """Its options, and then the other's."""
+        """Returns a lineup of its options, followed by those of the other."""
         return type(self)(
             [*self.machines, *other.machines],
             self.options.joined(other.options, len(self.machines)),
@@ -58,20 +59,22 @@ class Lineup:
         )
 
     def machine(self, option: int | np.integer) -> Machine:
+        """Returns the machine that an option uses."""
         return self.machines[self.options.machine[option]]
 
     @cached_property
     def generic(self) -> NDArray[np.bool_]:
+        """Returns whether each option uses a generic duty and not a listed machine."""
         return self.bep_source == "generic"
 
     @cached_property
     def key(self) -> str:
-        """Equal keys give equal physics, option by option."""
+        """Returns a hash that is equal for lineups whose options have the same physics."""
         return digest(self.options.key)
 
     @cached_property
     def labels(self) -> dict[str, pa.Array]:
-        """The columns that name each option."""
+        """Returns the columns that name each option."""
         options = self.options
         columns = {"pat_id": self.pat_id, "bep_source": self.bep_source}
         columns |= {"regulation": options.regulation, "arrangement": options.arrangement}
@@ -86,22 +89,25 @@ class Lineups:
         self._prepared: dict[object, Lineup] = {}
 
     def ranked(self, settings: Settings, site_id: str) -> Lineup:
-        """Every machine under the site's regulations and arrangements."""
-        chosen = settings.regulations_of(site_id), settings.arrangements_of(site_id)
-        if chosen not in self._prepared:
-            self._prepared[chosen] = Lineup.of(self.machines, *chosen)
-        return self._prepared[chosen]
+        """Returns the lineup of every machine under the site's regulations and arrangements."""
+        key = settings.regulations_of(site_id), settings.arrangements_of(site_id)
+        if key not in self._prepared:
+            self._prepared[key] = Lineup.of(self.machines, *key)
+        return self._prepared[key]
 
     def searched(self, settings: Settings, site_id: str) -> Lineup | None:
-        """All that `[search]` starts from, the ranked options among it; None if it is off."""
-        own, search = settings.arrangements_of(site_id), settings.search
-        tries = search.try_arrangements and not settings.site(site_id).arrangements
-        if not (tries or search.fit_duty):
+        """Returns the ranked options and all others that `[search]` tries; None if it is off."""
+        search = settings.search
+        tries_more = search.try_arrangements and not settings.site(site_id).arrangements
+        if not (tries_more or search.fit_duty):
             return None
-        arrangements = tuple(dict.fromkeys(own + TRIED_ARRANGEMENTS * tries))
-        key = (settings.regulations_of(site_id), arrangements, search.fit_duty, settings.machines)
+        regulations = settings.regulations_of(site_id)
+        arrangements = settings.arrangements_of(site_id)
+        if tries_more:
+            arrangements = tuple(dict.fromkeys(arrangements + TRIED_ARRANGEMENTS))
+        key = (regulations, arrangements, search.fit_duty, settings.machines)
         if key not in self._prepared:
             grid = generic_machines(settings.machines) if search.fit_duty else []
             machines = {machine.pat_id: machine for machine in (*grid, *self.machines)}
-            self._prepared[key] = Lineup.of(list(machines.values()), key[0], arrangements)
+            self._prepared[key] = Lineup.of(list(machines.values()), regulations, arrangements)
         return self._prepared[key]

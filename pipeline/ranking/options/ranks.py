@@ -8,6 +8,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from pipeline.economics.appraisal import Yearly, appraise
+from pipeline.economics.investment import Investment
 from pipeline.physics.sums import Array
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.lineup import Index
@@ -22,65 +23,71 @@ _LISTED_ON_SHORTLIST = 3
 
 @dataclass(frozen=True)
 class Ranking:
+    """The figures of all of a site's options, and their order."""
+
     case: Case
     totals: Array
     """The kernel's sums over the ranked period, as [option, `sums.NAMES`]."""
     figures: Figures
-    """Columns of `rankings`, in the lineup's order."""
+    """The columns of `rankings`, in the lineup's order."""
     order: Index
     """The options by falling NPV; those that yield nothing come last."""
 
     @property
     def shortlist(self) -> Index:
-        """By falling NPV."""
+        """Returns the shortlisted options, by falling NPV."""
         return self.order[self.figures["shortlisted"][self.order]]
 
     def with_shortlisted(self, options: Index) -> "Ranking":
-        """The same ranking, with these options on its shortlist too."""
-        listed = self.figures["shortlisted"].copy()
-        listed[options] = True
-        return replace(self, figures=self.figures | {"shortlisted": listed})
+        """Returns the same ranking with these options added to its shortlist."""
+        is_shortlisted = self.figures["shortlisted"].copy()
+        is_shortlisted[options] = True
+        return replace(self, figures=self.figures | {"shortlisted": is_shortlisted})
 
     def gains(self, index: Index) -> Yearly:
-        """What some options bring in a year."""
+        """Returns the yearly energy, revenue and water savings of some options."""
         names = ("annual_electric_kwh", "annual_revenue", "annual_water_savings")
         return Yearly(*(self.figures[name][index] for name in names))
 
+    def investment(self, index: Index) -> Investment:
+        """Returns what some options cost, item by item."""
+        return self.case.only(index).investment(self.totals[index])
+
     def leader(self, criterion: str, among: str = "all") -> int | None:
-        """The first option by one of `CRITERIA`; None if none of that kind yields anything.
+        """Returns the best option by one of `CRITERIA`, or None if none yields anything.
 
         `among` is `all`, `generic`, `listed` or a regulation.
         """
         lineup = self.case.lineup
         kinds = {"all": True, "generic": lineup.generic, "listed": ~lineup.generic}
-        mine = kinds.get(among, lineup.options.regulation == among)
-        options = self.order[(mine & (self.figures["shaft_kwh"] > 0))[self.order]]
+        is_among = kinds.get(among, lineup.options.regulation == among)
+        options = self.order[(is_among & (self.figures["shaft_kwh"] > 0))[self.order]]
         if not len(options):
             return None
         return int(options[self.figures[CRITERIA[criterion]][options].argmin()])
 
     def row(self, option: int) -> dict[str, Any]:
-        """One option's row of `rankings`, with None for what it lacks."""
+        """Returns one option's row of `rankings`, with None in place of NaN."""
         figures = {name: column[option].item() for name, column in self.figures.items()}
         labels = {name: column[option].as_py() for name, column in self.case.lineup.labels.items()}
         return labels | {name: None if value != value else value for name, value in figures.items()}
 
     def frame(self) -> pa.Table:
-        """The `rankings` table, best first."""
+        """Returns the `rankings` table, best option first."""
         columns = {name: column[self.order] for name, column in self.figures.items()}
         return from_columns(RANKINGS, self.case.keys(self.order) | columns)
 
     def leaders(self) -> pa.Table:
-        """The `leaders` table."""
-        asked = [(name, among) for name in CRITERIA for among in ("all", "generic", "listed")]
-        asked += [("npv", str(name)) for name in np.unique(self.case.lineup.options.regulation)]
-        found = {key: at for key in asked if (at := self.leader(*key)) is not None}
-        columns = {"criterion": [key[0] for key in found], "among": [key[1] for key in found]}
-        return from_columns(LEADERS, self.case.keys(np.array([*found.values()], int)) | columns)
+        """Returns the `leaders` table: the best option by each criterion and of each kind."""
+        contests = [(name, among) for name in CRITERIA for among in ("all", "generic", "listed")]
+        contests += [("npv", str(name)) for name in np.unique(self.case.lineup.options.regulation)]
+        best = {key: option for key in contests if (option := self.leader(*key)) is not None}
+        columns = {"criterion": [key[0] for key in best], "among": [key[1] for key in best]}
+        return from_columns(LEADERS, self.case.keys(np.array([*best.values()], int)) | columns)
 
 
 def rank(case: Case, totals: Totals) -> Ranking:
-    """Every option of the case, appraised and ordered by NPV."""
+    """Appraises every option of the case, and orders them by NPV."""
     figures: Figures = appraise(
         case.lineup.hardware,
         totals.period,
@@ -92,17 +99,19 @@ def rank(case: Case, totals: Totals) -> Ranking:
     )
     energy = figures["annual_electric_kwh"]
     order = np.lexsort((-figures["npv"], energy <= 0))
-    listed = shortlisted(order, energy, case.lineup.generic, case.settings.uncertainty.shortlist)
+    is_shortlisted = shortlisted(
+        order, energy, case.lineup.generic, case.settings.uncertainty.shortlist
+    )
     figures |= ranks(order, figures) | {
         "pays": figures["npv"] > 0,
         "on_pareto_front": pareto_front(figures["capex"], energy),
-        "shortlisted": listed,
+        "shortlisted": is_shortlisted,
     }
     return Ranking(case, totals.period, figures, order)
 
 
 def ranks(order: Index, figures: Figures) -> dict[str, Index]:
-    """The four rank columns, from 1. A missing figure ranks last; ties keep the `order` by NPV."""
+    """Returns the rank columns, from 1. A missing figure ranks last, and ties keep `order`."""
     criteria = {
         "rank": np.zeros(len(order)),
         "rank_energy": -figures["annual_electric_kwh"],
@@ -110,29 +119,27 @@ def ranks(order: Index, figures: Figures) -> dict[str, Index]:
         "rank_payback": figures["payback_years"],
     }
     columns = {name: np.empty(len(order), np.int64) for name in criteria}
-    for name, cost in criteria.items():
-        columns[name][order[np.argsort(cost[order], kind="stable")]] = np.arange(len(order)) + 1
+    for name, sort_key in criteria.items():
+        columns[name][order[np.argsort(sort_key[order], kind="stable")]] = np.arange(len(order)) + 1
     return columns
 
 
-def efficient(capex: Array, value: Array) -> Index:
-    """By rising cost, the places whose value is above zero and above that of all cheaper ones."""
-    cheapest = np.lexsort((-value, capex))
-    beaten = np.maximum.accumulate(np.append(0.0, value[cheapest]))[:-1]
-    return cheapest[value[cheapest] > beaten]
+def pareto_set(capex: Array, value: Array) -> Index:
+    """Returns, by rising cost, the indices whose value exceeds zero and all cheaper ones."""
+    by_cost = np.lexsort((-value, capex))
+    best_cheaper = np.maximum.accumulate(np.append(0.0, value[by_cost]))[:-1]
+    return by_cost[value[by_cost] > best_cheaper]
 
 
 def pareto_front(capex: Array, energy: Array) -> NDArray[np.bool_]:
-    """Whether each option yields more than nothing, and more than all that cost no more."""
-    front = np.zeros(len(capex), bool)
-    front[efficient(capex, energy)] = True
-    return front
+    """Returns whether each option yields something, and more than all that cost no more."""
+    return np.isin(np.arange(len(capex)), pareto_set(capex, energy))
 
 
 def shortlisted(
     order: Index, energy: Array, generic: NDArray[np.bool_], size: int
 ) -> NDArray[np.bool_]:
-    """Whether each option is on the shortlist, which holds none that yields nothing.
+    """Returns whether each option is on the shortlist, which holds none that yields nothing.
 
     On it are the first `size` by NPV, the first three listed machines' options, the first generic
     one, and the option and the listed option of most energy.

@@ -6,7 +6,7 @@ any other option is.
 
 import math
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, reduce
 from itertools import product
 
 import numpy as np
@@ -25,37 +25,35 @@ from schemas.model_settings import Machines
 _LOG_STEP = 0.025
 """Fitted duties lie on a lattice this fine, so that a night's new data seldom moves them."""
 _STRIDES = (4, 2, 1) * 2
-"""Twice, since each size of valve has a peak of its own, and the next one may be higher."""
+"""They run twice, since the NPV peaks once for each size of valve, and the next may be higher."""
 _MOST_MOVES = 8
 _MOST_FITS = 3
 _FIT_GAINS = 0.12
-"""Of the discounted income: the most that fitting is taken to add to a duty of the grid."""
+"""The most that fitting is assumed to add to a grid duty's NPV, as a share of discounted income."""
 
 
 def widened(case: Case, pool: Lineup) -> Lineup | None:
-    """What the search adds to the case's lineup, starting from the `pool`; None if nothing."""
+    """Returns the options that a search of the `pool` adds to the lineup, or None if none."""
     if not case.conditions.available_kwh:
         return None
     wide = replace(case, lineup=pool)
     totals = _estimated_totals(wide)
     gains = wide.yearly(wide.yields(case.conditions.cells(screening.ROUGH.bins))[..., 0])
     npv = present_value(wide.investment(totals).capex, gains.income, case.economics)
-    yields = sums.shaft_kwh(totals) > 0
-    found: dict[tuple[str, str], Machine] = {}
-    for kind in (yields & pool.generic, yields & ~pool.generic):
-        if kind.any():
-            chosen = screening.semifinalists(
-                *screening.promising(wide, totals, npv, np.flatnonzero(kind))
-            )
+    has_yield = sums.shaft_kwh(totals) > 0
+    leaders: dict[tuple[str, str], Machine] = {}
+    for group in map(np.flatnonzero, (has_yield & pool.generic, has_yield & ~pool.generic)):
+        if len(group):
+            chosen = screening.best_of_rough(*screening.rough_pass(wide, totals, npv, group))
             for machine, arrangement in _best(wide.only(chosen), totals[chosen]):
-                found[machine.pat_id, arrangement] = machine
+                leaders[machine.pat_id, arrangement] = machine
     ranked = set(zip(case.lineup.pat_id, case.lineup.options.arrangement.tolist(), strict=True))
-    regulations, more = case.settings.regulations_of(case.site_id), None
-    for (pat_id, arrangement), machine in found.items():
-        if (pat_id, arrangement) not in ranked:
-            own = Lineup.of([machine], regulations, [arrangement])
-            more = own if more is None else more.joined(own)
-    return more
+    added = [
+        Lineup.of([machine], case.settings.regulations_of(case.site_id), [arrangement])
+        for (pat_id, arrangement), machine in leaders.items()
+        if (pat_id, arrangement) not in ranked
+    ]
+    return reduce(Lineup.joined, added) if added else None
 
 
 def _estimated_totals(case: Case) -> Array:
@@ -64,18 +62,19 @@ def _estimated_totals(case: Case) -> Array:
 
 
 def _best(case: Case, totals: Array) -> list[tuple[Machine, str]]:
-    """The machines and arrangements that lead among these options, fitted where they can be."""
-    lineup, (value, income) = case.lineup, screening.expected(case, totals, screening.FINE)
-    fits = case.settings.search.fit_duty and lineup.generic.all()
-    least = value.max() - (_FIT_GAINS if fits else screening.MARGIN) * income[value.argmax()]
+    """Returns the leading machines and their arrangements, with generic duties fitted if asked."""
+    options = case.lineup.options
+    npv, income = screening.expected(case, totals, screening.FINE)
+    fits = case.settings.search.fit_duty and case.lineup.generic.all()
+    least_npv = npv.max() - (_FIT_GAINS if fits else screening.MARGIN) * income[npv.argmax()]
     leaders: dict[tuple[str, str], Machine] = {}
-    for option in np.argsort(-value, kind="stable"):
-        if value[option] >= least:
-            setup = str(lineup.options.regulation[option]), str(lineup.options.arrangement[option])
-            leaders.setdefault(setup, lineup.machine(option))
+    for option in np.argsort(-npv, kind="stable"):
+        if npv[option] >= least_npv:
+            setup = str(options.regulation[option]), str(options.arrangement[option])
+            leaders.setdefault(setup, case.lineup.machine(option))
     return [
-        (_fitted(case, machine, *setup) if fits else machine, setup[1])
-        for setup, machine in list(leaders.items())[:_MOST_FITS]
+        (_fitted(case, machine, regulation, arrangement) if fits else machine, arrangement)
+        for (regulation, arrangement), machine in list(leaders.items())[:_MOST_FITS]
     ]
 
 
@@ -85,25 +84,29 @@ def _on_lattice(flow: int, head: int, models: Machines) -> Machine | None:
 
 
 def _fitted(case: Case, start: Machine, regulation: str, arrangement: str) -> Machine:
-    """The generic duty of highest expected NPV near `start`, by a compass search."""
+    """Returns the generic duty of highest expected NPV near `start`, by a compass search."""
     best = start
     tried: dict[tuple[int, ...], tuple[float, Machine]] = {}
     flow, head = (round(math.log(size) / _LOG_STEP) for size in start.turbine[:2])
     for stride in _STRIDES:
         for _ in range(_MOST_MOVES):
-            around = product(*((at - stride, at, at + stride) for at in (flow, head)))
-            new = {
+            around = product(
+                *((centre - stride, centre, centre + stride) for centre in (flow, head))
+            )
+            untried = {
                 point: machine
                 for point in around
                 if point not in tried and (machine := _on_lattice(*point, case.settings.machines))
             }
-            if not new:
+            if not untried:
                 break
-            trial = replace(case, lineup=Lineup.of([*new.values()], [regulation], [arrangement]))
+            trial = replace(
+                case, lineup=Lineup.of([*untried.values()], [regulation], [arrangement])
+            )
             totals = _estimated_totals(trial)
-            values = screening.expected(trial, totals, screening.FINE)[0]
-            values[sums.shaft_kwh(totals) <= 0] = -np.inf
-            tried.update(zip(new, zip(values, new.values(), strict=True), strict=True))
+            npv = screening.expected(trial, totals, screening.FINE)[0]
+            npv[sums.shaft_kwh(totals) <= 0] = -np.inf
+            tried.update(zip(untried, zip(npv, untried.values(), strict=True), strict=True))
             flow, head = max(tried, key=lambda point: tried[point][0])
             best = tried[flow, head][1]
     return best

@@ -9,6 +9,7 @@ from pipeline.economics.costs import valve_size_mm
 from pipeline.economics.investment import cost_basis
 from pipeline.economics.tariff_text import lacking_prices
 from pipeline.physics import sums
+from pipeline.physics.machines.machine import Machine
 from pipeline.physics.machines.speeds import turbine_speed_rpm
 from pipeline.ranking.verdict.doubts import Doubt
 from pipeline.ranking.verdict.recommendation import Recommendation
@@ -23,37 +24,38 @@ _NEARLY_A_YEAR = 0.8
 
 
 def cautions(chosen: Recommendation, rated_kw: float, doubt: Doubt) -> Iterator[str]:
-    """Whole sentences, the weightiest first."""
-    offer = chosen.ranking.case.conditions
-    if offer.is_simulated:
-        shown = f"{offer.hours:,.0f} hours" if offer.year.pattern_hours else "one steady state"
+    """Yields the cautions as whole sentences, the most important first."""
+    conditions = chosen.ranking.case.conditions
+    year = conditions.year
+    if conditions.is_simulated:
+        shown = f"{conditions.hours:,.0f} hours" if year.pattern_hours else "one steady state"
         yield (
             f"Its flow and head are simulated, for {shown}. Log the valve before spending money "
             "on it."
         )
-    yield from _of_cost(chosen, rated_kw)
+    yield from _cost_cautions(chosen, rated_kw)
     if doubt.turns_verdict or doubt.energy_ratio >= _NOTABLE_DOUBT:
         effect = "could turn the verdict" if doubt.turns_verdict else "leaves the verdict as it is"
         yield (
             f"Judged the other way, doubtful readings move the yearly energy by "
             f"{doubt.energy_ratio:.0%}, which {effect}."
         )
-    year = chosen.ranking.case.conditions.year
-    if year.covered < _NEARLY_A_YEAR and not offer.is_simulated:
+    if year.covered < _NEARLY_A_YEAR and not conditions.is_simulated:
         yield (
             f"The log covers {year.hours / 24:.0f} days of the year. The ranges allow for the "
             "seasons of a town's demand, not for a valve that rests for months."
         )
-    if (filled := chosen.ranking.case.conditions.price_filled) > 0:
-        yield lacking_prices(filled)
-    yield from _of_hardware(chosen)
-    yield from _of_machine(chosen)
+    if conditions.price_filled > 0:
+        yield lacking_prices(conditions.price_filled)
+    yield from _hardware_cautions(chosen)
+    yield from _machine_cautions(chosen.machine)
 
 
-def _of_cost(chosen: Recommendation, rated_kw: float) -> Iterator[str]:
+def _cost_cautions(chosen: Recommendation, rated_kw: float) -> Iterator[str]:
     case = chosen.ranking.case
-    economics, machine = case.economics, case.lineup.machine(chosen.option)
-    basis, fit = cost_basis(economics), FITS[economics.cost_region]
+    economics = case.economics
+    basis = cost_basis(economics)
+    fit = FITS[economics.cost_region]
     known = ("EUR", fit.currency)
     if economics.cost_index == 1 and not any(same_currency(economics.currency, c) for c in known):
         yield (
@@ -73,23 +75,25 @@ def _of_cost(chosen: Recommendation, rated_kw: float) -> Iterator[str]:
             f"{fit.smallest_kw if small else fit.largest_kw:g} kW; your own site_cost would be "
             "better."
         )
-    if machine.price and np.isnan(case.lineup.hardware.quotes(economics.currency)[chosen.option]):
+    quote = case.lineup.hardware.quotes(economics.currency)[chosen.option]
+    if chosen.machine.price and np.isnan(quote):
         yield (
-            f"Its quote is in {machine.price_currency}, not {economics.currency}, so the cost "
-            "equations stand in for it."
+            f"Its quote is in {chosen.machine.price_currency}, not {economics.currency}, so the "
+            "cost equations stand in for it."
         )
 
 
-def _of_hardware(chosen: Recommendation) -> Iterator[str]:
-    ranking, option = chosen.ranking, chosen.option
-    case, row = ranking.case, ranking.row(option)
-    machine, models = case.lineup.machine(option), case.settings.machines
+def _hardware_cautions(chosen: Recommendation) -> Iterator[str]:
+    case = chosen.ranking.case
+    row = chosen.ranking.row(chosen.option)
+    models = case.settings.machines
     if models.max_speed_rpm is None and row["top_speed_rpm"] > _USUAL_TOP_SPEED_RPM * 1.02:
         yield (
             f"It reaches {row['top_speed_rpm']:,.0f} rpm; few pumps may turn faster than "
             f"{_USUAL_TOP_SPEED_RPM:,} (max_speed_rpm)."
         )
-    tested, grid = machine.turbine.speed_rpm, turbine_speed_rpm(machine.pole_pairs, models)
+    tested = chosen.machine.turbine.speed_rpm
+    grid = turbine_speed_rpm(chosen.machine.pole_pairs, models)
     if (
         not REGULATION_SPECS[row["regulation"]].has_inverter
         and abs(tested / grid - 1) > _SPEED_SLACK
@@ -98,17 +102,16 @@ def _of_hardware(chosen: Recommendation) -> Iterator[str]:
             f"It is run at the {tested:,.0f} rpm at which it was tested, but the grid would hold "
             f'it at {grid:,.0f} (nominal_speed = "grid").'
         )
-    flow_l_s, size_mm = ranking.totals[option, sums.TOP_FLOW], row["valve_diameter_mm"]
+    flow_l_s = chosen.ranking.totals[chosen.option, sums.TOP_FLOW]
     needed_mm = valve_size_mm(flow_l_s, case.economics.max_valve_velocity_m_s)
-    if size_mm is not None and size_mm < needed_mm:
+    if (size_mm := row["valve_diameter_mm"]) is not None and size_mm < needed_mm:
         yield (
             f"Its series valve is costed as DN{size_mm:.0f}, but passes up to {flow_l_s:.0f} L/s, "
             f"which needs DN{needed_mm:.0f}."
         )
 
 
-def _of_machine(chosen: Recommendation) -> Iterator[str]:
-    machine = chosen.ranking.case.lineup.machine(chosen.option)
+def _machine_cautions(machine: Machine) -> Iterator[str]:
     if machine.outside_validity:
         yield "The machine lies outside the range that its models were fitted to; see its notes."
     if machine.kind != "catalogue":

@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from pipeline.economics.appraisal import affordable_capex
 from pipeline.economics.built_plants import FITS, built_plant_capex
-from pipeline.economics.investment import Investment, cost_basis
+from pipeline.economics.investment import cost_basis
 from pipeline.ranking.options.case import Case
-from pipeline.ranking.options.ranks import efficient
+from pipeline.ranking.options.ranks import pareto_set
 from pipeline.ranking.verdict import verdict_text
 from pipeline.ranking.verdict.cautions import cautions
 from pipeline.ranking.verdict.doubts import Doubt
@@ -21,7 +21,7 @@ from schemas.tables import ALTERNATIVES, COSTS
 
 
 def decision_row(case: Case, chosen: Recommendation | None, doubt: Doubt) -> dict[str, Any]:
-    """All of its row in `decisions` but `trust`."""
+    """Returns the site's row in `decisions`, without `trust`."""
     economics = case.economics
     row: dict[str, Any] = {
         "site_id": case.site_id,
@@ -38,7 +38,8 @@ def decision_row(case: Case, chosen: Recommendation | None, doubt: Doubt) -> dic
         nothing = ("annual_electric_kwh", "p10_annual_electric_kwh", "p90_annual_electric_kwh")
         row |= dict.fromkeys((*nothing, "pays_probability", "affordable_capex", "upside_npv"), 0.0)
         return row | {"verdict": "no", "summary": verdict_text.NOTHING_RUNS}
-    draws, rated_kw = chosen.own_draws, float(_investment(chosen).rated_kw[0])
+    draws = chosen.own_draws
+    rated_kw = float(chosen.ranking.investment(draws.options).rated_kw[0])
     row |= chosen.ranking.row(chosen.option) | uncertainty(case, draws).to_pylist()[0]
     built = float(built_plant_capex(rated_kw, economics))
     spread = NormalDist(sigma=FITS[economics.cost_region].log_sd)
@@ -57,32 +58,27 @@ def decision_row(case: Case, chosen: Recommendation | None, doubt: Doubt) -> dic
 
 
 def costs(chosen: Recommendation) -> pa.Table:
-    """The items of the recommended option's investment, which add up to its `capex`."""
-    spent = _investment(chosen)
-    items = {name: cost[0] for name, cost in (spent.items | {"site_works": spent.works}).items()}
-    items = {name: cost for name, cost in items.items() if cost}
+    """Returns the items of the recommended option's investment, which add up to its `capex`."""
+    investment = chosen.ranking.investment(np.array([chosen.option]))
+    all_items = investment.items | {"site_works": investment.works}
+    items = {name: cost[0] for name, cost in all_items.items() if cost[0]}
     keys = chosen.ranking.case.keys(np.full(len(items), chosen.option))
     return from_columns(COSTS, keys | {"item": list(items), "cost": list(items.values())})
 
 
 def alternatives(chosen: Recommendation) -> pa.Table:
-    """The drawn options that are expected to gain, and more than any that costs less."""
-    ranking, drawn = chosen.ranking, chosen.draws
-    options = drawn.options[
-        efficient(ranking.figures["capex"][drawn.options], drawn.npv.mean(axis=1))
-    ]
-    draws, spent = drawn.of(options), ranking.case.only(options).investment(ranking.totals[options])
+    """Returns the drawn options whose expected NPV is positive and beats all cheaper ones."""
+    ranking = chosen.ranking
+    drawn = chosen.draws.options
+    options = drawn[pareto_set(ranking.figures["capex"][drawn], chosen.draws.npv.mean(axis=1))]
+    draws = chosen.draws.of(options)
+    investment = ranking.investment(options)
     columns = {name: column[options] for name, column in ranking.figures.items()} | {
         "currency": [ranking.case.economics.currency] * len(options),
         "expected_npv": draws.npv.mean(axis=1),
         "pays_probability": (draws.npv > 0).mean(axis=1),
-        "rated_kw": spent.rated_kw,
-        "equipment_capex": spent.equipment,
+        "rated_kw": investment.rated_kw,
+        "equipment_capex": investment.equipment,
         **percentiles("annual_income", draws.income_as_priced),
     }
     return from_columns(ALTERNATIVES, ranking.case.keys(options) | columns)
-
-
-def _investment(chosen: Recommendation) -> Investment:
-    only = np.array([chosen.option])
-    return chosen.ranking.case.only(only).investment(chosen.ranking.totals[only])

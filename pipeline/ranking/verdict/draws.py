@@ -2,7 +2,6 @@
 
 import zlib
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +17,7 @@ from pipeline.ranking.options.histogram import USUAL_BINS
 from pipeline.ranking.options.lineup import Index
 from pipeline.ranking.options.ranks import Ranking
 from schemas.arrow_tables import from_columns
+from schemas.model_settings import Uncertainty
 from schemas.tables import UNCERTAINTY
 
 HISTOGRAM_TOLERANCE = 0.003
@@ -31,38 +31,36 @@ class Draws:
     options: Index
     kwh: Array
     income: Array
-    """A year."""
     income_as_priced: Array
-    """The same without the error of the price."""
+    """The yearly income without the error of the price."""
     capex: Array
     npv: Array
     histogram_error: Array
-    """Per option: its yield on the histogram that stood in for the series, against the exact."""
+    """Each option's relative error of energy on the histogram that stood in for the series."""
 
     def of(self, options: Index) -> "Draws":
-        """Those of some of its options, in that order."""
+        """Returns the draws of some of its options, in the order given."""
         rows = [self.options.tolist().index(option) for option in options]
         return Draws(*(values[rows] for values in vars(self).values()))
 
     def joined(self, other: "Draws") -> "Draws":
-        """Those of its options, and then of the other's."""
+        """Returns the draws of its options, followed by those of the other."""
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return Draws(*map(np.concatenate, pairs))
 
 
-@lru_cache(maxsize=512)
-def normals(name: str, kinds: int, seed: int, draws: int) -> Array:
-    """Standard normal values in mirrored pairs, as [kind, draw].
+def _normals(name: str, kinds: int, given: Uncertainty) -> Array:
+    """Returns standard normal values in mirrored pairs, as [kind, draw].
 
     They depend on the name alone, so options that share a machine or a site share its errors.
     """
-    random = np.random.default_rng([seed, zlib.crc32(name.encode())])
-    half = random.standard_normal((kinds, (draws + 1) // 2))
-    return np.hstack([half, -half])[:, :draws]
+    random = np.random.default_rng([given.seed, zlib.crc32(name.encode())])
+    half = random.standard_normal((kinds, (given.draws + 1) // 2))
+    return np.hstack([half, -half])[:, : given.draws]
 
 
 def machine_spreads(case: Case) -> Array:
-    """The log errors of each option's BEP flow, head and efficiency, as [3, option]."""
+    """Returns the log standard deviations of BEP flow, head and efficiency, as [3, option]."""
     given = case.settings.uncertainty
     predicted = [given.predicted_flow_sd, given.predicted_head_sd, given.predicted_efficiency_sd]
     is_measured = case.lineup.bep_source == "measured"
@@ -70,94 +68,88 @@ def machine_spreads(case: Case) -> Array:
 
 
 def season_spread(case: Case) -> float:
-    """The log error of the year's flow, for the part of the year that the log lacks."""
+    """Returns the log standard deviation of the year's flow, due to the seasons not logged."""
     return case.settings.uncertainty.season_sd * (1 - case.conditions.year.covered)
 
 
 def most_efficiency_factor(case: Case) -> Array:
-    """Per option: by how much its efficiency may turn out higher, at most."""
+    """Returns the largest factor by which each option's efficiency may turn out higher."""
     return np.maximum(MAX_PREDICTED_EFFICIENCY / case.lineup.hardware.efficiency, 1)
 
 
-def drawn_works(case: Case, spent: Investment, normal: Array) -> Array:
-    """The site's works as [option, draw], from standard normal values that all options share."""
+def drawn_works(case: Case, investment: Investment, normal: Array) -> Array:
+    """Returns the cost of the works as [option, draw], from normal values that options share."""
     if cost_basis(case.economics) != "built_plants":
-        return spent.works[:, None]
+        return investment.works[:, None]
     error = np.exp(FITS[case.economics.cost_region].log_sd * normal)
-    return site_works(spent.rated_kw[:, None], case.economics, error)
+    return site_works(investment.rated_kw[:, None], case.economics, error)
 
 
-def stand_in(case: Case, exact: Yearly) -> tuple[Array, Array]:
-    """The coarsest histogram that will do for all the case's options, and their errors on it.
+def accurate_histogram(case: Case, exact: Yearly) -> tuple[Array, Array]:
+    """Returns the coarsest histogram that is accurate enough, and each option's error on it.
 
-    On it each one's energy and revenue are within `HISTOGRAM_TOLERANCE`; where none will do, it
-    is the year's steps themselves.
+    On it, every option's energy and revenue are within `HISTOGRAM_TOLERANCE`. If no histogram
+    achieves that with half as many cells as there are steps, the year's steps are returned.
     """
-    bins, steps = USUAL_BINS, case.conditions.year_steps
+    bins = USUAL_BINS
+    steps = case.conditions.year_steps
     while True:
         cells = case.conditions.cells(bins) if bins <= _MOST_BINS else steps
         cells = steps if 2 * cells.shape[1] > steps.shape[1] else cells
-        found = case.yearly(case.yields(cells)[..., 0])
-        errors = found.kwh / exact.kwh - 1
-        fetches = np.abs(found.revenue - exact.revenue) <= HISTOGRAM_TOLERANCE * exact.revenue
-        if cells is steps or (np.abs(errors).max() <= HISTOGRAM_TOLERANCE and fetches.all()):
+        gains = case.yearly(case.yields(cells)[..., 0])
+        errors = gains.kwh / exact.kwh - 1
+        is_close = np.abs(gains.revenue - exact.revenue) <= HISTOGRAM_TOLERANCE * exact.revenue
+        if cells is steps or (np.abs(errors).max() <= HISTOGRAM_TOLERANCE and is_close.all()):
             return cells, errors.round(12)
         bins = bins * 3 // 2
 
 
 def draw(ranking: Ranking, options: Index) -> Draws:
-    """The draws of some options that yield anything.
+    """Returns the draws of some options, each of which must yield something.
 
-    The hardware is the ranking's; its control is tuned to the machine as that turns out.
+    The hardware stays as it was ranked. Its control is tuned to the machine of each draw.
     """
-    case, given = ranking.case.only(options), ranking.case.settings.uncertainty
-
-    def errors(name: str, kinds: int) -> Array:
-        return normals(name, kinds, given.seed, given.draws)
-
-    flow_meter, head_meter, price = errors(f"site {case.site_id}", 3)
-    season, works = errors(f"year and works {case.site_id}", 2)
+    case = ranking.case.only(options)
+    given = case.settings.uncertainty
+    flow_meter, head_meter, price = _normals(f"site {case.site_id}", 3, given)
+    season, works = _normals(f"year and works {case.site_id}", 2, given)
     site_flow = np.exp(given.flow_meter_sd * flow_meter + season_spread(case) * season)
     site_head = np.exp(given.head_meter_sd * head_meter)
-    own = np.stack([errors(f"machine {pat_id}", 4) for pat_id in case.lineup.pat_id], axis=1)
-    flow, head, efficiency = np.exp(machine_spreads(case)[..., None] * own[:3])
+    by_machine = [_normals(f"machine {pat_id}", 4, given) for pat_id in case.lineup.pat_id]
+    *bep, cost = np.stack(by_machine, axis=1)
+    flow, head, efficiency = np.exp(machine_spreads(case)[..., None] * np.array(bep))
     power = np.minimum(efficiency, most_efficiency_factor(case)[:, None]) * site_flow * site_head
 
-    cells, histogram_error = stand_in(case, ranking.gains(options))
+    cells, histogram_error = accurate_histogram(case, ranking.gains(options))
     # A site with more flow is, to the kernel, a machine that passes less.
     kwh, revenue, water = case.yearly(case.yields(cells, flow / site_flow, head / site_head, power))
     water = water * site_head**case.leakage_exponent
     income = revenue * np.exp(given.price_sd * price) + water
-    spent = case.investment(ranking.totals[options])
-    capex = spent.equipment[:, None] * np.exp(given.cost_sd * own[3]) + drawn_works(
-        case, spent, works
-    )
+    investment = case.investment(ranking.totals[options])
+    equipment = investment.equipment[:, None] * np.exp(given.cost_sd * cost)
+    capex = equipment + drawn_works(case, investment, works)
     npv = present_value(capex, income, case.economics)
     return Draws(options, kwh, income, revenue + water, capex, npv, histogram_error)
 
 
 def uncertainty(case: Case, draws: Draws) -> pa.Table:
-    """The `uncertainty` table of these draws' options."""
-    count, size = draws.npv.shape
+    """Returns the `uncertainty` table, with a row for each option that was drawn."""
+    option_count, draw_count = draws.npv.shape
     columns = {
         "expected_npv": draws.npv.mean(axis=1),
         "pays_probability": (draws.npv > 0).mean(axis=1),
-        "best_probability": np.bincount(draws.npv.argmax(axis=0), minlength=count) / size,
-        "draws": np.full(count, size),
+        "best_probability": np.bincount(draws.npv.argmax(axis=0), minlength=option_count)
+        / draw_count,
+        "draws": np.full(option_count, draw_count),
         "histogram_error_ratio": draws.histogram_error,
     }
-    outcomes = {
-        "annual_electric_kwh": draws.kwh,
-        "capex": draws.capex,
-        "npv": draws.npv,
-        "payback_years": cashflow.ratio(own_funds(draws.capex, case.economics), draws.income),
-    }
-    for name, values in outcomes.items():
-        columns |= percentiles(name, values)
+    payback = cashflow.ratio(own_funds(draws.capex, case.economics), draws.income)
+    columns |= percentiles("annual_electric_kwh", draws.kwh) | percentiles("capex", draws.capex)
+    columns |= percentiles("npv", draws.npv) | percentiles("payback_years", payback)
     return from_columns(UNCERTAINTY, case.keys(draws.options) | columns)
 
 
 def percentiles(name: str, values: Array) -> dict[str, Array]:
-    """The columns `p10_`, `p50_` and `p90_` of that name, from values as [option, draw]."""
+    """Returns the columns `p10_`, `p50_` and `p90_` of a name, from values as [option, draw]."""
     ordered = np.sort(values, axis=1)  # NaN, a payback that never comes, sorts last
     return {f"p{p}_{name}": ordered[:, values.shape[1] * p // 100] for p in (10, 50, 90)}

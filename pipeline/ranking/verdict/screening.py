@@ -1,4 +1,4 @@
-"""Which of many options may have the highest expected NPV, at a small part of the draws' cost.
+"""A cheap estimate of the expected NPV, which picks the few options that are worth drawing.
 
 The NPV is linear in price, efficiency and cost, so only two errors need the kernel: the machine's
 flow against the site's, and its head against the site's. All options meet the same evenly spread
@@ -16,25 +16,29 @@ from pipeline.economics.appraisal import present_value
 from pipeline.physics.sums import Array
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.lineup import Index
-from pipeline.ranking.options.ranks import efficient
+from pipeline.ranking.options.ranks import pareto_set
 from pipeline.ranking.verdict import draws
 
 
 class Effort(NamedTuple):
+    """The resolution of an estimate: lattice points (a Fibonacci number) and histogram bins."""
+
     points: int
-    """A Fibonacci number."""
     bins: int
 
 
 ROUGH, FINE = Effort(13, 8), Effort(55, 12)
-_PER_REGULATION, _SEMIFINALISTS, _FINALISTS, _CHEAPER = 80, 32, 6, 16
+_MOST_PER_REGULATION = 80
+_MOST_AFTER_ROUGH = 32
+_MOST_AFTER_FINE = 6
+_MOST_CHEAPER = 16
 MARGIN = 0.02
-"""Of the best option's discounted income: how far the draws may depart from the fine estimate."""
+"""How far the draws may differ from the fine NPV, as a share of the best's discounted income."""
 
 
 @cache
 def _lattice(points: int) -> Array:
-    """Pairs of standard normal values, as [2, point], spread by the golden ratio."""
+    """Returns pairs of standard normal values as [2, point], spread by the golden ratio."""
     order = np.arange(points)
     ranks = np.array([order, order * round(points * (5**0.5 - 1) / 2) % points])
     values = np.vectorize(NormalDist().inv_cdf)((ranks + 0.5) / points)
@@ -42,65 +46,66 @@ def _lattice(points: int) -> Array:
 
 
 def expected(case: Case, totals: Array, effort: Effort) -> tuple[Array, Array]:
-    """Each option's expected NPV and expected discounted income, nearly as the draws give them.
+    """Estimates each option's expected NPV and discounted income, close to those of the draws.
 
-    The maxima in `totals` rate its hardware.
+    The hardware is rated for the maxima in `totals`.
     """
-    given, economics, normal = case.settings.uncertainty, case.economics, _lattice(effort.points)
-    *machine, efficiency_sd = draws.machine_spreads(case)[..., None]
-    site = (np.hypot(given.flow_meter_sd, draws.season_spread(case)), given.head_meter_sd)
-    ratios, power = [], np.ones((1, 1))
-    for of_machine, of_site, values in zip(machine, site, normal, strict=True):
-        spread = np.hypot(of_machine, of_site)
+    given = case.settings.uncertainty
+    economics = case.economics
+    normal = _lattice(effort.points)
+    *machine_sds, efficiency_sd = draws.machine_spreads(case)[..., None]
+    site_sds = (np.hypot(given.flow_meter_sd, draws.season_spread(case)), given.head_meter_sd)
+    ratios = []
+    power = np.ones((1, 1))
+    for machine_sd, site_sd, values in zip(machine_sds, site_sds, normal, strict=True):
+        spread = np.hypot(machine_sd, site_sd)
         ratios.append(np.exp(spread * values))
-        # The site's own factor, which scales the power, as it is expected at that ratio.
-        share = of_site**2 / np.maximum(spread**2, 1e-30)
-        power = power * ratios[-1] ** -share * np.exp(of_site**2 * (1 - share) / 2)
+        # The site's error also scales the power. This is its expected factor at that ratio.
+        share = site_sd**2 / np.maximum(spread**2, 1e-30)
+        power = power * ratios[-1] ** -share * np.exp(site_sd**2 * (1 - share) / 2)
     most = draws.most_efficiency_factor(case)[:, None]
-    even = _lattice(FINE.points)[0]
-    power = power * np.minimum(np.exp(efficiency_sd * even), most).mean(axis=1, keepdims=True)
-    gains = case.yearly(
-        case.yields(case.conditions.cells(effort.bins), ratios[0], ratios[1], power)
-    )
+    efficiency = np.minimum(np.exp(efficiency_sd * _lattice(FINE.points)[0]), most)
+    power = power * efficiency.mean(axis=1, keepdims=True)
+    flow, head = ratios
+    gains = case.yearly(case.yields(case.conditions.cells(effort.bins), flow, head, power))
     income = (gains.revenue * np.exp(given.price_sd**2 / 2) + gains.water).mean(axis=1)
-    spent = case.investment(totals)
-    equipment = spent.equipment[:, None] * np.exp(given.cost_sd**2 / 2)
-    capex = equipment + draws.drawn_works(case, spent, normal[0])
+    investment = case.investment(totals)
+    equipment = investment.equipment[:, None] * np.exp(given.cost_sd**2 / 2)
+    capex = equipment + draws.drawn_works(case, investment, normal[0])
     npv = present_value(capex, income[:, None], economics).mean(axis=1)
     return npv, income * cashflow.annuity(economics.discount_rate, economics.lifetime_years)
 
 
-def first(values: Array, among: Index, count: int) -> Index:
-    """The `count` options of highest value; `values` are those of the options `among`."""
+def highest(values: Array, among: Index, count: int) -> Index:
+    """Returns the `count` options of highest value; `values` has an entry for each of `among`."""
     return among[np.argsort(-values, kind="stable")[:count]]
 
 
-def promising(case: Case, totals: Array, npv: Array, among: Index) -> tuple[Index, Array]:
-    """Many options, by nominal `npv` and by that for their cost; and their rough expected NPVs."""
-    regulations, capex = case.lineup.options.regulation[among], case.investment(totals).capex
+def rough_pass(case: Case, totals: Array, npv: Array, among: Index) -> tuple[Index, Array]:
+    """Returns options with a high nominal `npv`, or high for their cost, and their rough NPVs."""
+    regulations = case.lineup.options.regulation[among]
+    capex = case.investment(totals).capex
     picks = []
     for group in (among[regulations == name] for name in np.unique(regulations)):
-        picks += [
-            first(npv[group], group, _PER_REGULATION),
-            group[efficient(capex[group], npv[group])],
-        ]
+        picks.append(highest(npv[group], group, _MOST_PER_REGULATION))
+        picks.append(group[pareto_set(capex[group], npv[group])])
     chosen = np.unique(np.concatenate(picks))
     return chosen, expected(case.only(chosen), totals[chosen], ROUGH)[0]
 
 
-def semifinalists(options: Index, rough: Array) -> Index:
-    """Those of the `promising` options that deserve a finer look."""
-    return first(rough, options, _SEMIFINALISTS)
+def best_of_rough(options: Index, rough: Array) -> Index:
+    """Returns the options of the rough pass that deserve a fine estimate."""
+    return highest(rough, options, _MOST_AFTER_ROUGH)
 
 
-def finalists(case: Case, totals: Array, npv: Array, among: Index) -> Index:
-    """The options `among` that could come first in the draws, or could under a tight budget."""
-    options, rough = promising(case, totals, npv, among)
-    chosen = semifinalists(options, rough)
-    value, income = expected(case.only(chosen), totals[chosen], FINE)
-    close = value >= value.max() - MARGIN * income[value.argmax()]
-    front = efficient(case.only(options).investment(totals[options]).capex, rough)
-    if len(front) > _CHEAPER:
-        levels = np.linspace(0, rough[front[-1]], _CHEAPER, endpoint=False)
+def options_to_draw(case: Case, totals: Array, npv: Array, among: Index) -> Index:
+    """Returns the options that could come first in the draws, with or without a tight budget."""
+    options, rough = rough_pass(case, totals, npv, among)
+    chosen = best_of_rough(options, rough)
+    fine, income = expected(case.only(chosen), totals[chosen], FINE)
+    close = fine >= fine.max() - MARGIN * income[fine.argmax()]
+    front = pareto_set(case.only(options).investment(totals[options]).capex, rough)
+    if len(front) > _MOST_CHEAPER:
+        levels = np.linspace(0, rough[front[-1]], _MOST_CHEAPER, endpoint=False)
         front = front[np.searchsorted(rough[front], levels)]
-    return np.union1d(first(value[close], chosen[close], _FINALISTS), options[front])
+    return np.union1d(highest(fine[close], chosen[close], _MOST_AFTER_FINE), options[front])

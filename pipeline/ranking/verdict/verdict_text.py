@@ -9,7 +9,7 @@ NOTHING_RUNS = "No machine can run on this valve's flow and head, so nothing pay
 
 
 def rounded(value: float | None, digits: int = 3) -> str:
-    """So many significant digits: more would claim what the models cannot give."""
+    """Formats a value to a few significant digits, since the models cannot give more."""
     if value is None:
         return "-"
     places = digits - 1 - math.floor(math.log10(abs(value))) if value else 0
@@ -17,7 +17,7 @@ def rounded(value: float | None, digits: int = 3) -> str:
 
 
 def chance(probability: float, is_risk: bool = False) -> str:
-    """Rounded down, so that it never reads as more than its verdict needs; a risk is rounded up."""
+    """Formats a chance rounded down, so that it never overstates a verdict, or a risk up."""
     if not 0.01 <= probability <= 0.99:
         return ">99%" if probability > 0.99 else "<1%"
     percent = probability * 100
@@ -25,22 +25,22 @@ def chance(probability: float, is_risk: bool = False) -> str:
 
 
 def payback(years: float | None, lifetime_years: int) -> str:
-    """Years, with O&M counted; a plant that is worn out first never pays back."""
+    """Formats the payback in years, O&M included, or as "never" if it exceeds the lifetime."""
     return "never" if years is None or years > lifetime_years else f"{years:.1f}"
 
 
 def summary(row: Mapping[str, Any]) -> str:
-    """The verdict and its terms, from a row of `decisions`."""
-    money, odds = row["currency"], f"chance {chance(row['pays_probability'])}"
-    verdict = f"{VERDICTS[row['verdict']]} ({odds})."
+    """Returns the verdict and the cost at which it pays, from a row of `decisions`."""
+    money = row["currency"]
+    verdict = f"{VERDICTS[row['verdict']]} (chance {chance(row['pays_probability'])})."
     if row["cost_basis"] == "equipment":
         verdict = f"On the cost of equipment only, i{verdict[1:]}"
     if row.get("origin") == "model":
         verdict = f"As simulated, {verdict[0].lower()}{verdict[1:]}"
     built = " to ".join(rounded(row[f"p{p}_built_plant_capex"], 2) for p in (10, 90))
-    own = f" With your site cost it comes to {rounded(row['capex'])}."
+    with_site_cost = f" With your site cost it comes to {rounded(row['capex'])}."
     return (
         f"{verdict} It pays if the whole project costs under {rounded(row['affordable_capex'])} "
         f"{money}; built plants of this size ({rounded(row['rated_kw'], 2)} kW) cost {built} "
-        f"{money}.{own if row['cost_basis'] == 'site_cost' else ''}"
+        f"{money}.{with_site_cost if row['cost_basis'] == 'site_cost' else ''}"
     )

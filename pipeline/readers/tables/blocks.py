@@ -1,7 +1,7 @@
 """Tables and columns of any length, of which one block of rows at a time is in memory.
 
-Where the blocks are cut must never show. So whatever is decided about a column is decided from
-all its blocks first, and only then applied to each.
+No result may depend on where the blocks are cut. So whatever is decided about a column is decided
+from all its blocks first, and only then applied to each.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,13 +17,15 @@ from numpy.typing import NDArray
 from pipeline.readers.tables.scratch import Scratch
 
 Piece = Callable[[], pl.Series]
+"""A function that loads one block of a column."""
 Test = Callable[[pl.Series], pl.Series]
-"""Gives a boolean for each cell, where null counts as false."""
-_CELL_BYTES = 16
+"""A function that gives a boolean for each cell. Null counts as false."""
+CELL_BYTES = 16
 
 
-def _size_bytes(cells: pl.Series) -> int:
-    return int(cells.estimated_size()) + _CELL_BYTES * len(cells) * (cells.dtype == pl.String)
+def _keep(cells: pl.Series, scratch: Scratch) -> Piece:
+    overhead = CELL_BYTES * len(cells) if cells.dtype == pl.String else 0
+    return scratch.keep(cells, int(cells.estimated_size()) + overhead)
 
 
 def _applied(function: Callable[..., pl.Series], *pieces: Piece) -> pl.Series:
@@ -36,7 +38,7 @@ def _sliced(piece: Piece, first: int, stop: int) -> pl.Series:
 
 @dataclass(frozen=True)
 class BlockColumn:
-    """Iterating gives its cells, block by block. Only a column of no rows has an empty block."""
+    """A column whose cells are iterated block by block. No block is empty unless the column is."""
 
     pieces: Sequence[Piece]
     heights: Sequence[int]
@@ -44,8 +46,9 @@ class BlockColumn:
 
     @classmethod
     def of(cls, blocks: Iterable[pl.Series], scratch: Scratch | None = None) -> "BlockColumn":
+        """Keeps some blocks as a column: in the scratch, or in memory if none is given."""
         scratch = scratch or Scratch(held_bytes=float("inf"))
-        kept = [(scratch.keep(cells, _size_bytes(cells)), len(cells)) for cells in blocks]
+        kept = [(_keep(cells, scratch), len(cells)) for cells in blocks]
         return cls([piece for piece, _ in kept], [height for _, height in kept], scratch)
 
     def __iter__(self) -> Iterator[pl.Series]:
@@ -56,43 +59,50 @@ class BlockColumn:
 
     @property
     def starts(self) -> list[int]:
-        """The first row of each block."""
+        """Returns the index of each block's first row."""
         return list(accumulate(self.heights[:-1], initial=0))
 
     @property
     def dtype(self) -> pl.DataType:
+        """Returns the type of the cells, for which it loads the first block."""
         return self.pieces[0]().dtype
 
     def map(self, function: Callable[..., pl.Series], *others: "BlockColumn") -> "BlockColumn":
-        """What a function makes of each row of this and other columns, whenever it is looked at."""
-        rows = zip(self.pieces, *(other.pieces for other in others), strict=True)
-        return replace(self, pieces=[partial(_applied, function, *each) for each in rows])
+        """Returns a lazy column: `function` of this and the other columns, run at each read."""
+        blocks = zip(self.pieces, *(other.pieces for other in others), strict=True)
+        return replace(self, pieces=[partial(_applied, function, *block) for block in blocks])
 
     def kept(self) -> "BlockColumn":
-        """The same cells, worked out once."""
+        """Computes a lazy column once, and keeps the result in the scratch."""
         return BlockColumn.of(self, self.scratch)
 
     def as_text(self) -> "BlockColumn":
+        """Returns the column with its cells cast to strings."""
         return self if self.dtype == pl.String else self.map(lambda cells: cells.cast(pl.String))
 
     def whole(self) -> pl.Series:
-        return self.pieces[0]() if len(self.pieces) == 1 else pl.concat(list(self))
+        """Loads all blocks into one series."""
+        return pl.concat(list(self))
 
     def null_count(self) -> int:
+        """Counts the null cells of all blocks."""
         return sum(cells.null_count() for cells in self)
 
     def any(self, test: Test) -> bool:
+        """Returns whether any cell passes the test."""
         return any(test(cells).any() for cells in self)
 
     def first_row(self, test: Test) -> int:
-        """The first that passes. There must be one."""
-        passing = (test(cells).arg_true() for cells in self)
-        return next(at + int(r[0]) for at, r in zip(self.starts, passing, strict=True) if len(r))
+        """Returns the index of the first cell that passes the test. There must be one."""
+        passing = zip(self.starts, (test(cells).arg_true() for cells in self), strict=True)
+        return next(start + int(rows[0]) for start, rows in passing if len(rows))
 
     def cell(self, row: int) -> Any:
+        """Returns the Python value in one row."""
         return self.rows(row, row + 1).whole()[0]
 
     def rows(self, first: int, stop: int) -> "BlockColumn":
+        """Returns the rows from `first` up to but not including `stop`, without loading them."""
         pieces: list[Piece] = []
         heights = []
         for piece, start, height in zip(self.pieces, self.starts, self.heights, strict=True):
@@ -104,35 +114,37 @@ class BlockColumn:
         return BlockColumn(pieces or empty, heights or [0], self.scratch)
 
     def head(self, count: int) -> pl.Series:
+        """Loads the first `count` cells."""
         return self.rows(0, count).whole()
 
     def tail(self, count: int) -> pl.Series:
+        """Loads the last `count` cells."""
         return self.rows(len(self) - count, len(self)).whole()
 
     def filled(self, count: int) -> pl.Series:
-        """The first cells that are not null."""
-        found = []
+        """Loads the first `count` cells that are not null."""
+        parts = []
         for cells in self:
-            found.append((cells.drop_nulls() if cells.null_count() else cells).head(count))
-            if not (count := count - len(found[-1])):
+            parts.append(cells.drop_nulls().head(count))
+            if not (count := count - len(parts[-1])):
                 break
-        return found[0] if len(found) == 1 else pl.concat(found)
+        return pl.concat(parts)
 
     def distinct(self, most: int | None = None) -> list[Any]:
-        """The first of its values, without null, in the order in which they appear."""
-        found: dict[object, None] = {}
+        """Returns up to `most` distinct values other than null, in order of appearance."""
+        seen: dict[object, None] = {}
         for cells in self:
-            found |= dict.fromkeys(cells.drop_nulls().unique(maintain_order=True)[:most].to_list())
-            if most is not None and len(found) >= most:
+            seen |= dict.fromkeys(cells.drop_nulls().unique(maintain_order=True)[:most].to_list())
+            if most is not None and len(seen) >= most:
                 break
-        return list(found)[:most]
+        return list(seen)[:most]
 
     def gather(self, rows: NDArray[np.int64]) -> Iterator[pl.Series]:
-        """The cells of some rising rows, block by block."""
-        shares = np.split(rows, np.searchsorted(rows, self.starts[1:]))
-        for piece, start, own in zip(self.pieces, self.starts, shares, strict=True):
-            if len(own):
-                yield piece().gather(own - start)
+        """Yields the cells of some rows, block by block. The rows must be in rising order."""
+        by_block = np.split(rows, np.searchsorted(rows, self.starts[1:]))
+        for piece, start, block_rows in zip(self.pieces, self.starts, by_block, strict=True):
+            if len(block_rows):
+                yield piece().gather(block_rows - start)
 
 
 @dataclass(frozen=True)
@@ -143,30 +155,30 @@ class Blocks:
 
     @classmethod
     def of(cls, frames: Iterable[pl.DataFrame], scratch: Scratch | None = None) -> "Blocks":
-        """Of one frame or more. Without a scratch, they stay in memory."""
+        """Keeps one frame or more as blocks: in the scratch, or in memory if none is given."""
         scratch = scratch or Scratch(held_bytes=float("inf"))
         pieces: dict[str, list[Piece]] = {}
         heights: list[int] = []
         for frame in frames:
             if heights and not frame.height:
                 continue
-            if heights == [0]:
+            if heights == [0]:  # an empty block is kept only if there is no other
                 pieces, heights = {}, []
             heights.append(frame.height)
             for cells in frame.get_columns():
-                pieces.setdefault(cells.name, []).append(scratch.keep(cells, _size_bytes(cells)))
-        return cls({name: BlockColumn(own, heights, scratch) for name, own in pieces.items()})
+                pieces.setdefault(cells.name, []).append(_keep(cells, scratch))
+        return cls({name: BlockColumn(pieces[name], heights, scratch) for name in pieces})
 
     @classmethod
     def joined(cls, parts: Sequence["Blocks"]) -> "Blocks":
-        """The rows of each in turn. Small blocks are put together."""
+        """Concatenates the rows of several tables, and merges their small blocks."""
         scratch = parts[0].scratch
 
         def frames() -> Iterator[pl.DataFrame]:
             waiting, size = [], 0
             for frame in (frame for part in parts for frame in part):
                 waiting.append(frame)
-                if (size := size + frame.height * frame.width * _CELL_BYTES) > scratch.block_bytes:
+                if (size := size + frame.height * frame.width * CELL_BYTES) > scratch.block_bytes:
                     yield pl.concat(waiting)
                     waiting, size = [], 0
             if waiting:
@@ -182,32 +194,30 @@ class Blocks:
         return self.columns[name]
 
     @property
-    def _any(self) -> BlockColumn:
-        return next(iter(self.columns.values()))
-
-    @property
     def height(self) -> int:
-        return len(self._any)
+        """Returns the number of rows in all blocks."""
+        return len(next(iter(self.columns.values())))
 
     @property
     def width(self) -> int:
+        """Returns the number of columns."""
         return len(self.columns)
 
     @property
     def scratch(self) -> Scratch:
-        return self._any.scratch
+        """Returns the scratch in which the blocks are kept."""
+        return next(iter(self.columns.values())).scratch
 
     @cached_property
     def whole(self) -> pl.DataFrame:
-        """All of it at once, for tables that are known to be small."""
+        """Loads all blocks into one frame. Use it only for tables that are known to be small."""
         return pl.DataFrame({name: column.whole() for name, column in self.columns.items()})
 
     def rows(self, first: int, stop: int | None = None) -> "Blocks":
+        """Returns the rows from `first` up to `stop` or the end, without loading them."""
         stop = self.height if stop is None else stop
         return Blocks({name: column.rows(first, stop) for name, column in self.columns.items()})
 
-    def with_column(self, name: str, column: BlockColumn) -> "Blocks":
-        return Blocks(self.columns | {name: column})
-
     def without(self, *names: str) -> "Blocks":
-        return Blocks({name: each for name, each in self.columns.items() if name not in names})
+        """Returns the table without the named columns."""
+        return Blocks({name: self[name] for name in self.columns if name not in names})

@@ -10,6 +10,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fnmatch import translate
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any, Literal
 
@@ -47,6 +48,8 @@ _DAMAGE = (
 
 @dataclass(frozen=True)
 class FilePart:
+    """A file, or a member of an archive, that needs no more unpacking."""
+
     name: str
     """Its path inside an archive; empty for the file itself."""
     kind: Literal["text", "workbook", "parquet"]
@@ -54,15 +57,17 @@ class FilePart:
 
     @property
     def data(self) -> bytes:
+        """Loads all its bytes into memory."""
         return self.content.read()
 
 
 def is_clutter(path: str) -> bool:
-    """Hidden files, Office's lock files, downloads in progress and the like."""
+    """Returns whether a path is a hidden file, a lock file, a partial download or the like."""
     return any(map(_CLUTTER.match, path.lower().split("/")))
 
 
 def over_limit(what: str, setting: str, limits: Limits) -> UnreadableError:
+    """Returns the error for a file that exceeds a setting of `[limits]`."""
     return UnreadableError(
         f"{what}, past the limit of {getattr(limits, setting):,.10g}. Split the file, or raise "
         f"{setting} under [limits]"
@@ -70,20 +75,23 @@ def over_limit(what: str, setting: str, limits: Limits) -> UnreadableError:
 
 
 def check_size(size: int, limits: Limits) -> None:
+    """Raises an error if a size in bytes exceeds `max_file_mb`."""
     if size > limits.max_file_mb * MB:
         raise over_limit(f"it has {size / MB:,.0f} MB", "max_file_mb", limits)
 
 
 def load(path: Path, limits: Limits) -> bytes:
+    """Reads a whole file, unless it exceeds `max_file_mb`."""
     check_size(path.stat().st_size, limits)
     return path.read_bytes()
 
 
 class _Allowance:
-    """What one file may still unpack to, over all its members and levels."""
+    """The number of bytes that one file may unpack to, over all its members and levels."""
 
     def __init__(self, packed: int, limits: Limits) -> None:
-        self.packed, self.limits, self.used = packed, limits, 0
+        self.packed, self.limits = packed, limits
+        self.used = 0
 
     def spend(self, size: int) -> None:
         self.used += size
@@ -95,7 +103,7 @@ class _Allowance:
             raise over_limit(what, "max_file_mb", self.limits)
 
     def decompress(self, content: Content, opener: Callable[[IO[bytes]], Any]) -> Content:
-        """Measures first and keeps nothing, so that a refusal costs neither memory nor disk."""
+        """Decompresses twice: first only to measure, so that a refusal costs no memory or disk."""
         before = self.used
         with opener(content.open()) as stream:
             while chunk := stream.read(MB):
@@ -105,6 +113,7 @@ class _Allowance:
 
 
 def parts(data: bytes | Content, limits: Limits) -> Iterator[FilePart]:
+    """Yields the parts of a file, unpacking any archives and compression within the limits."""
     content = Content.of(data)
     try:
         yield from _parts("", content, _Allowance(content.size, limits), 0)
@@ -138,10 +147,8 @@ def _parts(name: str, content: Content, allowance: _Allowance, depth: int) -> It
         yield FilePart(name, "text", content)
 
 
-def _zip_parts(
-    name: str, content: Content, allowance: _Allowance, depth: int
-) -> Iterator[FilePart]:
-    with zipfile.ZipFile(content.open()) as archive:
+def _zip_parts(name: str, packed: Content, allowance: _Allowance, depth: int) -> Iterator[FilePart]:
+    with zipfile.ZipFile(packed.open()) as archive:
         members = sorted(archive.infolist(), key=lambda member: member.filename)
         if len(members) > allowance.limits.max_members:
             raise over_limit(f"it holds {len(members):,} files", "max_members", allowance.limits)
@@ -150,37 +157,33 @@ def _zip_parts(
         # zipfile stops at a member's declared size, so the declared sizes can be trusted.
         allowance.spend(sum(member.file_size for member in members))
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-            yield FilePart(name, "workbook", content)
+            yield FilePart(name, "workbook", packed)
             return
         for member in members:
             inner = member.filename.replace("\\", "/").removeprefix("./")
-            if not member.is_dir() and not is_clutter(inner) and not _is_paper(inner):
+            if not member.is_dir() and _may_hold_data(inner):
                 with archive.open(member) as stream:
-                    own = content.scratch.keep_stream(stream, member.file_size)
-                yield from _parts(f"{name}/{inner}".lstrip("/"), own, allowance, depth + 1)
+                    content = packed.scratch.keep_stream(stream, member.file_size)
+                yield from _parts(f"{name}/{inner}".lstrip("/"), content, allowance, depth + 1)
 
 
-def _tar_parts(
-    name: str, content: Content, allowance: _Allowance, depth: int
-) -> Iterator[FilePart]:
-    """Its plain files. Nothing is written under their names, and links are not followed."""
-    with tarfile.open(fileobj=content.open(), mode="r:") as archive:
-        members = []
-        for member in archive:
-            members.append(member)
-            if len(members) > allowance.limits.max_members:
-                raise over_limit("it holds more files", "max_members", allowance.limits)
-        if content.tail(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
+def _tar_parts(name: str, packed: Content, allowance: _Allowance, depth: int) -> Iterator[FilePart]:
+    """Yields a tar's plain files. Nothing is written under their names, and no link is followed."""
+    with tarfile.open(fileobj=packed.open(), mode="r:") as archive:
+        members = list(islice(archive, allowance.limits.max_members + 1))
+        if len(members) > allowance.limits.max_members:
+            raise over_limit("it holds more files", "max_members", allowance.limits)
+        if packed.tail(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
             raise EOFError("it has no end mark")
         allowance.spend(sum(member.size for member in members if member.issparse()))
         for member in sorted(members, key=lambda member: member.name):
             inner = member.name.removeprefix("./").lstrip("/")
-            wanted = member.isfile() and not is_clutter(inner) and not _is_paper(inner)
-            if wanted and (stream := archive.extractfile(member)):
-                own = content.scratch.keep_stream(stream, member.size)
-                yield from _parts(f"{name}/{inner}".lstrip("/"), own, allowance, depth + 1)
+            if member.isfile() and _may_hold_data(inner) and (file := archive.extractfile(member)):
+                content = packed.scratch.keep_stream(file, member.size)
+                yield from _parts(f"{name}/{inner}".lstrip("/"), content, allowance, depth + 1)
 
 
-def _is_paper(member: str) -> bool:
+def _may_hold_data(member: str) -> bool:
     name = member.lower().rpartition("/")[2]
-    return name.endswith((".pdf", ".md", ".png", ".jpg", ".docx")) or name.startswith("readme")
+    is_document = name.endswith((".pdf", ".md", ".png", ".jpg", ".docx"))
+    return not (is_document or name.startswith("readme") or is_clutter(member))

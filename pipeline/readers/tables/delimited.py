@@ -1,4 +1,4 @@
-"""Delimited text. The form is found on the first lines; Polars' native reader does the rest."""
+"""Delimited text. The separator is found from the first lines; Polars' reader does the rest."""
 
 import csv
 import io
@@ -6,21 +6,21 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
-import numpy as np
 import polars as pl
 
-from pipeline.readers.tables.blocks import Blocks
+from pipeline.readers.tables.blocks import CELL_BYTES, Blocks
 from pipeline.readers.tables.grid import LINE, SAMPLE_ROWS, Grid, cells_from_rows, check_shape
-from pipeline.readers.tables.influx import is_annotated, less_annotations
+from pipeline.readers.tables.influx import is_annotated, without_annotations
 from pipeline.readers.tables.scratch import Content
 from pipeline.readers.tables.text_encodings import DecodedText
 from schemas.errors import UnreadableError
 from schemas.log_settings import FileForm, Limits
 
 _SEPARATORS = ("\t", ";", "|", ",")
-_CELL_BYTES = 16
 _QUOTED = re.compile(r'"[^"]*"')
 _NUMERIC_FIELD = re.compile(r"(?:^|[\t;|,])\s*[-+]?\d[\d.:/ T-]*(?:$|[\t;|,])")
+_DATE_AND_TIME_HEADINGS = re.compile(r"(?i)\b(dat[aeu]m?|fecha) +(time|h?ora|heure|\w*zeit)\b")
+_BEFORE_UNIT = re.compile(r" (?=[\[(])")
 _DATE_THEN_CLOCK = re.compile(r"(?<=\d) (?=\d\d?:\d\d)|(?<=:\d\d) (?=[AP]M\b)| (?=[\[(])")
 
 
@@ -29,37 +29,40 @@ class _StrayQuote(Exception):
 
 
 def read_delimited(raw: bytes, form: FileForm, limits: Limits) -> Grid:
-    """The cells of a file that is known to be delimited text, in any encoding."""
+    """Returns the cells of a file that is known to be delimited text, in any encoding."""
     return split_fields(DecodedText(Content.of(raw), form.encoding), form, limits)
 
 
 def split_fields(
     text: DecodedText, form: FileForm, limits: Limits, columns: Sequence[str] = ()
 ) -> Grid:
-    """The cells of delimited text. `columns` stands in for a missing header."""
-    annotated, scratch = is_annotated(text.head), text.content.scratch
-    head = less_annotations(text.head) if annotated else text.head
+    """Splits delimited text into cells. `columns` stands in for a missing header."""
+    scratch = text.content.scratch
+    annotated = is_annotated(text.head)
+    head = without_annotations(text.head) if annotated else text.head
     lines = _first_lines(head)
-    separator, glue = form.separator or _find_separator(lines), None
+    separator = form.separator or _find_separator(lines)
+    inner_spaces = None
     if separator == " ":
-        glue = _glue([*lines, " ".join(columns)])
-        separator, lines = "\t", _first_lines(_spaces_to_tabs("\n".join(lines).encode(), glue))
-    plain = [_QUOTED.sub("", line) for line in lines] if b'"' in head else lines
+        separator = "\t"
+        inner_spaces = _inner_spaces([*lines, " ".join(columns)])
+        lines = _first_lines(_spaces_to_tabs("\n".join(lines).encode(), inner_spaces))
+    plain = (_QUOTED.sub("", line) for line in lines)
     widths = {number: line.count(separator) + 1 for number, line in enumerate(plain, 1)}
     fields = max(widths.values())
     width = fields + 2  # room to notice a row with more fields than the header
 
     def blocks() -> Iterator[tuple[bytes, int]]:
-        found: Iterable[bytes] = map(less_annotations, text) if annotated else text
-        found = (_spaces_to_tabs(block, glue) for block in found) if glue else found
-        return _counted(found, fields, limits)
+        data: Iterable[bytes] = map(without_annotations, text) if annotated else text
+        data = (_spaces_to_tabs(block, inner_spaces) for block in data) if inner_spaces else data
+        return _counted(data, fields, limits)
 
     try:
         if not separator.isascii() or any(f'{separator} "' in line for line in lines):
             raise _StrayQuote
         cells = Blocks.of(_read_native(blocks(), separator, width), scratch)
     except _StrayQuote:
-        most_rows = scratch.block_bytes // (_CELL_BYTES * width) + 1
+        most_rows = scratch.block_bytes // (CELL_BYTES * width) + 1
         cells = Blocks.of(_read_tolerant(blocks(), separator, width, most_rows), scratch)
     return Grid(cells, None, separator, text.encoding, widths, "text", counts_lines=True)
 
@@ -70,11 +73,10 @@ def _first_lines(head: bytes) -> list[str]:
 
 
 def _counted(blocks: Iterable[bytes], fields: int, limits: Limits) -> Iterator[tuple[bytes, int]]:
-    """Each with its number of lines, for as long as the table keeps within the limits."""
+    """Yields each block and its number of lines. Past a limit it only counts, and then raises."""
     total = 0
     for block in blocks:
-        count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
-        count += not block.endswith(b"\n")
+        count = block.count(b"\n") + (0 if block.endswith(b"\n") else 1)
         total += count
         if fields <= limits.max_columns and total * fields <= limits.max_cells:
             yield block, count
@@ -84,45 +86,40 @@ def _counted(blocks: Iterable[bytes], fields: int, limits: Limits) -> Iterator[t
 def _find_separator(lines: list[str]) -> str:
     if hint := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
         return hint[1]
-    plain = [line for line in lines if line.strip() and line[0] != "#"]
-    plain = [_QUOTED.sub("x", line) if '"' in line else line for line in plain]
+    plain = [_QUOTED.sub("x", line) for line in lines if line.strip() and line[0] != "#"]
     holding = {mark: [line for line in plain if mark in line] for mark in _SEPARATORS}
-    most = max(len(found) for found in holding.values())
-    for mark, found in holding.items():
+    most = max(map(len, holding.values()))
+    for mark, marked in holding.items():
         # A decimal comma or a semicolon in a remark is on the data lines alone, not the header.
-        if 2 * len(found) > most > 0 and any(not _NUMERIC_FIELD.search(line) for line in found):
+        if 2 * len(marked) > most > 0 and not all(map(_NUMERIC_FIELD.search, marked)):
             return mark
     if most and 4 * most > len(plain):
         return max(_SEPARATORS, key=lambda mark: len(holding[mark]))
     return " "
 
 
-def _glue(lines: list[str]) -> re.Pattern[str]:
-    """The spaces that set no columns apart. A date keeps its clock unless the header names both."""
-    both = any(
-        re.search(r"(?i)\b(dat[aeu]m?|fecha) +(time|h?ora|heure|\w*zeit)\b", x) for x in lines
-    )
-    return re.compile(r" (?=[\[(])") if both else _DATE_THEN_CLOCK
+def _inner_spaces(lines: list[str]) -> re.Pattern[str]:
+    """Returns a pattern for the spaces that lie within a cell, and so separate no columns."""
+    return _BEFORE_UNIT if any(map(_DATE_AND_TIME_HEADINGS.search, lines)) else _DATE_THEN_CLOCK
 
 
-def _spaces_to_tabs(data: bytes, glue: re.Pattern[str]) -> bytes:
+def _spaces_to_tabs(data: bytes, inner_spaces: re.Pattern[str]) -> bytes:
     text = re.sub(r"(?m)^ +| +$", "", data.decode())
-    return re.sub(" +", "\t", glue.sub("\0", text)).replace("\0", " ").encode()
+    return re.sub(" +", "\t", inner_spaces.sub("\0", text)).replace("\0", " ").encode()
 
 
 def _read_native(
     blocks: Iterable[tuple[bytes, int]], separator: str, width: int
 ) -> Iterator[pl.DataFrame]:
-    header, line = separator.join(f"c{i}" for i in range(width)).encode() + b"\n", 1
+    header = separator.join(f"c{i}" for i in range(width)).encode() + b"\n"
+    line = 1
     for block, count in blocks:
-        # A quote that the block leaves open takes in this last line, and so shows.
-        last = b"end\n" if block.endswith(b"\n") else b"\nend\n"
+        # A quote that the block leaves open swallows this extra line, so the row count reveals it.
+        extra_line = b"end\n" if block.endswith(b"\n") else b"\nend\n"
+        data = b"".join([header, block, extra_line])
         try:
             cells = pl.read_csv(
-                b"".join([header, block, last]),
-                separator=separator,
-                infer_schema=False,
-                truncate_ragged_lines=True,
+                data, separator=separator, infer_schema=False, truncate_ragged_lines=True
             )
         except pl.exceptions.PolarsError:
             raise _StrayQuote from None

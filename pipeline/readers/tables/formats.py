@@ -1,4 +1,4 @@
-"""Which reader a part of a file goes to. Its content decides, not its name."""
+"""Chooses the reader for a part of a file by its content, and not by its name."""
 
 from collections.abc import Iterable, Sequence
 
@@ -13,7 +13,7 @@ from schemas.log_settings import FileForm, Limits
 def read_grids(
     part: FilePart, form: FileForm, limits: Limits, columns: Sequence[str]
 ) -> Iterable[Grid]:
-    """The part's cells: one grid, or one for each of its sheets or blocks."""
+    """Returns the part's cells: one grid, or one for each of its sheets or ZRXP blocks."""
     if part.kind == "parquet":
         from pipeline.readers.tables.parquet import read_parquet
 
@@ -24,11 +24,11 @@ def read_grids(
         return read_workbook(part.data, form, limits)
     text = DecodedText(part.content, form.encoding)
     if json_records.is_json(text.head):
-        return [json_records.read_json(text.whole(), limits)]
+        return [json_records.read_json(b"".join(text), limits)]
     if markup.is_markup(text.head):
-        return markup.read_markup(text.whole(), form, limits)
+        return markup.read_markup(b"".join(text), form, limits)
     if zrxp.is_zrxp(text.head):
-        return zrxp.read_zrxp(text.whole(), limits)
+        return zrxp.read_zrxp(b"".join(text), limits)
     if influx.is_line_protocol(text.head):
-        return [influx.read_line_protocol(text.whole(), limits)]
+        return [influx.read_line_protocol(b"".join(text), limits)]
     return [split_fields(text, form, limits, columns)]

@@ -1,4 +1,4 @@
-"""Cells before anyone knows which row is the header."""
+"""The cells of a file, before its header has been found."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -10,6 +10,7 @@ from pipeline.readers.tables.blocks import Blocks
 from pipeline.readers.tables.containers import over_limit
 from schemas.log_settings import Limits
 
+Row = Sequence[str]
 LINE = "line"
 SAMPLE_ROWS = 300
 _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
@@ -17,40 +18,41 @@ _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
 @dataclass(frozen=True)
 class Grid:
+    """The cells of one sheet or text, and what the file's format says about them."""
+
     blocks: Blocks
-    """Text columns c0, c1, ... and `LINE`, the row's number as the user sees it."""
+    """The text columns c0, c1, ... and `LINE`, the row's number as the user sees it."""
     sheet: str | None = None
     separator: str | None = None
     encoding: str | None = None
     widths: dict[int, int] | None = None
-    """Fields on each of the first lines of a delimited file."""
+    """The number of fields on each of the first lines of a delimited file, by line number."""
     form: str = "workbook"
     """What kind of file it came from, in the user's words."""
     counts_lines: bool = False
     """Whether `LINE` numbers the lines of a text, and not rows."""
     names: tuple[str, ...] | None = None
-    """Of the columns, in a format that has them apart from the cells."""
+    """The column names, if the format stores them outside the cells. The same goes for `units`."""
     units: tuple[str, ...] = ()
-    """Of those columns, likewise."""
     zone: str | None = None
-    """Of its times, as the file spells it."""
+    """The time zone, as the file spells it."""
 
     @property
     def cells(self) -> pl.DataFrame:
-        """All its blocks at once."""
+        """Loads all its blocks into one frame."""
         return self.blocks.whole
 
 
 def check_shape(rows: int, columns: int, limits: Limits, setting: str = "max_cells") -> None:
+    """Raises an error if a table exceeds `max_columns`, or the cell limit that `setting` names."""
     if columns > limits.max_columns:
         raise over_limit(f"it has {columns:,} columns", "max_columns", limits)
     if rows * columns > getattr(limits, setting):
         raise over_limit(f"it spans {rows * columns:,} cells", setting, limits)
 
 
-def cells_from_rows(
-    rows: Sequence[Sequence[str]], lines: Sequence[int], width: int
-) -> pl.DataFrame:
+def cells_from_rows(rows: Sequence[Row], lines: Sequence[int], width: int) -> pl.DataFrame:
+    """Returns rows of text as a frame of a `Grid`, with null for empty and missing cells."""
     columns = [
         pl.Series(f"c{i}", [(row[i] or None) if i < len(row) else None for row in rows], pl.String)
         for i in range(width)
@@ -59,16 +61,15 @@ def cells_from_rows(
 
 
 def cell_text(value: object) -> str:
-    """A typed value as a cell. A number is never ambiguous, so it must not look like 1.234."""
+    """Returns a typed value as text. 1.234 becomes 1.2340, so that it cannot mean thousands."""
     if isinstance(value, float):
         text = str(int(value)) if value.is_integer() else repr(value)
         return text + "0" if _LIKE_THOUSANDS.fullmatch(text) else text
     return "" if value is None else str(value)
 
 
-def grid_of_rows(
-    rows: Sequence[Sequence[str]], form: str, limits: Limits, sheet: str | None = None
-) -> Grid:
+def grid_of_rows(rows: Sequence[Row], form: str, limits: Limits, sheet: str | None = None) -> Grid:
+    """Returns the grid of a sheet's rows, numbered from 1, within `max_sheet_cells`."""
     width = max(map(len, rows))
     check_shape(len(rows), width, limits, "max_sheet_cells")
     cells = cells_from_rows(rows, range(1, len(rows) + 1), width)
@@ -76,12 +77,9 @@ def grid_of_rows(
 
 
 def grid_of_records(
-    records: Sequence[Mapping[str, object]],
-    form: str,
-    limits: Limits,
-    lines: Sequence[int] | None = None,
+    records: Sequence[Mapping[str, object]], form: str, limits: Limits, lines: Sequence[int] | None
 ) -> Grid:
-    """A column for every key that any record has. Without `lines`, the records are numbered."""
+    """Returns a grid with a column for every key. Without `lines`, rows are numbered from 1."""
     names = tuple(dict.fromkeys(key for record in records for key in record))
     check_shape(len(records), len(names), limits)
     columns = [
@@ -89,5 +87,5 @@ def grid_of_records(
         for i, name in enumerate(names)
     ]
     numbers = pl.Series(LINE, lines or range(1, len(records) + 1), pl.Int64)
-    cells = pl.DataFrame([*columns, numbers])
-    return Grid(Blocks.of([cells]), form=form, names=names, counts_lines=lines is not None)
+    blocks = Blocks.of([pl.DataFrame([*columns, numbers])])
+    return Grid(blocks, form=form, names=names, counts_lines=lines is not None)

@@ -20,11 +20,12 @@ _SAMPLE_BYTES = 1 << 13
 
 
 def is_annotated(head: bytes) -> bool:
+    """Returns whether a text starts with an annotation line, such as `#datatype`."""
     return bool(_ANNOTATION.match(head[:200].lstrip()))
 
 
-def less_annotations(data: bytes) -> bytes:
-    """Annotated CSV as plain CSV, with every line still in its place."""
+def without_annotations(data: bytes) -> bytes:
+    """Blanks the annotation lines, so that the other lines keep their numbers."""
     return _ANNOTATION.sub(b"", data)
 
 
@@ -35,19 +36,20 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def is_line_protocol(data: bytes) -> bool:
+    """Returns whether the first line of data is a point with a timestamp."""
     _, first = next(_lines(data[:_SAMPLE_BYTES].decode(errors="replace")), (0, ""))
     return bool(_POINT.fullmatch(first))
 
 
 def read_line_protocol(data: bytes, limits: Limits) -> Grid:
-    """A row for each field of each point, under the names that annotated CSV has."""
-    records, lines, text = [], [], data.decode()
-    unfinished = text.count("\n") + 1
+    """Returns a row for each field of each point, with the column names of annotated CSV."""
+    text = data.decode()
+    records, lines = [], []
+    unfinished_line = text.count("\n") + 1
     for number, line in _lines(text):
-        point = _POINT.fullmatch(line)
-        if point is None and number == unfinished:
-            break
-        if point is None:
+        if not (point := _POINT.fullmatch(line)):
+            if number == unfinished_line:
+                break
             raise UnreadableError(
                 f"line {number}: '{line[:60]}' is not InfluxDB's line protocol with a timestamp. "
                 "Correct or remove that line"

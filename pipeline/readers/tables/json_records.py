@@ -19,34 +19,37 @@ _KEYED_BY = "series"
 _NAME = re.compile(r"name|tag|target|sensor|series|id$")
 _WRAPPERS = {"data", "values", "items", "rows", "records", "result", "results", "points"}
 _KEPWARE = {"id": "tag", "v": "value", "q": "quality", "t": "timestamp"}
-_PLUMBING = {"Links", "WebId", "schema", "Errors"}
+_IGNORED_KEYS = {"Links", "WebId", "schema", "Errors"}
 
 
 def is_json(data: bytes) -> bool:
+    """Returns whether a text starts like a JSON object or array."""
     return bool(_OPENING.match(data))
 
 
 def read_json(data: bytes, limits: Limits) -> Grid:
-    """`data` is UTF-8: one document, or one after another."""
+    """Returns the rows of UTF-8 JSON: one document, or several in a row as in JSON Lines."""
     documents = list(_documents(data.decode()))
-    top = documents[0][1] if len(documents) == 1 else [each for _, each in documents]
-    if _are_rows(top) and not _are_pairs(top):
+    top = documents[0][1] if len(documents) == 1 else [document for _, document in documents]
+    if _are_rows(top) and not (len(top[0]) == 2 and any(map(_is_time, top[0]))):  # no header
         return grid_of_rows([list(map(cell_text, row)) for row in top], "JSON", limits)
     try:
-        found = [(line, record) for line, each in documents for record in _records(each, {})]
+        rows = [(line, record) for line, document in documents for record in _records(document, {})]
     except RecursionError:
         raise UnreadableError("it is JSON that is nested too deeply. Export it as CSV") from None
+    records = [record for _, record in rows]
     if len(documents) == 1:
-        return grid_of_records([record for _, record in found], "JSON", limits)
-    lines = [line for line, _ in found]
-    return grid_of_records([record for _, record in found], "JSON Lines", limits, lines)
+        return grid_of_records(records, "JSON", limits, None)
+    return grid_of_records(records, "JSON Lines", limits, [line for line, _ in rows])
 
 
 def _documents(text: str) -> Iterator[tuple[int, Any]]:
-    """Each with its line. A last line that is still being written is left for the next copy."""
-    decoder, at, line, counted = json.JSONDecoder(), 0, 1, 0
+    """Yields each document and its line. An unfinished last line waits for the next copy."""
+    decoder = json.JSONDecoder()
+    at, counted, line = 0, 0, 1
     while (at := _SPACE.match(text, at).end()) < len(text):  # type: ignore[union-attr]
-        line, counted = line + text.count("\n", counted, at), at
+        line += text.count("\n", counted, at)
+        counted = at
         try:
             document, at = decoder.raw_decode(text, at)
         except (json.JSONDecodeError, RecursionError) as error:
@@ -75,10 +78,6 @@ def _is_time(value: Any) -> bool:
     return bool(_TIME.fullmatch(str(value)))
 
 
-def _are_pairs(rows: list[list[Any]]) -> bool:
-    return len(rows[0]) == 2 and any(map(_is_time, rows[0]))
-
-
 def _holds_series(node: Any) -> bool:
     if isinstance(node, list):
         return not all(map(_is_scalar, node))
@@ -90,34 +89,34 @@ def _is_by_time(node: Record) -> bool:
 
 
 def _records(node: Any, around: Record) -> Iterator[Record]:
-    """The rows below `node`, each with the fields in `around`."""
+    """Yields the rows below `node`, each with the enclosing fields in `around`."""
     if _are_rows(node):
         yield from _named_rows(node, around, [])
     elif isinstance(node, list):
-        for each in node:
-            yield from _records(each, around)
-    elif not isinstance(node, dict):
+        for child in node:
+            yield from _records(child, around)
+    elif _is_scalar(node):
         return
     elif _is_by_time(node):
-        for time, held in node.items():
-            fields = held if isinstance(held, dict) else {"value": held}
+        for time, value in node.items():
+            fields = value if isinstance(value, dict) else {"value": value}
             yield from _records(fields, around | {"time": time})
     elif all(map(_is_scalar, node.values())):
         is_kepware = node.keys() == _KEPWARE.keys()
-        yield _within(around, {_KEPWARE[k]: v for k, v in node.items()} if is_kepware else node)
+        yield _with_outer_fields(
+            around, {_KEPWARE[k]: v for k, v in node.items()} if is_kepware else node
+        )
     else:
-        yield from _from_object({k: v for k, v in node.items() if k not in _PLUMBING}, around)
+        yield from _from_object({k: v for k, v in node.items() if k not in _IGNORED_KEYS}, around)
 
 
-def _within(around: Record, own: Record) -> Record:
-    if not around:
-        return own
-    outer = {f"outer {k}" if k in own else k: v for k, v in around.items()}
-    return own | outer  # of two columns that could play one part, the first does
+def _with_outer_fields(around: Record, inner: Record) -> Record:
+    outer = {f"outer {k}" if k in inner else k: v for k, v in around.items()}
+    return inner | outer  # inner fields go first, since the first column that fits a role gets it
 
 
 def _column_names(node: Record) -> tuple[str, list[str]]:
-    """Where an object names the columns of its rows, and the names."""
+    """Returns the key under which an object names the columns of its rows, and the names."""
     for key in _COLUMN_NAMES:
         names = node.get(key)
         if isinstance(names, str):
@@ -138,26 +137,28 @@ def _from_object(node: Record, around: Record) -> Iterator[Record]:
     columns = {n: v for n, v in node.items() if isinstance(v, list) and v and n not in series}
     fields = _flat({name: value for name, value in node.items() if name not in series}, "")
     nested = {n: v for n, v in node.items() if isinstance(v, dict) and _has_columns(v)}
-    around = _within(around, fields)
+    around = _with_outer_fields(around, fields)
     if names:
         for rows in filter(_are_rows, series.values()):
             index = columns.get("index", [])
             for number, row in enumerate(_named_rows(rows, around, names)):
                 yield {"index": index[number]} | row if len(index) == len(rows) else row
     elif series := series | nested:
-        keyed = _keys_name_them(series, around)
-        for name, each in series.items():
-            yield from _records(each, _within(around, {_KEYED_BY: name}) if keyed else around)
+        keyed = _are_named_by_key(series, around)
+        for name, child in series.items():
+            yield from _records(
+                child, _with_outer_fields(around, {_KEYED_BY: name}) if keyed else around
+            )
     elif _has_columns(columns):
         for cells in zip(*columns.values(), strict=True):
-            yield _within(around, dict(zip(columns, cells, strict=True)))
+            yield _with_outer_fields(around, dict(zip(columns, cells, strict=True)))
     else:
         yield around
 
 
-def _keys_name_them(series: Record, around: Record) -> bool:
-    """Whether only their keys say what some series are: they are alike, or one is nameless."""
-    shapes = {tuple(next(_records(each, {}), {})) for each in series.values()}
+def _are_named_by_key(series: Record, around: Record) -> bool:
+    """Returns whether only their keys identify some series: they are alike, or one has no name."""
+    shapes = {tuple(next(_records(child, {}), {})) for child in series.values()}
     if len(series) > 1:
         return len(shapes) < len(series)
     fields = [key.lower() for key in (*around, *shapes.pop())]
@@ -166,7 +167,7 @@ def _keys_name_them(series: Record, around: Record) -> bool:
 
 
 def _has_columns(node: Record) -> bool:
-    """Whether it holds arrays of one length, one of them of times."""
+    """Returns whether an object holds arrays of equal length, one of them of times."""
     arrays = [value for value in node.values() if isinstance(value, list) and value]
     alike = len(arrays) > 1 and len({len(array) for array in arrays}) == 1
     return alike and any(_is_time(array[0]) for array in arrays)
@@ -181,11 +182,11 @@ def _named_rows(rows: list[list[Any]], around: Record, names: list[str]) -> Iter
             names = ["value", *(f"field {i + 1}" for i in range(2, len(rows[0])))]
             names.insert(at, "time")
     for row in rows:
-        yield _within(around, dict(zip(names, row, strict=False)))
+        yield _with_outer_fields(around, dict(zip(names, row, strict=False)))
 
 
 def _flat(node: Record, prefix: str) -> Record:
-    """Objects within an object, as `flow.unit`. Arrays that are no series say nothing here."""
+    """Flattens nested objects to keys such as `flow.unit`, and leaves arrays out."""
     flat: Record = {}
     for key, value in node.items():
         if isinstance(value, dict) and value.get("IsSystem") is True:  # PI's digital states

@@ -13,12 +13,12 @@ _SPAN = re.compile(r"\s*(\d{1,6})\s*")
 
 
 def is_markup(data: bytes) -> bool:
-    """A header such as `<Time>,<Flow>` opens like markup, but closes no element."""
+    """Returns whether a text is HTML or XML. A header like `<Time>,<Flow>` closes no element."""
     return bool(_OPENING.match(data)) and b"</" in data
 
 
 def read_markup(data: bytes, form: FileForm, limits: Limits) -> list[Grid]:
-    """One grid a worksheet. The tables of a page are one grid: a header may have its own."""
+    """Returns a grid per worksheet. A page's tables form one grid, as one may be the header."""
     parser = _Cells(limits)
     parser.feed(data.decode())
     parser.close()
@@ -40,7 +40,7 @@ def _count(attributes: dict[str, str | None], name: str, default: int) -> int:
 
 
 class _Cells(HTMLParser):
-    """A merged cell's text goes to its first column, in every row that it spans."""
+    """A parser of cells. A merged cell's text goes to its first column, in each of its rows."""
 
     def __init__(self, limits: Limits) -> None:
         super().__init__()
@@ -48,13 +48,14 @@ class _Cells(HTMLParser):
         self.rows: list[list[str]] = []
         self.sheets: dict[str | None, list[list[str]]] = {None: self.rows}
         self.from_above: dict[int, tuple[int, str]] = {}
-        """By column: the last row that a merged cell reaches, and its text."""
+        """For each column, the last row that a merged cell reaches, and that cell's text."""
         self.text: list[str] | None = None
         self.span = (1, 1)
         self.is_number = self.is_hidden = False
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        tag, attributes = tag.rpartition(":")[2], dict(attrs)
+        tag = tag.rpartition(":")[2]
+        attributes = dict(attrs)
         if tag in ("td", "th", "cell", "tr", "row", "table"):
             self._end_cell()
         if tag == "worksheet":
@@ -98,18 +99,21 @@ class _Cells(HTMLParser):
             if last_row < len(self.rows) and len(row) >= first:
                 break
             row.append(text if last_row >= len(self.rows) else "")
-        self.text, self.span, self.is_number = [], (max(across, 1), down), False
+        self.text = []
+        self.span = (max(across, 1), down)
+        self.is_number = False
 
     def _end_cell(self) -> None:
         if self.text is None:
             return
-        text, row, (across, down) = " ".join("".join(self.text).split()), self.rows[-1], self.span
+        text = " ".join("".join(self.text).split())
+        across, down = self.span
         if self.is_number and re.fullmatch(r"-?\d+\.\d{3}", text):
             text = cell_text(float(text))
         elif clock := _TIME_ALONE.fullmatch(text):
             text = clock[1]
         for cell in (text, *[""] * (across - 1)):
             if down > 1:
-                self.from_above[len(row)] = len(self.rows) + down - 1, cell
-            row.append(cell)
+                self.from_above[len(self.rows[-1])] = len(self.rows) + down - 1, cell
+            self.rows[-1].append(cell)
         self.text = None

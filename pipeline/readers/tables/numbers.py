@@ -22,13 +22,13 @@ _FORMS = {
     ".": r"^[-+]?([1-9][0-9]{0,2}(,[0-9]{3})+|[0-9]*)(\.[0-9]*)?" + _EXPONENT,
     ",": r"^[-+]?([1-9][0-9]{0,2}(\.[0-9]{3})+|[0-9]*)(,[0-9]*)?" + _EXPONENT,
 }
-_OPEN = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
-_OTHER = {".": ",", ",": "."}
+_AMBIGUOUS = r"^[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_OTHER_MARK = {".": ",", ",": "."}
 _SUFFIX = r"^([-+−–]?[0-9\s.,'’]*[0-9](?:[eE][-+]?[0-9]+)?)\s*([^0-9\s.,'’()+-].{0,19})$"
 _MOST_SUFFIXES = 1000
 _WITNESS_CELLS = 2000
 UNIT_WITNESSES = 9
-"""So many numbers say whether a column has units beside them."""
+"""How many numbers are looked at to tell whether a column has units beside them."""
 _MAX_WITNESSES = 40
 
 
@@ -39,7 +39,7 @@ class Expect:
     unit: Unit | None = None
     low: float = 0.0
     high: float = math.inf
-    """Its typical magnitude lies between these, in the file's unit."""
+    """The column's typical magnitude lies between `low` and `high`, in the file's unit."""
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,8 @@ class _NumberColumn:
     text: BlockColumn
     marks: frozenset[str]
     """The decimal marks that its cells prove."""
-    has_open_cells: bool = False
-    """Like 1,234, which either mark would explain."""
+    is_ambiguous: bool = False
+    """Whether it has cells like 1,234, which either decimal mark would explain."""
     values: BlockColumn | None = None
     beside: BlockColumn | None = None
 
@@ -58,23 +58,27 @@ class Quantities:
     """A column's numbers, and what was typed beside them."""
 
     numbers: pl.Series
-    """Floats, null where a cell is not a finite number."""
+    """The floats, null where a cell is not a finite number."""
     beside: pl.Series | None = None
     """Each number's own unit or prefix, if any has one."""
 
     def rows(self, index: NDArray[np.int64]) -> "Quantities":
+        """Returns the quantities in some rows."""
         beside = None if self.beside is None else self.beside.gather(index)
         return Quantities(self.numbers.gather(index), beside)
 
     def in_unit(self, unit: Unit | None) -> pl.Series:
-        """The numbers in `unit`. A bare one is in it already; one of another dimension is null."""
+        """Converts to `unit`. A bare number stays as it is; another dimension gives null."""
         if self.beside is None:
             return self.numbers
         converted = pl.when(pl.col("beside").is_null()).then(pl.col("number"))
         for text in self.beside.drop_nulls().unique():
-            own = parse_beside_number(text, unit)
-            if own and unit and own.dimension == unit.dimension:
-                scale, shift = own.factor / unit.factor, (own.offset - unit.offset) / unit.factor
+            typed = parse_beside_number(text, unit)
+            if typed and unit and typed.dimension == unit.dimension:
+                scale, shift = (
+                    typed.factor / unit.factor,
+                    (typed.offset - unit.offset) / unit.factor,
+                )
                 value = pl.col("number") * scale + shift
                 converted = converted.when(pl.col("beside") == text).then(value)  # type: ignore[assignment]
         frame = pl.DataFrame({"number": self.numbers, "beside": self.beside})
@@ -84,24 +88,24 @@ class Quantities:
 def read_quantities(
     table: FileTable, wanted: Mapping[int, Expect], decimal: str | None
 ) -> dict[int, Iterable[Quantities]]:
-    """Each wanted column as numbers, block by block, still in the units typed beside them."""
+    """Returns each wanted column as numbers, block by block, in the units typed beside them."""
     columns = {i: _examine(table.cells(i)) for i in wanted}
-    found: dict[int, Iterable[Quantities]] = {}
+    quantities: dict[int, Iterable[Quantities]] = {}
     for index, column in columns.items():
-        if column.values is not None and (decimal == "." or not column.has_open_cells):
+        if column.values is not None and (decimal == "." or not column.is_ambiguous):
             numbers = column.values
         else:
-            mark = decimal or _mark_of(index, table, columns, wanted)
+            mark = decimal or _decimal_mark(index, table, columns, wanted)
             numbers = column.text.map(partial(_convert, mark=mark))
         beside = [] if column.beside is None else [column.beside]
-        found[index] = map(Quantities, numbers.map(_finite), *beside)
-    return found
+        quantities[index] = map(Quantities, numbers.map(_finite), *beside)
+    return quantities
 
 
 def read_numbers(
     table: FileTable, wanted: Mapping[int, Expect], decimal: str | None
 ) -> dict[int, pl.Series]:
-    """Each wanted column as floats in its expected unit, null where a cell is no finite number."""
+    """Returns each wanted column as floats in its expected unit, or null where not a number."""
     return {
         index: pl.concat([block.in_unit(wanted[index].unit) for block in blocks])
         for index, blocks in read_quantities(table, wanted, decimal).items()
@@ -109,12 +113,12 @@ def read_numbers(
 
 
 def first_numbers(cells: Iterable[object]) -> list[str]:
-    """The cells from which `unit_in_cells` judges."""
+    """Returns the first cells that look like numbers, which `unit_in_cells` examines."""
     return list(islice(filter(looks_numeric, map(clean, cells)), UNIT_WITNESSES))
 
 
 def unit_in_cells(cells: Iterable[object]) -> Unit | None:
-    """The unit most often typed beside some numbers, if most have one, of one dimension."""
+    """Returns the commonest unit beside the first numbers, if most have one of one dimension."""
     matches = [re.match(_SUFFIX, cell) for cell in first_numbers(cells)]
     named = [parse_beside_number(match[2], None) for match in matches if match]
     units = [UNITS[unit.name] for unit in named if unit]
@@ -124,16 +128,15 @@ def unit_in_cells(cells: Iterable[object]) -> Unit | None:
 
 
 def _finite(values: pl.Series) -> pl.Series:
-    finite = values.is_finite()
-    return values if finite.all() else values.set(~finite.fill_null(True), None)
+    return values.set(~values.is_finite().fill_null(True), None)
 
 
-def _is_open(text: pl.Series) -> pl.Series:
-    return text.str.contains(_OPEN)
+def _is_ambiguous(text: pl.Series) -> pl.Series:
+    return text.str.contains(_AMBIGUOUS)
 
 
 def _plain_numbers(text: BlockColumn) -> BlockColumn | None:
-    """None unless every cell is a number as a program writes it."""
+    """Returns the cells as floats, or None unless all are numbers as a program writes them."""
 
     def blocks() -> Iterable[pl.Series]:
         for cells in text:
@@ -142,34 +145,34 @@ def _plain_numbers(text: BlockColumn) -> BlockColumn | None:
                 return
             yield values
 
-    found = BlockColumn.of(blocks(), text.scratch)
-    return found if len(found.pieces) == len(text.pieces) else None
+    numbers = BlockColumn.of(blocks(), text.scratch)
+    return numbers if len(numbers.pieces) == len(text.pieces) else None
 
 
 def _examine(column: BlockColumn) -> _NumberColumn:
     if column.dtype.is_numeric():
         return _NumberColumn(column, frozenset(), values=column.map(lambda c: c.cast(pl.Float64)))
-    text, beside = column.as_text(), None
+    text = column.as_text()
     values = _plain_numbers(text)
-    if values is not None and any(c and "." in c and not re.match(_OPEN, c) for c in text.head(20)):
+    if values is not None and any(
+        c and "." in c and not re.match(_AMBIGUOUS, c) for c in text.head(20)
+    ):
         return _NumberColumn(text, frozenset("."), values=values)
     text = text.map(lambda cells: cells.str.normalize("NFKC").str.strip_chars(" \t\n\"'="))
-    if values is None:
-        text, beside = _less_units(text.kept())
+    text, beside = _split_units(text.kept()) if values is None else (text, None)
     text = text.map(_tidy).kept()
-    proofs, has_open_cells = dict.fromkeys(_FORMS, 0), False
+    proofs = dict.fromkeys(_FORMS, 0)
     for cells in text:
         fits = {mark: cells.str.contains(form) for mark, form in _FORMS.items()}
         for mark in fits:
-            proofs[mark] += int((fits[mark] & ~fits[_OTHER[mark]]).sum())
-        has_open_cells = has_open_cells or _is_open(cells).any()
-    # One mistyped cell does not unsettle a column.
-    marks = frozenset(mark for mark in proofs if proofs[mark] > 0.05 * proofs[_OTHER[mark]])
-    return _NumberColumn(text, marks, has_open_cells, beside=beside)
+            proofs[mark] += int((fits[mark] & ~fits[_OTHER_MARK[mark]]).sum())
+    # A mark with very few proofs beside the other's is taken for a typing error.
+    marks = frozenset(mark for mark in proofs if proofs[mark] > 0.05 * proofs[_OTHER_MARK[mark]])
+    return _NumberColumn(text, marks, text.any(_is_ambiguous), beside=beside)
 
 
-def _less_units(text: BlockColumn) -> tuple[BlockColumn, BlockColumn | None]:
-    """The cells less any unit or prefix after their number, and those units."""
+def _split_units(text: BlockColumn) -> tuple[BlockColumn, BlockColumn | None]:
+    """Splits the cells into their numbers and any unit or prefix that follows."""
     if not text.any(lambda cells: cells.str.contains(r"[0-9]\s*[^0-9\s.,()+-]")):
         return text, None
     suffixes = text.map(lambda cells: cells.str.extract(_SUFFIX, 2)).kept()
@@ -194,10 +197,10 @@ def _tidy(text: pl.Series) -> pl.Series:
 
 
 def _convert(text: pl.Series, mark: str) -> pl.Series:
-    """Reads with `mark`; a cell that only the other mark explains is read with that."""
+    """Parses with the decimal `mark`. A cell that fits only the other mark is parsed with that."""
 
     def using(mark: str) -> pl.Expr:
-        plain = pl.first().str.replace_all(_OTHER[mark], "", literal=True)
+        plain = pl.first().str.replace_all(_OTHER_MARK[mark], "", literal=True)
         number = plain.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
         return pl.when(pl.first().str.contains(_FORMS[mark])).then(number)
 
@@ -205,23 +208,22 @@ def _convert(text: pl.Series, mark: str) -> pl.Series:
     numbers = frame.select(using(mark)).to_series()
     if numbers.null_count() == text.null_count():
         return numbers
-    return numbers.fill_null(frame.select(using(_OTHER[mark])).to_series())
+    return numbers.fill_null(frame.select(using(_OTHER_MARK[mark])).to_series())
 
 
-def _mark_of(
+def _decimal_mark(
     index: int, table: FileTable, columns: Mapping[int, _NumberColumn], wanted: Mapping[int, Expect]
 ) -> str:
     column = columns[index]
-    if not column.has_open_cells:
+    if not column.is_ambiguous:
         return "."
     marks = column.marks
     if not marks:
         others = [i for i in range(len(table.headings)) if i not in columns][:_MAX_WITNESSES]
-        texts = [
-            c.rows(0, _WITNESS_CELLS) for c in map(table.cells, others) if c.dtype == pl.String
-        ]
+        strings = (cells for cells in map(table.cells, others) if cells.dtype == pl.String)
+        texts = [cells.rows(0, _WITNESS_CELLS) for cells in strings]
         for witnesses in (columns.values(), (_examine(text) for text in texts)):
-            marks = marks or frozenset().union(*(each.marks for each in witnesses))
+            marks = marks or frozenset().union(*(witness.marks for witness in witnesses))
     unmarked = not marks and table.grid.separator == ","
     if unmarked and not column.text.any(lambda cells: cells.str.contains(",")):
         return "."
@@ -231,7 +233,7 @@ def _mark_of(
             marks &= _possible_marks(columns[other], wanted[other])
     if len(marks) == 1:
         return next(iter(marks))
-    row = column.text.first_row(_is_open)
+    row = column.text.first_row(_is_ambiguous)
     raise UnreadableError(
         f"{table.place(row)}: '{column.text.cell(row)}' in column '{table.headings[index].text}' "
         'may have a decimal mark or a thousands mark. Set decimal = "." or decimal = "," for this '
@@ -240,12 +242,13 @@ def _mark_of(
 
 
 def _possible_marks(column: _NumberColumn, expect: Expect) -> frozenset[str]:
-    """The marks under which the median of the open cells is physically possible."""
-    if not column.has_open_cells:
+    """Returns the marks under which the median of the ambiguous cells is physically possible."""
+    if not column.is_ambiguous:
         return frozenset(_FORMS)
-    count, too_low, not_too_high = 0, dict.fromkeys(_FORMS, 0), dict.fromkeys(_FORMS, 0)
+    count = 0
+    too_low, not_too_high = dict.fromkeys(_FORMS, 0), dict.fromkeys(_FORMS, 0)
     for block in column.text:
-        cells = block.filter(_is_open(block))
+        cells = block.filter(_is_ambiguous(block))
         count += len(cells)
         for mark in _FORMS:
             sizes = _convert(cells, mark).abs()

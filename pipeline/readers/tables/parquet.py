@@ -1,4 +1,4 @@
-"""Parquet files, with their own types."""
+"""Parquet files, whose columns keep their types."""
 
 from collections.abc import Iterator
 
@@ -17,12 +17,12 @@ _READ_AHEAD_BYTES = 1 << 16
 
 
 def read_parquet(content: Content, limits: Limits) -> Grid:
-    """Timestamps in any zone come back in UTC, so that no zone's name needs to be known."""
+    """Returns the plain columns. Zoned times come in UTC, so no zone's name need be known."""
     try:
         file = pq.ParquetFile(content.open(), buffer_size=_READ_AHEAD_BYTES, pre_buffer=False)
         schema = file.schema_arrow
         check_shape(file.metadata.num_rows, len(schema), limits)
-        kept = [i for i, each in enumerate(schema) if _is_plain(each.type)]
+        kept = [i for i, field in enumerate(schema) if _is_plain(field.type)]
         rows = content.scratch.block_bytes // (_VALUE_BYTES * max(len(schema), 1)) + 1
         cells = Blocks.of(_frames(file, kept, rows), content.scratch)
     except MemoryError:  # Arrow's own is an ArrowException too
@@ -33,9 +33,8 @@ def read_parquet(content: Content, limits: Limits) -> Grid:
 
 
 def _frames(file: pq.ParquetFile, kept: list[int], rows: int) -> Iterator[pl.DataFrame]:
-    tables = (
-        pa.Table.from_batches([batch]) for batch in file.iter_batches(rows, use_threads=False)
-    )
+    batches = file.iter_batches(rows, use_threads=False)
+    tables = (pa.Table.from_batches([batch]) for batch in batches)
     line = 1
     for table in tables if file.metadata.num_rows else [file.schema_arrow.empty_table()]:
         columns = [pl.Series(f"c{n}", _in_utc(table.column(i))) for n, i in enumerate(kept)]

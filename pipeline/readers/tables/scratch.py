@@ -1,4 +1,4 @@
-"""Where the reading of one file keeps its work: in memory while that is little, then on disk."""
+"""Working storage for reading one file: in memory while it is small, and then on disk."""
 
 import io
 import pickle
@@ -20,6 +20,7 @@ BLOCK_BYTES = 8 << 20
 """Text is parsed in blocks of about this size."""
 HELD_BYTES = 48 << 20
 _RECENT_BYTES = 32 << 20
+"""Values just loaded stay in memory, since a file with repeated headers loads each block often."""
 
 
 class DiskFault(Exception):
@@ -45,23 +46,23 @@ def _read_at(file: IO[bytes], start: int, size: int) -> bytes:
 
 
 class Scratch:
-    """Holds values up to `held_bytes`, and the rest in a nameless file that goes when this does."""
+    """A store that holds up to `held_bytes` in memory, and the rest in a temporary file."""
 
     def __init__(self, folder: Path | None = None, held_bytes: float | None = None) -> None:
-        """Without a folder, that file is in the system's temporary one."""
-        self.folder, self.block_bytes = folder, BLOCK_BYTES
+        self.folder = folder  # None stands for the system's temporary folder
+        self.block_bytes = BLOCK_BYTES
         self._room = HELD_BYTES if held_bytes is None else held_bytes
         self._file: IO[bytes] | None = None
         self._size = self._recent_bytes = 0
         self._recent: OrderedDict[int, tuple[Any, int]] = OrderedDict()
 
-    def _holds(self, size_bytes: int) -> bool:
+    def _reserve(self, size_bytes: int) -> bool:
         if fits := size_bytes <= self._room:
             self._room -= size_bytes
         return fits
 
     def _append(self, chunks: Iterable[bytes | memoryview]) -> int:
-        """Returns where the first one starts."""
+        """Writes chunks to the end of the temporary file, and returns the offset of the first."""
         start = self._size
         for chunk in chunks:
             with _on_disk():
@@ -76,8 +77,8 @@ class Scratch:
         return _read_at(self._file, start, size) if self._file else b""
 
     def keep(self, value: T, size_bytes: int) -> Callable[[], T]:
-        """A function that gives the value back. It is shared, so it must not be changed."""
-        if self._holds(size_bytes):
+        """Stores a value, and returns a function that loads it. No caller may change the value."""
+        if self._reserve(size_bytes):
             return lambda: value
         import pyarrow as pa
 
@@ -99,18 +100,18 @@ class Scratch:
         return value
 
     def keep_array(self, array: np.ndarray) -> Callable[[int, int], np.ndarray]:
-        """A function that gives the array's items from a first to a stop, and reads no others."""
-        if self._holds(array.nbytes):
+        """Stores an array, and returns a function that loads only its slice [first:stop]."""
+        if self._reserve(array.nbytes):
             return lambda first, stop: array[first:stop]
         start = self._append([np.ascontiguousarray(array).view(np.uint8).data])
-        kind, each = array.dtype, array.itemsize
+        dtype, size = array.dtype, array.itemsize  # so that the function does not hold the array
         return lambda first, stop: np.frombuffer(
-            self._read(start + first * each, (stop - first) * each), kind
+            self._read(start + first * size, (stop - first) * size), dtype
         )
 
     def keep_stream(self, stream: IO[bytes], size: int) -> "Content":
-        """The next `size` bytes of a stream, or as many as it has."""
-        if size <= self.block_bytes or self._holds(size):
+        """Stores the next `size` bytes of a stream, or as many as it has."""
+        if size <= self.block_bytes or self._reserve(size):
             return Content.of(stream.read(size), self)
         sizes = (min(self.block_bytes, size - at) for at in range(0, size, self.block_bytes))
         start = self._append(map(stream.read, sizes))
@@ -122,13 +123,13 @@ class Content:
     """A file's bytes, which are fetched only as they are asked for."""
 
     fetch: Callable[[int, int], bytes]
-    """Gives so many bytes (its second argument) from an offset."""
+    """A function that takes an offset and a count, and returns those bytes."""
     size: int
     scratch: Scratch
 
     @classmethod
     def of(cls, data: "bytes | Content", scratch: Scratch | None = None) -> "Content":
-        """Of bytes that are in memory. Without a scratch, all work on them stays there too."""
+        """Wraps bytes that are in memory. Without a scratch, all work on them stays there too."""
         if isinstance(data, Content):
             return data
         scratch = scratch or Scratch(held_bytes=float("inf"))
@@ -136,35 +137,39 @@ class Content:
 
     @classmethod
     def of_file(cls, file: IO[bytes], size: int, folder: Path | None = None) -> "Content":
-        """Of the first `size` bytes of a file that stays open. `folder` is for the scratch."""
+        """Wraps the first `size` bytes of a file that stays open. `folder` is for the scratch."""
         scratch = Scratch(folder)
         if size <= scratch.block_bytes:
             return cls.of(_read_at(file, 0, size), scratch)
         return cls(partial(_read_at, file), size, scratch)
 
     def read(self, start: int = 0, size: int | None = None) -> bytes:
-        """So many bytes from an offset, or all from there on."""
+        """Returns `size` bytes from an offset, or all bytes from there on."""
         left = max(self.size - start, 0)
         return self.fetch(start, left if size is None else min(size, left))
 
     def tail(self, size: int) -> bytes:
+        """Returns the last `size` bytes."""
         return self.read(max(self.size - size, 0))
 
     def first(self, size: int) -> "Content":
+        """Returns the content cut to its first `size` bytes, without reading them."""
         return replace(self, size=size)
 
     def chunks(self) -> Iterator[bytes]:
+        """Reads the content in chunks of the scratch's block size."""
         step = self.scratch.block_bytes
         return (self.read(start, step) for start in range(0, self.size, step))
 
     def open(self) -> IO[bytes]:
-        """As a file that can seek."""
+        """Returns the content as a binary file that can seek."""
         return io.BufferedReader(_ContentFile(self))
 
 
 class _ContentFile(io.RawIOBase):
     def __init__(self, content: Content) -> None:
-        self._content, self._at = content, 0
+        self._content = content
+        self._at = 0
 
     def readable(self) -> bool:
         return True

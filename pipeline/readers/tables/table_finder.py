@@ -3,27 +3,27 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import accumulate, pairwise, zip_longest
+from itertools import pairwise, zip_longest
 
-import numpy as np
 import polars as pl
 
 from pipeline.readers.tables.blocks import BlockColumn, Blocks
 from pipeline.readers.tables.containers import parts
 from pipeline.readers.tables.formats import read_grids
 from pipeline.readers.tables.grid import LINE, SAMPLE_ROWS, Grid
+from pipeline.readers.tables.grid import Row as Row
 from pipeline.readers.tables.headings import Heading, clean, heading, tag_key, without_unit
 from pipeline.readers.tables.scratch import Content
 from schemas.errors import UnreadableError, listing, nearest
 from schemas.log_settings import FileForm, Limits
 from schemas.units import parse_measure
 
-Row = Sequence[str]
 _NUMBER = re.compile(r"[-+−(]?\s*[.,]?\d[\d\s.,'’]*([eE][-+]?\d+)?[-)]?\s*(\D\S{0,7})?")
 OVERFLOW = "overflow"
 
 
 def looks_numeric(cell: str) -> bool:
+    """Returns whether a cell is a number in any local style, perhaps with a unit after it."""
     return bool(_NUMBER.fullmatch(cell))
 
 
@@ -32,74 +32,77 @@ class Dialect:
     """How one kind of table is told from the text around it."""
 
     data_column: Callable[[Row], int | None]
-    """For a row of data, a column that holds digits in every such row."""
+    """Gives a column that holds digits in all rows of data, or None if this row is not data."""
     header_score: Callable[[str], int]
-    """How strongly a cell suggests a header."""
+    """Tells how strongly a cell suggests a header. A cell that suggests data scores below zero."""
     may_lack_header: bool = False
     """Whether a setting can name the columns."""
 
 
 @dataclass(frozen=True)
 class FileTable:
+    """A table in a file: its headings, its rows, and where it was found."""
+
     part: str
     grid: Grid
     header_line: int
     headings: tuple[Heading, ...]
     blocks: Blocks
-    """The rows below the header. A table that may be large is read through these alone."""
+    """The rows below the header. A table that may be large must be read block by block."""
     _samples: dict[int, list[str]] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def body(self) -> pl.DataFrame:
-        """All its blocks at once."""
+        """Loads all its rows into one frame."""
         return self.blocks.whole
 
     def with_body(self, body: pl.DataFrame) -> "FileTable":
+        """Returns the same table with other rows below its header."""
         return replace(self, blocks=Blocks.of([body]))
 
     def cells(self, index: int) -> BlockColumn:
-        """A column, block by block."""
+        """Returns a column, to be read block by block."""
         return self.blocks[f"c{index}"]
 
     def column(self, index: int) -> pl.Series:
-        """A column, all at once."""
+        """Loads a whole column."""
         return self.cells(index).whole()
 
     def sample(self, index: int) -> list[str]:
-        """The first cells of a column that are not empty."""
+        """Returns up to 30 of a column's first cells that are not empty, as clean text."""
         if index not in self._samples:
             self._samples[index] = list(filter(None, map(clean, self.cells(index).filled(30))))
         return self._samples[index].copy()
 
     def mostly(self, index: int, test: Callable[[str], bool]) -> bool:
+        """Returns whether most of a column's first nine filled cells pass the test."""
         cells = self.sample(index)[:9]
-        passed = accumulate(map(test, cells))
-        return any(2 * count > len(cells) for count in passed)
+        return 2 * sum(map(test, cells)) > len(cells)
 
     @property
     def overflow(self) -> pl.Series:
-        """Rows with more fields than the header, whose cells may have shifted."""
+        """Returns whether each row has more fields than the header, and so may have shifted."""
         return self.blocks[OVERFLOW].whole()
 
     def place(self, row: int | None = None) -> str:
-        """Where a body row is, in the user's terms; without a row, where the header is."""
+        """Says where a body row is, in the user's terms; without a row, where the header is."""
         line = self.header_line if row is None else self.blocks[LINE].cell(int(row))
         sheet = f"sheet '{self.grid.sheet}'" if self.grid.sheet else ""
         number = f"{'line' if self.grid.counts_lines else 'row'} {line}" if line else "the header"
         return ", ".join(filter(None, (self.part, sheet, number)))
 
     def row_text(self, row: int) -> str:
-        """The start of a body row, to show in a message."""
+        """Returns the start of a body row, to show in a message."""
         cells = (clean(self.cells(i).cell(row)) for i in range(len(self.headings)))
         return ", ".join(cells)[:80]
 
     def find(self, name: str, setting: str) -> int:
-        """The column that a setting names."""
+        """Returns the index of the column that a setting names, or raises an error."""
         for spelled in (lambda h: h.text, lambda h: without_unit(h.text)):
-            for index, each in enumerate(self.headings):
-                if tag_key(spelled(each)) == tag_key(name):
+            for index, column in enumerate(self.headings):
+                if tag_key(spelled(column)) == tag_key(name):
                     return index
-        names = [each.text for each in self.headings if each.text]
+        names = [column.text for column in self.headings if column.text]
         raise UnreadableError(
             f"{self.place()}: {setting} is '{name}', but the columns are {listing(names)}."
             f"{nearest(name, names)} Correct it, or narrow the `files` that it applies to"
@@ -121,44 +124,43 @@ def read_tables(
     dialect: Dialect,
     columns: Sequence[str] = (),
 ) -> list[FileTable]:
-    """Every table in a file. Sheets and members without one, such as notes, are passed over.
+    """Returns every table in a file, skipping sheets and members that have none, such as notes.
 
-    `columns` names those of a table that has no header. With none, a file that holds only such
-    tables raises `NoHeader`, if the dialect may lack one.
+    `columns` names the columns of a table without a header. If it is empty, the file has only such
+    tables and the dialect may lack a header, `NoHeader` is raised.
     """
-    found: list[FileTable] = []
-    bare: list[FileTable] = []
+    tables: list[FileTable] = []
+    headless: list[FileTable] = []
     for part in parts(data, limits):
         for grid in read_grids(part, form, limits, columns):
             if grid.names is not None:
-                found.append(_named(part.name, grid, grid.blocks, grid.names))
+                tables.append(_named(part.name, grid, grid.blocks, grid.names))
                 continue
-            tables = _tables(part.name, grid, form, dialect)
-            if tables and (not columns or _has_own_header(tables[0], dialect)):
-                found += tables
+            with_header = _tables(part.name, grid, form, dialect)
+            if with_header and (not columns or _has_real_header(with_header[0], dialect)):
+                tables += with_header
             elif (table := _headless(part.name, grid, dialect, columns)) is not None:
-                (found if columns else bare).append(table)
-    if bare and not found and dialect.may_lack_header:
-        raise NoHeader(bare[0])
-    return found
+                (tables if columns else headless).append(table)
+    if headless and not tables and dialect.may_lack_header:
+        raise NoHeader(headless[0])
+    return tables
 
 
 def _named(part: str, grid: Grid, cells: Blocks, names: Sequence[str]) -> FileTable:
     named = zip_longest(names, grid.units, fillvalue="")
     headings = tuple(heading(clean(name), clean(unit)) for name, unit in named)
-    body = _with_overflow(grid, cells, len(names), 0)
-    return FileTable(part, grid, 0, headings, body)
+    return FileTable(part, grid, 0, headings, _with_overflow(grid, cells, len(names), 0))
 
 
-def _has_own_header(table: FileTable, dialect: Dialect) -> bool:
-    """Whether the line taken for its header is one, and not a title above bare readings."""
+def _has_real_header(table: FileTable, dialect: Dialect) -> bool:
+    """Returns whether the line taken for the header is one, and not a title above readings."""
     filled = sum(bool(table.sample(i)) for i in range(table.blocks.width - 2))
-    is_known = any(dialect.header_score(each.text) > 0 for each in table.headings)
+    is_known = any(dialect.header_score(column.text) > 0 for column in table.headings)
     return is_known and len(table.headings) >= filled
 
 
 def _headless(part: str, grid: Grid, dialect: Dialect, columns: Sequence[str]) -> FileTable | None:
-    """The rows from the first that holds data, under the given names or under none."""
+    """Returns the table from the first row of data on, named by `columns` or else unnamed."""
     rows = enumerate(_sample(grid.blocks))
     first = next((i for i, row in rows if dialect.data_column(row) is not None), None)
     if first is None:
@@ -185,13 +187,11 @@ def _sample(cells: Blocks) -> Iterator[list[str]]:
 
 
 def _tables(part: str, grid: Grid, form: FileForm, dialect: Dialect) -> list[FileTable]:
-    """One table, or several where exports with different headers were pasted together."""
-    first = _table(part, grid, grid.blocks, form.header_row, dialect)
-    if first is None:
+    """Returns one table, or several if exports with different headers were pasted together."""
+    if not (first := _table(part, grid, grid.blocks, form.header_row, dialect)):
         return []
-    table, key = first
-    starts = _pasted_headers(table, key, dialect)
-    if not starts:
+    table, data_column = first
+    if not (starts := _pasted_headers(table, data_column, dialect)):
         return [table]
     alike = {table.headings: [replace(table, blocks=table.blocks.rows(0, starts[0]))]}
     for start, end in pairwise([*starts, table.blocks.height]):
@@ -199,7 +199,7 @@ def _tables(part: str, grid: Grid, form: FileForm, dialect: Dialect) -> list[Fil
         if pasted := _table(part, grid, cells, cells[LINE].cell(0), dialect):
             alike.setdefault(pasted[0].headings, []).append(pasted[0])
     return [
-        replace(same[0], blocks=Blocks.joined([each.blocks for each in same]))
+        replace(same[0], blocks=Blocks.joined([piece.blocks for piece in same]))
         for same in alike.values()
     ]
 
@@ -208,20 +208,20 @@ def _all_start_with_digits(column: pl.Series) -> bool:
     return not column.null_count() and str(column.min()) >= "0" and str(column.max()) < ":"
 
 
-def _pasted_headers(table: FileTable, key: int | None, dialect: Dialect) -> list[int]:
-    if key is not None and all(map(_all_start_with_digits, table.cells(key))):
+def _pasted_headers(table: FileTable, data_column: int | None, dialect: Dialect) -> list[int]:
+    if data_column is not None and all(map(_all_start_with_digits, table.cells(data_column))):
         return []
-    name = next((each.text for each in table.headings if each.text), "")
+    name = next((column.text for column in table.headings if column.text), "")
     suspect = pl.any_horizontal(pl.col(pl.String) == name)
-    if key is not None:
-        suspect |= ~pl.col(f"c{key}").str.contains("[0-9]")
+    if data_column is not None:
+        suspect |= ~pl.col(f"c{data_column}").str.contains("[0-9]")
     frames = zip(table.blocks.without(LINE, OVERFLOW), table.blocks[LINE].starts, strict=True)
     suspects = (frame.with_row_index("row", first).filter(suspect) for frame, first in frames)
     starts = []
     for index, *cells in (row for frame in suspects for row in frame.iter_rows()):
         row = [clean(cell) for cell in cells]
         scores = [dialect.header_score(cell) for cell in row if cell]
-        same = row[: len(table.headings)] == [each.text for each in table.headings]
+        same = row[: len(table.headings)] == [column.text for column in table.headings]
         wordy = sum(score > 0 for score in scores) >= 2 or (name in row and len(scores) >= 2)
         if same or (wordy and min(scores) >= 0 and not any(map(_is_plain_number, row))):
             starts.append(index)
@@ -243,43 +243,48 @@ def _is_unit_row(row: Row, dialect: Dialect) -> bool:
 def _table(
     part: str, grid: Grid, cells: Blocks, header_line: int | None, dialect: Dialect
 ) -> tuple[FileTable, int | None] | None:
+    """Finds the header, and returns the table below it and its `Dialect.data_column`, if any."""
     rows: list[list[str]] = []
-    lines, key = cells[LINE].head(SAMPLE_ROWS).to_list(), None
+    data_column = None
+    lines = cells[LINE].head(SAMPLE_ROWS).to_list()
     fixed = lines.index(header_line) if header_line in lines else None
     scores: list[tuple[int, int, int]] = []
     for index, row in enumerate(_sample(cells)):
         rows.append(row)
         past_header = index > fixed if fixed is not None else bool(scores)
-        if past_header and (key := dialect.data_column(row)) is not None:
+        if past_header and (data_column := dialect.data_column(row)) is not None:
             break
         filled = [cell for cell in row if cell]
         score = sum(map(dialect.header_score, filled))
         if len(filled) >= 2 and score >= 0 and not (scores and _is_unit_row(row, dialect)):
             scores.append((score, len(filled), index))
-    if fixed is None and (not scores or (key is None and max(scores)[0] == 0)):
+    if fixed is None and (not scores or (data_column is None and max(scores)[0] == 0)):
         return None
-    at = max(scores)[2] if fixed is None else fixed
-    names = rows[at]
-    if at and lines[at - 1] == lines[at] - 1:  # a name may stand in the upper of two header rows
-        upper = [name if dialect.header_score(name) > 0 else "" for name in rows[at - 1]]
+    header = max(scores)[2] if fixed is None else fixed
+    names = rows[header]
+    if (
+        header and lines[header - 1] == lines[header] - 1
+    ):  # a name may stand in the upper of two header rows
+        upper = [name if dialect.header_score(name) > 0 else "" for name in rows[header - 1]]
         names = [name or other for name, other in zip(names, upper, strict=True)]
     width = max((i + 1 for i, name in enumerate(names) if name), default=0)
-    below = range(at + 1, min(at + 5, len(rows) - (key is not None)))
+    below = range(header + 1, min(header + 5, len(rows) - (data_column is not None)))
     unit_row = next((i for i in below if _is_unit_row(rows[i], dialect)), None)
     units = [""] * width if unit_row is None else rows[unit_row]
-    names = _with_groups(names[:width], rows[at - 1] if at else None)
+    names = _with_groups(names[:width], rows[header - 1] if header else None)
     headings = tuple(heading(name, unit) for name, unit in zip(names, units, strict=False))
-    body = _with_overflow(grid, cells.rows((unit_row or at) + 1), width, lines[at])
-    return FileTable(part, grid, lines[at], headings, body), key
+    body = _with_overflow(grid, cells.rows((unit_row or header) + 1), width, lines[header])
+    return FileTable(part, grid, lines[header], headings, body), data_column
 
 
 def _with_groups(names: list[str], above: Row | None) -> list[str]:
-    """Repeated names take the group name above them, as in `North Flow` and `South Flow`."""
+    """Prefixes repeated names with the group above them, as in `North Flow` and `South Flow`."""
     names = [names[0].lstrip("# "), *names[1:]] if names else names
     filled = [name for name in names if name]
     if above is None or len(set(filled)) == len(filled):
         return names
-    group, joined = "", []
+    group = ""
+    joined = []
     for name, title in zip(names, above, strict=False):
         group = title or group
         joined.append(f"{group} {name}".strip() if filled.count(name) > 1 else name)
@@ -287,9 +292,10 @@ def _with_groups(names: list[str], above: Row | None) -> list[str]:
 
 
 def _with_overflow(grid: Grid, body: Blocks, width: int, header_line: int) -> Blocks:
+    """Adds the column `OVERFLOW`, which marks the rows that have more fields than the header."""
     fields = (grid.widths or {}).get(header_line, width)
     beyond = range(width, body.width - 1) if grid.separator else ()
-    # Under a trailing separator of the header, only a number is a sign of a shift.
+    # If the header ends in a separator, only a number in that last field shows a shifted row.
     signs = {
         f"c{i}": r"\S" if i >= fields else r"^\s*-?[\d.]+\s*$"
         for i in beyond
@@ -297,10 +303,11 @@ def _with_overflow(grid: Grid, body: Blocks, width: int, header_line: int) -> Bl
     }
 
     def shifted(lines: pl.Series, *columns: pl.Series) -> pl.Series:
-        found = pl.Series(np.zeros(len(lines), bool))
+        is_shifted = pl.repeat(False, len(lines), eager=True)
         for column, pattern in zip(columns, signs.values(), strict=True):
             if column.null_count() < len(column):
-                found |= column.str.contains(pattern).fill_null(False)
-        return found
+                is_shifted |= column.str.contains(pattern).fill_null(False)
+        return is_shifted
 
-    return body.with_column(OVERFLOW, body[LINE].map(shifted, *(body[name] for name in signs)))
+    overflow = body[LINE].map(shifted, *(body[name] for name in signs))
+    return Blocks(body.columns | {OVERFLOW: overflow})

@@ -1,4 +1,4 @@
-"""Spreadsheets, one grid a sheet."""
+"""Spreadsheet files, read with calamine."""
 
 import io
 import re
@@ -20,10 +20,11 @@ _ERROR_CELL = re.compile(
     re.S,
 )
 _DAY_ONE = ("1900-01-01", "1904-01-02")
-"""What a time of 24:00 is, as a date, in Excel's two calendars."""
+"""The date that a time of 24:00 becomes, in each of Excel's two calendars."""
 
 
 def read_workbook(data: bytes, form: FileForm, limits: Limits) -> Iterator[Grid]:
+    """Yields a grid for each sheet that has cells, or only for the one that `form` names."""
     try:
         _check_extent(data, limits)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -33,8 +34,7 @@ def read_workbook(data: bytes, form: FileForm, limits: Limits) -> Iterator[Grid]
                 f"it has no sheet '{form.sheet}', only {listing(book.sheet_names)}"
             )
         for name in names:
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            if rows:
+            if rows := book.get_sheet_by_name(name).to_python(skip_empty_area=False):
                 check_shape(len(rows), len(rows[0]), limits, "max_sheet_cells")
                 texts = [[_text(value) for value in row] for row in rows]
                 for row, column, error in _error_cells(data, name):
@@ -53,7 +53,7 @@ def _column_number(letters: bytes) -> int:
 
 
 def _error_cells(data: bytes, sheet: str) -> Iterator[tuple[int, int, str]]:
-    """Row, column and text of an xlsx sheet's errors, which calamine gives as empty cells."""
+    """Yields the row, column and text of an xlsx sheet's errors, which calamine leaves empty."""
     if not data.startswith(b"PK"):
         return
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -67,12 +67,12 @@ def _error_cells(data: bytes, sheet: str) -> Iterator[tuple[int, int, str]]:
 def _sheet_path(archive: zipfile.ZipFile, sheet: str) -> str | None:
     def elements(member: str, tag: str) -> list[dict[str, str]]:
         xml = archive.read(member).decode(errors="replace") if member in members else ""
-        found = re.findall(rf'<(?:\w+:)?{tag}\s((?:[^">]|"[^"]*")*)>', xml)
-        return [dict(re.findall(r'(\w+)="([^"]*)"', attributes)) for attributes in found]
+        matches = re.findall(rf'<(?:\w+:)?{tag}\s((?:[^">]|"[^"]*")*)>', xml)
+        return [dict(re.findall(r'(\w+)="([^"]*)"', attributes)) for attributes in matches]
 
     members = set(archive.namelist())
     sheets = elements("xl/workbook.xml", "sheet")
-    ids = [each.get("id") for each in sheets if unescape(each.get("name", "")) == sheet]
+    ids = [entry.get("id") for entry in sheets if unescape(entry.get("name", "")) == sheet]
     for relation in elements("xl/_rels/workbook.xml.rels", "Relationship"):
         path = "xl/" + relation.get("Target", "").removeprefix("/xl/")
         if relation.get("Id") in ids and path in members:
@@ -81,7 +81,7 @@ def _sheet_path(archive: zipfile.ZipFile, sheet: str) -> str | None:
 
 
 def _check_extent(data: bytes, limits: Limits) -> None:
-    """The reader allocates a sheet's whole rectangle, so one far cell could exhaust memory."""
+    """Refuses a sheet with a far cell, since calamine would allocate its whole rectangle."""
     if not data.startswith(b"PK"):
         return
     with zipfile.ZipFile(io.BytesIO(data)) as archive:

@@ -15,6 +15,7 @@ _KEYWORD = re.compile(
 _FIELDS = re.compile(r'"[^"]*"|\S+')
 _SERIES_NAMES = ("TSNAME", "TSPATH", "REXCHANGE", "CNR")
 _NO_READING = "-777"
+_DEFAULT_LAYOUT = ["timestamp", "value", "status"]
 STATUS = "WISKI status"
 
 
@@ -37,11 +38,12 @@ class _Block:
 
 
 def is_zrxp(data: bytes) -> bool:
+    """Returns whether a text starts with ZRXP's `#` keywords."""
     return data[:200].lstrip().startswith(b"#") and bool(_SIGN.search(data[:4096]))
 
 
 def read_zrxp(data: bytes, limits: Limits) -> list[Grid]:
-    """A grid for each block, whose tag is its parameter (CNAME), else its exchange number.
+    """Returns a grid per block, tagged by its parameter (CNAME) or else its exchange number.
 
     Where a station has one parameter as several series, the series' name is added to the tag.
     Stations are named only in a file that has several.
@@ -77,11 +79,7 @@ def _blocks(text: str) -> list[_Block]:
 
 
 def _grid(block: _Block, tag: str, station: str) -> Grid:
-    layout = re.findall(r"\w+", block.first_of("LAYOUT").lower()) or [
-        "timestamp",
-        "value",
-        "status",
-    ]
+    layout = re.findall(r"\w+", block.first_of("LAYOUT").lower()) or _DEFAULT_LAYOUT
     status = next((name for name in ("status", "primary_status") if name in layout), "")
     invalid = _number(block.first_of("RINVAL") or _NO_READING)
     rows = []
@@ -89,13 +87,9 @@ def _grid(block: _Block, tag: str, station: str) -> Grid:
         named = dict(zip(layout, fields, strict=False))
         value = _number(named.get("value", "---"))
         time = named.get("timestamp", "")
+        time = time.ljust(14, "0") if len(time) in (8, 10, 12) else time
         rows.append(
-            [
-                time.ljust(14, "0") if len(time) in (8, 10, 12) else time,
-                "invalid" if value == invalid else value,
-                named.get(status, ""),
-                station,
-            ]
+            [time, "invalid" if value == invalid else value, named.get(status, ""), station]
         )
     names = ("timestamp", tag, STATUS, "station")
     return Grid(

@@ -60,12 +60,12 @@ def test_each_regulation_has_its_own_classes(tmp_path):
         "b.csv", week(1).select("timestamp", flow_l_s=300, head_drop_m=300)
     )  # too much of both
     site.run()
-    found = dict(
+    classes = dict(
         site.sql(
             "SELECT regulation, list(DISTINCT operating_class) FROM operating_classes GROUP BY 1"
         ).rows()
     )
-    assert {name: set(classes) for name, classes in found.items()} == {
+    assert {name: set(classes) for name, classes in classes.items()} == {
         "hydraulic": {"idle", "throttle", "bypass", "throttle_bypass"},
         "electrical": {"speed", "idle_flow_range", "idle_speed_range"},
         "speed_throttle": {"idle", "speed", "throttle"},

@@ -21,8 +21,8 @@ OPTION = ["pat_id", "regulation", "arrangement"]
 def test_the_search_adds_the_arrangement_that_fits_unless_the_site_names_its_own():
     """At m06's flow and three times its head, three in series all run at their BEP."""
     log = pl.concat(steady(32.5, 3 * 18.6).with_columns(site_id=pl.lit(name)) for name in "abc")
-    own = {"b": {"arrangements": ["single", "parallel_2"]}, "c": {"regulations": "electrical"}}
-    settings = {"regulations": "hydraulic", "uncertainty": CERTAIN, "sites": own}
+    sites = {"b": {"arrangements": ["single", "parallel_2"]}, "c": {"regulations": "electrical"}}
+    settings = {"regulations": "hydraulic", "uncertainty": CERTAIN, "sites": sites}
     ranked = pipeline.evaluate(log, M06, settings | {"search": {"try_arrangements": True}})
     assert ranked.select("site_id", "regulation", "arrangement").rows() == [
         ("a", "hydraulic", "series_3"),
@@ -60,11 +60,11 @@ def test_no_duty_near_the_fitted_one_is_worth_more(flow, head, monkeypatch):
     """
     errors = CERTAIN | {"flow_meter_sd": 0.1, "head_meter_sd": 0.1, "draws": 400, "shortlist": 169}
     settings = {"regulations": "hydraulic", "uncertainty": errors}
-    found = answer_for(steady(flow, head), M06, search={"fit_duty": True}, **settings)
-    case = found.ranking.case
-    duty = case.lineup.machine(found.recommendation.option).turbine
+    answer = answer_for(steady(flow, head), M06, search={"fit_duty": True}, **settings)
+    case = answer.ranking.case
+    duty = case.lineup.machine(answer.recommendation.option).turbine
     around = (np.exp(0.025 * (round(np.log(x) / 0.025) + np.arange(-6, 7))) for x in duty[:2])
     grid = [generic_machine(*point, case.settings.machines) for point in product(*around)]
     monkeypatch.setattr("pipeline.api._machines", lambda *_: grid)
     best = pipeline.decide(steady(flow, head), settings=settings)["expected_npv"][0]
-    assert found.decision["expected_npv"] == pytest.approx(best, rel=0.005)
+    assert answer.decision["expected_npv"] == pytest.approx(best, rel=0.005)

@@ -24,8 +24,8 @@ def answered(flow=32.5, price=163.9):
     return answer_for(steady(flow, 60), M06, uncertainty=CERTAIN, **settings)
 
 
-def worth(answer, *duties):
-    """Had the valve each of these flows and heads instead; None stands for no valid reading."""
+def doubt_effect(answer, *duties):
+    """Returns the doubt if each flow and head were the true one. None means no valid reading."""
     series = answer.data.series
     ones = series.valid_hours / series.valid_hours
     others = [
@@ -34,44 +34,47 @@ def worth(answer, *duties):
         else series.rows(slice(0))
         for duty in duties
     ]
-    found = doubt(answer.ranking, answer.recommendation, others)
-    return pytest.approx(found.energy_ratio), found.turns_verdict
+    effect = doubt(answer.ranking, answer.recommendation, others)
+    return pytest.approx(effect.energy_ratio), effect.turns_verdict
 
 
 def test_the_larger_move_counts_be_it_the_valve_s_or_the_machine_s():
     answer = answered()
-    assert worth(answer, (32.5, 45)) == (0.25, False)  # the machine needs only 18.6 m
-    assert worth(answer, (13, 60)) == (1, True)  # the valve loses 60%, and the machine stands
-    assert worth(answer, None) == (1, True)
+    assert doubt_effect(answer, (32.5, 45)) == (0.25, False)  # the machine needs only 18.6 m
+    assert doubt_effect(answer, (13, 60)) == (
+        1,
+        True,
+    )  # the valve loses 60%, and the machine stands
+    assert doubt_effect(answer, None) == (1, True)
 
 
 def test_moves_add_up_in_each_direction_and_do_not_cancel():
     answer = answered()
-    assert worth(answer, (32.5, 66), (32.5, 72), (32.5, 54)) == (0.3, False)
-    assert worth(answer, (32.5, 66), (32.5, 48), (32.5, 54)) == (0.3, False)
-    assert worth(answer, None, (32.5, 150)) == (1.5, True)
+    assert doubt_effect(answer, (32.5, 66), (32.5, 72), (32.5, 54)) == (0.3, False)
+    assert doubt_effect(answer, (32.5, 66), (32.5, 48), (32.5, 54)) == (0.3, False)
+    assert doubt_effect(answer, None, (32.5, 150)) == (1.5, True)
 
 
 def test_more_energy_can_turn_a_no():
     answer = answered(price=80)
     assert answer.decision["verdict"] == "no"
-    assert [worth(answer, (32.5, head)) for head in (63, 72)] == [(0.05, False), (0.2, True)]
+    assert [doubt_effect(answer, (32.5, head)) for head in (63, 72)] == [(0.05, False), (0.2, True)]
 
 
 def test_a_shut_valve_that_may_be_open_is_wholly_in_doubt():
     answer = answered(flow=0)
-    assert [worth(answer, (flow, 60))[0] for flow in (0, 1e-4)] == [0, 1]
+    assert [doubt_effect(answer, (flow, 60))[0] for flow in (0, 1e-4)] == [0, 1]
 
 
 def test_a_doubt_is_a_caution_from_two_per_cent_or_if_it_turns_the_verdict():
     chosen = answered().recommendation
 
-    def said(ratio, turns):
+    def cautions_for(ratio, turns):
         return " ".join(c for c in cautions(chosen, 3.8, Doubt(ratio, turns)) if "doubtful" in c)
 
-    assert said(0.019, False) == ""
-    assert "2%, which leaves the verdict" in said(0.02, False)
-    assert "1%, which could turn the verdict" in said(0.01, True)
+    assert cautions_for(0.019, False) == ""
+    assert "2%, which leaves the verdict" in cautions_for(0.02, False)
+    assert "1%, which could turn the verdict" in cautions_for(0.01, True)
 
 
 @pytest.mark.parametrize(
@@ -85,8 +88,8 @@ def test_a_doubt_is_a_caution_from_two_per_cent_or_if_it_turns_the_verdict():
 def test_a_plant_smaller_than_any_built_is_a_caution(count, region, words):
     settings = {"regulations": "hydraulic", "arrangements": ["single", "series_2"][count - 1]}
     settings["economics"] = {"cost_model": "installed", "cost_region": region}
-    said = pipeline.decide(steady(32.5, 60), M06, settings)["cautions"][0]  # 3.8 kW a machine
-    assert words in said if words else "No built plant" not in said
+    text = pipeline.decide(steady(32.5, 60), M06, settings)["cautions"][0]  # 3.8 kW a machine
+    assert words in text if words else "No built plant" not in text
 
 
 def test_a_plant_larger_than_any_built_is_a_caution():
@@ -102,8 +105,8 @@ def test_a_plant_larger_than_any_built_is_a_caution():
 def test_a_measured_machine_within_its_limits_has_no_caution_of_its_own():
     settings = {"regulations": "hydraulic", "economics": {"site_cost": 0}}
     settings["machines"] = {"nominal_speed": "grid"}
-    (said,) = pipeline.decide(steady(32.5, 60), M06, settings)["cautions"][0].splitlines()
-    assert "days of the year" in said
+    (text,) = pipeline.decide(steady(32.5, 60), M06, settings)["cautions"][0].splitlines()
+    assert "days of the year" in text
 
 
 def test_a_generic_machine_is_called_a_duty():
@@ -113,13 +116,13 @@ def test_a_generic_machine_is_called_a_duty():
 
 
 def test_a_quote_in_another_currency_is_a_caution():
-    def said(currency):
-        own = {"economics": {"currency": currency}}
+    def cautions_for(currency):
+        site = {"economics": {"currency": currency}}
         quoted = M06.with_columns(price=5000.0)
-        return pipeline.decide(steady(32.5, 60), quoted, {"sites": {"site": own}})["cautions"][0]
+        return pipeline.decide(steady(32.5, 60), quoted, {"sites": {"site": site}})["cautions"][0]
 
-    assert "quote is in EUR, not GBP" in said("GBP")
-    assert "quote" not in said("EUR")
+    assert "quote is in EUR, not GBP" in cautions_for("GBP")
+    assert "quote" not in cautions_for("EUR")
 
 
 @pytest.mark.parametrize("basis", ["equipment", "built_plants", "site_cost"])
@@ -127,11 +130,11 @@ def test_the_summary_rounds_each_figure_to_what_the_models_can_give(basis):
     row = answered().decision | {"cost_basis": basis, "capex": 45_678, "rated_kw": 12.34}
     row |= {"affordable_capex": 98_765, "pays_probability": 0.856}
     row |= {"p10_built_plant_capex": 64_321, "p90_built_plant_capex": 234_567}
-    said = verdict_text.summary(row)
+    text = verdict_text.summary(row)
     for words in ("pays (chance 85%)", "98,800 EUR", "12 kW", "64,000 to 230,000 EUR"):
-        assert words in said
-    assert ("equipment only, it pays" in said) == (basis == "equipment")
-    assert ("45,700" in said) == (basis == "site_cost")
+        assert words in text
+    assert ("equipment only, it pays" in text) == (basis == "equipment")
+    assert ("45,700" in text) == (basis == "site_cost")
 
 
 @pytest.mark.parametrize(
@@ -151,7 +154,7 @@ def test_speed_and_valve_are_cautions_only_past_their_limits(speed, valve_mm, re
     season, *others = row["cautions"][0].splitlines()
     assert "days of the year" in season
     assert len(others) == len(words)
-    assert all(part in said for part, said in zip(words, others, strict=True))
+    assert all(part in text for part, text in zip(words, others, strict=True))
 
 
 def test_the_caution_on_grid_speed_follows_the_inverter_and_not_the_name(monkeypatch):

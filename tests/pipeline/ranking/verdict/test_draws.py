@@ -80,8 +80,8 @@ def test_a_predicted_efficiency_stops_at_92_per_cent():
         np.exp(Z90 * 0.1), rel=0.01
     )
     larger = np.exp(Z90 * 0.05)
-    found = spread(decided({"predicted_flow_sd": 0.05}, log, pump))[0]
-    assert found == pytest.approx(larger * power(1 / larger), rel=0.01)
+    lowest = spread(decided({"predicted_flow_sd": 0.05}, log, pump))[0]
+    assert lowest == pytest.approx(larger * power(1 / larger), rel=0.01)
 
 
 def test_the_cost_carries_its_upkeep_along():

@@ -56,29 +56,29 @@ def test_the_likeliest_option_is_found_off_a_shortlist_of_one():
 
 def test_the_first_options_are_those_of_highest_value():
     values, options = np.array([1.0, 5.0, -9.0, 3.0]), np.array([10, 11, 12, 13])
-    assert screening.first(values, options, 2).tolist() == [11, 13]
+    assert screening.highest(values, options, 2).tolist() == [11, 13]
 
 
-def test_the_finalists_are_the_best_and_some_cheaper_ones():
+def test_the_options_to_draw_are_the_best_and_some_cheaper_ones():
     ranking = answer_for(steady(60, 30), uncertainty={"draws": 20}).ranking
     case, totals, figures = ranking.case, ranking.totals, ranking.figures
     given = (case, totals, figures["npv"], np.flatnonzero(figures["shaft_kwh"] > 0))
-    options, rough = screening.promising(*given)
+    options, rough = screening.rough_pass(*given)
     fine, income = screening.expected(case.only(options), totals[options], screening.FINE)
     assert np.abs(rough - fine)[fine.argmax()] < 0.1 * income[fine.argmax()]
-    chosen = np.isin(options, screening.finalists(*given))
+    chosen = np.isin(options, screening.options_to_draw(*given))
     assert chosen[fine.argmax()]
     shares = rough[chosen] / rough.max()
     assert set(np.digitize(shares, [0.25, 0.5, 0.75])) == {0, 1, 2, 3}
 
 
-def test_where_all_lose_the_least_loss_is_a_finalist():
+def test_where_all_lose_the_least_loss_is_drawn():
     ranking = answer_for(steady(36, 30), TWO, economics={"price_per_mwh": 1}).ranking
     case, totals, figures = ranking.case, ranking.totals, ranking.figures
     among = np.flatnonzero(figures["shaft_kwh"] > 0)
     fine = screening.expected(case.only(among), totals[among], screening.FINE)[0]
     assert fine.max() < 0
-    assert among[fine.argmax()] in screening.finalists(case, totals, figures["npv"], among)
+    assert among[fine.argmax()] in screening.options_to_draw(case, totals, figures["npv"], among)
 
 
 def test_a_cell_s_price_is_the_mean_by_energy():
@@ -88,7 +88,7 @@ def test_a_cell_s_price_is_the_mean_by_energy():
 
 
 @pytest.mark.parametrize("bins", [screening.ROUGH.bins, screening.FINE.bins])
-def test_a_coarse_grid_made_from_the_usual_one_is_that_of_the_steps(bins):
+def test_the_hours_of_the_cells_are_those_of_numpy_s_histogram(bins):
     flow, head, hours = np.random.default_rng(1).uniform(1, 80, (3, 500))
     roots = np.sqrt([flow, head]).T
     expected = np.histogramdd(roots, bins, weights=hours)[0]

@@ -29,8 +29,8 @@ AVAILABLE = np.array([KW * flow * head / 2 for flow, head in DUTIES])
 def tables(log, catalogue=M06, **settings):
     settings = {"regulations": "hydraulic", "uncertainty": CERTAIN} | settings
     answer = answer_for(log, catalogue, **settings)
-    found = site_tables(answer, answer.ranking.case.settings)
-    return {name: pl.DataFrame(table) for name, table in found.items()}
+    result = site_tables(answer, answer.ranking.case.settings)
+    return {name: pl.DataFrame(table) for name, table in result.items()}
 
 
 def check(frame, **wanted):
@@ -44,19 +44,19 @@ def power(x):
 
 
 def test_a_short_log_s_energy_is_scaled_to_a_year():
-    found, whole = tables(MIXED, step_minutes=30), AVAILABLE.sum()
-    check(found["sites"], available_kwh=[whole], annual_available_kwh=[whole / 2.5 * 8766])
-    check(found["rankings"], annual_electric_kwh=[4.5 * 0.85 * 4 / 5 * 8766])
-    check(found["decisions"], year_covered_ratio=[2.5 / 8760])
+    result, whole = tables(MIXED, step_minutes=30), AVAILABLE.sum()
+    check(result["sites"], available_kwh=[whole], annual_available_kwh=[whole / 2.5 * 8766])
+    check(result["rankings"], annual_electric_kwh=[4.5 * 0.85 * 4 / 5 * 8766])
+    check(result["decisions"], year_covered_ratio=[2.5 / 8760])
 
 
 def test_days_months_and_classes():
-    found = tables(MIXED, step_minutes=30)
-    assert found["daily_energy"]["local_date"].to_list() == [date(2025, 1, 31), date(2025, 2, 1)]
-    assert found["monthly_energy"]["month"].to_list() == [date(2025, 1, 1), date(2025, 2, 1)]
+    result = tables(MIXED, step_minutes=30)
+    assert result["daily_energy"]["local_date"].to_list() == [date(2025, 1, 31), date(2025, 2, 1)]
+    assert result["monthly_energy"]["month"].to_list() == [date(2025, 1, 1), date(2025, 2, 1)]
     for name in ("daily_energy", "monthly_energy"):
         check(
-            found[name],
+            result[name],
             valid_hours=[1, 1.5],
             running_hours=[1, 1],
             available_kwh=[AVAILABLE[:2].sum(), AVAILABLE[2:].sum()],
@@ -64,7 +64,7 @@ def test_days_months_and_classes():
             electric_kwh=[4.5 * 0.85, 4.5 * 0.85],
             revenue=[4.5 * 0.85 * 0.1639] * 2,
         )
-    classes = found["operating_classes"].sort("operating_class")
+    classes = result["operating_classes"].sort("operating_class")
     assert classes["operating_class"].to_list() == ["bypass", "idle", "throttle"]
     check(
         classes,
@@ -86,7 +86,7 @@ def test_every_column_of_a_trace():
         speed_rpm=1450 * runs,
         shaft_kw=4.5 * runs,
         electric_kw=4.5 * 0.85 * runs,
-        efficiency=[4.5 / (KW * 32.5 * 18.6) if each else None for each in runs],
+        efficiency=[4.5 / (KW * 32.5 * 18.6) if running else None for running in runs],
         running_hours=runs / 2,
         available_kwh=AVAILABLE,
         shaft_kwh=2.25 * runs,
@@ -100,24 +100,24 @@ def test_every_column_of_a_trace():
     )
 
 
-def test_each_option_has_its_own_classes_and_a_shut_valve_offers_nothing():
+def test_each_option_has_its_own_classes_and_a_shut_valve_has_no_energy():
     log = MIXED[:2].with_columns(flow_l_s=pl.Series([32.5, 0]))
-    found = tables(log, step_minutes=30, regulations=["hydraulic", "hybrid"])["operating_classes"]
-    idle = found.filter(operating_class="idle")
+    result = tables(log, step_minutes=30, regulations=["hydraulic", "hybrid"])["operating_classes"]
+    idle = result.filter(operating_class="idle")
     assert sorted(idle["regulation"]) == ["hybrid", "hydraulic"]
     check(idle, hours=[0.5, 0.5], available_kwh=[0, 0])
 
 
 def test_own_use_is_worth_its_own_price_in_every_table():
     terms = {"price_per_mwh": 60, "own_use_kw": 2, "own_use_price_per_mwh": 250}
-    found, hourly = tables(MIXED, step_minutes=30, economics=terms), 2 * 0.25 + 1.825 * 0.06
-    check(found["daily_energy"], revenue=[hourly, hourly])
-    check(found["rankings"], annual_revenue=[hourly * 4 / 5 * 8766])
+    result, hourly = tables(MIXED, step_minutes=30, economics=terms), 2 * 0.25 + 1.825 * 0.06
+    check(result["daily_energy"], revenue=[hourly, hourly])
+    check(result["rankings"], annual_revenue=[hourly * 4 / 5 * 8766])
 
 
 def test_a_machine_that_runs_on_under_a_kilowatt_counts_as_running():
-    found = tables(steady(32.5 / 2, 18.6 / 4), regulations="electrical")
-    check(found["daily_energy"], running_hours=[24], shaft_kwh=[24 * 4.5 / 8])  # affinity laws
+    result = tables(steady(32.5 / 2, 18.6 / 4), regulations="electrical")
+    check(result["daily_energy"], running_hours=[24], shaft_kwh=[24 * 4.5 / 8])  # affinity laws
 
 
 @pytest.mark.parametrize(("flow", "head"), [(32.5, 60), (100, 18.6)])
@@ -151,16 +151,16 @@ def test_every_row_of_the_sensitivity(flow, head):
 
 
 def test_puglieses_costs_and_their_sensitivity_to_upkeep():
-    found = tables(steady(32.5, 60), economics={"cost_model": "pugliese"})
+    result = tables(steady(32.5, 60), economics={"cost_model": "pugliese"})
     machine = 12_717.29 * 0.0325 * 18.6**0.5 + 1038.44  # Pugliese's eq. 14
     wanted = {"machines": machine, "other_equipment": 3 * machine, "maintenance": machine / 2}
-    assert dict(found["costs"].select("item", "cost").rows()) == pytest.approx(wanted)
-    check(found["sensitivity"].filter(parameter="om"), npv_change=[machine / 4, -machine / 4])
+    assert dict(result["costs"].select("item", "cost").rows()) == pytest.approx(wanted)
+    check(result["sensitivity"].filter(parameter="om"), npv_change=[machine / 4, -machine / 4])
 
 
 def test_the_items_of_the_investment():
-    found = tables(steady(32.5, 18.6), regulations="hybrid", economics={"site_cost": 700})
-    assert dict(found["costs"].select("item", "cost").rows()) == pytest.approx(
+    result = tables(steady(32.5, 18.6), regulations="hybrid", economics={"site_cost": 700})
+    assert dict(result["costs"].select("item", "cost").rows()) == pytest.approx(
         {
             "machines": MACHINE,
             "civil_works": 0.3 * MACHINE,
@@ -174,8 +174,8 @@ def test_the_items_of_the_investment():
 @pytest.mark.parametrize(("grant", "om_share"), [(2000, 0.15), (2000, 0), (1e6, 0.15)])
 def test_the_affordable_investment_and_built_plants(grant, om_share):
     terms = {"grant": grant, "om_share": om_share, "leakage_savings": True, "pipe_length_m": 5}
-    found = tables(steady(32.5, 40), arrangements="series_2", economics=terms | {"cost_index": 2})
-    row = found["decisions"].row(0, named=True)
+    result = tables(steady(32.5, 40), arrangements="series_2", economics=terms | {"cost_index": 2})
+    row = result["decisions"].row(0, named=True)
     funds = max(row["affordable_capex"] - grant, 0)
     income = row["annual_revenue"] + row["annual_water_savings"]
     assert ANNUITY * (income - om_share * row["affordable_capex"]) - funds == pytest.approx(
@@ -184,7 +184,7 @@ def test_the_affordable_investment_and_built_plants(grant, om_share):
     net = income - om_share * row["capex"]
     built = 2 * 19_100 * 7.65**0.74
     check(
-        found["decisions"],
+        result["decisions"],
         rated_kw=[2 * 4.5 * 0.85],
         granted_capex=[min(grant, row["capex"])],
         net_payback_years=[max(row["capex"] - grant, 0) / net],
@@ -226,5 +226,5 @@ def test_no_advice_where_the_machine_takes_half_of_the_energy():
 
 
 def test_a_figure_that_an_option_lacks_is_null():
-    found = tables(steady(32.5, 60), economics={"price_per_mwh": 1})
-    assert found["decisions"]["net_payback_years"][0] is None
+    result = tables(steady(32.5, 60), economics={"price_per_mwh": 1})
+    assert result["decisions"]["net_payback_years"][0] is None

@@ -39,8 +39,8 @@ def test_a_far_wider_search_gains_under_two_per_cent(name, monkeypatch):
     """Against a grid of 7% steps around the site's duty, in five arrangements."""
     settings = {"preset": "field", "uncertainty": WHOLE_YEAR | {"draws": 200}}
     settings["economics"] = {"price_per_mwh": 300}
-    found, log = answer_for(LOGS[name], "builtin:generic", **settings), LOGS[name]
-    series, models = found.data.series, found.ranking.case.settings.machines
+    answer, log = answer_for(LOGS[name], "builtin:generic", **settings), LOGS[name]
+    series, models = answer.data.series, answer.ranking.case.settings.machines
     flow, head = series.flow_l_s.mean(), series.head_drop_m.mean()
     for arrangement in ("single", "parallel_2", "parallel_3", "series_2", "series_3"):
         count = int(arrangement[-1]) if arrangement != "single" else 1
@@ -55,10 +55,10 @@ def test_a_far_wider_search_gains_under_two_per_cent(name, monkeypatch):
             monkeypatch.setattr("pipeline.api._machines", lambda *_, grid=grid: grid)
             wide = answer_for(log, arrangements=arrangement, search={"fit_duty": False}, **settings)
             if wide.recommendation:
-                gain = wide.decision["expected_npv"] - found.decision["expected_npv"]
+                gain = wide.decision["expected_npv"] - answer.decision["expected_npv"]
                 # Of an NPV near zero any share is nothing, so a quarter of the cost is the least.
                 assert gain < 0.02 * max(
-                    found.decision["expected_npv"], found.decision["capex"] / 4
+                    answer.decision["expected_npv"], answer.decision["capex"] / 4
                 )
 
 
@@ -192,7 +192,7 @@ def test_what_field_forbids_is_a_caution_under_papers(pat_id, regulation, log, w
 
 
 @pytest.mark.parametrize(
-    ("economics", "is_said"),
+    ("economics", "has_caution"),
     [
         ({"currency": "JPY"}, True),
         ({"currency": "JPY", "cost_index": 170}, False),
@@ -201,9 +201,9 @@ def test_what_field_forbids_is_a_caution_under_papers(pat_id, regulation, log, w
         ({"cost_region": "north_america", "currency": "CAD"}, True),
     ],
 )
-def test_costs_that_only_wear_another_currencys_name_are_a_caution(economics, is_said):
+def test_costs_that_only_wear_another_currencys_name_are_a_caution(economics, has_caution):
     decision = answer_for(steady(60, 30), economics=economics).decision
-    assert ("set cost_index" in decision["cautions"]) == is_said
+    assert ("set cost_index" in decision["cautions"]) == has_caution
 
 
 def test_the_shortlist_and_the_leaders():

@@ -36,7 +36,7 @@ def test_each_way_onto_the_shortlist():
     assert picked(99) == list(range(12))
 
 
-def test_an_option_that_stands_ranks_below_one_that_loses_more():
+def test_an_option_that_never_runs_ranks_below_one_that_loses_more():
     settings = {"regulations": "hydraulic", "economics": {"price_per_mwh": 0}}
     ranked = pipeline.evaluate(steady(32.5, 20), PUMPS.filter(pl.col("pat_id") < "m07"), settings)
     last = ranked.row(-1, named=True)
@@ -72,7 +72,7 @@ def test_each_alternative_has_the_figures_of_its_own_draws():
     answer = answer_for(steady(60, 30), economics={"price_per_mwh": 50}, uncertainty={"draws": 50})
     table = pl.DataFrame(site_tables(answer, answer.ranking.case.settings)["alternatives"])
     drawn = answer.recommendation.draws
-    own = {
+    npv_by_option = {
         (r["pat_id"], r["regulation"]): npv
         for r, npv in zip(map(answer.ranking.row, drawn.options), drawn.npv, strict=True)
     }
@@ -80,21 +80,23 @@ def test_each_alternative_has_the_figures_of_its_own_draws():
     assert table["capex"].is_sorted()
     assert table["expected_npv"].is_sorted()
     for row in table.iter_rows(named=True):
-        npv = own[row["pat_id"], row["regulation"]]
+        npv = npv_by_option[row["pat_id"], row["regulation"]]
         assert row["pays_probability"] == (npv > 0).mean()
         assert row["expected_npv"] == pytest.approx(npv.mean())
-    own = answer.recommendation.own_draws.npv
-    assert answer.decision["upside_npv"] == pytest.approx(own[own > 0].sum() / 50, rel=1e-9)
+    recommended_npv = answer.recommendation.own_draws.npv
+    assert answer.decision["upside_npv"] == pytest.approx(
+        recommended_npv[own > 0].sum() / 50, rel=1e-9
+    )
 
 
-def test_a_site_s_own_terms_reach_its_draws():
-    own = {"valve_diameter_mm": 400, "economics": {"price_per_mwh": 100}}
-    settings = {"regulations": "hydraulic", "uncertainty": OFF, "sites": {"site": own}}
+def test_a_site_s_settings_reach_its_draws():
+    site_settings = {"valve_diameter_mm": 400, "economics": {"price_per_mwh": 100}}
+    settings = {"regulations": "hydraulic", "uncertainty": OFF, "sites": {"site": site_settings}}
     row = pipeline.decide(steady(32.5, 60), PUMPS.filter(pat_id="m06"), settings).row(0, named=True)
     capex = 1.3 * (240 * 3.9 + 65 * 4.5 / 0.8 + 3329) + 6.7 * 400**1.3  # Manservigi's eq. 4-7
     npv = 7.721735 * (4.5 * 0.85 * 8.766 * 100 - 0.15 * capex) - capex
-    found = [row[name] for name in ("capex", "p90_capex", "npv", "expected_npv")]
-    assert found == pytest.approx([capex, capex, npv, npv])
+    figures = [row[name] for name in ("capex", "p90_capex", "npv", "expected_npv")]
+    assert figures == pytest.approx([capex, capex, npv, npv])
 
 
 def test_the_works_are_drawn_about_the_nominal_investment():

@@ -71,16 +71,16 @@ def test_what_doubtful_readings_are_worth():
     answer = answer_for(steady(20, 25, days=4), CATALOGUE, uncertainty={"season_sd": 0})
     series = answer.data.series
 
-    def worth(*shut_rows):
+    def doubt_effect(*shut_rows):
         others = []
         for rows in shut_rows:
             others.append(other := series.rows(series.valid_hours > 0))
             other.flow_l_s[:rows] = 0
-        found = doubt(answer.ranking, answer.recommendation, others)
-        return round(found.energy_ratio, 6), found.turns_verdict
+        effect = doubt(answer.ranking, answer.recommendation, others)
+        return round(effect.energy_ratio, 6), effect.turns_verdict
 
     assert answer.decision["verdict"] == "pays"
-    assert [worth(), worth(4), worth(96, 96), worth(384, 384)] == [
+    assert [doubt_effect(), doubt_effect(4), doubt_effect(96, 96), doubt_effect(384, 384)] == [
         (0, False),
         (round(4 / 384, 6), False),
         (0.5, True),
