@@ -1,6 +1,6 @@
-"""The work, as plain functions, one subpackage a stage. `__all__` is the Python API.
+"""The work, as plain functions. `__all__` is the Python API, which `import patrank` gives too.
 
-The names load on first use, so that importing a light stage does not import numba.
+The names load on first use, so that importing a light package does not import numba.
 """
 
 from importlib import import_module
@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pipeline.api import (
-        PatrankError,
         decide,
         evaluate,
         load_machines,
         query,
         read_logs,
         run,
+        schema,
         trace,
+        validate,
     )
+    from schemas.errors import PatrankError
 
 __all__ = [
     "PatrankError",
@@ -26,7 +28,9 @@ __all__ = [
     "query",
     "read_logs",
     "run",
+    "schema",
     "trace",
+    "validate",
 ]
 
 

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from traceback import extract_stack
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import polars as pl
 import pyarrow as pa
@@ -35,19 +35,12 @@ from pipeline.storage.warehouse.connection import reading
 from pipeline.storage.warehouse.queries import users_query
 from schemas.arrow_tables import from_rows
 from schemas.catalogue_settings import Catalogue
-from schemas.errors import PatrankError, UsageError, nearest
-from schemas.tables import DECISIONS, MACHINES
+from schemas.errors import PatrankError, UsageError, listing, nearest
+from schemas.frame_schemas import pandera_schema, require_valid
+from schemas.tables import DECISIONS, MACHINES, RANKINGS, SERIES, TABLES, TRACE, Table
 
-__all__ = [
-    "PatrankError",
-    "decide",
-    "evaluate",
-    "load_machines",
-    "query",
-    "read_logs",
-    "run",
-    "trace",
-]
+if TYPE_CHECKING:
+    from pandera.polars import DataFrameSchema
 
 FileOrFrame = pl.DataFrame | str | Path
 Logs = FileOrFrame | Sequence[str | Path]
@@ -84,8 +77,15 @@ def _configured(settings: GivenSettings, **overrides: Any) -> Configuration:
     return loaded
 
 
-def _joined(tables: Iterable[pa.Table]) -> pl.DataFrame:
-    return pl.DataFrame(pa.concat_tables(tables))
+def _validated(table: Table, parts: Iterable[pa.Table]) -> pl.DataFrame:
+    """Returns the parts of a table as one frame, once that is validated."""
+    frame = pl.DataFrame(pa.concat_tables(parts))
+    require_valid(table, frame)
+    return frame
+
+
+def _machines_table(machines: Iterable[Machine]) -> pl.DataFrame:
+    return _validated(MACHINES, [from_rows(MACHINES, (machine.row() for machine in machines))])
 
 
 def _machines(catalogue: FileOrFrame | None, configuration: Configuration) -> list[Machine]:
@@ -96,6 +96,7 @@ def _machines(catalogue: FileOrFrame | None, configuration: Configuration) -> li
             settings = settings.model_copy(update={"catalogues": (Catalogue.model_validate(name),)})
         loaded = load_catalogues(settings, configuration.base)
     _check(*file_statuses.catalogue_messages(loaded.reports))
+    _machines_table(loaded.machines)  # validates them before the kernel sees them
     return loaded.machines
 
 
@@ -148,15 +149,16 @@ def _answers(logs: Logs, catalogue: FileOrFrame | None, settings: GivenSettings)
 def read_logs(logs: Logs, settings: GivenSettings = None) -> pl.DataFrame:
     """Log files, a folder of them or a frame, as aligned, validated steps: the `series` table."""
     files = _files(logs, _configured(settings))
-    return _joined(each.series.frame(each.site_id) for each in _whole(files, files.surveys()))
+    return _validated(
+        SERIES, (each.series.frame(each.site_id) for each in _whole(files, files.surveys()))
+    )
 
 
 def load_machines(
     catalogue: FileOrFrame | None = None, settings: GivenSettings = None
 ) -> pl.DataFrame:
     """A catalogue with both BEPs worked out: the `machines` table."""
-    machines = _machines(catalogue, _configured(settings))
-    return _joined([from_rows(MACHINES, (machine.row() for machine in machines))])
+    return _machines_table(_machines(catalogue, _configured(settings)))
 
 
 def evaluate(
@@ -169,16 +171,15 @@ def evaluate(
     """
     answers = _answers(logs, catalogue, settings)
     _warn_of_prices(answer.data for answer in answers)
-    return _joined(answer.ranking.frame() for answer in answers)
+    return _validated(RANKINGS, (answer.ranking.frame() for answer in answers))
 
 
 def decide(
     logs: Logs, catalogue: FileOrFrame | None = None, settings: GivenSettings = None
 ) -> pl.DataFrame:
     """Each site's verdict and recommended option: the `decisions` table."""
-    return _joined(
-        [from_rows(DECISIONS, (a.decision for a in _answers(logs, catalogue, settings)))]
-    )
+    answers = _answers(logs, catalogue, settings)
+    return _validated(DECISIONS, [from_rows(DECISIONS, (answer.decision for answer in answers))])
 
 
 def trace(
@@ -195,15 +196,12 @@ def trace(
     machine = machines.get(pat_id) or generic_named(pat_id, configuration.settings.machines)
     if machine is None:
         raise UsageError(f"No machine is called '{pat_id}'.{nearest(pat_id, machines)}")
-    lineup, files = (
-        Lineup.of([machine], [regulation], [arrangement]),
-        _files(logs, configuration),
-    )
-    _warn_of_prices(surveys := _whole(files, files.surveys()))
-    return _joined(
-        trace_case(Case(each.site_id, each.conditions, lineup, configuration.settings), 0)
-        for each in surveys
-    )
+    lineup = Lineup.of([machine], [regulation], [arrangement])
+    files = _files(logs, configuration)
+    sites = _whole(files, files.surveys())
+    _warn_of_prices(sites)
+    cases = (Case(site.site_id, site.conditions, lineup, configuration.settings) for site in sites)
+    return _validated(TRACE, (trace_case(case, 0) for case in cases))
 
 
 def run(workspace: str | Path = ".", rebuild: bool = False) -> pl.DataFrame:
@@ -231,3 +229,30 @@ def query(sql: str, workspace: str | Path = ".") -> pl.DataFrame:
         free = (each for each in numbered if each not in {*names, *table.column_names})
         names.append(next(free) if name in names else name)
     return pl.DataFrame(table.rename_columns(names))
+
+
+def _table_named(name: str) -> Table:
+    if name not in TABLES:
+        known = listing(TABLES, len(TABLES))
+        raise UsageError(f"There is no table '{name}'.{nearest(name, TABLES)} Tables: {known}.")
+    return TABLES[name]
+
+
+def schema(table: str) -> "DataFrameSchema":
+    """Returns the pandera schema of a table in the data dictionary.
+
+    On a LazyFrame pandera checks only the types, so collect it first, or use `validate`.
+    """
+    return pandera_schema(_table_named(table))
+
+
+def validate(frame: pl.DataFrame | pl.LazyFrame, table: str) -> pl.DataFrame:
+    """Returns the frame, collected, if it obeys the rules of a table in the data dictionary.
+
+    Otherwise it raises a PatrankError that names the rules and the rows. Other columns are ignored.
+    """
+    if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        raise UsageError("validate takes a Polars frame. Convert yours with polars.DataFrame().")
+    collected = frame.lazy().collect()
+    require_valid(_table_named(table), collected, "The data dictionary gives each table's rules.")
+    return collected

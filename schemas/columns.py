@@ -1,33 +1,122 @@
-"""The registry: every column once, with its type, unit and meaning.
+"""The registry: every column once, with its type, unit, meaning and allowed values.
 
-Type and unit are the same in every table. A table may say more exactly what a column means there.
+Type, unit and range are the same in every table. A table may say more exactly what a column means
+there, and says whether it may be null.
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
+
+from schemas.constants import CRITERIA, MAX_MACHINES_PER_SITE
+from schemas.regulations import REGULATIONS
+from schemas.signals import SIGNALS
 
 Kind = Literal["text", "integer", "number", "flag", "date", "time"]
+TOLERANCE = 1e-6
+"""What every rule allows for rounding: this share of a value, plus this much in its unit."""
+
+
+class Range(NamedTuple):
+    """The least and the greatest value of a column."""
+
+    low: float
+    high: float | None = None
+    excludes_low: bool = False
+
+    def __str__(self) -> str:
+        low = f"above {self.low}" if self.excludes_low else f"at least {self.low}"
+        return low if self.high is None else f"{low}, at most {self.high}"
+
+    def condition(self, value: str) -> str:
+        """Returns the SQL condition that a value is in the range, but for rounding."""
+        low = f"{value} > {self.low}" if self.excludes_low else f"{value} >= {self.low - TOLERANCE}"
+        return low if self.high is None else f"{low} AND {value} <= {self.high + TOLERANCE}"
+
+
+_RANGES = {
+    None: """npv expected_npv p10_npv p50_npv p90_npv npv_change best_real_npv best_generic_npv
+        affordable_capex revenue annual_revenue p10_annual_income p50_annual_income
+        p90_annual_income price_per_mwh annual_electric_change_kwh flow_l_s mean_flow_l_s
+        model_mean_flow_l_s p10_flow_l_s p90_flow_l_s peak_flow_l_s upstream_head_m
+        downstream_head_m head_drop_m mean_head_drop_m model_mean_head_drop_m p10_head_drop_m
+        p90_head_drop_m loss_idle_kwh loss_bypass_kwh loss_throttle_kwh loss_machine_kwh
+        loss_electrical_kwh""",
+    Range(0, excludes_low=True): """rank rank_energy rank_lcoe rank_payback pole_pairs draws
+        valid_hours lifetime_years price pump_power_kw turbine_power_kw pump_flow_l_s
+        turbine_flow_l_s pump_head_m turbine_head_m pump_speed_rpm turbine_speed_rpm""",
+    Range(0, 1): """recovery_ratio coverage_ratio efficiency pays_probability best_probability
+        price_filled_ratio year_covered_ratio""",
+    Range(0, 1, excludes_low=True): "pump_efficiency turbine_efficiency",
+    Range(-1): "irr histogram_error_ratio",
+    Range(0, 12): "months_covered",
+    Range(0, MAX_MACHINES_PER_SITE): "running_machines",
+    Range(-90, 90): "latitude",
+    Range(-180, 180): "longitude",
+}
+"""Every other number is at least 0. None stands for any sign; `row_rules` bounds the losses."""
+_RANGE_OF = {name: limits for limits, names in _RANGES.items() for name in names.split()}
+_COUNTS = range(2, MAX_MACHINES_PER_SITE + 1)
+_CHOICES = {
+    "regulation": " ".join(REGULATIONS),
+    "arrangement": "single " + " ".join(f"parallel_{n} series_{n}" for n in _COUNTS),
+    "bep_source": "measured predicted generic",
+    "operating_class": "speed throttle bypass throttle_bypass idle idle_flow_range "
+    "idle_speed_range",
+    "trust": "high medium low",
+    "action": "excluded averaged replaced held scaled kept",
+    "signal": " ".join(SIGNALS),
+    "kind": "log model catalogue",
+    "criterion": " ".join(CRITERIA),
+    "among": " ".join(["all", "generic", "listed", *REGULATIONS]),
+    "verdict": "pays marginal no",
+    "cost_basis": "equipment built_plants site_cost",
+    "item": "machines civil_works inverters series_valve other_equipment maintenance site_works",
+    "origin": "log model",
+    "parameter": "head flow price om discount_rate",
+}
+"""They also hold for a column whose name ends in the same word, such as `best_real_regulation`."""
 
 
 @dataclass(frozen=True)
 class Column:
+    """A column, as the registry or one table describes it."""
+
     name: str
     kind: Kind
     unit: str
     meaning: str
+    range: Range | None = None
+    choices: tuple[str, ...] = ()
+    nullable: bool = False
+
+    @property
+    def allowed(self) -> str:
+        """Returns its range or its choices in words; empty if any value of its type is allowed."""
+        return f"one of {', '.join(self.choices)}" if self.choices else str(self.range or "")
 
     @property
     def comment(self) -> str:
+        """Returns its meaning and unit, as its comment in the warehouse."""
         return f"{self.meaning} [{self.unit}]" if self.unit else self.meaning
 
 
+def _column(name: str, kind: Kind, unit: str, meaning: str) -> Column:
+    """Returns a column, with its range or its choices."""
+    if kind in ("integer", "number"):
+        return Column(name, kind, unit, meaning, _RANGE_OF.get(name, Range(0)))
+    choices = _CHOICES.get(name) or _CHOICES.get(name.rpartition("_")[2], "")
+    return Column(
+        name, kind, unit, meaning, choices=tuple(choices.split()) if kind == "text" else ()
+    )
+
+
 def _group(kind: Kind, unit: str, /, **meanings: str) -> list[Column]:
-    return [Column(name, kind, unit, meaning) for name, meaning in meanings.items()]
+    return [_column(name, kind, unit, meaning) for name, meaning in meanings.items()]
 
 
 def _percentiles(unit: str, name: str, what: str) -> list[Column]:
     return [
-        Column(f"p{p}_{name}", "number", unit, f"{what}: {p}% of the draws are lower")
+        _column(f"p{p}_{name}", "number", unit, f"{what}: {p}% of the draws are lower")
         for p in (10, 50, 90)
     ]
 

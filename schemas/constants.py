@@ -10,6 +10,8 @@ MS_PER_MINUTE = 60_000
 MS_PER_HOUR = 60 * MS_PER_MINUTE
 MS_PER_DAY = 24 * MS_PER_HOUR
 
+MAX_MACHINES_PER_SITE = 8
+
 FORMULA_START = r"^(\s*[=+\-@]|[\t\r])"
 """Text that starts like this gets an apostrophe in CSV, or a spreadsheet would run it."""
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from schemas.catalogue_settings import Catalogue
+from schemas.constants import MAX_MACHINES_PER_SITE
 from schemas.log_settings import Limits, Sensor, Source, Zone, check_sensor
 from schemas.model_settings import Economics, Machines, Search, Uncertainty
 from schemas.presets import PRESETS
@@ -17,8 +18,6 @@ from schemas.section import Positive, Section, Text, Texts, one_or_many
 from schemas.settings_layers import merged
 from schemas.signals import SIGNALS, Signal
 from schemas.units import name_key
-
-MAX_MACHINES_PER_SITE = 8
 
 
 def _arrangement(name: str) -> str:

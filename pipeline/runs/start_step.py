@@ -13,7 +13,10 @@ from pipeline.storage.lake.derived_files import digest
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.lake.ledger import Ledger, load_ledger
 from pipeline.storage.lake.run_records import RunRecord, recorded_run, recording_failure, save_run
+from schemas.arrow_tables import from_rows
 from schemas.errors import PatrankError
+from schemas.frame_schemas import require_valid
+from schemas.tables import MACHINES
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ def started(
             record = replace(record, settings_json=stored)
             save_run(lake, record)
             catalogues = load_catalogues(configuration.settings, folder)
+            require_valid(MACHINES, from_rows(MACHINES, (m.row() for m in catalogues.machines)))
             ledger = load_ledger(lake)
             if rebuild:
                 ledger = Ledger(exports=ledger.exports)

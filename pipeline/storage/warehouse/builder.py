@@ -21,7 +21,8 @@ from pipeline.storage.warehouse.connection import (
     newest_warehouse,
     side_by_side,
 )
-from schemas.tables import SITE_TABLES, WAREHOUSE_TABLES, sql_text
+from schemas.frame_schemas import require_valid, require_valid_tables
+from schemas.tables import SITE_TABLES, TABLES, WAREHOUSE_TABLES, sql_text
 
 STORAGE_VERSION = "v1.0.0"
 """BI drivers lag; every DuckDB from 1.0 on opens this."""
@@ -41,13 +42,13 @@ def copy_of_published(lake: Lake, stamp: Stamp | None) -> Path | None:
 
 
 def stage(lake: Lake, tables: Mapping[str, Sequence[pa.Table]]) -> dict[str, Path]:
-    """Parks a batch of sites' rows on disk, so that no process holds the whole fleet."""
-    paths = {}
-    for name, frames in tables.items():
-        paths[name] = lake.temporary(".arrow")
-        whole = pa.concat_tables(frames).combine_chunks()
-        with paths[name].open("wb") as file, pa.ipc.new_file(file, whole.schema) as writer:
-            writer.write_table(whole)
+    """Validates a batch of sites' rows and saves them, so that no process holds the whole fleet."""
+    joined = {name: pa.concat_tables(parts).combine_chunks() for name, parts in tables.items()}
+    require_valid_tables(joined)
+    paths = {name: lake.temporary(".arrow") for name in joined}
+    for name, rows in joined.items():
+        with paths[name].open("wb") as file, pa.ipc.new_file(file, rows.schema) as writer:
+            writer.write_table(rows)
     return paths
 
 
@@ -110,6 +111,8 @@ def _read_staged(path: Path) -> pa.Table:
 
 
 def replace_table(connection: Connection, name: str, frame: pa.Table) -> None:
+    """Validates the rows, and puts them in place of the table's."""
+    require_valid(TABLES[name], frame)
     connection.execute(f"DELETE FROM {name}")
     _insert(connection, name, frame)
 

@@ -50,11 +50,14 @@ def reading(lake: Lake) -> Iterator[Connection]:
 
 @contextmanager
 def in_memory(tables: Iterable[Mapping[str, Any]]) -> Iterator[Connection]:
-    """A warehouse of these Arrow tables, by name, that leaves nothing on disk."""
+    """Yields a warehouse in memory. Each item gives Arrow tables by name, which are validated."""
+    from schemas.frame_schemas import require_valid_tables  # loads Polars
+
     with duckdb.connect(config=OFFLINE | {"temp_directory": ""}) as connection:
         for table in WAREHOUSE_TABLES:
             connection.execute(f"CREATE TABLE {table.name} AS {table.no_rows()}")
         for frames in tables:
+            require_valid_tables(frames)
             for name, frame in frames.items():
                 connection.from_arrow(frame).insert_into(name)
         yield connection
