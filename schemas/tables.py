@@ -77,7 +77,7 @@ class Total(NamedTuple):
 
     def wording(self, part: str) -> str:
         """Returns the rule for one column of `parts`, in words."""
-        return f"an option's {part} add up to {self.whole.name}.{self.columns[part]}"
+        return f"an option's {part} column adds up to {self.whole.name}.{self.columns[part]}"
 
 
 def _table(

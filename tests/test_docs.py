@@ -4,7 +4,7 @@ import tomllib
 
 import pytest
 
-import pipeline
+import patrank
 from flows.cli.arguments import parser
 from schemas.manual import pages
 from schemas.settings_validation import validate_settings
@@ -45,6 +45,9 @@ def test_the_python_example(tmp_path, monkeypatch):
     assert names["best"]["pat_id"] == "m06"
     assert names["steps"]["shaft_kwh"].sum() == pytest.approx(549.99416)  # the reference week
     assert names["grown"]["available_kwh"][0] == pytest.approx(1.2 * 1327.2133)
+    lowered = [names[name]["available_kwh"][0] for name in ("by_drop", "by_heads")]
+    assert lowered[0] == pytest.approx(lowered[1])
+    assert lowered[0] < 1327
     assert names["answers"]["site_id"].to_list() == ["north"]
-    for name in pipeline.__all__:
+    for name in patrank.__all__:
         assert f"`{name}" in (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
