@@ -1,6 +1,6 @@
 """Which column of a catalogue fills which role.
 
-A column that could be two things is asked about, never picked, and one that is not used is named.
+If two columns could fill one role, the user must choose. Every unused column is reported.
 """
 
 import re
@@ -15,8 +15,8 @@ from pipeline.readers.catalogues.catalogue_words import (
     QUANTITIES,
     Meaning,
     Role,
-    is_a_motors,
     meaning_of,
+    names_motor_only,
 )
 from pipeline.readers.catalogues.motors import count_motor_sizes
 from pipeline.readers.catalogues.quotes import price_factor, without_currency
@@ -27,23 +27,24 @@ from schemas.catalogue_settings import Catalogue
 from schemas.errors import UnreadableError, listing
 from schemas.units import unit_names
 
-NOTHING = {"", "-", "–", "—", "--", "n/a", "na", "n.a.", "n.d.", "null", "none", "nan", "#n/a"}
+EMPTY_CELLS = {"", "-", "–", "—", "--", "n/a", "na", "n.a.", "n.d.", "null", "none", "nan", "#n/a"}
 _COUNTS = {
     "pole_pairs": Expect(high=20),
     "poles": Expect(high=40),
     "stages": Expect(high=500),
     "price": Expect(low=50),
 }
+_MACHINE_FIELDS = {"price", "stages", "max_flow_l_s"}
 _PERCENT_ABOVE = 5
 _SAME_FIGURE = 0.02
 """Two columns that differ by less hold one figure in two units."""
-_OWN_LIMIT = re.compile(r"(?i)(min|max)_(flow_|efficiency$)")
+_TURBINE_LIMIT = re.compile(r"(?i)(min|max)_(flow_|efficiency$)")
 _NUMBER = re.compile(r"(?<![^\W\d_])\d+([.,]\d+)?|(?<=^[QH])\d+")
 
 
 @dataclass
 class CatalogueColumn:
-    """A column that holds something: its cells as text and, for a figure, in the units inside."""
+    """A column that is not empty: its cells as text and any figures in the internal units."""
 
     index: int
     title: Heading
@@ -53,7 +54,7 @@ class CatalogueColumn:
 
     @property
     def name(self) -> str:
-        """Its header, quoted for a message."""
+        """Returns the column's header, quoted for a message."""
         return listing([self.title.text])
 
 
@@ -65,42 +66,42 @@ class CatalogueLayout:
     set_aside: list[CatalogueColumn] = field(default_factory=list)
     """Columns that are understood and not used; each has its `objection`."""
     unknown: list[str] = field(default_factory=list)
-    across: list[str] = field(default_factory=list)
+    curve_headers: list[str] = field(default_factory=list)
     """Headers that are the points of a curve."""
     at_bep: dict[Role, CatalogueColumn] = field(default_factory=dict)
-    """Where only part of the BEP is given, and a duty point is used: the BEP's columns."""
+    """The columns of an incomplete best efficiency point (BEP), if a duty point is used instead."""
     caveats: list[str] = field(default_factory=list)
-    """What is to be said of every machine in it."""
+    """Notes that apply to every machine in the table."""
 
     def reject(self, column: CatalogueColumn, objection: str) -> None:
-        """Set a column aside, for a reason that completes a sentence after its header."""
+        """Sets a column aside, for a reason that completes a sentence after its header."""
         column.meaning = replace(column.meaning, objection=objection)
         self.set_aside.append(column)
 
 
 def layout_of(table: FileTable, form: Catalogue) -> CatalogueLayout:
-    """The role of each column. Raises UnreadableError where that takes the user's word."""
+    """Returns the role of each column. Raises UnreadableError where the user must decide."""
     layout = CatalogueLayout()
-    columns = _understood(table, form, layout)
+    columns = _recognised_columns(table, form, layout)
     columns = _without_pump_limits(columns, form, layout)
     columns = _with_units(table, columns, layout)
     _read_figures(table, columns, form)
-    offered: dict[Role, list[CatalogueColumn]] = defaultdict(list)
+    candidates: dict[Role, list[CatalogueColumn]] = defaultdict(list)
     for column in columns:
         if _holds_motor_sizes(column):
             layout.reject(column, f"holds standard motor sizes, so it {MOTOR_SIZE}")
         else:
-            offered[column.meaning.role].append(column)
-    if Role("type") in offered and not {Role("pat_id"), Role("model")} & set(offered):
-        offered[Role("model")] = offered.pop(Role("type"))
-    prices = offered.get(Role("price"), [])
-    if len(prices) == 1 and is_a_motors(prices[0].title):
-        layout.reject(offered.pop(Role("price"))[0], "is the price of the motor alone")
+            candidates[column.meaning.role].append(column)
+    if Role("type") in candidates and not {Role("pat_id"), Role("model")} & set(candidates):
+        candidates[Role("model")] = candidates.pop(Role("type"))
+    prices = candidates.get(Role("price"), [])
+    if len(prices) == 1 and names_motor_only(prices[0].title):
+        layout.reject(candidates.pop(Role("price"))[0], "is the price of the motor alone")
     for mode in ("pump", "turbine", ""):
-        _keep_to_one_point(offered, mode, layout)
-    for role, rivals in offered.items():
+        _keep_to_one_point(candidates, mode, layout)
+    for role, rivals in candidates.items():
         if rivals:
-            layout.columns[role] = _the_one(table, rivals, form, layout)
+            layout.columns[role] = _choose_column(table, rivals, form, layout)
     rated = [
         column.title.text
         for role, column in layout.columns.items()
@@ -115,22 +116,21 @@ def layout_of(table: FileTable, form: Catalogue) -> CatalogueLayout:
 
 
 def lists_machines(table: FileTable) -> bool:
-    """Whether a table is meant as a catalogue, however much it lacks."""
+    """Returns whether a table is meant as a catalogue, even if it is incomplete."""
     roles = [meaning.role for meaning in map(meaning_of, table.headings) if meaning]
     figures = {role.quantity for role in roles} - {None}
-    named = any(role.name in ("pat_id", "model", "type") for role in roles)
-    of_a_machine = figures & {"speed_rpm", "power_kw", "efficiency"} or any(
-        role.name in ("price", "stages", "max_flow_l_s") for role in roles
-    )
+    names = {role.name for role in roles}
+    of_a_machine = figures & {"speed_rpm", "power_kw", "efficiency"} or names & _MACHINE_FIELDS
+    named = bool(names & {"pat_id", "model", "type"})
     return (
         {"flow_l_s", "head_m", "efficiency"} <= figures
-        or (named and bool(_across(table.headings)))
+        or (named and bool(_curve_headers(table.headings)))
         or (named and len(figures) >= 2 and bool(of_a_machine))
     )
 
 
-def _across(headings: tuple[Heading, ...]) -> list[str]:
-    """Three or more headers that differ only in a number, as `30`, `45`, `60` or `Q=30`."""
+def _curve_headers(headings: tuple[Heading, ...]) -> list[str]:
+    """Returns headers of which three or more differ only in a number, as `30`, `45` or `Q=30`."""
     alike = defaultdict(list)
     for title in headings:
         pattern = _NUMBER.sub("#", title.text)
@@ -140,21 +140,22 @@ def _across(headings: tuple[Heading, ...]) -> list[str]:
     return [text for texts in alike.values() if len(texts) >= 3 for text in texts]
 
 
-def _understood(
+def _recognised_columns(
     table: FileTable, form: Catalogue, layout: CatalogueLayout
 ) -> list[CatalogueColumn]:
     ignored = {tag_key(name) for name in form.ignore_columns}
-    layout.across = _across(table.headings)
+    layout.curve_headers = _curve_headers(table.headings)
     columns = []
     for index, title in enumerate(table.headings):
         cells = [clean(cell) for cell in table.column(index).cast(pl.String)]
-        if all(cell.lower() in NOTHING for cell in cells):
+        if all(cell.lower() in EMPTY_CELLS for cell in cells):
             continue
         if title.text and {tag_key(title.text), tag_key(without_unit(title.text))} & ignored:
             continue
-        meaning = None if title.text in layout.across else meaning_of(title)
+        meaning = None if title.text in layout.curve_headers else meaning_of(title)
         if meaning is None:
-            layout.unknown += [title.text] if title.text else []
+            if title.text:
+                layout.unknown.append(title.text)
         elif meaning.objection:
             layout.set_aside.append(CatalogueColumn(index, title, meaning, cells))
         else:
@@ -165,24 +166,24 @@ def _understood(
 def _without_pump_limits(
     columns: list[CatalogueColumn], form: Catalogue, layout: CatalogueLayout
 ) -> list[CatalogueColumn]:
-    """A limit of flow or efficiency is the turbine's only by its header, or among turbines."""
+    """Rejects limits of flow or efficiency, unless header or table shows they are a turbine's."""
     modes = {c.meaning.role.mode for c in columns if c.meaning.role.name == "flow_l_s"}
     only_turbines = {mode or form.mode for mode in modes} == {"turbine"}
     kept = []
     for column in columns:
         role, mode = column.meaning.role, column.meaning.named_mode
         is_limit = role.name in ("min_flow_l_s", "max_flow_l_s", "min_efficiency")
-        own = not mode and (only_turbines or (modes and _OWN_LIMIT.match(column.title.text)))
-        if not is_limit or mode == "turbine" or own:
+        is_implied = only_turbines or (modes and _TURBINE_LIMIT.match(column.title.text))
+        if not is_limit or mode == "turbine" or (not mode and is_implied):
             kept.append(column)
         elif not modes:
             layout.reject(column, "is an end of the curve, and maxima are not a best point")
         else:
-            layout.reject(
-                column,
+            objection = (
                 "reads as a limit of the pump, which does not bind the turbine; if it is the "
-                "turbine's, start its header with turbine",
+                "turbine's, start its header with turbine"
             )
+            layout.reject(column, objection)
     return kept
 
 
@@ -237,41 +238,44 @@ def _read_figures(table: FileTable, columns: list[CatalogueColumn], form: Catalo
 
 
 def _holds_motor_sizes(column: CatalogueColumn) -> bool:
-    """A header that names its mode, as ours do, is believed until four sizes speak against it."""
+    """Returns whether a column of powers holds standard motor sizes instead of shaft powers.
+
+    A header like `pump_power_kw`, or one that names the BEP, is trusted below four such sizes.
+    """
     meaning = column.meaning
     if meaning.role.name != "power_kw" or meaning.at_shaft or not meaning.unit:
         return False
     powers = np.array([value for value in column.values or () if value])
-    said = "_" in column.title.text and meaning.named_mode
+    names_mode = "_" in column.title.text and meaning.named_mode
     standard, different = count_motor_sizes(powers, meaning.unit)
     mostly = standard > 0 and standard >= 0.75 * different
-    if said or meaning.point == "best":
+    if names_mode or meaning.point == "best":
         return mostly and standard >= 4
     return mostly or standard >= max(3, different / 2)
 
 
 def _keep_to_one_point(
-    offered: dict[Role, list[CatalogueColumn]], mode: str, layout: CatalogueLayout
+    candidates: dict[Role, list[CatalogueColumn]], mode: str, layout: CatalogueLayout
 ) -> None:
-    """Flow, head, power and efficiency must come from one point: the best, where it is given."""
-    flow, head, power, efficiency = (
-        Role(name, mode, name) for name in ("flow_l_s", "head_m", "power_kw", "efficiency")
-    )
+    """Keeps the flow, head, power and efficiency of one point: the BEP, where it is given."""
+    roles = [Role(name, mode, name) for name in ("flow_l_s", "head_m", "power_kw", "efficiency")]
+    flow, head, power, efficiency = roles
 
     def at_best(role: Role, best: bool = True) -> list[CatalogueColumn]:
-        return [c for c in offered.get(role, []) if (c.meaning.point == "best") == best]
+        return [c for c in candidates.get(role, []) if (c.meaning.point == "best") == best]
 
     two_flows = at_best(flow) and at_best(flow, False)
     if not at_best(flow) or (two_flows and not at_best(head)):
-        for role in (flow, head, power, efficiency):
+        for role in roles:
             if at_best(role) and at_best(role, False):
-                layout.at_bep[role], offered[role] = at_best(role)[0], at_best(role, False)
+                layout.at_bep[role] = at_best(role)[0]
+                candidates[role] = at_best(role, False)
         return
-    for role in (flow, head, power, efficiency):
+    for role in roles:
         if at_best(role) or (two_flows and role == power):
             for column in at_best(role, False):
                 layout.reject(column, "is not said to be at the BEP, which other columns give")
-            offered[role] = at_best(role)
+            candidates[role] = at_best(role)
     if two_flows and (unsure := at_best(efficiency, False)):
         layout.caveats.append(
             f"{unsure[0].name} may be that of the duty point, but is taken as the BEP's; if it "
@@ -279,28 +283,25 @@ def _keep_to_one_point(
         )
 
 
-def _the_one(
+def _choose_column(
     table: FileTable, rivals: list[CatalogueColumn], form: Catalogue, layout: CatalogueLayout
 ) -> CatalogueColumn:
-    def standing(column: CatalogueColumn) -> tuple[bool, ...]:
+    def preference(column: CatalogueColumn) -> tuple[bool, ...]:
         meaning = column.meaning
         second_speed = meaning.role.name == "speed_rpm" and meaning.point == "rated"
         return meaning.per_stage, second_speed, not meaning.at_shaft
 
-    first, *others = sorted(rivals, key=standing)
+    first, *others = sorted(rivals, key=preference)
     for other in others:
-        if first.values is None or standing(other) != standing(first):
+        if first.values is None or preference(other) != preference(first):
             layout.reject(other, f"gives way to {first.name}")
         elif not _agree(first, other):
             role = first.meaning.role
-            by_mode = (
-                "Start their names with pump_ and turbine_, or leave"
-                if role.mode == ""
-                else "Leave"
-            )
+            by_mode = "Start their names with pump_ and turbine_, or leave"
+            leave = by_mode if role.mode == "" else "Leave"
             raise UnreadableError(
                 f"{table.place()}: both {first.name} and {other.name} could be the "
-                f"{role.name.split('_')[0] if role.mode is not None else role.name}. {by_mode} out "
+                f"{role.name.split('_')[0] if role.mode is not None else role.name}. {leave} out "
                 f'the one that is not, as in {{ file = "{form.file}", ignore_columns = '
                 f'["{other.title.text}"] }} in `catalogues`'
             )
@@ -321,16 +322,16 @@ def _header_score(cell: str) -> int:
 
 
 def _data_column(row: Row) -> int | None:
-    """A header with flows across it has numbers too, but starts with the names of columns."""
+    """Returns a data row's last numeric column, or None for a header, even one that lists flows."""
     numeric = [i for i, cell in enumerate(row) if looks_numeric(cell)]
     if len(numeric) < 2:
         return None
     names = [cell for cell in row[: numeric[0]] if cell]
     is_header = len(numeric) >= 3 and len(names) >= 2 and all(map(_header_score, names[:2]))
-    return None if is_header and _rise(row[numeric[0] :]) else numeric[-1]
+    return None if is_header and _is_rising(row[numeric[0] :]) else numeric[-1]
 
 
-def _rise(cells: Row) -> bool:
+def _is_rising(cells: Row) -> bool:
     try:
         values = [float(cell.replace(",", ".")) for cell in cells if cell]
     except ValueError:

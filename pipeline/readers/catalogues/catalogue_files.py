@@ -10,7 +10,7 @@ from pipeline.physics.machines.generic_duties import generic_machines
 from pipeline.physics.machines.machine import Machine, Spec
 from pipeline.readers.catalogues.catalogue_columns import CATALOGUE, lists_machines
 from pipeline.readers.catalogues.catalogue_rows import Entry, read_entries
-from pipeline.readers.catalogues.curve_points import as_curves, attach, gathered
+from pipeline.readers.catalogues.curve_points import as_curves, attach_curves, gather_points
 from pipeline.readers.catalogues.quotes import assumed_currency, unused_quotes
 from pipeline.readers.tables.containers import load
 from pipeline.readers.tables.table_finder import read_tables
@@ -29,7 +29,7 @@ _BUILT_IN = {
 
 @dataclass
 class FileReport:
-    """What became of one catalogue file."""
+    """The result of reading one catalogue file."""
 
     path: str
     sha256: str | None = None
@@ -43,7 +43,7 @@ class FileReport:
 
     @property
     def problems(self) -> list[str]:
-        """Why the file was refused, or else why each refused row was."""
+        """Returns why the file was refused, or else why each refused row was."""
         return [self.refusal] if self.refusal else self.refused_rows
 
 
@@ -54,11 +54,11 @@ class Catalogues:
     machines: list[Machine]
     reports: list[FileReport]
     own: list[Machine]
-    """Those from the user's files."""
+    """The machines from the user's files."""
 
 
 def load_catalogues(settings: Settings, base: Path, allow_none: bool = False) -> Catalogues:
-    """The machines of `settings.catalogues`, whose paths are relative to `base`.
+    """Returns the machines of `settings.catalogues`, whose paths are relative to `base`.
 
     Raises UsageError if a file does not exist or, unless `allow_none`, if no machine loads.
     """
@@ -81,20 +81,12 @@ def load_catalogues(settings: Settings, base: Path, allow_none: bool = False) ->
     return Catalogues(sorted(loaded, key=lambda machine: machine.pat_id), reports, loaded[count:])
 
 
-def catalogue_paths(settings: Settings, base: Path) -> list[Path]:
-    """The user's catalogue and curve files, whether or not they exist."""
-    names = (name for entry in settings.catalogues for name in (entry.file, entry.curves))
-    return [base / name for name in names if name and name not in _BUILT_IN]
-
-
-def _read(
-    name: str, form: Catalogue, settings: Settings, base: Path
-) -> tuple[FileReport, list[Entry]]:
-    report, path = FileReport(name), base / name
+def _read(form: Catalogue, settings: Settings, base: Path) -> tuple[FileReport, list[Entry]]:
+    report = FileReport(form.file)
+    path = base / form.file
     if not path.is_file():
-        raise UsageError(
-            f"The catalogue {path} does not exist. Correct its name, or use 'builtin'."
-        )
+        advice = "Correct its name, or use 'builtin'."
+        raise UsageError(f"The catalogue {path} does not exist. {advice}")
     try:
         data = load(path, settings.limits)
         report.sha256, report.size_bytes = hashlib.sha256(data).hexdigest(), len(data)
@@ -111,21 +103,20 @@ def _read(
 def _load(
     form: Catalogue, settings: Settings, base: Path, machines: dict[str, Machine]
 ) -> list[FileReport]:
-    report, entries = _read(form.file, form, settings, base)
-    reports, entries = [report], gathered(entries)
+    report, rows = _read(form, settings, base)
+    reports = [report]
+    entries = gather_points(rows)
     if form.curves:
-        second, points = _read(
-            form.curves, form.model_copy(update={"file": form.curves}), settings, base
-        )
-        second.rows_read = len(points)
-        reports.append(second)
-        attach(entries, as_curves(points), second.path)
-    for mode in (mode for entry in entries for mode in entry.modes.values()):
+        curves_report, points = _read(form.model_copy(update={"file": form.curves}), settings, base)
+        curves_report.rows_read = len(points)
+        reports.append(curves_report)
+        attach_curves(entries, as_curves(points), form.curves)
+    modes = [mode for entry in entries for mode in entry.modes.values()]
+    for mode in modes:
         if mode.flow_l_s is not None or mode.points:
             mode.speed_rpm = form.speed_rpm if mode.speed_rpm is None else mode.speed_rpm
-    if entries and not any(
-        e.others.get("pole_pairs") or any(m.speed_rpm for m in e.modes.values()) for e in entries
-    ):
+    has_speed = any(mode.speed_rpm for mode in modes)
+    if entries and not has_speed and not any(e.spec_fields.get("pole_pairs") for e in entries):
         report.refusal = (
             "it gives no speed, without which a machine's figures cannot be used. Add a column "
             f'pump_speed_rpm, or write {{ file = "{form.file}", speed_rpm = ... }} in `catalogues`'
@@ -144,7 +135,7 @@ def _load(
             warned[warning].append(entry.pat_id)
     report.warnings += [f"{listing(names, 3)}: {warning}" for warning, names in warned.items()]
     report.warnings += unused_quotes(loaded, settings)
-    if any(e.others.get("price") and not e.others.get("price_currency") for e in entries):
+    if any(e.spec_fields.get("price") and not e.spec_fields.get("price_currency") for e in entries):
         report.warnings += assumed_currency(settings)
     report.rows_read = len(loaded)
     return reports
@@ -161,13 +152,13 @@ def _machine(
         )
     if entry.fault:
         raise ValueError(entry.fault)
-    others = {"source": form.file, **entry.others}
+    others = {"source": form.file, **entry.spec_fields}
     spec = Spec(entry.pat_id, entry.modes["pump"], entry.modes["turbine"], **others)
     spec.price_currency = spec.price_currency or currency_code(settings.economics.currency)
     machine = resolve(spec, settings.machines)
     return replace(
         machine,
         notes=(*machine.notes, *entry.notes),
-        warnings=(*machine.warnings, *entry.doubts),
-        outside_validity=machine.outside_validity or bool(entry.doubts),
+        warnings=(*machine.warnings, *entry.warnings),
+        outside_validity=machine.outside_validity or bool(entry.warnings),
     )

@@ -1,6 +1,7 @@
 """What one header of a catalogue says, in six languages."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -104,6 +105,7 @@ _OTHERS = {
 _BY_KEY = {key: name for name, keys in _OTHERS.items() for key in keys.split()}
 _UNIT_NAMES = {"rpm": "speed_rpm", "bhp": "power_kw", "hp": "power_kw", "kw": "power_kw"}
 
+CurvePoint = Literal["best", "unsaid", "rated"]
 MOTOR_SIZE = "is a motor's size, not the power at the shaft"
 
 
@@ -125,28 +127,28 @@ class Meaning:
 
     role: Role
     unit: Unit | None = None
-    point: Literal["best", "unsaid", "rated"] = "unsaid"
+    point: CurvePoint = "unsaid"
     """Where on the curve its figures lie."""
     named_mode: str = ""
     per_stage: bool = False
     at_shaft: bool = False
     objection: str = ""
-    """Why it cannot fill its role, as the rest of a sentence that starts with its header."""
+    """Why the column cannot be used, as the rest of a sentence that starts with its header."""
 
 
-def says(words: tuple[str, ...] | list[str], pattern: str) -> bool:
-    """Whether one of the folded words is, as a whole, one of the pattern's."""
+def has_word(words: Sequence[str], pattern: str) -> bool:
+    """Returns whether any of the folded words matches the pattern in full."""
     return any(re.fullmatch(pattern, word) for word in words)
 
 
-def mode_in(words: tuple[str, ...] | list[str]) -> str:
-    """The mode that some words name: "turbine", "pump", or "" for neither."""
-    return "turbine" if says(words, TURBINE) else "pump" if says(words, PUMP) else ""
+def mode_in(words: Sequence[str]) -> str:
+    """Returns the mode that some words name: "turbine", "pump", or "" for neither."""
+    return "turbine" if has_word(words, TURBINE) else "pump" if has_word(words, PUMP) else ""
 
 
 def meaning_of(title: Heading) -> Meaning | None:
-    """What a header says of its column, or None if it names nothing that a catalogue holds."""
-    per_stage = says(title.words, rf"{_STAGE}|stufen\w*(he|leistung)")
+    """Returns what a header says of its column, or None if no catalogue holds such a thing."""
+    per_stage = has_word(title.words, rf"{_STAGE}|stufen\w*(he|leistung)")
     if _PER_STAGE.search(title.text):
         whole = heading(_PER_STAGE.sub("", title.text))
         title, per_stage = replace(whole, unit=whole.unit or title.unit), True
@@ -160,23 +162,24 @@ def meaning_of(title: Heading) -> Meaning | None:
         counted = [word for word in words if not re.fullmatch(_COUNT, word)]
         if title.key in _BY_KEY:
             return Meaning(Role(_BY_KEY[title.key]))
-        if len(counted) == 1 and says(counted, _STAGES):
+        if len(counted) == 1 and has_word(counted, _STAGES):
             return Meaning(Role("stages"))
-        if says(words, _CURRENCY):
+        if has_word(words, _CURRENCY):
             return Meaning(Role("price_currency"))
-    if says(words, f"{_PRICE}|{_COST}"):
-        return Meaning(Role("price"), objection=_not_the_price(title))
+    if has_word(words, f"{_PRICE}|{_COST}"):
+        return Meaning(Role("price"), objection=_price_objection(title))
     quantity = _quantity(words, title.unit)
-    return _figure(quantity, words, title.unit, per_stage) if quantity else None
+    return _figure_meaning(quantity, words, title.unit, per_stage) if quantity else None
 
 
-def is_a_motors(title: Heading) -> bool:
-    """Whether a header speaks of the motor or generator alone."""
-    return says(title.words, _MOTOR) and not mode_in(title.words) and not _qualified(title)[1]
+def names_motor_only(title: Heading) -> bool:
+    """Returns whether a header is about the motor or generator alone."""
+    _, qualifier = _split_at_qualifier(title)
+    return has_word(title.words, _MOTOR) and not mode_in(title.words) and not qualifier
 
 
 def _spelled_out(words: tuple[str, ...]) -> list[str]:
-    """`Qmax` is `Q max`."""
+    """Splits symbols into words, so that `Qmax` becomes `Q max`."""
     spelled: list[str] = []
     for word in words:
         symbol = _SYMBOL.fullmatch(word)
@@ -184,21 +187,21 @@ def _spelled_out(words: tuple[str, ...]) -> list[str]:
     return spelled
 
 
-def _qualified(title: Heading) -> tuple[list[str], list[str]]:
-    """The words before and from an "including" or "excluding"."""
+def _split_at_qualifier(title: Heading) -> tuple[list[str], list[str]]:
+    """Splits a header's words in front of the first that means "including" or "excluding"."""
     words = list(title.words)
     at = next((i for i, w in enumerate(words) if re.fullmatch(_WITH_OR_WITHOUT, w)), len(words))
     return words[:at], words[at:]
 
 
-def _not_the_price(title: Heading) -> str:
-    words = [word for word in _qualified(title)[0] if not currency_in(word)]
-    if says(_qualified(title)[1], r"inclus[ao]|esclus[ao]|included|excluded|incluido"):
+def _price_objection(title: Heading) -> str:
+    subject, qualifier = _split_at_qualifier(title)
+    words = [word for word in subject if not currency_in(word)]
+    if has_word(qualifier, r"inclus[ao]|esclus[ao]|included|excluded|incluido"):
         words = words[:-1]  # as in "IVA esclusa"
-    other_cost = not says(words, _PRICE) and not all(
-        re.fullmatch(_OF_THE_MACHINE, word) for word in words
-    )
-    if title.unit or other_cost or says(words, _EXTRA):
+    of_machine = all(re.fullmatch(_OF_THE_MACHINE, word) for word in words)
+    other_cost = not has_word(words, _PRICE) and not of_machine
+    if title.unit or other_cost or has_word(words, _EXTRA):
         return "does not read as the price of machine and generator; if it is, name it price"
     return ""
 
@@ -206,53 +209,52 @@ def _not_the_price(title: Heading) -> str:
 def _quantity(words: list[str], unit: Unit | None) -> str | None:
     for name, quantity in QUANTITIES.items():
         if unit is None or unit.dimension == quantity.dimension:
-            by_unit = name == "speed_rpm" or says(words, f"{_BEST}|{_RATED}|{_MOTOR}|{_SHAFT}")
-            if says(words, quantity.words) or (unit and by_unit and not says(words, "press.*")):
+            by_unit = name == "speed_rpm" or has_word(words, f"{_BEST}|{_RATED}|{_MOTOR}|{_SHAFT}")
+            is_pressure = has_word(words, "press.*")
+            if has_word(words, quantity.words) or (unit and by_unit and not is_pressure):
                 return name
     return None
 
 
-def _figure(name: str, words: list[str], unit: Unit | None, per_stage: bool) -> Meaning:
+def _figure_meaning(name: str, words: list[str], unit: Unit | None, per_stage: bool) -> Meaning:
     mode = mode_in(words)
-    most, least = says(words, _MOST), says(words, _LEAST)
-    named = {each for each, quantity in QUANTITIES.items() if says(words, quantity.words)}
+    most, least = has_word(words, _MOST), has_word(words, _LEAST)
+    named = {key for key, quantity in QUANTITIES.items() if has_word(words, quantity.words)}
     # "Max efficiency" and "flow at max efficiency" are at the best point.
     at_peak = most and "efficiency" in named and (name != "efficiency" or len(named) == 1)
-    rated = says(words, _RATED) or (name == "speed_rpm" and says(words, f"{_MOTOR}|s[iy]nc.*"))
-    found = Meaning(
-        Role(name, mode, name),
-        unit,
-        "best" if at_peak or says(words, _BEST) else "rated" if rated else "unsaid",
-        mode,
-        per_stage and name in ("head_m", "power_kw"),
-        says(words, _SHAFT),
-    )
-    if says(words, _RUNAWAY) and name == "speed_rpm":
+    is_motor_speed = name == "speed_rpm" and has_word(words, f"{_MOTOR}|s[iy]nc.*")
+    rated = is_motor_speed or has_word(words, _RATED)
+    is_best = at_peak or has_word(words, _BEST)
+    point: CurvePoint = "best" if is_best else "rated" if rated else "unsaid"
+    per_stage = per_stage and name in ("head_m", "power_kw")
+    meaning = Meaning(Role(name, mode, name), unit, point, mode, per_stage, has_word(words, _SHAFT))
+    if has_word(words, _RUNAWAY) and name == "speed_rpm":
         return Meaning(Role("runaway_speed_rpm", None, name), unit)
-    if says(words, f"{_ELSEWHERE}|{_RUNAWAY}"):
-        return replace(found, objection="is not a figure of the best point")
-    if objection := _not_at_the_shaft(found, words):
-        return replace(found, objection=objection)
-    if (most or least) and found.point != "best":
+    if has_word(words, f"{_ELSEWHERE}|{_RUNAWAY}"):
+        return replace(meaning, objection="is not a figure of the best point")
+    if objection := _shaft_objection(meaning, words):
+        return replace(meaning, objection=objection)
+    if (most or least) and meaning.point != "best":
         if name in ("head_m", "power_kw") or (name == "efficiency" and most):
             bound = "maximum" if most else "minimum"
-            return replace(found, objection=f"is a {bound}, and maxima are not a best point")
-        return replace(found, role=Role(f"{'max' if most else 'min'}_{name}", None, name))
-    return found
+            return replace(meaning, objection=f"is a {bound}, and maxima are not a best point")
+        return replace(meaning, role=Role(f"{'max' if most else 'min'}_{name}", None, name))
+    return meaning
 
 
-def _not_at_the_shaft(found: Meaning, words: list[str]) -> str:
-    if found.role.name == "efficiency" and says(words, f"{_MOTOR}|{_ELECTRICAL}|{_WITH_MOTOR}"):
+def _shaft_objection(meaning: Meaning, words: list[str]) -> str:
+    includes_motor = has_word(words, f"{_MOTOR}|{_ELECTRICAL}|{_WITH_MOTOR}")
+    if meaning.role.name == "efficiency" and includes_motor:
         return "may count the motor's losses, and the efficiency at the shaft is needed"
-    if found.role.name != "power_kw":
+    if meaning.role.name != "power_kw":
         return ""
-    if says(words, f"{_MOTOR}|{_RATING}") and not says(words, _ELECTRICAL):
+    if has_word(words, f"{_MOTOR}|{_RATING}") and not has_word(words, _ELECTRICAL):
         return MOTOR_SIZE
-    if found.at_shaft:
+    if meaning.at_shaft:
         return ""
-    if says(words, _ELECTRICAL):
-        side = "output" if found.named_mode == "turbine" else "input"
+    if has_word(words, _ELECTRICAL):
+        side = "output" if meaning.named_mode == "turbine" else "input"
         return f"reads as electrical {side}, not the power at the shaft"
-    if says(words, _WATER):
+    if has_word(words, _WATER):
         return "is the water's power, not that at the shaft"
-    return MOTOR_SIZE if found.point == "rated" and not says(words, "duty|operating") else ""
+    return MOTOR_SIZE if meaning.point == "rated" and not has_word(words, "duty|operating") else ""

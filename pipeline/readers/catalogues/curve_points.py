@@ -10,8 +10,8 @@ from pipeline.readers.catalogues.catalogue_rows import Entry
 from schemas.constants import KW_PER_L_S_M
 
 
-def gathered(entries: Sequence[Entry]) -> list[Entry]:
-    """A catalogue's rows as one entry for each machine.
+def gather_points(entries: Sequence[Entry]) -> list[Entry]:
+    """Returns a catalogue's rows as one entry for each machine.
 
     A file may hold nothing but points, or a machine's row may have its turbine's test points
     beneath it. Other rows stay as they are.
@@ -27,8 +27,8 @@ def gathered(entries: Sequence[Entry]) -> list[Entry]:
     for first, *beneath in runs:
         alone = rows_of[first.pat_id] == 1 + sum(bool(entry.pat_id) for entry in beneath)
         points = [replace(entry, pat_id=first.pat_id) for entry in beneath]
-        own = [first] if first.modes["turbine"].flow_l_s is not None else []
-        if not (alone and _holds_curves(own + points)):
+        first_point = [first] if first.modes["turbine"].flow_l_s is not None else []
+        if not (alone and _holds_curves(first_point + points)):
             machines += [first, *beneath]
         elif _is_turbine_point(first):
             machines += as_curves([first, *points])
@@ -36,25 +36,24 @@ def gathered(entries: Sequence[Entry]) -> list[Entry]:
             for point in points:
                 tested = point.modes["turbine"]
                 tested.speed_rpm = tested.speed_rpm or first.modes["turbine"].speed_rpm
-            own = [replace(entry, modes=entry.modes | {"pump": Mode()}) for entry in own]
-            _give(first, as_curves(own + points)[0], "")
+            first_point = [replace(e, modes=e.modes | {"pump": Mode()}) for e in first_point]
+            _add_curve(first, as_curves(first_point + points)[0], "")
             machines.append(first)
-    return as_curves(machines) if _holds_curves(_named_down(machines)) else machines
+    return as_curves(machines) if _holds_curves(_fill_names_down(machines)) else machines
 
 
 def _is_turbine_point(entry: Entry) -> bool:
     return entry.modes["turbine"].flow_l_s is not None and entry.modes["pump"].flow_l_s is None
 
 
-def _named_down(entries: Sequence[Entry]) -> list[Entry]:
-    """Where only a curve's first point carries the name, as merged cells leave it."""
+def _fill_names_down(entries: Sequence[Entry]) -> list[Entry]:
+    """Copies names down where only a curve's first point has one, as merged cells leave it."""
     if 2 * sum(not entry.pat_id for entry in entries) <= len(entries):
         return list(entries)
     named: list[Entry] = []
     for entry in entries:
-        named.append(
-            entry if entry.pat_id or not named else replace(entry, pat_id=named[-1].pat_id)
-        )
+        is_unnamed = named and not entry.pat_id
+        named.append(replace(entry, pat_id=named[-1].pat_id) if is_unnamed else entry)
     return named
 
 
@@ -66,52 +65,48 @@ def _by_machine(entries: Sequence[Entry]) -> dict[str, list[Entry]]:
 
 
 def _holds_curves(entries: Sequence[Entry]) -> bool:
-    """Whether most rows are points: three or more flows, in one mode, under one name."""
+    """Returns whether most rows are points: three or more flows, in one mode, under one name."""
     points = 0
     for pat_id, group in _by_machine(entries).items():
         flows = ({e.modes[mode].flow_l_s for e in group} - {None} for mode in ("pump", "turbine"))
         speeds = {(e.modes["pump"].speed_rpm, e.modes["turbine"].speed_rpm) for e in group}
-        points += (
-            len(group) if pat_id and max(map(len, flows)) >= 3 and len(speeds) < len(group) else 0
-        )
+        if pat_id and max(map(len, flows)) >= 3 and len(speeds) < len(group):
+            points += len(group)
     return points > 0.75 * len(entries)
 
 
 def as_curves(entries: Sequence[Entry]) -> list[Entry]:
-    """One entry for each name, whose modes hold its rows as points."""
+    """Returns one entry for each name, whose modes hold its rows as points."""
     curves = []
-    for group in _by_machine(_named_down(entries)).values():
+    for group in _by_machine(_fill_names_down(entries)).values():
         faults = [f"{e.place}: {e.fault}" for e in group if e.fault]
-        whole = replace(group[0], modes={}, doubts=[], fault=faults[0] if faults else None)
+        whole = replace(group[0], modes={}, warnings=[], fault=faults[0] if faults else None)
         for name in ("pump", "turbine"):
             try:
-                whole.modes[name] = _curve(
-                    name, [e for e in group if e.modes[name].flow_l_s is not None]
-                )
+                whole.modes[name] = _curve(name, group)
             except ValueError as error:
-                whole.modes[name], whole.fault = Mode(), whole.fault or str(error)
+                whole.modes[name] = Mode()
+                whole.fault = whole.fault or str(error)
         curves.append(whole)
     return curves
 
 
-def _curve(name: str, rows: list[Entry]) -> Mode:
-    """Points at other speeds are moved to the first point's, by the affinity laws."""
-    speed, points = rows[0].modes[name].speed_rpm if rows else None, []
+def _curve(name: str, entries: list[Entry]) -> Mode:
+    """Returns one mode's curve, with all points moved to the first's speed by the affinity laws."""
+    rows = [entry for entry in entries if entry.modes[name].flow_l_s is not None]
+    speed = rows[0].modes[name].speed_rpm if rows else None
+    points = []
     for row in rows:
-        point = row.modes[name]
+        point, where = row.modes[name], f"the point on {row.place}"
         flow, head, efficiency = point.flow_l_s or 0.0, point.head_m, point.efficiency
         if head is None or flow < 0 or head < 0:
-            raise ValueError(
-                f"the point on {row.place} needs a flow and a head that are not negative"
-            )
+            raise ValueError(f"{where} needs a flow and a head that are not negative")
         hydraulic = KW_PER_L_S_M * flow * head
         if efficiency is None and point.power_kw is not None and hydraulic:
             efficiency = point.power_kw / hydraulic
             efficiency = 1 / efficiency if name == "pump" and efficiency else efficiency
         if efficiency is not None and efficiency > 1:
-            raise ValueError(
-                f"the point on {row.place} has an efficiency of {efficiency:.0%}, above 100%"
-            )
+            raise ValueError(f"{where} has an efficiency of {efficiency:.0%}, above 100%")
         if efficiency is not None and hydraulic:
             ratio = speed / point.speed_rpm if speed and point.speed_rpm else 1.0
             points.append((flow * ratio, head * ratio**2, efficiency))
@@ -120,27 +115,23 @@ def _curve(name: str, rows: list[Entry]) -> Mode:
     return Mode(speed, points=Points(*zip(*sorted(points), strict=True)) if points else None)
 
 
-def attach(entries: list[Entry], curves: list[Entry], path: str) -> None:
-    """Give each entry its curves from the file `path`. Curves without a row join `entries`."""
+def attach_curves(entries: list[Entry], curves: list[Entry], path: str) -> None:
+    """Gives each entry its curves from the file `path`. Curves without a row join `entries`."""
     by_id = {entry.pat_id: entry for entry in reversed(entries)}
     for curve in curves:
         if entry := by_id.get(curve.pat_id):
-            _give(entry, curve, f"in {path}, ")
+            _add_curve(entry, curve, f"in {path}, ")
         else:
             entries.append(replace(curve, place=f"{path}, {curve.place}"))
 
 
-def _give(entry: Entry, curve: Entry, where: str) -> None:
+def _add_curve(entry: Entry, curve: Entry, where: str) -> None:
     entry.fault = entry.fault or (curve.fault and where + curve.fault)
     for name, measured in curve.modes.items():
         mode = entry.modes[name]
         if measured.points:
-            mode.speed_rpm = mode.speed_rpm or measured.speed_rpm
-            ratio = (
-                mode.speed_rpm / measured.speed_rpm
-                if mode.speed_rpm and measured.speed_rpm
-                else 1.0
-            )
+            mode.speed_rpm = speed = mode.speed_rpm or measured.speed_rpm
+            ratio = speed / measured.speed_rpm if speed and measured.speed_rpm else 1.0
             mode.points = replace(
                 measured.points,
                 flow_l_s=tuple(flow * ratio for flow in measured.points.flow_l_s),

@@ -18,7 +18,7 @@ _HP = np.array(
 
 
 def count_motor_sizes(power_kw: Array, unit: Unit) -> tuple[int, int]:
-    """How many different powers are standard motor sizes in `unit`, and how many there are.
+    """Returns how many distinct powers are standard motor sizes in `unit`, and how many in all.
 
     A shaft power falls on one by chance about one time in ten, if it is printed to two digits.
     """

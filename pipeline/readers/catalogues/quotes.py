@@ -1,4 +1,4 @@
-"""The currency of a quoted price. Nothing is converted, so a quote counts only in its own."""
+"""Reads the currency of a quoted price. A quote counts only in that currency; none is converted."""
 
 import re
 from collections import defaultdict
@@ -36,28 +36,28 @@ def _code(label: str) -> str:
 
 
 def currency_in(text: str) -> list[str]:
-    """The currencies that a header or a cell names, as codes: `["EUR"]` for `€ 4,500`."""
+    """Returns the codes of the currencies that a text names: `["EUR"]` for `€ 4,500`."""
     return [_code(match[1] or match[2]) for match in _LABEL.finditer(text)]
 
 
 def without_currency(cell: str) -> str:
-    """A price's cell without its currency, and without the dash of `4500,-`."""
+    """Returns a price's cell without its currency, and without the dash of `4500,-`."""
     if _IN_THOUSANDS.search(cell):
         return cell
     return re.sub(r"[.,][-–]+$", "", _LABEL.sub("", cell).strip())
 
 
 def price_factor(header: str) -> float:
-    """1000 where a header says that its prices are in thousands, else 1."""
+    """Returns 1000 where a header says that its prices are in thousands, or else 1."""
     return 1000.0 if _THOUSANDS.search(header) else 1.0
 
 
-def quoted_currency(header: str, cell: str, own_column: str) -> str | None:
-    """The one currency that a price's header, its cell and a currency column name, if any.
+def quoted_currency(header: str, cell: str, currency_cell: str) -> str | None:
+    """Returns the one currency that a price's header, cell and currency column name, if any.
 
     Raises ValueError where they name two.
     """
-    stated = currency_in(own_column) or ([_code(own_column)] if own_column else [])
+    stated = currency_in(currency_cell) or ([_code(currency_cell)] if currency_cell else [])
     codes = sorted({*currency_in(header), *currency_in(cell), *stated}, key=lambda c: (-len(c), c))
     if not all(same_currency(codes[0], code) for code in codes):
         raise ValueError(f"its price is said to be in {' and in '.join(codes)}; correct one")
@@ -65,7 +65,7 @@ def quoted_currency(header: str, cell: str, own_column: str) -> str | None:
 
 
 def unused_quotes(machines: Iterable[Machine], settings: Settings) -> list[str]:
-    """A warning for each currency in which machines are quoted and no site reckons."""
+    """Returns a warning for each currency in which machines are quoted but which no site uses."""
     used = _site_currencies(settings)
     foreign = defaultdict(list)
     for machine in machines:
@@ -81,17 +81,17 @@ def unused_quotes(machines: Iterable[Machine], settings: Settings) -> list[str]:
 
 
 def assumed_currency(settings: Settings) -> list[str]:
-    """The warning due for prices that name no currency, if the sites do not share one."""
-    own, *others = _site_currencies(settings)
+    """Returns a warning for prices that name no currency, if the sites use several."""
+    default, *others = _site_currencies(settings)
     if not others:
         return []
     return [
-        f"prices that name no currency are taken as {own}, and are not used at sites in "
+        f"prices that name no currency are taken as {default}, and are not used at sites in "
         f"{' or '.join(others)}; say which they are in a column named currency"
     ]
 
 
 def _site_currencies(settings: Settings) -> list[str]:
-    """The workspace's own first."""
+    """Returns the currencies in use, with the workspace's first."""
     sections = [settings.economics, *map(settings.economics_of, settings.sites)]
     return list(dict.fromkeys(currency_code(section.currency) for section in sections))

@@ -7,34 +7,37 @@ from pipeline.readers.tables.text_encodings import decode_text
 from schemas.errors import UnreadableError
 
 _NAMES_A_FILE = {"OPTIONS": ("HYDR", "MAP"), "REPORT": ("FILE",)}
-"""By section, the keywords as the toolkit knows them: by their first letters."""
+"""Each section's keywords that name another file. The toolkit matches only these first letters."""
 
 
 def is_model(path: str) -> bool:
-    """Whether a file of this name is an EPANET model."""
+    """Returns whether a file of this name is an EPANET model."""
     return path.lower().endswith(".inp")
 
 
 @dataclass(frozen=True)
 class ModelText:
+    """The text of a model, and whether it has an [END] section and states its units."""
+
     lines: list[str]
-    """The file's own, with those that name another file left blank."""
+    """The file's lines. Those that name another file are left blank."""
     encoding: str
-    """That of `data`. A code page is kept, since an id may have 31 bytes at most."""
+    """The encoding of `data`. A code page is kept, since an id may have 31 bytes at most."""
     has_end: bool
     has_units: bool
 
     @property
     def data(self) -> bytes:
+        """Returns the bytes to give to the toolkit."""
         return "\n".join([*self.lines, ""]).encode(self.encoding, errors="replace")
 
     def decoded(self, raw: bytes) -> str:
-        """Text that the toolkit gives back."""
+        """Decodes bytes that the toolkit gives back."""
         return raw.decode(self.encoding, errors="replace")
 
 
 def model_text(data: bytes, encoding: str | None = None) -> ModelText:
-    """From any encoding and line ends. Raises UnreadableError if it is plainly no EPANET model."""
+    """Decodes a model with any line ends. Raises UnreadableError if it is not an EPANET model."""
     text, encoding = decode_text(data, encoding)
     lines = re.split(r"\r*\n|\r", text.rstrip("\0\x1a").replace("\xa0", " "))
     section, sections, has_units = "", set(), False

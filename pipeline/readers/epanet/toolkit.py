@@ -29,10 +29,10 @@ _FLOW_UNITS = (
     *("ft3/s", "US gal/min", "US MGD", "UK MGD", "acre-ft/d"),
     *("L/s", "L/min", "ML/d", "m3/h", "m3/d", "m3/s"),
 )
-"""Both are by the toolkit's codes. With the first five units, heads are in feet."""
+"""The toolkit's codes index both tuples. With the first five units, heads are in feet."""
 _US_UNITS = 5
 _CLOSED, _OPEN, _ACTIVE = 2, 3, 4
-"""A link's state. Those below are closed too, and those above are open."""
+"""The codes of a link's state. Lower codes also mean closed, and higher codes mean open."""
 
 
 class NoToolkitError(UnreadableError):
@@ -48,36 +48,41 @@ class ModelLink:
     kind: str
 
 
+LinkChooser = Callable[[Sequence[ModelLink]], Sequence[ModelLink]]
+
+
 @dataclass(frozen=True)
-class Record:
-    """A valve in each solved state. Pairs are for its first and its second node."""
+class ValveRecord:
+    """A valve's values in each solved state. Each list holds its first and its second node."""
 
     link: ModelLink
-    nodes: tuple[str, str]
-    elevations_m: tuple[float, float]
-    at_junction: tuple[bool, bool]
+    nodes: list[str]
+    elevations_m: list[float]
+    at_junction: list[bool]
     flow_l_s: np.ndarray
-    heads_m: tuple[np.ndarray, np.ndarray]
+    heads_m: list[np.ndarray]
     is_closed: np.ndarray
     throttles: np.ndarray
 
 
 @dataclass(frozen=True)
 class Simulation:
+    """The result of simulating one model."""
+
     times_s: np.ndarray
-    """Of the solved states, from the start. Each holds until the next."""
+    """The time of each solved state, from the start. A state holds until the next."""
     duration_s: int
     clock_start_s: int
     """The time of day at the start."""
     pattern_s: int
     """The length of the longest pattern that varies; 0 if none does."""
     flow_unit: str
-    records: list[Record]
+    records: list[ValveRecord]
     warnings: list[str]
 
 
 def toolkit_version() -> str | None:
-    """Of the installed package, if there is one."""
+    """Returns the version of the toolkit's package, or None if it is not installed."""
     try:
         return metadata.version("owa-epanet")
     except metadata.PackageNotFoundError:
@@ -97,7 +102,7 @@ def _toolkit() -> Any:
 
 @contextmanager
 def _project(en: Any) -> Iterator[Any]:
-    """An open model. The toolkit's report is complete once the block is left."""
+    """Opens the model. The toolkit's report is complete once the block is left."""
     project = en.createproject()
     try:
         with warnings.catch_warnings(action="ignore"):  # they say only "WARNING"
@@ -111,40 +116,34 @@ def _project(en: Any) -> Iterator[Any]:
         en.deleteproject(project)
 
 
-def simulate(
-    text: ModelText,
-    choose: Callable[[Sequence[ModelLink]], Sequence[ModelLink]],
-    duration_s: int | None = None,
-) -> Simulation:
-    """The chosen links over the model's own duration, or over another, in L/s and m.
+def simulate(text: ModelText, choose: LinkChooser, duration_s: int | None = None) -> Simulation:
+    """Simulates the model for `duration_s` or its own duration, and records the chosen links.
 
     Raises UnreadableError, with EPANET's reason, unless every state to the end is solved.
     """
-    en, failure = _toolkit(), None
+    en = _toolkit()
+    failure = None
     with tempfile.TemporaryDirectory(prefix="patrank-") as folder, chdir(folder):
         Path(_INPUT).write_bytes(text.data)
         try:
             with _project(en) as project:
-                found = _solve(en, project, text, choose, duration_s)
+                simulation = _solve(en, project, text, choose, duration_s)
         except Exception as error:
             if type(error) is not Exception:  # the toolkit raises no other
                 raise
             failure = str(error)
         report = text.decoded(Path(_REPORT).read_bytes()) if Path(_REPORT).exists() else ""
     if failure:
-        raise UnreadableError(toolkit_errors.failure(failure, report, text.lines))
-    if refusal := toolkit_errors.unsolved(report, int(found.times_s[-1]), found.duration_s):
+        raise UnreadableError(toolkit_errors.failure_message(failure, report, text.lines))
+    reached_s = int(simulation.times_s[-1])
+    if refusal := toolkit_errors.why_unsolved(report, reached_s, simulation.duration_s):
         raise UnreadableError(refusal)
-    found.warnings.extend(toolkit_errors.doubts(report))
-    return found
+    simulation.warnings.extend(toolkit_errors.first_warnings(report))
+    return simulation
 
 
 def _solve(
-    en: Any,
-    project: Any,
-    text: ModelText,
-    choose: Callable[[Sequence[ModelLink]], Sequence[ModelLink]],
-    duration_s: int | None,
+    en: Any, project: Any, text: ModelText, choose: LinkChooser, duration_s: int | None
 ) -> Simulation:
     def named(raw: str) -> str:
         name = text.decoded(raw.encode(errors="surrogateescape"))
@@ -152,12 +151,11 @@ def _solve(
 
     if duration_s is not None:
         en.settimeparam(project, en.DURATION, duration_s)
-    links = choose(
-        [
-            ModelLink(i, named(en.getlinkid(project, i)), _KINDS[en.getlinktype(project, i)])
-            for i in range(1, en.getcount(project, en.LINKCOUNT) + 1)
-        ]
-    )
+    all_links = [
+        ModelLink(i, named(en.getlinkid(project, i)), _KINDS[en.getlinktype(project, i)])
+        for i in range(1, en.getcount(project, en.LINKCOUNT) + 1)
+    ]
+    links = choose(all_links)
     ends = [en.getlinknodes(project, link.index) for link in links]
     times, states = _states(en, project, links, ends)
     code = en.getflowunits(project)
@@ -165,27 +163,21 @@ def _solve(
     assert flow_unit is not None
     metres = UNITS["ft" if code < _US_UNITS else "m"].factor
     records = []
-    for link, (a, b), (flow, first, second, state, setting) in zip(
-        links, ends, states, strict=True
-    ):
+    for link, nodes, link_states in zip(links, ends, states, strict=True):
+        flow, first_head, second_head, state, setting = link_states
         # A GPV follows its curve while it is "open"; a PCV's setting is its opening, in percent.
         throttles = state == (_OPEN if link.kind == "GPV" else _ACTIVE)
-        level_a, level_b = (en.getnodevalue(project, n, en.ELEVATION) * metres for n in (a, b))
-        records.append(
-            Record(
-                link,
-                (named(en.getnodeid(project, a)), named(en.getnodeid(project, b))),
-                (level_a, level_b),
-                (
-                    en.getnodetype(project, a) == en.JUNCTION,
-                    en.getnodetype(project, b) == en.JUNCTION,
-                ),
-                flow * flow_unit.factor,
-                (first * metres, second * metres),
-                state <= _CLOSED,
-                throttles & (setting < 100) if link.kind == "PCV" else throttles,
-            )
+        record = ValveRecord(
+            link,
+            nodes=[named(en.getnodeid(project, node)) for node in nodes],
+            elevations_m=[en.getnodevalue(project, node, en.ELEVATION) * metres for node in nodes],
+            at_junction=[en.getnodetype(project, node) == en.JUNCTION for node in nodes],
+            flow_l_s=flow * flow_unit.factor,
+            heads_m=[first_head * metres, second_head * metres],
+            is_closed=state <= _CLOSED,
+            throttles=throttles & (setting < 100) if link.kind == "PCV" else throttles,
         )
+        records.append(record)
     duration, start = (en.gettimeparam(project, name) for name in (en.DURATION, en.STARTTIME))
     return Simulation(times, duration, start, _pattern_s(en, project), flow_unit.name, records, [])
 
@@ -193,7 +185,7 @@ def _solve(
 def _states(
     en: Any, project: Any, links: Sequence[ModelLink], ends: Sequence[Sequence[int]]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The times in seconds, and as [link, quantity, time] the flow, both heads, state and setting.
+    """Returns the times in s, and flow, both heads, state and setting as [link, quantity, time].
 
     Nothing is saved, so the toolkit opens none of the files that a model may name.
     """

@@ -18,10 +18,11 @@ from pipeline.readers.tables.table_finder import FileTable
 from schemas.units import UNITS, Unit, fold, parse_beside_number, parse_measure
 
 _WEEKDAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?$")
-_STOP_MARKERS = ("$RT_OFF$", "$RT_DIS$", "$RT_ERR$")
+_DEFAULT_SHEET = re.compile(r"(sheet|foglio|hoja|folha|planilha|feuil\w*|tabelle|blatt)\d*")
+_STOP_MARKERS = ("$RT_OFF$", "$RT_DIS$", "$RT_ERR$")  # from WinCC
 _ROWS_SEARCHED = 2000
 Groups = dict[tuple[str, str], list[str]]
-"""By site and tag, in the order of the groups' numbers: the units that their rows name."""
+"""The units that the rows of each site and tag name, in the order of the groups' numbers."""
 
 
 def list_channels(number: int, section: LogSection, many_sheets: bool) -> None:
@@ -44,24 +45,25 @@ def list_channels(number: int, section: LogSection, many_sheets: bool) -> None:
 
 
 def _first_numbers(section: LogSection, count: int, column: int) -> list[list[str]]:
-    """For each of the `count` groups, the cells that show any unit typed beside its numbers."""
-    cells, found = section.table.cells(column), [list[str]() for _ in range(count)]
+    """Returns each group's first numeric cells, which show any unit typed beside the numbers."""
+    cells = section.table.cells(column)
+    samples: list[list[str]] = [[] for _ in range(count)]
     if cells.dtype != pl.String:
-        return found
+        return samples
     if section.groups is None:
         return [first_numbers(cells.head(_ROWS_SEARCHED))]
-    left = dict.fromkeys(range(count), _ROWS_SEARCHED)
+    rows_left = dict.fromkeys(range(count), _ROWS_SEARCHED)
     for groups, texts in zip(section.groups, cells, strict=True):
-        frame = pl.DataFrame({"group": groups, "text": texts}).filter(groups.is_in(list(left)))
-        heads = frame.group_by("group").agg(pl.col("text").head(_ROWS_SEARCHED))
-        for group, own in zip(heads["group"], heads["text"], strict=True):
-            found[group] += first_numbers(own.head(left[group]))
-            left[group] -= len(own)
-            if left[group] <= 0 or len(found[group]) >= UNIT_WITNESSES:
-                del left[group]
-        if not left:
+        frame = pl.DataFrame({"group": groups, "text": texts}).filter(groups.is_in(list(rows_left)))
+        first_texts = frame.group_by("group").agg(pl.col("text").head(_ROWS_SEARCHED))
+        for group, group_texts in zip(first_texts["group"], first_texts["text"], strict=True):
+            samples[group] += first_numbers(group_texts.head(rows_left[group]))
+            rows_left[group] -= len(group_texts)
+            if rows_left[group] <= 0 or len(samples[group]) >= UNIT_WITNESSES:
+                del rows_left[group]
+        if not rows_left:
             break
-    return found
+    return samples
 
 
 def _title(
@@ -73,30 +75,31 @@ def _title(
     first_numbers_in: Callable[[int], list[list[str]]],
     many_sheets: bool,
 ) -> tuple[Heading, bool]:
-    """A channel's name and unit, and whether that is only the unit of some of its readings."""
+    """Returns a channel's name and unit, and whether each reading states its own unit."""
     table, layout = section.table, section.layout
-    own = table.headings[column]
+    column_title = table.headings[column]
     if column in layout.own_units:
         cells = table.cells(layout.own_units[column]).distinct(_ROWS_SEARCHED)
         units = [clean(cell) for cell in cells]
-    title = heading(tag or own.text, units[0] if units else "")
-    stated = title.unit or own.unit
+    title = heading(tag or column_title.text, units[0] if units else "")
+    stated = title.unit or column_title.unit
     varies = column in layout.own_units or len(set(map(parse_measure, units))) > 1
-    each = _first_known(units) if varies or not stated else None
-    if each is None and stated is None:
-        each = unit_in_cells(first_numbers_in(column)[group])
+    reading_unit = _first_known_unit(units) if varies or not stated else None
+    if reading_unit is None and stated is None:
+        reading_unit = unit_in_cells(first_numbers_in(column)[group])
     if not tag and table.grid.sheet and len(layout.values) == 1:
-        title = _sheet_title(table.grid.sheet, own, many_sheets)
-    return Heading(title.text, title.words, each or stated or title.unit), each is not None
+        title = _sheet_title(table.grid.sheet, column_title, many_sheets)
+    unit = reading_unit or stated or title.unit
+    return Heading(title.text, title.words, unit), reading_unit is not None
 
 
-def _first_known(units: list[str]) -> Unit | None:
+def _first_known_unit(units: list[str]) -> Unit | None:
     known = filter(None, (parse_beside_number(unit, None) for unit in units))
     return next((UNITS[unit.name] for unit in known), None)
 
 
 def share_times(first: LogSection, second: LogSection) -> bool:
-    """Whether two tables cover mostly the same stretch. Their times are read first."""
+    """Returns whether two tables cover mostly the same period. Their times must be read first."""
     spans = [s.stamps.span_ms for s in (first, second) if s.stamps and s.stamps.span_ms]
     if len(spans) < 2:
         return False
@@ -105,40 +108,42 @@ def share_times(first: LogSection, second: LogSection) -> bool:
 
 
 def share_tags(first: LogSection, second: LogSection) -> bool:
+    """Returns whether two tables have a tag in common."""
     return bool({c.tag for c in first.channels} & {c.tag for c in second.channels})
 
 
 def name_sites_by_sheet(sections: list[LogSection]) -> None:
-    """Sheets with the same tags are one site if they follow one another under like names."""
+    """Makes each sheet a site, if sheets share tags and are not consecutive parts of one log.
+
+    The parts of one log follow one another in time, and their names differ only by a date.
+    """
     sheets = [s for s in sections if s.table.grid.sheet and s.layout.site is None]
     timed = [s for s in sheets if s.stamps and s.stamps.span_ms]
     for a, b in combinations(timed, 2):
-        alike = _subject(a.table.grid.sheet or "") == _subject(b.table.grid.sheet or "")
+        alike = _undated_words(a.table.grid.sheet or "") == _undated_words(b.table.grid.sheet or "")
         if share_tags(a, b) and (not alike or share_times(a, b)):
             for s in sheets:
                 s.channels = {c._replace(site=s.table.grid.sheet): g for c, g in s.channels.items()}
             return
 
 
-def _subject(sheet: str) -> list[str]:
-    """A sheet's name less what only says when."""
+def _undated_words(sheet: str) -> list[str]:
+    """Returns the words of a sheet's name, without those for months and weekdays."""
     words = re.findall(r"[^\W\d_]{2,}", fold(sheet))
     return [word for word in words if not month_named(word) and not _WEEKDAY.match(word)]
 
 
-def _sheet_title(sheet: str, own: Heading, many_sheets: bool) -> Heading:
-    """One signal a sheet: the sheet's name is the tag, unless the column's name says more."""
+def _sheet_title(sheet: str, column_title: Heading, many_sheets: bool) -> Heading:
+    """Returns the tag of a sheet with one signal: the sheet's name, unless the column says more."""
     title = heading(clean(sheet))
-    generic = re.fullmatch(
-        r"(sheet|foglio|hoja|folha|planilha|feuil\w*|tabelle|blatt)\d*", title.key
-    )
-    if generic or (not many_sheets and own.key not in VALUE and not signal_of(title)):
-        return own
+    is_default = _DEFAULT_SHEET.fullmatch(title.key)
+    if is_default or (not many_sheets and column_title.key not in VALUE and not signal_of(title)):
+        return column_title
     return title
 
 
 def _group_rows(table: FileTable, roles: tuple[int | None, ...]) -> tuple[BlockColumn, Groups]:
-    """Each row's group, and the groups. `roles` are the columns of site, tag and unit."""
+    """Returns each row's group, and the groups. `roles` are the columns of site, tag and unit."""
     groups: Groups = {}
     numbers: dict[tuple[str, str], int] = {}
     spellings: dict[str, str] = {}
@@ -154,20 +159,18 @@ def _group_rows(table: FileTable, roles: tuple[int | None, ...]) -> tuple[BlockC
         if tag.startswith("$RT_") or (roles[1] is not None and not tag):
             return STOPS if tag in _STOP_MARKERS else NO_GROUP
         units = groups.setdefault((site, tag), [])
-        units += [unit] if unit and unit not in units else []
+        if unit and unit not in units:
+            units.append(unit)
         return numbers.setdefault((site, tag), len(numbers))
 
     def numbered(*columns: pl.Series) -> pl.Series:
         frame = pl.DataFrame({f"key{n}": cells for n, cells in enumerate(columns)})
-        grouped = (
-            frame.with_row_index("row").group_by(frame.columns, maintain_order=True).agg("row")
-        )
-        own = np.array([group_of(*key) for key in grouped.drop("row").iter_rows()], np.int32)
-        found = np.empty(frame.height, np.int32)
-        found[grouped["row"].explode().to_numpy()] = own.repeat(
-            grouped["row"].list.len().to_numpy()
-        )
-        return pl.Series(found)
+        grouped = frame.with_row_index().group_by(frame.columns, maintain_order=True).agg("index")
+        rows = grouped["index"]
+        key_groups = [group_of(*key) for key in grouped.drop("index").iter_rows()]
+        row_groups = np.empty(frame.height, np.int32)
+        row_groups[rows.explode().to_numpy()] = np.repeat(key_groups, rows.list.len().to_numpy())
+        return pl.Series(row_groups)
 
     first, *others = (table.cells(index).as_text() for index in present)
     return first.map(numbered, *others).kept(), groups

@@ -1,4 +1,4 @@
-"""What reading a log yields: channels, and their raw readings."""
+"""The types that reading a log yields: channels, and their raw readings."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -22,7 +22,7 @@ READING = np.dtype([("time_ms", "i8"), ("value", "f8"), ("status", "i1")])
 Readings = NDArray[np.void]
 Rows = NDArray[np.int64]
 NO_GROUP, STOPS = -1, -2
-"""The groups of the rows that belong to no channel, and of those that mark a stop of all."""
+"""The group numbers of rows that belong to no channel, and of rows that say logging stopped."""
 
 
 class Channel(NamedTuple):
@@ -30,13 +30,13 @@ class Channel(NamedTuple):
 
     table: int
     part: str
-    """Its file inside an archive."""
+    """The name of its file inside an archive."""
     site: str | None
-    """As a site column, or a sheet's name, gives it."""
+    """The site that a site column or a sheet's name gives."""
     tag: str
     unit: str | None
     signal: Signal | None
-    """What its name says it is."""
+    """The signal that its tag names."""
     column: int
     unit_per_reading: bool = False
     """Whether each reading has its own unit beside it, and is converted from that."""
@@ -51,8 +51,12 @@ class RowBlock(NamedTuple):
     groups: NDArray[np.int32]
 
     def of(self, column: BlockColumn) -> pl.Series:
-        """Its cells in one of the section's columns."""
+        """Returns the block's cells in one of the section's columns."""
         return column.pieces[self.number]()
+
+    def text_of(self, column: BlockColumn) -> pl.Series:
+        """Returns the block's cells in one of the section's columns, as text."""
+        return self.of(column).cast(pl.String)
 
 
 @dataclass
@@ -68,7 +72,7 @@ class LogSection:
     """Each row's group, by its site and tag. Without such columns, all are in group 0."""
 
     def blocks(self) -> Iterator[RowBlock]:
-        """Its times are read first."""
+        """Yields the section's rows block by block. Its times must be read first."""
         assert self.stamps is not None
         starts = self.table.blocks[LINE].starts
         for number, (first_row, stamps) in enumerate(zip(starts, self.stamps, strict=True)):

@@ -1,4 +1,4 @@
-"""Wall clocks and UTC, through both clock changes."""
+"""Converts between local clock time and UTC, through both clock changes."""
 
 from datetime import UTC, datetime
 from functools import cache
@@ -23,7 +23,7 @@ def _offset_s(zone: str, utc_s: int) -> int:
 
 @cache
 def _changes_in(zone: str, year: int) -> list[tuple[int, int]]:
-    """The year's first second and each change of the clocks in it, with the offset from then."""
+    """Returns the year's first second and each clock change in it, with the offset that follows."""
     start, end = (int(datetime(y, 1, 1, tzinfo=UTC).timestamp()) for y in (year, year + 1))
     changes = [(start, _offset_s(zone, start))]
     for before in range(start, end, _PROBE_S):
@@ -38,17 +38,17 @@ def _changes_in(zone: str, year: int) -> list[tuple[int, int]]:
 
 
 def _offsets(zone: str, ms: Millis) -> tuple[Millis, Millis]:
-    """The instants at which the offset changes around these times, and the offsets between."""
+    """Returns the instants of the clock changes near these times, and the offsets between them."""
     span = np.array([ms.min() - 2 * MS_PER_DAY, ms.max() + 2 * MS_PER_DAY], "datetime64[ms]")
     first, last = np.clip(span.astype("datetime64[Y]").astype(int) + 1970, *_YEARS).tolist()
-    found = [change for year in range(first, last + 1) for change in _changes_in(zone, year)]
-    at, offsets = 1000 * np.array(found, np.int64).T
+    changes = [change for year in range(first, last + 1) for change in _changes_in(zone, year)]
+    at, offsets = 1000 * np.array(changes, np.int64).T
     changed = np.flatnonzero(np.diff(offsets)) + 1
     return at[changed], np.append(offsets[0], offsets[changed])
 
 
 def to_local(utc_ms: Millis, zone: str | None) -> Millis:
-    """What the zone's clocks show at these instants; without a zone, the same times."""
+    """Returns what the zone's clocks show at these instants; without a zone, the same times."""
     if zone is None or not len(utc_ms):
         return utc_ms
     at, offsets = _offsets(zone, utc_ms)
@@ -56,30 +56,28 @@ def to_local(utc_ms: Millis, zone: str | None) -> Millis:
 
 
 def instants(wall_ms: Millis, zone: str) -> tuple[Millis, Millis]:
-    """The earlier and the later instant of each wall time; `NEVER` in spring's lost hour."""
+    """Returns the earlier and the later instant of each local time, or `NEVER` if it is skipped."""
     if not len(wall_ms):
         return wall_ms, wall_ms
     at, offsets = _offsets(zone, wall_ms)
     earlier = np.searchsorted(at + offsets[:-1], wall_ms, "right")
     later = np.searchsorted(at + offsets[1:], wall_ms, "right")
     lost = earlier > later
-    return (
-        np.where(lost, NEVER, wall_ms - offsets[earlier]),
-        np.where(lost, NEVER, wall_ms - offsets[later]),
-    )
+    earlier, later = wall_ms - offsets[earlier], wall_ms - offsets[later]
+    return np.where(lost, NEVER, earlier), np.where(lost, NEVER, later)
 
 
-def settle(earlier: Millis, later: Millis) -> Millis:
-    """One channel's instants, with the repeated autumn hour settled by the order of its rows."""
-    doubtful = np.flatnonzero(earlier != later)
-    if not len(doubtful):
+def resolve_repeated_hour(earlier: Millis, later: Millis) -> Millis:
+    """Returns one channel's instants, using the row order to place the repeated autumn hour."""
+    ambiguous = np.flatnonzero(earlier != later)
+    if not len(ambiguous):
         return earlier
-    settled = earlier.copy()
+    resolved = earlier.copy()
     if np.sign(np.diff(earlier)).sum() < 0:  # newest first
-        doubtful = doubtful[::-1]
-    nights = earlier[doubtful].astype("datetime64[ms]").astype("datetime64[Y]")
+        ambiguous = ambiguous[::-1]
+    nights = earlier[ambiguous].astype("datetime64[ms]").astype("datetime64[Y]")
     for night in np.unique(nights):
-        rows = doubtful[nights == night]
+        rows = ambiguous[nights == night]
         times = earlier[rows]
         steps_back = np.flatnonzero(np.diff(times) < 0)
         if len(steps_back) == 1:  # in sequence: the clock jumps back once
@@ -87,5 +85,5 @@ def settle(earlier: Millis, later: Millis) -> Millis:
         else:  # sorted into pairs, or in no order: the second of two equal times is the later
             second = np.ones(len(rows), bool)
             second[np.unique(times, return_index=True)[1]] = False
-        settled[rows[second]] = later[rows[second]]
-    return settled
+        resolved[rows[second]] = later[rows[second]]
+    return resolved

@@ -1,4 +1,4 @@
-"""Dates in any order, and the evidence that settles the order."""
+"""Reads dates, and works out whether the day, the month or the year comes first."""
 
 import re
 from collections.abc import Sequence
@@ -31,12 +31,9 @@ class OpenDateOrder(UnreadableError):
 
 
 def month_named(text: str) -> int | None:
+    """Returns the number of the month that a word of the text names or abbreviates, if any."""
     for word in re.findall(r"[a-z]{3,}", fold(text)):
-        months = {
-            number
-            for number, names in enumerate(_MONTHS, 1)
-            if any(name.startswith(word) for name in names.split())
-        }
+        months = {n for n, names in enumerate(_MONTHS, 1) if re.search(rf"\b{word}", names)}
         if len(months) == 1:
             return months.pop()
     return None
@@ -52,8 +49,8 @@ def _day(year: str, month: str | int, day: str) -> int | None:
         return None
 
 
-def _readings(text: str) -> tuple[list[int | None], bool]:
-    """Days since 1970 under each order, and whether the order can matter."""
+def _days_by_order(text: str) -> tuple[list[int | None], bool]:
+    """Returns a date as days since 1970 in each of `_ORDERS`, and whether the order can matter."""
     numbers = re.findall(r"\d+", text)
     if len(numbers) == 1 and len(text) == 8:
         return [_day(text[:4], text[4:6], text[6:])] * 3, False
@@ -73,19 +70,19 @@ def _readings(text: str) -> tuple[list[int | None], bool]:
 def read_dates(
     texts: Sequence[str], order: str | None, within_day: bool
 ) -> tuple[list[int | None], str | None, int | None]:
-    """Reads distinct dates.
+    """Returns distinct dates as days since 1970, the order they prove, and an ambiguous date.
 
-    Returns days since 1970, the order that the dates prove if it matters, and, if the order is
-    open, the index of a date that shows it. An order is proved when the other gives impossible
-    dates, or, for readings `within_day`, when it alone makes the days follow one another.
+    The order is None if it does not matter or is not proved. The last value is an index, or None.
+    An order is proved when the other gives impossible dates or, for readings `within_day`, when it
+    alone makes the days follow one another.
     """
-    readings, matters = zip(*map(_readings, texts), strict=True) if texts else ((), ())
-    days = {name: [each[i] for each in readings] for i, name in enumerate(_ORDERS)}
+    candidates, matters = zip(*map(_days_by_order, texts), strict=True) if texts else ((), ())
+    days = {name: [by_order[i] for by_order in candidates] for i, name in enumerate(_ORDERS)}
     _refuse_half_converted(texts, matters)
     if order:
         return days[order], None, None
     valid = {name: sum(day is not None for day in days[name]) for name in _ORDERS}
-    runs = {name: _consecutive(days[name]) for name in _ORDERS}
+    runs = {name: _count_consecutive(days[name]) for name in _ORDERS}
     if valid["ymd"] == max(valid.values()) and runs["ymd"] > max(runs["dmy"], runs["mdy"]):
         return days["ymd"], "ymd", None
     only = {
@@ -105,18 +102,20 @@ def read_dates(
     return days["dmy"], None, next(differing, None)
 
 
-def _consecutive(days: list[int | None]) -> int:
+def _count_consecutive(days: list[int | None]) -> int:
     return sum(b - a == 1 for a, b in pairwise(sorted({d for d in days if d is not None})))
 
 
 def _refuse_half_converted(texts: Sequence[str], matters: Sequence[bool]) -> None:
-    """A spreadsheet in another locale turns days up to 12 into the wrong dates, and leaves the
-    rest."""
+    """Raises UnreadableError if a spreadsheet has converted only the dates with a day up to 12.
+
+    A spreadsheet in another locale swaps day and month in those, and leaves the rest as text.
+    """
     typed = [text for text in texts if re.fullmatch(r"\d{4}-\d\d-\d\d", text)]
-    left = [text for text, differs in zip(texts, matters, strict=True) if differs]
-    beyond_12 = all(max(map(int, re.findall(r"\d+", text)[:2])) > 12 for text in left)
-    if typed and left and beyond_12 and all(int(text[-2:]) <= 12 for text in typed):
+    unconverted = [text for text, differs in zip(texts, matters, strict=True) if differs]
+    beyond_12 = all(max(map(int, re.findall(r"\d+", text)[:2])) > 12 for text in unconverted)
+    if typed and unconverted and beyond_12 and all(int(text[-2:]) <= 12 for text in typed):
         raise UnreadableError(
-            f"some dates are date cells ('{typed[0]}') and others text ('{left[0]}'), as when a "
-            "spreadsheet has swapped day and month where it could. Drop the original export"
+            f"some dates are date cells ('{typed[0]}') and others text ('{unconverted[0]}'), as "
+            "when a spreadsheet has swapped day and month where it could. Drop the original export"
         )

@@ -21,8 +21,7 @@ _CLOCK = re.compile(
 _NUMBERED = re.compile(r"(?:h|he|hr|hh|hour|ora|hora|period|interval|int|p|sp)?[ _]?(\d{1,3})")
 _DAY_MINUTES = 1440
 _FEWEST_TIMES = 4
-_MOST_READINGS = 1 << 18
-"""In a block."""
+_READINGS_PER_BLOCK = 1 << 18
 _SLOTS = (24, 48, 96, 144, 288)
 
 
@@ -35,9 +34,9 @@ def _minute(text: str) -> int | None:
 
 
 def times_of_day(names: list[str]) -> dict[int, int]:
-    """By column: the minute of the day that it names. Empty unless they step evenly through it."""
-    found = {i: _NUMBERED.fullmatch(name.lower()) for i, name in enumerate(names)}
-    numbers = {i: int(match[1]) for i, match in found.items() if match}
+    """Returns the minute of the day that each column names, or nothing unless they step evenly."""
+    matches = {i: _NUMBERED.fullmatch(name.lower()) for i, name in enumerate(names)}
+    numbers = {i: int(match[1]) for i, match in matches.items() if match}
     first = next(iter(numbers.values()), -1)
     counted = first in (0, 1) and list(numbers.values()) == list(range(first, first + len(numbers)))
     if counted and len(numbers) in _SLOTS:
@@ -53,23 +52,23 @@ def times_of_day(names: list[str]) -> dict[int, int]:
 
 
 def has_flags(minutes: dict[int, int], width: int) -> bool:
-    """Whether each of these columns of readings has one of status after it."""
+    """Returns whether each of these columns of readings is followed by a status column."""
     return all(i + 1 < width and i + 1 not in minutes for i in minutes)
 
 
-def by_reading(table: FileTable, time_label: str) -> FileTable:
-    """The table with a row per reading, if it has a day per row; else as it is.
+def unstack_days(table: FileTable, time_label: str) -> FileTable:
+    """Returns the table with a row per reading if it has a row per day, or else unchanged.
 
     Times that end at 24:00 and lack 00:00 name the end of their interval. They are moved to its
     start, unless `time_label` will do that.
     """
     if len(table.headings) <= _FEWEST_TIMES:
         return table
-    minutes = times_of_day([each.text for each in table.headings])
+    minutes = times_of_day([title.text for title in table.headings])
     before = range(min(minutes, default=0))
     day = next((i for i in before if table.mostly(i, _is_day)), None)
     if day is None or any(
-        log_words.names_time(table.headings[i]) and _is_timed(table, i) for i in before
+        log_words.names_time(table.headings[i]) and _has_times_of_day(table, i) for i in before
     ):
         return table
     times = list(minutes.values())
@@ -81,7 +80,7 @@ def by_reading(table: FileTable, time_label: str) -> FileTable:
             f"{table.place()}: its days run from '{table.headings[min(minutes)].text}' past "
             "midnight, so the date of the later columns is open. Export a row per reading"
         )
-    # What follows the readings and is a number sums them up; what is text describes them.
+    # After the readings, a column of numbers is a summary, and one of text describes the row.
     after = range(max(minutes) + 1, len(table.headings))
     flagged = has_flags(minutes, len(table.headings))
     described = [i for i in after[flagged:] if not table.mostly(i, looks_numeric)]
@@ -98,13 +97,14 @@ def by_reading(table: FileTable, time_label: str) -> FileTable:
         body = pl.DataFrame({f"c{i}": column for i, column in enumerate(columns)})
         return body.hstack(days.select(LINE, OVERFLOW)[row])
 
-    most_days = _MOST_READINGS // len(clocks)
+    most_days = _READINGS_PER_BLOCK // len(clocks)
     frames = (days for block in table.blocks for days in block.iter_slices(most_days))
     unit = table.headings[min(minutes)].unit
     corner = table.headings[day]  # a table of one signal may name it above its dates
     name = corner.text if log_words.signal_of(corner) else "value"
     added = [heading("time"), heading(name, unit.name if unit else "")]
-    added += [heading("status")] * flagged
+    if flagged:
+        added.append(heading("status"))
     headings = (*(heading("date") if i == day else table.headings[i] for i in kept), *added)
     blocks = Blocks.of(map(unstacked, frames), table.blocks.scratch)
     return replace(table, headings=headings, blocks=blocks)
@@ -114,8 +114,8 @@ def _is_day(cell: str) -> bool:
     return looks_like_date(cell) or (looks_like_serial(cell) and len(cell) == 5)
 
 
-def _is_timed(table: FileTable, index: int) -> bool:
-    """Whether the rows have times of their own, so that the numbered columns are tags."""
+def _has_times_of_day(table: FileTable, index: int) -> bool:
+    """Returns whether the rows have their own times of day, so that numbered columns are tags."""
     clocks = (re.search(r"\d\d?:\d\d.*", cell) for cell in table.sample(index))
     return len({clock[0][:5] for clock in clocks if clock}) > 2
 

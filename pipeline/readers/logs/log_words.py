@@ -9,6 +9,7 @@ from schemas.signals import Signal
 
 
 def word_set(text: str) -> frozenset[str]:
+    """Returns the words of a text, split at white space."""
     return frozenset(text.split())
 
 
@@ -96,12 +97,13 @@ _NOT_THROUGH_THE_VALVE = re.compile(
 
 
 def is_quantity_word(word: str) -> bool:
-    patterns = (_FLOW, _UPSTREAM, _DOWNSTREAM, _DROP, _PRESSURE)
-    return any(each.match(word) for each in patterns) or bool(_TOTAL.match(word))
+    """Returns whether a folded word names a flow, a pressure, a total or a side of a valve."""
+    patterns = (_FLOW, _UPSTREAM, _DOWNSTREAM, _DROP, _PRESSURE, _TOTAL)
+    return any(pattern.match(word) for pattern in patterns)
 
 
 def quantity_of(word: str) -> Literal["flow", "pressure", "drop", "total"] | None:
-    """What a folded word says is measured."""
+    """Returns the quantity that a folded word names, if any."""
     if _FLOW.match(word):
         return "flow"
     if _DROP.match(word):
@@ -112,19 +114,20 @@ def quantity_of(word: str) -> Literal["flow", "pressure", "drop", "total"] | Non
 
 
 def side_of(word: str) -> Literal["upstream", "downstream"] | None:
-    """The side of a valve that a folded word names."""
-    return (
-        "upstream" if _UPSTREAM.match(word) else "downstream" if _DOWNSTREAM.match(word) else None
-    )
+    """Returns the side of a valve that a folded word names, if any."""
+    if _UPSTREAM.match(word):
+        return "upstream"
+    return "downstream" if _DOWNSTREAM.match(word) else None
 
 
 def names_pressure(heading: Heading) -> bool:
+    """Returns whether any word of a heading means pressure or head."""
     return any(quantity_of(word) == "pressure" for word in heading.words)
 
 
 @lru_cache(maxsize=1 << 14)
 def signal_of(heading: Heading) -> Signal | None:
-    """The signal that a heading names, whether or not it gives a unit."""
+    """Returns the signal that a heading names, whether or not it gives a unit."""
     words = tuple(re.sub(r"\b\d+ min\b", "", " ".join(heading.words)).split())  # not a minimum
     dimension = heading.unit.dimension if heading.unit else None
     others = [w for w in words if dimension != "volume" or not _AMOUNT.match(w)]
@@ -150,4 +153,5 @@ def signal_of(heading: Heading) -> Signal | None:
 
 
 def names_time(heading: Heading) -> bool:
+    """Returns whether a heading has a word for a date or a time."""
     return heading.key in TIME or any(word in TIME for word in heading.words)

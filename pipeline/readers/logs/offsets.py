@@ -14,37 +14,46 @@ _HOURS = {
     "hst": -10, "sast": 2, "msk": 3, "pkt": 5, "hkt": 8, "sgt": 8, "awst": 8, "jst": 9, "kst": 9,
     "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "idt": 3,
 }  # fmt: skip
-SHARED = {"cst": (-6, 8, -5, 9.5), "ist": (5.5, 1, 2), "ast": (-4, 3)}
-"""Letters that stand for several zones, and those zones' hours."""
+AMBIGUOUS_ZONES = {"cst": (-6, 8, -5, 9.5), "ist": (5.5, 1, 2), "ast": (-4, 3)}
+"""Abbreviations that stand for several zones, with those zones' offsets in hours."""
 _SUMMER_TIME = {"cst": "cdt", "ist": "idt", "ast": "adt"}
+_OFFSET = re.compile(r"(?:utc|gmt)?\s*([-+])(\d\d?)(?::?(00|30|45))?(?:\s*\[.*\]|\s+\w+)?")
 _MILLISECOND = timedelta(milliseconds=1)
 
 
 def offset_ms(text: str) -> int | None:
-    """Of `+05:30`, `utc+1` or `cest`, in lower case; None if unknown or in `SHARED`."""
-    match = re.fullmatch(
-        r"(?:utc|gmt)?\s*([-+])(\d\d?)(?::?(00|30|45))?(?:\s*\[.*\]|\s+\w+)?", text
-    )
+    """Returns the offset of lower-case `+05:30`, `utc+1` or `cest`; None if it is not certain."""
+    match = _OFFSET.fullmatch(text)
     if match and int(match[2]) <= 14:
         return int(match[1] + "1") * (int(match[2]) * 60 + int(match[3] or 0)) * 60_000
     return int(_HOURS[text] * MS_PER_HOUR) if text in _HOURS else None
 
 
+def offset_text(text: str) -> str | None:
+    """Returns what `offset_ms` finds in the form `+1:00`, which names a fixed zone."""
+    if (offset := offset_ms(text)) is None:
+        return None
+    hours, minutes = divmod(abs(offset) // 60_000, 60)
+    return f"{'-' if offset < 0 else '+'}{hours}:{minutes:02}"
+
+
 def offsets_ms(texts: Collection[str], timezone: str | None) -> dict[str, int | None]:
-    """The offsets of one column's zones. Letters mean first what they mean in `timezone`."""
+    """Returns the offset of each zone in a column, preferring the abbreviations of `timezone`."""
     rules = zone_rules(timezone) if timezone else None
     seasons = [datetime(2025, month, 15, tzinfo=rules) for month in (1, 7)] if rules else []
-    own = {
+    local_offsets = {
         str(season.tzname()).lower(): (season.utcoffset() or timedelta()) // _MILLISECOND
         for season in seasons
     }
-    found: dict[str, int | None] = {}
+    offsets: dict[str, int | None] = {}
     for text in texts:
-        found[text] = own[text] if text in own and text.isalpha() else offset_ms(text)
-        if found[text] is None and text in SHARED:
-            fitting = set(own.values()) if len(set(own.values())) == 1 else set()
+        is_local = text in local_offsets and text.isalpha()
+        offsets[text] = local_offsets[text] if is_local else offset_ms(text)
+        if offsets[text] is None and text in AMBIGUOUS_ZONES:
+            year_round = set(local_offsets.values())
+            fitting = year_round if len(year_round) == 1 else set()
             if (summer := _SUMMER_TIME[text]) in texts:
                 fitting = {int((_HOURS[summer] - 1) * MS_PER_HOUR)}
-            meanings = (int(hours * MS_PER_HOUR) for hours in SHARED[text])
-            found[text] = next((ms for ms in meanings if ms in fitting), None)
-    return found
+            meanings = (int(hours * MS_PER_HOUR) for hours in AMBIGUOUS_ZONES[text])
+            offsets[text] = next((ms for ms in meanings if ms in fitting), None)
+    return offsets

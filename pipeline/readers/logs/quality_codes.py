@@ -1,4 +1,4 @@
-"""What each system's quality codes mean. A verdict is True for good, and None if it is open."""
+"""What each system's quality codes mean. A verdict is True (good), False or None (undecided)."""
 
 import math
 import re
@@ -43,7 +43,7 @@ STATES = word_set(
     ouvert ouverte ferme fermee auf zu offen geschlossen"""
 )
 """What a valve or a plant is doing, which says nothing against a reading."""
-_ANSWERS: dict[Code, bool] = {
+_YES_OR_NO: dict[Code, bool] = {
     1: True, -1: True, "true": True, "yes": True, "y": True,
     0: False, "false": False, "no": False, "n": False,
 }  # fmt: skip
@@ -57,7 +57,7 @@ _WONDERWARE = {0: True, 133: True, 1: False, 16: False}
 
 
 def opc_da(code: int) -> bool | None:
-    """The low byte counts, and its top two bits are 11 if good. Uncertain is not good."""
+    """Decodes OPC DA, where the low byte's top two bits are 11 if good. Uncertain is not good."""
     byte = code & 0xFF
     if code < 0 or code >> 16 not in _HDA_FLAGS:
         return None
@@ -65,17 +65,18 @@ def opc_da(code: int) -> bool | None:
 
 
 def wincc(code: int) -> bool | None:
-    """As PROFIBUS PA: OPC DA's byte, in which the top bits 10 are good too."""
-    is_its_own = 0 <= code < 1 << 16 and code != 133 and not 256 <= code < 1024
-    return code & 0xFF >= 128 if is_its_own else None
+    """Decodes WinCC and PROFIBUS PA, which use OPC DA's byte but count the top bits 10 as good."""
+    is_wincc_code = 0 <= code < 1 << 16 and code != 133 and not 256 <= code < 1024
+    return code & 0xFF >= 128 if is_wincc_code else None
 
 
 def wincc_validity(code: int) -> bool | None:
+    """Decodes WinCC's Validity column, where only 1 is good."""
     return code == 1 if 0 <= code < 128 else None
 
 
 def opc_ua(code: int) -> bool | None:
-    """32 bits, signed or not, of which the top two are 00 if good."""
+    """Decodes OPC UA's 32 bits, signed or not, of which the top two are 00 if good."""
     if not -(1 << 31) <= code < 1 << 32 or -(1 << 30) <= code < 0:
         return None
     subcode, info = (code & 0xFFFFFFFF) >> 16, code & 0xFFFF
@@ -85,7 +86,7 @@ def opc_ua(code: int) -> bool | None:
 
 
 def ignition(code: int) -> bool | None:
-    """OPC DA's codes, and faults of its own above them, with or without their top bits."""
+    """Decodes Ignition: OPC DA's codes, and higher fault codes with or without their top bits."""
     if 0 <= code < 256:
         return opc_da(code)
     is_fault = 256 <= code & 0xFFFF <= 1000 and code & 0xFF < 192 and not (code >> 16) & 0x3FFF
@@ -93,22 +94,22 @@ def ignition(code: int) -> bool | None:
 
 
 def osisoft_pi(code: int) -> bool | None:
-    """A status is 0 if good, and else a digital state's number, negated."""
+    """Decodes OSIsoft PI, where 0 is good and a fault is a digital state's number, negated."""
     return True if code == 0 else False if code < -1 else None
 
 
 def wonderware(code: int) -> bool | None:
-    """133 is the good initial value of a query."""
+    """Decodes Wonderware's Quality, where 133 is the good initial value of a query."""
     return _WONDERWARE.get(code)
 
 
 def wonderware_detail(code: int) -> bool | None:
-    """Its QualityDetail: OPC DA's codes, and four for first values that are good."""
+    """Decodes Wonderware's QualityDetail: OPC DA's codes, and four for good first values."""
     return True if code in (44, 150, 151, 252) else None if code > 219 else opc_da(code)
 
 
 def wiski(code: int) -> bool | None:
-    """As it is installed: 40 is good, 200 unchecked and 255 missing. Owners add their own."""
+    """Decodes WISKI's defaults: 40 is good, 200 unchecked, 255 missing. Owners add their own."""
     return {0: True, 40: True, 200: True, 255: False}.get(code)
 
 
@@ -116,7 +117,7 @@ _SYSTEMS = (opc_da, wincc, opc_ua, ignition, osisoft_pi, wonderware)
 
 
 def code_of(text: str) -> Code:
-    """192, 192.0, 1.92E+02 and 0xC0 are one code; words are compared without case."""
+    """Returns a cell's code: 192, 192.0, 1.92E+02 and 0xC0 are equal, and case is ignored."""
     if hexadecimal := re.fullmatch(r"(?:0x|16#|&h)([0-9a-f]{1,8})", text, re.IGNORECASE):
         return float(int(hexadecimal[1], 16))
     if re.fullmatch(r"-?\d{1,3}([,. \xa0'’]\d{3}){2,}", text):  # a 32-bit code, in a spreadsheet
@@ -128,29 +129,30 @@ def code_of(text: str) -> Code:
     return number if math.isfinite(number) else tag_key(text)
 
 
-def answer(text: str) -> bool | None:
-    """Whether a cell says yes."""
-    return _ANSWERS.get(code_of(text))
+def yes_or_no(text: str) -> bool | None:
+    """Returns True if a cell means yes, False if it means no, and None otherwise."""
+    return _YES_OR_NO.get(code_of(text))
 
 
 def word_verdict(text: str) -> bool | None:
-    """OPC's names start with their verdict. Elsewhere a fault's name is bad, unless negated."""
-    words = [
-        word for word in tokens(clean(text)) if word not in ("opc", "quality") and word.isalpha()
-    ]
-    said = set(words)
+    """Returns the verdict of a status that is written in words.
+
+    OPC's names start with their verdict. Elsewhere the name of a fault is bad, unless negated.
+    """
+    words = [w for w in tokens(clean(text)) if w.isalpha() and w not in ("opc", "quality")]
+    distinct = set(words)
     if words[:1] in (["good"], ["bad"], ["uncertain"]):
         return words[0] == "good" and words[1:] != ["no", "data"]
-    is_fault = bool(said & (BAD_WORDS | _NO_READING) or _BAD_PHRASES.search(" ".join(words)))
-    if is_fault:
+    if distinct & (BAD_WORDS | _NO_READING) or _BAD_PHRASES.search(" ".join(words)):
         is_one_phrase = len(words) <= 4 and not re.search(r"[,;:/(]| -", text)
         return is_one_phrase and (words[-1] == "free" or words[0] in _NEGATIONS)
-    if said & _NEGATIONS:
-        return False if said & GOOD_WORDS or any(map(_NEEDED.fullmatch, words)) else None
-    return True if said & GOOD_WORDS or words == ["local", "override"] else None
+    if distinct & _NEGATIONS:
+        return False if distinct & GOOD_WORDS or any(map(_NEEDED.fullmatch, words)) else None
+    return True if distinct & GOOD_WORDS or words == ["local", "override"] else None
 
 
 def is_state(text: str) -> bool:
+    """Returns whether a text only says what a valve or a plant is doing, such as `open`."""
     words = {word for word in tokens(text) if word.isalpha()} - _NEGATIONS
     return bool(words) and words <= STATES
 
@@ -158,11 +160,11 @@ def is_state(text: str) -> bool:
 def number_verdicts(
     codes: Collection[int], preferred: Sequence[Scheme], home_made: Collection[int]
 ) -> dict[int, bool | None]:
-    """The verdicts on which every system that could have written all these codes agrees.
+    """Returns the verdicts on which all systems that could have written these codes agree.
 
-    0 is bad in OPC DA and good in OPC UA, so alone it is open, and beside 192 it is bad. A system
-    that is `preferred`, as the headers name it, is asked first. Codes that are all `home_made`
-    may be anyone's, and are open.
+    0 is bad in OPC DA and good in OPC UA, so alone it is undecided, and beside 192 it is bad. The
+    `preferred` systems, which the headers point to, are tried first. If all codes are `home_made`,
+    anyone may have invented them, and they are undecided.
     """
     for scheme in preferred:
         if None not in (verdicts := {code: scheme(code) for code in codes}).values():
@@ -171,8 +173,8 @@ def number_verdicts(
         return dict.fromkeys(codes)
     known = [code for code in codes if any(system(code) is not None for system in _SYSTEMS)]
     fitting = [system for system in _SYSTEMS if all(system(code) is not None for code in known)]
-    found: dict[int, bool | None] = {}
+    agreed: dict[int, bool | None] = {}
     for code in codes:
         opinions = {system(code) for system in fitting or _SYSTEMS} - {None}
-        found[code] = opinions.pop() if len(opinions) == 1 else None
-    return found
+        agreed[code] = opinions.pop() if len(opinions) == 1 else None
+    return agreed

@@ -1,13 +1,13 @@
-"""Historians' quality columns: which they are, whose readings they judge, and which are good."""
+"""Finds a log's quality columns, the readings that each applies to, and the rows that are good."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
 from pipeline.readers.logs import log_words, quality_codes
 from pipeline.readers.logs.log_words import word_set
-from pipeline.readers.logs.quality_codes import BAD_WORDS, GOOD_WORDS, answer, code_of, word_verdict
+from pipeline.readers.logs.quality_codes import BAD_WORDS, GOOD_WORDS, code_of, word_verdict
 from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.headings import Heading
 from pipeline.readers.tables.table_finder import FileTable
@@ -23,24 +23,26 @@ _OF_READINGS = word_set(
 _OF_OTHER_THINGS = word_set(
     "water acqua agua eau air valve pump battery door power mains motor solenoid alarm gsm"
 )
-_SMALL = {*range(10), 100}
+_HOME_MADE_CODES = {*range(10), 100}
 """Codes that anyone may make up for a column called Quality: yes and no, grades, per cent."""
 _ANY_STATUS = range(-1, 128)
+FamilyCodes = Mapping[str, Collection[str]]
+"""For each quality column, the codes that it holds in the same source's other files."""
 
 
 @dataclass(frozen=True)
 class Flag:
-    """A column that judges readings."""
+    """A column that marks readings as good or bad."""
 
     index: int
     time: int
-    """A time column: rows without a time, such as footers, hold no code."""
+    """The index of a time column. Rows without a time, such as footers, hold no code."""
     is_certain: bool = True
-    """False if its name leaves open what it is about: then only what is plainly a fault counts."""
+    """False if its name does not say what it is about. Then only a clear fault counts as bad."""
 
 
-def _asks(title: Heading) -> bool | None:
-    """For a column like `Valid` or `Flow questionable`: whether a yes in it means good."""
+def _yes_means_good(title: Heading) -> bool | None:
+    """Returns whether yes means good under a header like `Valid` or `Flow error`, or else None."""
     words = [word for word in title.words if word not in _FILLERS]
     if not words or not all(map(log_words.is_quantity_word, words[:-1])):
         return None
@@ -52,169 +54,179 @@ def _names_quality(title: Heading) -> bool:
 
 
 def _subject(title: Heading) -> set[str]:
-    """The words that say whose flag it is."""
-    own = log_words.QUALITY | log_words.STATUS | _FILLERS | _OF_READINGS | GOOD_WORDS | BAD_WORDS
-    return set(title.words) - own
+    """Returns the words of a header that say what the flag is about."""
+    generic = log_words.QUALITY | log_words.STATUS | _FILLERS | _OF_READINGS
+    return set(title.words) - generic - GOOD_WORDS - BAD_WORDS
 
 
-def _owners(table: FileTable, flag: int, among: Sequence[int]) -> list[int]:
+def _columns_named_by(table: FileTable, flag: int, among: Sequence[int]) -> list[int]:
     subject = _subject(table.headings[flag])
     return [i for i in among if i != flag and subject and subject <= set(table.headings[i].words)]
 
 
 def distinct_codes(table: FileTable, flag: Flag) -> list[str]:
-    """What a column holds, with "" for an empty cell."""
+    """Returns the distinct texts of a quality column, with "" for an empty cell."""
     column, time = table.cells(flag.index), table.cells(flag.time)
-    held = pl.concat(cells.unique() for cells in column).unique()
-    if time.dtype == pl.String and len(held) > 1:
+    codes = pl.concat(cells.unique() for cells in column).unique()
+    if time.dtype == pl.String and len(codes) > 1:
         timed = column.map(lambda cells, times: cells.filter(times.str.contains("[0-9]")), time)
-        held = pl.concat(cells.unique() for cells in timed).unique()
-    cells = held.cast(pl.String).str.strip_chars().fill_null("")
+        codes = pl.concat(cells.unique() for cells in timed).unique()
+    cells = codes.cast(pl.String).str.strip_chars().fill_null("")
     return sorted({cell if cell.strip("-") else "" for cell in cells})
 
 
-def _is_measured(cell: str) -> bool:
+def _is_fractional(cell: str) -> bool:
     code = code_of(cell)
     return isinstance(code, float) and not code.is_integer()
 
 
+def _has_verdict(cell: str) -> bool:
+    return quality_codes.yes_or_no(cell) is not None or word_verdict(cell) is not None
+
+
 def _is_fault(cell: str) -> bool:
-    """Whether it would mark a fault under any name: a fault's word, or OPC UA's top bits."""
+    """Returns whether a cell is a fault under any header, by its words or by OPC UA's top bits."""
     code = code_of(cell)
     if isinstance(code, float):
         return abs(code) >= 1 << 30 and quality_codes.opc_ua(int(code)) is False
     return word_verdict(cell) is False
 
 
-def quality_columns(table: FileTable, free: list[int], time: int, source: Source) -> list[Flag]:
-    """Found by their names, so that a file has them whatever codes it happens to hold."""
+def quality_columns(
+    table: FileTable, unassigned: list[int], time: int, source: Source
+) -> list[Flag]:
+    """Returns the quality columns, found by name so that the codes in a file do not matter."""
     if source.quality_column:
         none = source.quality_column.lower() == "none"
         return [] if none else [Flag(table.find(source.quality_column, "quality_column"), time)]
-    named: list[int] = []
+    qualities: list[int] = []
     statuses: list[int] = []
     others: list[int] = []
-    keys = {table.headings[index].key for index in free}
-    is_long = bool(keys & log_words.TAG and keys & log_words.VALUE)  # so Q is no flow
-    for index in free:
+    keys = {table.headings[index].key for index in unassigned}
+    is_long = bool(keys & log_words.TAG and keys & log_words.VALUE)  # then Q is not a flow
+    for index in unassigned:
         title = table.headings[index]
         words = {*title.words, title.key}
-        if title.unit or (words & _OF_OTHER_THINGS and not _owners(table, index, free)):
+        is_other_thing = bool(words & _OF_OTHER_THINGS)
+        if title.unit or (is_other_thing and not _columns_named_by(table, index, unassigned)):
             continue
-        if "qc" in words and table.mostly(index, _is_measured):  # a flow, at a point called C
+        if "qc" in words and table.mostly(index, _is_fractional):  # the flow Q at a point called C
             continue
         if _names_quality(title) and (title.key != "q" or is_long):
-            named.append(index)
+            qualities.append(index)
         elif words & log_words.STATUS:
-            if not table.mostly(index, _is_measured):
-                subject = {word for word in _subject(title) if not word.isdigit()}
-                is_ours = not subject or (
-                    bool(_owners(table, index, free)) and not words & _OF_OTHER_THINGS
-                )
-                (statuses if is_ours else others).append(index)
-        elif _asks(title) is not None and not table.mostly(index, _is_measured):
+            if not table.mostly(index, _is_fractional):
+                has_subject = any(not word.isdigit() for word in _subject(title))
+                has_owner = not is_other_thing and _columns_named_by(table, index, unassigned)
+                (statuses if has_owner or not has_subject else others).append(index)
+        elif _yes_means_good(title) is not None and not table.mostly(index, _is_fractional):
             is_count = any(word in ("code", "no") for word in title.words)
-            if is_count or table.mostly(
-                index, lambda c: (answer(c), word_verdict(c)) != (None,) * 2
-            ):
-                named.append(index)
-    named = _one_of_wonderwares(table, named, source)
-    if named and source.good_quality is None:  # beside a quality, a bare status is something else
+            if is_count or table.mostly(index, _has_verdict):
+                qualities.append(index)
+    qualities = _choose_wonderware_column(table, qualities, source)
+    # Beside a quality column, a bare status column is about something else.
+    if qualities and source.good_quality is None:
         others += [i for i in statuses if not _subject(table.headings[i])]
-    certain = [Flag(i, time) for i in sorted(named + statuses) if i not in others]
+    certain = [Flag(i, time) for i in sorted(qualities + statuses) if i not in others]
     unsure = [Flag(i, time, is_certain=False) for i in others]
     return certain + [flag for flag in unsure if any(map(_is_fault, distinct_codes(table, flag)))]
 
 
-def _one_of_wonderwares(table: FileTable, named: list[int], source: Source) -> list[int]:
-    """It writes up to three. good_quality is meant for its own code; the OPC one needs none."""
-    keys = {table.headings[i].key: i for i in named}
+def _choose_wonderware_column(table: FileTable, qualities: list[int], source: Source) -> list[int]:
+    """Returns the quality columns to use, of the up to three that Wonderware writes.
+
+    `good_quality` is meant for Wonderware's own code. The OPC column needs no such setting.
+    """
+    keys = {table.headings[i].key: i for i in qualities}
     if len(keys) > 1:
-        named = [i for i in named if i != keys.get("qualitydetail")]
-    if "opcquality" in keys and len(named) > 1:
+        qualities = [i for i in qualities if i != keys.get("qualitydetail")]
+    if "opcquality" in keys and len(qualities) > 1:
         by_opc = source.good_quality is None or "192" in source.good_quality
-        return [i for i in named if (i == keys["opcquality"]) == by_opc]
-    return named
+        return [i for i in qualities if (i == keys["opcquality"]) == by_opc]
+    return qualities
 
 
 def pair_flags(
-    table: FileTable, values: list[int], flags: list[Flag], long: bool
+    table: FileTable, values: list[int], flags: list[Flag], is_long: bool
 ) -> dict[int, list[Flag]]:
-    """A flag named after a column is that column's. Flags that stand together are the row's, and
-    flags between the readings are their left neighbours'."""
+    """Returns the flags that apply to each value column.
+
+    A flag that is named after a column applies to that column. Flags that stand together apply to
+    the whole row, and a flag between two readings applies to the one on its left.
+    """
     paired: dict[int, list[Flag]] = {}
-    at = [flag.index for flag in flags]
-    together = long or not any(min(at) < i < max(at) for i in values if flags)
+    indexes = [flag.index for flag in flags]
+    together = is_long or not any(min(indexes) < i < max(indexes) for i in values if flags)
     for flag in flags:
-        owners = [] if long else _owners(table, flag.index, values)
+        owners = [] if is_long else _columns_named_by(table, flag.index, values)
         for index in owners or (values if together else [i for i in values if i < flag.index][-1:]):
             paired.setdefault(index, []).append(flag)
     return paired
 
 
-def needs_company(table: FileTable, flag: Flag, source: Source) -> bool:
-    """Whether other codes from the same source could change what this column's are taken for."""
+def needs_family_codes(table: FileTable, flag: Flag, source: Source) -> bool:
+    """Returns whether codes in the source's other files could change what this column's mean."""
     title = table.headings[flag.index]
-    if source.good_quality is not None or not flag.is_certain or _asks(title) is not None:
+    if source.good_quality is not None or not flag.is_certain or _yes_means_good(title) is not None:
         return False
-    held = filter(None, distinct_codes(table, flag))
-    return any(_verdicts(title, [text], ())[text] is None for text in held)
+    codes = filter(None, distinct_codes(table, flag))
+    return any(_verdicts(title, [text], ())[text] is None for text in codes)
 
 
 def good_rows(
-    table: FileTable,
-    flag: Flag,
-    good_quality: tuple[str, ...] | None,
-    company: Collection[str] = (),
+    table: FileTable, flag: Flag, good_quality: tuple[str, ...] | None, family_codes: FamilyCodes
 ) -> tuple[BlockColumn, str | None]:
-    """True where the column calls a reading good, and a warning if that is only assumed.
+    """Returns True where the column calls a reading good, and a warning if that is only assumed.
 
-    An empty flag objects to nothing. `company` is what the column holds in the same source's
-    other files, so that it does not matter how the days are split into files.
+    An empty cell counts as good. The codes of the source's other files are taken into account, so
+    that it does not matter how the days are split into files.
     """
-    title, held = table.headings[flag.index], distinct_codes(table, flag)
+    title = table.headings[flag.index]
+    codes = distinct_codes(table, flag)
+    other_codes = family_codes.get(title.text, ())
     text = table.cells(flag.index).as_text().map(lambda cells: cells.str.strip_chars())
-    own = [cell for cell in held if cell]
+    filled = [cell for cell in codes if cell]
     warning = None
     verdicts: dict[str, bool | None]
     if not flag.is_certain:
-        verdicts = {cell: not _is_fault(cell) for cell in own}
-    elif (yes_is_good := _asks(title)) is not None:
-        verdicts = {cell: _answered(cell, yes_is_good) for cell in own}
+        verdicts = {cell: not _is_fault(cell) for cell in filled}
+    elif (yes_is_good := _yes_means_good(title)) is not None:
+        verdicts = {cell: _yes_or_no_verdict(cell, yes_is_good) for cell in filled}
     elif good_quality is not None:
         wanted = set(map(code_of, good_quality))
-        verdicts = {cell: code_of(cell) in wanted for cell in own}
+        verdicts = {cell: code_of(cell) in wanted for cell in filled}
     else:
-        every = {*held, *company}
-        verdicts = _verdicts(title, every, _preferred(table, title))
-        if len(own) == 1 and verdicts[own[0]] is None and _may_be_assumed(table, title, every):
-            verdicts[own[0]] = True
-            warning = f"'{own[0]}', all that column '{title.text}' holds, is taken for good"
-    if unplaced := sorted(cell for cell in own if verdicts[cell] is None):
-        row = text.first_row(lambda cells: cells.is_in(unplaced))
-        met = sorted({*own, *company} - {""})
+        all_codes = {*codes, *other_codes}
+        verdicts = _verdicts(title, all_codes, _preferred_schemes(table, title))
+        is_lone_undecided = len(filled) == 1 and verdicts[filled[0]] is None
+        if is_lone_undecided and _may_assume_good(table, title, all_codes):
+            verdicts[filled[0]] = True
+            warning = f"'{filled[0]}', all that column '{title.text}' holds, is taken for good"
+    if undecided := sorted(cell for cell in filled if verdicts[cell] is None):
+        row = text.first_row(lambda cells: cells.is_in(undecided))
+        seen = sorted({*filled, *other_codes} - {""})
         raise UnreadableError(
             f"{table.place(row)}: the quality column '{title.text}' holds '{text.cell(row)}', "
-            f"and whether that is good is open. Its codes are {listing(met)}. "
+            f"and whether that is good is open. Its codes are {listing(seen)}. "
             'Set good_quality = [...] under [[sources]] for this file, or quality_column = "none"'
         )
     if warning:
-        warning = f'{table.place()}: {warning}. Confirm it with good_quality = ["{own[0]}"]'
-    bad = [cell for cell in own if not verdicts[cell]]
+        warning = f'{table.place()}: {warning}. Confirm it with good_quality = ["{filled[0]}"]'
+    bad = [cell for cell in filled if not verdicts[cell]]
     return text.map(lambda cells: ~cells.is_in(bad).fill_null(False)), warning
 
 
-def _answered(text: str, yes_is_good: bool) -> bool | None:
-    if (said := answer(text)) is not None:
-        return said == yes_is_good
+def _yes_or_no_verdict(text: str, yes_is_good: bool) -> bool | None:
+    if (is_yes := quality_codes.yes_or_no(text)) is not None:
+        return is_yes == yes_is_good
     if isinstance(code_of(text), float):  # an error's number
         return None if yes_is_good else False
     return True if text.lower() == "none" and not yes_is_good else word_verdict(text)
 
 
-def _preferred(table: FileTable, title: Heading) -> tuple[quality_codes.Scheme, ...]:
-    """The systems that the headers point to."""
-    words, keys = {*title.words, title.key}, {each.key for each in table.headings}
+def _preferred_schemes(table: FileTable, title: Heading) -> tuple[quality_codes.Scheme, ...]:
+    """Returns the code schemes of the systems that the headers point to."""
+    words, keys = {*title.words, title.key}, {other.key for other in table.headings}
     if title.text == WISKI_STATUS:
         return (quality_codes.wiski,)
     if words & {"ua", "statuscode"} or title.key.endswith("statuscode"):
@@ -232,36 +244,37 @@ def _preferred(table: FileTable, title: Heading) -> tuple[quality_codes.Scheme, 
     return ()
 
 
-def _may_be_assumed(table: FileTable, title: Heading, every: Collection[str]) -> bool:
-    """A status that never changes tells nothing. A quality of 0 may be OPC's bad, so it is
-    assumed good only under Wonderware's headers."""
-    held = {code_of(text): text for text in every if text}
-    if len(held) != 1 or "" in every:
+def _may_assume_good(table: FileTable, title: Heading, all_codes: Collection[str]) -> bool:
+    """Returns whether a code that never changes, and so tells nothing, may be taken as good.
+
+    A quality of 0 may be OPC's bad, so it is taken as good only under Wonderware's headers.
+    """
+    codes = {code_of(text): text for text in all_codes if text}
+    if len(codes) != 1 or "" in all_codes:
         return False
-    ((code, text),) = held.items()
+    ((code, text),) = codes.items()
     if _names_quality(title):
-        return code == 0 and {"datetime", "tagname"} <= {each.key for each in table.headings}
-    return answer(text) is not None or (
-        isinstance(code, str) and code not in quality_codes.FACTORYTALK
-    )
+        return code == 0 and {"datetime", "tagname"} <= {other.key for other in table.headings}
+    is_word = isinstance(code, str) and code not in quality_codes.FACTORYTALK
+    return is_word or quality_codes.yes_or_no(text) is not None
 
 
 def _verdicts(
     title: Heading, texts: Collection[str], preferred: Sequence[quality_codes.Scheme]
 ) -> dict[str, bool | None]:
-    is_quality, found = _names_quality(title), {text: code_of(text) for text in texts if text}
-    numbers = {int(c) for c in found.values() if isinstance(c, float) and c.is_integer()}
+    is_quality = _names_quality(title)
+    codes = {text: code_of(text) for text in texts if text}
+    numbers = {int(c) for c in codes.values() if isinstance(c, float) and c.is_integer()}
     if quality_codes.wiski in preferred:
         by_number = {number: quality_codes.wiski(number) for number in numbers}
     else:
-        by_number = quality_codes.number_verdicts(
-            numbers, preferred, _SMALL if is_quality else _ANY_STATUS
-        )
+        home_made = _HOME_MADE_CODES if is_quality else _ANY_STATUS
+        by_number = quality_codes.number_verdicts(numbers, preferred, home_made)
     letters: dict[str, bool] = {"g": True, "b": False, "true": True, "false": False}
     if not is_quality:
         letters = quality_codes.FACTORYTALK if "" in texts else {}
     verdicts: dict[str, bool | None] = {}
-    for text, code in found.items():
+    for text, code in codes.items():
         if isinstance(code, float):
             verdicts[text] = by_number[int(code)] if code.is_integer() else None
         elif (verdict := letters.get(code, word_verdict(text))) is not None:

@@ -21,11 +21,11 @@ _INFINITE = ("inf", "-inf", "infinity", "-infinity")
 
 
 class UnusableRows:
-    """Counts a table's rows as its blocks go by."""
+    """A count of a table's used and refused rows, updated block by block."""
 
     def __init__(self, section: LogSection, timezone: str | None) -> None:
-        self.section, self.used, self.refused = section, 0, 0
-        """`refused` counts only the rows that have a reading."""
+        self.section = section
+        self.used = self.refused = 0  # `refused` counts only the rows that have a reading
         self._causes = (
             "more fields than the header. Quote cells that hold the separator",
             "no time that can be read. Correct it, or set time_column if another column holds it",
@@ -37,9 +37,10 @@ class UnusableRows:
         self._firsts: dict[str, int] = {}
 
     def usable(self, block: RowBlock, cells: Cells, instants: Rows) -> NDArray[np.bool_]:
-        """Which of the next block's rows can be used."""
+        """Returns which rows of the next block can be used, and counts the others by cause."""
         table, layout, valid = self.section.table, self.section.layout, block.stamps.valid
-        overflow, skipped = block.of(table.blocks[OVERFLOW]).to_numpy(), instants == clock.NEVER
+        overflow = block.of(table.blocks[OVERFLOW]).to_numpy()
+        skipped = instants == clock.NEVER
         unnamed = np.zeros(len(skipped), bool)
         for index in (layout.site, layout.tag):
             if index is not None:
@@ -51,19 +52,15 @@ class UnusableRows:
         self.used += int(usable.sum())
         if usable.all():
             return usable
-        time_text = block.of(table.cells(layout.time[0])).cast(pl.String)
+        time_text = block.text_of(table.cells(layout.time[0]))
         labelled = time_text.str.contains(r"^\D+$").fill_null(False).to_numpy()  # "Total", "Max"
         numeric = np.logical_or.reduce([~np.isnan(values) for values, _ in cells.values()])
         numeric &= block.groups != STOPS
         if layout.tag is not None:
-            markers = block.of(table.cells(layout.tag)).cast(pl.String).str.starts_with("$RT_")
+            markers = block.text_of(table.cells(layout.tag)).str.starts_with("$RT_")
             numeric &= ~markers.fill_null(False).to_numpy()
-        problems = (
-            overflow & valid,
-            ~valid & numeric & ~labelled,
-            skipped & valid,
-            unnamed & valid & numeric,
-        )
+        untimed = ~valid & numeric & ~labelled
+        problems = (overflow & valid, untimed, skipped & valid, unnamed & valid & numeric)
         self.refused += int(np.logical_or.reduce(problems).sum())
         for cause, rows in zip(self._causes, problems, strict=True):
             if rows.any():
@@ -72,7 +69,7 @@ class UnusableRows:
         return usable
 
     def warnings(self) -> list[str]:
-        """One for each cause, the commonest first. Raises that one if most rows are refused."""
+        """Returns a warning for each cause, commonest first. Raises if most rows are refused."""
         table, messages = self.section.table, []
         for cause, count in (+self._counts).most_common():
             first, times = self._firsts[cause], self.section.layout.time
@@ -85,18 +82,19 @@ class UnusableRows:
 
 
 class UnreadCells:
-    """Notes, for each channel, the first texts that stood in place of a number."""
+    """The first texts that stood in place of a number, for each channel."""
 
     def __init__(self, section: LogSection, groups: Collection[int]) -> None:
         self.section, self._groups = section, [*groups, STOPS]
         self._first_rows: dict[tuple[int, int], dict[str, int]] = defaultdict(dict)
 
     def add(self, block: RowBlock, cells: Cells, usable: NDArray[np.bool_]) -> None:
+        """Records the unreadable cells in the usable rows of the next block."""
         for column, (values, status) in cells.items():
             rows = np.flatnonzero((status == BAD) & np.isnan(values) & usable)
             if not len(rows) or not len(rows := rows[np.isin(block.groups[rows], self._groups)]):
                 continue
-            texts = block.of(self.section.table.cells(column)).gather(rows).cast(pl.String)
+            texts = block.text_of(self.section.table.cells(column)).gather(rows)
             frame = pl.DataFrame({"group": block.groups[rows], "text": texts, "row": rows})
             firsts = frame.drop_nulls().unique(["group", "text"], keep="first", maintain_order=True)
             firsts = firsts.filter(pl.int_range(pl.len()).over("group") < _CELLS_SEARCHED)
@@ -104,11 +102,11 @@ class UnreadCells:
                 if len(known := self._first_rows[column, group]) < _CELLS_SEARCHED:
                     known.setdefault(text, block.first_row + row)
 
-    def first(self, channel: Channel) -> str | None:
-        """A channel's first such cell that is no status either, with its cure."""
+    def first_message(self, channel: Channel) -> str | None:
+        """Returns a message about a channel's first unreadable cell that is not a status."""
         groups = self.section.channels[channel], STOPS
-        found = [pair for g in groups for pair in self._first_rows[channel.column, g].items()]
-        for text, row in sorted(found, key=lambda pair: pair[1]):
+        cells = [pair for g in groups for pair in self._first_rows[channel.column, g].items()]
+        for text, row in sorted(cells, key=lambda pair: pair[1]):
             is_status = word_verdict(text) is False or text[:1] == "#" or text.lower() in _INFINITE
             if text.strip() and not is_status and not re.match(PLACEHOLDER_TEXT, text):
                 return (

@@ -23,24 +23,21 @@ class Stamps:
     valid: NDArray[np.bool_]
     absolute: NDArray[np.bool_]
     """True where `ms` is UTC; elsewhere it is a wall clock."""
-    form: str = ""
-    order: str | None = None
-    """The order of day and month that the column proves."""
 
     @classmethod
     def of(cls, ms: pl.Series, absolute: bool = False) -> "Stamps":
-        """Null is a time that could not be read."""
+        """Builds the times from milliseconds, where null is a time that could not be read."""
         valid = ms.is_not_null().to_numpy()
         return cls(ms.fill_null(0).cast(pl.Int64).to_numpy(), valid, np.full(len(ms), absolute))
 
     def plausible(self) -> "Stamps":
-        """Valid only from 1980 to 2099."""
+        """Returns the same times, with those outside 1980 to 2099 marked invalid."""
         return replace(self, valid=self.valid & (self.ms >= _EARLIEST_MS) & (self.ms < _LATEST_MS))
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """Iterating gives the stamps of each block."""
+    """The times of a whole table. Iterating gives the `Stamps` of each block."""
 
     blocks: list[Callable[[], Stamps]]
     form: str
@@ -53,28 +50,28 @@ class Timeline:
 
     @classmethod
     def of(
-        cls, blocks: Iterable[Stamps], scratch: Scratch, form: str, order: str | None = None
+        cls, blocks: Iterable[Stamps], scratch: Scratch, form: str = "", order: str | None = None
     ) -> "Timeline":
+        """Stores the blocks in `scratch` and notes their span. `form` describes their format."""
         kept, ends, is_absolute = [], [], True
-        for each in blocks:
-            kept.append(scratch.keep(each, each.ms.nbytes + 2 * each.valid.nbytes))
-            if len(times := each.ms if each.valid.all() else each.ms[each.valid]):
+        for stamps in blocks:
+            kept.append(scratch.keep(stamps, stamps.ms.nbytes + 2 * stamps.valid.nbytes))
+            if len(times := stamps.ms if stamps.valid.all() else stamps.ms[stamps.valid]):
                 ends += [int(times.min()), int(times.max())]
-                is_absolute = is_absolute and not (each.valid & ~each.absolute).any()
+                is_absolute = is_absolute and not (stamps.valid & ~stamps.absolute).any()
         return cls(kept, form, order, (min(ends), max(ends)) if ends else None, is_absolute)
 
     def __iter__(self) -> Iterator[Stamps]:
         return (block() for block in self.blocks)
 
     def whole(self) -> Stamps:
-        """The stamps of all rows at once."""
-        parts = zip(*((each.ms, each.valid, each.absolute) for each in self), strict=True)
-        ms, valid, absolute = map(np.concatenate, parts)
-        return Stamps(ms, valid, absolute, self.form, self.order)
+        """Returns the times of all rows at once."""
+        parts = zip(*((block.ms, block.valid, block.absolute) for block in self), strict=True)
+        return Stamps(*map(np.concatenate, parts))
 
 
 def filled_down(column: BlockColumn) -> Iterator[pl.Series]:
-    """Each empty cell takes the last filled one's content."""
+    """Yields the column's blocks, with each empty cell filled from the last cell above it."""
     last = column.head(0)
     for cells in column:
         filled = pl.concat([last, cells]).forward_fill()
@@ -83,13 +80,13 @@ def filled_down(column: BlockColumn) -> Iterator[pl.Series]:
 
 
 def with_clock(dates: Timeline, clocks: Timeline) -> Iterator[Stamps]:
-    """Each row's day, and its time of day from another column."""
+    """Yields each row's date joined with its time of day from another column."""
 
     def blocks() -> Iterator[tuple[Millis, Stamps, Stamps]]:
         for date, clock in zip(dates, clocks, strict=True):
             yield np.stack([date.ms // MS_PER_DAY * MS_PER_DAY, clock.ms]), date, clock
 
-    # A midnight is judged by the nearest rows that are none, which other blocks may hold.
+    # The nearest rows at other times decide which day a midnight is. They may be in other blocks.
     firsts = [_not_midnight(rows)[:, :1].copy() for rows, _, _ in blocks()]
     before = np.zeros((2, 0), np.int64)
     for number, (rows, date, clock) in enumerate(blocks(), 1):
@@ -104,7 +101,7 @@ def _not_midnight(rows: Millis) -> Millis:
 
 
 def _ends_its_day(day: Millis, clock: Millis) -> NDArray[np.bool_]:
-    """Where 00:00 follows a date's last evening hours: a spreadsheet shows 24:00 so."""
+    """Returns True where 00:00 follows the same date's late evening: a spreadsheet's 24:00."""
     rows = np.arange(len(clock))
     last = np.maximum.accumulate(np.where(clock != 0, rows, 0))
     following = np.minimum.accumulate(np.where(clock != 0, rows, len(rows))[::-1])[::-1]

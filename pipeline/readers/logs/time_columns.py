@@ -19,8 +19,8 @@ def _is_date(cell: str) -> bool:
     return looks_like_date(cell) and not cell.startswith(("1899", "1900"))
 
 
-def clock_blocks(table: FileTable) -> list[list[int]]:
-    """The columns, split where a trend export gives each signal a time column of its own."""
+def column_groups(table: FileTable) -> list[list[int]]:
+    """Returns the columns in groups, split where each signal has a time column of its own."""
     columns = list(range(len(table.headings)))
     named = {i for i in columns if log_words.names_time(table.headings[i])}
     unnamed = {i for i in columns if not table.headings[i].text}
@@ -40,6 +40,7 @@ def clock_blocks(table: FileTable) -> list[list[int]]:
 
 
 def time_columns(table: FileTable, columns: Sequence[int]) -> tuple[int, ...]:
+    """Returns which of these columns give a row's time, or raises UnreadableError if none does."""
     if calendar := _calendar_columns(table):
         return calendar
     named = [i for i in columns if log_words.names_time(table.headings[i])]
@@ -55,21 +56,20 @@ def time_columns(table: FileTable, columns: Sequence[int]) -> tuple[int, ...]:
         (unnamed, _is_date),
         (unnamed[:1], looks_like_serial),
     ):
-        found = sorted((i for i in among if table.mostly(i, test)), key=preference)
-        if not found:
+        dates = sorted((i for i in among if table.mostly(i, test)), key=preference)
+        if not dates:
             continue
-        if timed := [i for i in found if _has_clock(table, i)]:
+        if timed := [i for i in dates if _has_clock(table, i)]:
             return (timed[0],)
-        others = sorted((i for i in (*named, *unnamed) if i not in found), key=preference)
+        others = sorted((i for i in (*named, *unnamed) if i not in dates), key=preference)
         clocks = [i for i in others if table.mostly(i, looks_like_clock)]
         clocks += [i for i in others if i in named and table.mostly(i, looks_numeric)]
-        halves = [i for i in others if table.mostly(i, lambda cell: cell.upper() in ("AM", "PM"))]
-        return (found[0], *clocks[:1], *(halves[:1] if clocks else ()))
+        am_pm = [i for i in others if table.mostly(i, lambda cell: cell.upper() in ("AM", "PM"))]
+        return (dates[0], *clocks[:1], *(am_pm[:1] if clocks else ()))
     if named and (cells := table.sample(named[0])):
         raise UnreadableError(
             f"{table.place(0)}: '{cells[0][:40]}' in column '{table.headings[named[0]].text}' "
-            "is not "
-            "a date and time that can be read. Export times like 2025-05-12 14:30, or set "
+            "is not a date and time that can be read. Export times like 2025-05-12 14:30, or set "
             "time_column under [[sources]] if another column holds them"
         )
     raise UnreadableError(
@@ -79,18 +79,18 @@ def time_columns(table: FileTable, columns: Sequence[int]) -> tuple[int, ...]:
 
 
 def _calendar_columns(table: FileTable) -> tuple[int, ...]:
-    """Year, month, day and hour, each in a column of its own, and minute and second if they are."""
-    found = []
+    """Returns the columns of year, month, day and hour, and any of minute and second; or none."""
+    columns = []
     for words in log_words.CALENDAR:
-        named = [i for i, each in enumerate(table.headings) if each.key in words]
+        named = [i for i, title in enumerate(table.headings) if title.key in words]
         if not named:
             break
-        found.append(named[0])
-    return tuple(found) if len(found) >= 4 else ()
+        columns.append(named[0])
+    return tuple(columns) if len(columns) >= 4 else ()
 
 
 def _has_clock(table: FileTable, index: int) -> bool:
-    """Whether a date column carries times of day of its own."""
+    """Returns whether a date column also holds times of day."""
     column = table.cells(index)
     if column.dtype == pl.Date:
         return False

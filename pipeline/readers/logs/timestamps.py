@@ -1,4 +1,4 @@
-"""Time columns to milliseconds since 1970."""
+"""Reads time columns as milliseconds since 1970."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -10,9 +10,8 @@ import numpy as np
 import polars as pl
 
 from pipeline.readers.logs.dates import OpenDateOrder, read_dates
-from pipeline.readers.logs.offsets import SHARED, offsets_ms
-from pipeline.readers.logs.row_times import Stamps as Stamps
-from pipeline.readers.logs.row_times import Timeline, filled_down, with_clock
+from pipeline.readers.logs.offsets import AMBIGUOUS_ZONES, offsets_ms
+from pipeline.readers.logs.row_times import Stamps, Timeline, filled_down, with_clock
 from pipeline.readers.tables.blocks import BlockColumn, Blocks
 from schemas.constants import MS_PER_DAY, MS_PER_HOUR
 from schemas.errors import UnreadableError
@@ -53,10 +52,12 @@ _NUMERIC = (
     (3.2e17, 4.1e18, 1e-6, True),
 )
 _MAX_OFFSETS = 4
+Place = Callable[[int], str]
+"""Gives the place of a row in its file, for messages."""
 
 
-class _Found(NamedTuple):
-    """A column's stamps, block by block, before they are kept."""
+class _ParsedColumn(NamedTuple):
+    """A column's times, block by block, before they are stored in a `Timeline`."""
 
     blocks: Iterator[Stamps]
     form: str = ""
@@ -65,6 +66,7 @@ class _Found(NamedTuple):
 
 @lru_cache(maxsize=1 << 10)
 def looks_like_date(cell: str) -> bool:
+    """Returns whether a cell is a possible date, with or without a time of day."""
     if not 6 <= len(cell) <= 64:
         return False
     plain = cell.lower().strip(_QUOTING)
@@ -77,55 +79,48 @@ def looks_like_date(cell: str) -> bool:
 
 
 def looks_like_clock(cell: str) -> bool:
+    """Returns whether a cell is a time of day with no real date."""
     return bool(_CLOCK_PATTERN.fullmatch(cell.lower()))
 
 
 def looks_like_serial(cell: str) -> bool:
+    """Returns whether a cell is a number that could be an Excel day number or an epoch time."""
     if not re.fullmatch(r"\d[\d.,]*([eE]\+?\d+)?", cell) or cell.count(",") + cell.count(".") > 1:
         return False
     return any(low <= float(cell.replace(",", ".")) <= high for low, high, *_ in _NUMERIC)
 
 
 def read_stamps(
-    columns: Sequence[pl.Series],
-    order: str | None,
-    place: Callable[[int], str],
-    timezone: str | None = None,
+    columns: Sequence[pl.Series], order: str | None, place: Place, timezone: str | None
 ) -> Stamps:
-    """The times of columns that are in memory, as `read_timeline` reads them."""
-    return read_timeline(
-        [BlockColumn.of([each]) for each in columns], order, place, timezone
-    ).whole()
+    """Returns the times of columns that are in memory, as `read_timeline` reads them."""
+    in_blocks = [BlockColumn.of([column]) for column in columns]
+    return read_timeline(in_blocks, order, place, timezone).whole()
 
 
 def read_timeline(
-    columns: Sequence[BlockColumn],
-    order: str | None,
-    place: Callable[[int], str],
-    timezone: str | None = None,
+    columns: Sequence[BlockColumn], order: str | None, place: Place, timezone: str | None
 ) -> Timeline:
-    """One column of timestamps; one of dates and one of clock times; or year, month, day, ...
+    """Reads one column of timestamps, a date and a clock column, or year, month, day and so on.
 
     `timezone` only says what letters such as CST stand for; bare times stay wall clocks.
     """
     first, scratch = columns[0], columns[0].scratch
     if len(columns) > 3:
-        first, columns = first.map(_joined, *columns[1:]).kept(), columns[:1]
-    if len(columns) == 3:  # AM or PM apart
+        first, columns = first.map(_join_calendar, *columns[1:]).kept(), columns[:1]
+    if len(columns) == 3:  # AM or PM is in a column of its own
         columns = [first, columns[1].as_text().map(lambda a, b: a + " " + b, columns[2].as_text())]
     if len(columns) == 2 and 2 * first.null_count() > len(first):
-        first = BlockColumn.of(
-            filled_down(first), scratch
-        )  # the date on each day's first row alone
+        first = BlockColumn.of(filled_down(first), scratch)  # only a day's first row has the date
     blocks, form, proved = _read_column(first, order, place, len(columns) > 1, timezone)
     if len(columns) > 1:
-        clocks = Timeline.of(_read_clock(columns[1], place, timezone), scratch, "")
-        blocks = with_clock(Timeline.of(blocks, scratch, ""), clocks)
+        clocks = Timeline.of(_read_clock(columns[1], place, timezone), scratch)
+        blocks = with_clock(Timeline.of(blocks, scratch), clocks)
         form = "date and time in two columns"
     return Timeline.of(map(Stamps.plausible, blocks), scratch, form, proved)
 
 
-def _joined(*columns: pl.Series) -> pl.Series:
+def _join_calendar(*columns: pl.Series) -> pl.Series:
     parts = [
         c.cast(pl.String).str.strip_chars().str.replace(r"\.0+$", "").str.zfill(2) for c in columns
     ]
@@ -136,19 +131,16 @@ def _joined(*columns: pl.Series) -> pl.Series:
 
 
 def _read_column(
-    column: BlockColumn,
-    order: str | None,
-    place: Callable[[int], str],
-    has_clock: bool,
-    timezone: str | None,
-) -> _Found:
+    column: BlockColumn, order: str | None, place: Place, has_clock: bool, timezone: str | None
+) -> _ParsedColumn:
     if column.dtype == pl.Date or isinstance(column.dtype, pl.Datetime):
         zoned = getattr(column.dtype, "time_zone", None) is not None
-        return _Found((Stamps.of(c.dt.epoch("ms"), zoned) for c in column), "typed timestamps")
+        blocks = (Stamps.of(cells.dt.epoch("ms"), zoned) for cells in column)
+        return _ParsedColumn(blocks, "typed timestamps")
     text = column.as_text()
     sample = [cell.strip() for cell in text.head(400).drop_nulls().head(9)]
     if sample and (iso := _read_iso(text, sample[0])) is not None:
-        return _Found(map(Stamps.of, iso), "ISO 8601")
+        return _ParsedColumn(map(Stamps.of, iso), "ISO 8601")
     text = text.map(lambda cells: cells.str.strip_chars(_QUOTING))
     if 2 * sum(map(looks_like_serial, sample)) > len(sample):
         return _read_numeric(text)
@@ -156,7 +148,7 @@ def _read_column(
 
 
 def _read_iso(text: BlockColumn, first: str) -> BlockColumn | None:
-    """The clean case, on Polars' own parser, in milliseconds. None unless every cell is clean."""
+    """Returns milliseconds from Polars' fast parser, or None unless all cells are like `first`."""
     if len(first) not in _ISO_FORMATS or not re.match(r"\d{4}-\d\d-\d\d[ T]\d\d:", first):
         return None
     layout = _ISO_FORMATS[len(first)].format(first[10])
@@ -164,27 +156,25 @@ def _read_iso(text: BlockColumn, first: str) -> BlockColumn | None:
     def blocks() -> Iterator[pl.Series]:
         for cells in text:
             times = cells.str.to_datetime(layout, time_unit="ms", strict=False, cache=False)
-            if (
-                times.null_count() > cells.null_count()
-                or (cells.str.len_bytes() > len(first)).any()
-            ):
+            has_longer = (cells.str.len_bytes() > len(first)).any()
+            if has_longer or times.null_count() > cells.null_count():
                 return
             yield times.to_physical()
 
-    found = BlockColumn.of(blocks(), text.scratch)
-    return found if len(found.pieces) == len(text.pieces) else None
+    parsed = BlockColumn.of(blocks(), text.scratch)
+    return parsed if len(parsed.pieces) == len(text.pieces) else None
 
 
-def _read_numeric(text: BlockColumn) -> _Found:
+def _read_numeric(text: BlockColumn) -> _ParsedColumn:
     # 1.747E+12 has lost its minutes.
     if not text.any(lambda cells: ~cells.str.contains(r"^\d[.,]\d{0,6}[eE]")):
         raise UnreadableError(
             f"its timestamps, such as '{text.filled(1)[0]}', were rounded by a spreadsheet. "
             "Export it again, with all digits"
         )
-    found = Timeline.of(map(_by_magnitude, text), text.scratch, "")
-    is_epoch = any(each.absolute.any() for each in found)
-    return _Found(iter(found), "epoch time" if is_epoch else "Excel serial days")
+    timeline = Timeline.of(map(_by_magnitude, text), text.scratch)
+    is_epoch = any(stamps.absolute.any() for stamps in timeline)
+    return _ParsedColumn(iter(timeline), "epoch time" if is_epoch else "Excel serial days")
 
 
 def _as_number(text: pl.Series) -> pl.Series:
@@ -192,7 +182,7 @@ def _as_number(text: pl.Series) -> pl.Series:
 
 
 def _by_magnitude(text: pl.Series) -> Stamps:
-    """Each cell by its own: the ranges of the years 1980 to 2100 do not overlap."""
+    """Reads each number in the unit that its size implies, which is unique from 1980 to 2100."""
     numbers = _as_number(text).to_numpy()
     ms = np.full(len(text), np.nan)
     absolute = np.zeros(len(text), bool)
@@ -205,9 +195,7 @@ def _by_magnitude(text: pl.Series) -> Stamps:
     return Stamps(np.round(np.where(valid, ms, 0)).astype(np.int64), valid, absolute)
 
 
-def _read_clock(
-    column: BlockColumn, place: Callable[[int], str], timezone: str | None
-) -> Iterator[Stamps]:
+def _read_clock(column: BlockColumn, place: Place, timezone: str | None) -> Iterator[Stamps]:
     text = column.as_text().map(lambda cells: cells.str.strip_chars()).kept()
 
     def has(pattern: str) -> bool:
@@ -225,7 +213,7 @@ def _read_clock(
 
 
 def _fields(text: pl.Series) -> pl.DataFrame:
-    """Each cell's date, hour and zone as written, and its time of day in ms if that is sound."""
+    """Returns each cell's date, hour and zone as written, and its time of day in ms if valid."""
     is_new = text.ne_missing(text.shift()).scatter(0, True) if len(text) else text.is_null()
     plain = text.filter(is_new).str.normalize("NFKC").str.to_lowercase()
     for pattern, rewritten in _REWRITES:
@@ -235,49 +223,40 @@ def _fields(text: pl.Series) -> pl.DataFrame:
         return pl.col(name).cast(pl.Int64, strict=False).fill_null(0)
 
     half, hour = pl.col("half"), number("h")
-    hour = (
-        pl.when(half.is_null() | (hour > 12)).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
-    )
+    is_24_hour = half.is_null() | (hour > 12)
+    hour = pl.when(is_24_hour).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
     millis = (pl.col("f") + "00").str.head(3).cast(pl.Int64).fill_null(0)
     clock = hour * MS_PER_HOUR + number("m") * 60_000 + number("s") * 1000 + millis
-    sound = (clock <= MS_PER_DAY) & (number("m") < 60) & (number("s") <= 60)
+    is_valid = (clock <= MS_PER_DAY) & (number("m") < 60) & (number("s") <= 60)
     fields = plain.str.extract_groups(_STAMP).struct.unnest()
-    fields = fields.select("date", "h", "zone", clock=pl.when(sound).then(clock))
+    fields = fields.select("date", "h", "zone", clock=pl.when(is_valid).then(clock))
     return fields if fields.height == len(text) else fields[is_new.cum_sum() - 1]
 
 
-def _equals(value: str) -> Callable[[pl.Series], pl.Series]:
-    return lambda cells: cells == value
-
-
 def _read_text(
-    text: BlockColumn,
-    order: str | None,
-    place: Callable[[int], str],
-    has_clock: bool,
-    timezone: str | None,
-) -> _Found:
+    text: BlockColumn, order: str | None, place: Place, has_clock: bool, timezone: str | None
+) -> _ParsedColumn:
     fields = Blocks.of(map(_fields, text), text.scratch)
     dates, hours = fields["date"].distinct(), fields["h"]
     within_day = has_clock or len(hours.distinct(2)) + bool(hours.null_count()) > 1
-    days, proved, open_at = read_dates(dates, order, within_day)
-    if open_at is not None:
-        row = fields["date"].first_row(_equals(dates[open_at]))
+    days, proved, ambiguous_at = read_dates(dates, order, within_day)
+    if ambiguous_at is not None:
+        row = fields["date"].first_row(lambda cells: cells == dates[ambiguous_at])
         raise OpenDateOrder(
             f"{place(row)}: '{text.cell(row)}' may have the day or the month first. Set "
             'date_order = "dmy" or "mdy" under [[sources]] for this file'
         )
     zones = offsets_ms(fields["zone"].distinct(), timezone)
-    for letters in sorted(SHARED.keys() & zones):
-        if zones[letters] is None:
-            row = fields["zone"].first_row(_equals(letters))
-            shown = text.cell(row).removeprefix("1970-01-01 ")
-            meanings = " or ".join(f"UTC{each:+g}" for each in SHARED[letters])
-            raise UnreadableError(
-                f"{place(row)}: {letters.upper()} in '{shown}' may "
-                f"be {meanings}. Set timezone under [[sources]] for this file, to a name like "
-                '"America/Chicago" or an offset like "+08:00"'
-            )
+    unresolved = [name for name in zones if name in AMBIGUOUS_ZONES and zones[name] is None]
+    if abbreviation := min(unresolved, default=None):
+        row = fields["zone"].first_row(lambda cells: cells == abbreviation)
+        shown = text.cell(row).removeprefix("1970-01-01 ")
+        meanings = " or ".join(f"UTC{hours:+g}" for hours in AMBIGUOUS_ZONES[abbreviation])
+        raise UnreadableError(
+            f"{place(row)}: {abbreviation.upper()} in '{shown}' may be {meanings}. Set timezone "
+            'under [[sources]] for this file, to a name like "America/Chicago" or an offset like '
+            '"+08:00"'
+        )
     if len(set(zones.values()) - {None}) > _MAX_OFFSETS:
         raise UnreadableError(
             f"{place(0)}: its times, such as '{text.filled(1)[0]}', look like ranges. Export "
@@ -289,15 +268,15 @@ def _read_text(
     ms = day * MS_PER_DAY + pl.col("clock") - offset
 
     def stamps(block: pl.DataFrame) -> Stamps:
-        found = Stamps.of(block.with_columns(ms=ms)["ms"])
-        return replace(found, absolute=block["zone"].is_not_null().to_numpy())
+        times = Stamps.of(block.with_columns(ms=ms)["ms"])
+        return replace(times, absolute=block["zone"].is_not_null().to_numpy())
 
     form = f"text, {order or proved or 'no doubt of the order'}"
-    return _Found(map(stamps, fields.without("h")), form, proved)
+    return _ParsedColumn(map(stamps, fields.without("h")), form, proved)
 
 
 def _looked_up(name: str, known: dict[str, int | None]) -> pl.Expr:
-    found = {key: value for key, value in known.items() if value is not None}
-    if not found:
+    mapping = {key: value for key, value in known.items() if value is not None}
+    if not mapping:
         return pl.lit(None, pl.Int64)
-    return pl.col(name).replace_strict(found, default=None, return_dtype=pl.Int64)
+    return pl.col(name).replace_strict(mapping, default=None, return_dtype=pl.Int64)

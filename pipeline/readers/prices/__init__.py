@@ -1,1 +1,1 @@
-"""What the power is worth at each time: price files, bands and own use."""
+"""Reads files of electricity prices."""

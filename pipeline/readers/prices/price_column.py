@@ -16,7 +16,7 @@ from schemas.currency import currency_code
 from schemas.errors import UnreadableError, listing
 
 USUAL_PER_MWH = (2.0, 2000.0)
-"""Where a typical price lies in the currencies of `USUAL_IN`. It settles `12,345`, and warns."""
+"""The typical prices in the currencies of `USUAL_IN`, for reading `12,345` and for a warning."""
 USUAL_IN = frozenset({"EUR", "GBP", "USD", "CHF", "CAD", "AUD", "NZD", "$"})
 _NO_PRICE = r"(?i)^\s*([-–—]*|#?n/?[ae]|n\.a\.|nan|null|none)\s*$"
 _SIGN = "[€£$]"
@@ -26,44 +26,46 @@ _UNIT_WORDS = {"unit", "units", "uom", "unita", "unidad", "unidade", "unite", "e
 
 @dataclass(frozen=True)
 class PriceColumn:
+    """A table's column of prices, converted to whole units of currency per MWh."""
+
     index: int
     per_mwh: NDArray[np.float64]
-    """For each row; NaN where it has no price."""
+    """The price of each row, or NaN if it has none."""
     currency: str | None
 
 
 def titles(table: FileTable) -> list[str]:
-    """The cells above a table's first row, its header among them."""
+    """Returns the cells above a table's first row, including its header."""
     above = table.grid.cells.filter(pl.col(LINE) < table.body[LINE][0]).drop(LINE).tail(20)
     return [clean(cell) for row in above.iter_rows() for cell in row if cell]
 
 
 def main_auction(table: FileTable, warnings: list[str]) -> FileTable:
-    """The rows of the first auction, where ENTSO-E lists several under `Sequence`."""
-    for index, each in enumerate(table.headings):
-        if each.key != "sequence":
+    """Returns only the first auction's rows, where ENTSO-E lists several under `Sequence`."""
+    for index, title in enumerate(table.headings):
+        if title.key != "sequence":
             continue
         cells = table.column(index).cast(pl.String)
         numbers = cells.str.extract(r"(?i)sequence\s*(\d)").cast(pl.Int64).fill_null(1)
         if numbers.n_unique() > 1:
             is_first = numbers == numbers.min()
-            warnings.append(
-                f"it has several auctions, of which '{cells.filter(is_first)[0]}' is used"
-            )
+            auction = cells.filter(is_first)[0]
+            warnings.append(f"it has several auctions, of which '{auction}' is used")
             return table.with_body(table.body.filter(is_first))
     return table
 
 
 def read_prices(table: FileTable, currency: str, warnings: list[str]) -> PriceColumn:
-    """The table's one column of prices. `currency` is that of prices that name none."""
-    index, unit = _column(table)
-    named = _currency(table, index, unit)
+    """Reads the table's one column of prices. `currency` applies to prices that name none."""
+    index, unit = _find_price_column(table)
+    stated_currency = _currency(table, index, unit)
     cells = table.column(index)
     if cells.dtype == pl.String:
         cells = cells.str.replace_all(rf"\s*{_SIGN}\s*", "")
         table = table.with_body(table.body.with_columns(cells))
     low, high = (bound / unit.to_per_mwh for bound in USUAL_PER_MWH)
-    expect = Expect(None, low, high) if currency_code(named or currency) in USUAL_IN else Expect()
+    has_usual_range = currency_code(stated_currency or currency) in USUAL_IN
+    expect = Expect(None, low, high) if has_usual_range else Expect()
     numbers = read_numbers(table, {index: expect}, None)[index]
     text = cells.cast(pl.String)
     unread = (numbers.is_null() & ~text.str.contains(_NO_PRICE)).fill_null(False).arg_true()
@@ -78,7 +80,7 @@ def read_prices(table: FileTable, currency: str, warnings: list[str]) -> PriceCo
             f"{table.place(row)}: it has more fields than the header, as when a decimal comma "
             "stands in a file of commas. Write prices like 89.06"
         )
-    return PriceColumn(index, numbers.to_numpy() * unit.to_per_mwh, named)
+    return PriceColumn(index, numbers.to_numpy() * unit.to_per_mwh, stated_currency)
 
 
 def _has_numbers(table: FileTable, index: int) -> bool:
@@ -87,40 +89,40 @@ def _has_numbers(table: FileTable, index: int) -> bool:
     return any(looks_numeric(re.sub(_SIGN, "", clean(cell)).strip()) for cell in with_digits)
 
 
-def _own_unit(table: FileTable, index: int) -> PriceUnit | None:
-    """From the column's heading, or from a row of units under it."""
+def _column_unit(table: FileTable, index: int) -> PriceUnit | None:
+    """Returns the unit in the column's heading, or in a row of units under it."""
     name = table.headings[index].text
     under = [cell for cell in table.sample(index)[:2] if not re.search(r"\d", cell)]
     given = table.grid.units[index : index + 1]
     return price_unit(" ".join([name, *given, *under]))
 
 
-def _column(table: FileTable) -> tuple[int, PriceUnit]:
+def _find_price_column(table: FileTable) -> tuple[int, PriceUnit]:
     numeric = [i for i in range(len(table.headings)) if _has_numbers(table, i)]
-    units = {i: unit for i in numeric if (unit := _own_unit(table, i))}
-    found = list(units) or [i for i in numeric if PRICE_WORDS & set(table.headings[i].words)]
-    found = [i for i in found if "dayahead" in table.headings[i].key] or found
-    if len(found) > 1:
+    units = {i: unit for i in numeric if (unit := _column_unit(table, i))}
+    candidates = list(units) or [i for i in numeric if PRICE_WORDS & set(table.headings[i].words)]
+    candidates = [i for i in candidates if "dayahead" in table.headings[i].key] or candidates
+    if len(candidates) > 1:
         raise UnreadableError(
-            f"{table.place()}: {listing(table.headings[i].text for i in found)} all hold prices. "
-            "Keep the one column that you are paid by"
+            f"{table.place()}: {listing(table.headings[i].text for i in candidates)} all hold "
+            "prices. Keep the one column that you are paid by"
         )
-    if not found:
+    if not candidates:
         raise UnreadableError(
-            f"{table.place()}: none of {listing(each.text for each in table.headings)} holds "
+            f"{table.place()}: none of {listing(title.text for title in table.headings)} holds "
             "prices with their unit. Head the column of prices like 'Price [EUR/MWh]'"
         )
-    return found[0], units.get(found[0]) or _unit_elsewhere(table, found[0])
+    return candidates[0], units.get(candidates[0]) or _unit_elsewhere(table, candidates[0])
 
 
 def _distinct(table: FileTable, words: set[str]) -> list[str]:
-    """What the columns that are headed by one of these words hold."""
-    columns = [table.column(i) for i, each in enumerate(table.headings) if each.key in words]
+    """Returns the distinct cells of the columns that are headed by one of these words."""
+    columns = [table.column(i) for i, title in enumerate(table.headings) if title.key in words]
     return sorted({clean(cell) for column in columns for cell in column.unique()} - {""})
 
 
 def _unit_elsewhere(table: FileTable, index: int) -> PriceUnit:
-    """From a column of units, or else from a title."""
+    """Returns the unit from a column of units or from a title, or raises UnreadableError."""
     name = table.headings[index].text
     units = {price_unit(f"price {cell}") for cell in _distinct(table, _UNIT_WORDS)}
     units = units or {price_unit(cell) for cell in titles(table)} - {None}

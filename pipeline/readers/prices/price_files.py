@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -23,9 +22,9 @@ from schemas.errors import UnreadableError, UsageError, listing
 from schemas.log_settings import FileForm
 from schemas.settings import Settings
 
-_CURE_BY_SETTING = re.compile(r"\. [^.]*(\[\[sources\]\]|for this file|`ignore`).*", re.DOTALL)
-"""The readers' cures that are settings of a log, which a price file does not have."""
-_PLAIN_FORM = ". Save it as CSV in UTF-8, with times like 2025-05-12 14:30 and prices like 1234.5"
+_LOG_ADVICE = re.compile(r"\. [^.]*(\[\[sources\]\]|for this file|`ignore`).*", re.DOTALL)
+"""Matches advice to change a log's settings, which a price file does not have."""
+_PRICE_ADVICE = ". Save it as CSV in UTF-8, with times like 2025-05-12 14:30 and prices like 1234.5"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,24 +57,23 @@ class PriceTable:
 
 
 def load_price_files(settings: Settings, base: Path) -> dict[str, PriceTable]:
-    """Every `price_file` of the workspace and its sites, by its name in the settings.
+    """Returns every `price_file` of the workspace and its sites, by its name in the settings.
 
     Names are relative to `base`. Raises UsageError for a file that cannot be read safely, or
     whose currency is not that of a site that uses it.
     """
-    users = {"[economics]": settings.economics} | {
-        f"the site '{name}'": site.economics
-        for name, site in settings.sites.items()
-        if site.economics
-    }
+    users = {"[economics]": settings.economics}
+    for site_name, site in settings.sites.items():
+        if site.economics:
+            users[f"the site '{site_name}'"] = site.economics
     tables: dict[str, PriceTable] = {}
     for user, economics in users.items():
         if (name := economics.price_file_in_force) is None:
             continue
         if name not in tables:
             table = _read(base / name, settings, economics.currency)
-            doubts = [*table.warnings, *_doubts(table, settings, economics.currency)]
-            tables[name] = replace(table, warnings=tuple(f"{name}: {each}." for each in doubts))
+            warnings = [*table.warnings, *_settings_warnings(table, settings, economics.currency)]
+            tables[name] = replace(table, warnings=tuple(f"{name}: {text}." for text in warnings))
         currency = tables[name].currency
         if currency and not currencies_agree(currency, economics.currency):
             raise UsageError(
@@ -93,11 +91,9 @@ def _is_time(cell: str) -> bool:
 def _data_column(row: Row) -> int | None:
     if sum(map(bool, row)) < 2:
         return None
-    return next((i for i, cell in enumerate(row) if _is_time(cell) or _is_year(cell, i)), None)
-
-
-def _is_year(cell: str, column: int) -> bool:
-    return column == 0 and bool(re.fullmatch(r"20\d\d", cell))
+    if re.fullmatch(r"20\d\d", row[0]):  # a year
+        return 0
+    return next((i for i, cell in enumerate(row) if _is_time(cell)), None)
 
 
 def _header_score(cell: str) -> int:
@@ -119,16 +115,13 @@ def _read(path: Path, settings: Settings, currency: str) -> PriceTable:
     except OSError as error:
         raise UsageError(f"{path}: {error.strerror}.") from None
     except UnreadableError as error:
-        raise UsageError(f"{path}: {_CURE_BY_SETTING.sub(_PLAIN_FORM, str(error))}.") from None
+        raise UsageError(f"{path}: {_LOG_ADVICE.sub(_PRICE_ADVICE, str(error))}.") from None
 
 
 def _price_table(data: bytes, settings: Settings, currency: str) -> PriceTable:
-    form, dialect = FileForm.model_validate({}), Dialect(_data_column, _header_score)
-    tables = [
-        each
-        for each in read_tables(data, form, settings.limits, dialect)
-        if any(_data_column([str(c or "") for c in row]) is not None for row in _head(each))
-    ]
+    dialect = Dialect(_data_column, _header_score)
+    tables = read_tables(data, FileForm.model_validate({}), settings.limits, dialect)
+    tables = [table for table in tables if _has_times(table)]
     if not tables:
         raise UnreadableError(
             "it has no table of times and prices. It needs a header like 'Time,Price [EUR/MWh]', "
@@ -137,17 +130,17 @@ def _price_table(data: bytes, settings: Settings, currency: str) -> PriceTable:
     warnings: list[str] = []
     tables = [main_auction(table, warnings) for table in tables]
     columns = [read_prices(table, currency, warnings) for table in tables]
-    currencies = sorted({each.currency for each in columns if each.currency})
+    currencies = sorted({column.currency for column in columns if column.currency})
     if any(not currencies_agree(currencies[0], other) for other in currencies):
         raise UnreadableError(f"it has prices in {listing(currencies)}. Give all in one currency")
     spans = [
         read_intervals(table, column, settings.timezone, warnings)
         for table, column in zip(tables, columns, strict=True)
     ]
-    start = np.concatenate([each.start_ms for each in spans])
-    end = np.concatenate([each.end_ms for each in spans])
+    start = np.concatenate([span.start_ms for span in spans])
+    end = np.concatenate([span.end_ms for span in spans])
     price = np.concatenate([c.per_mwh[s.rows] for c, s in zip(columns, spans, strict=True)])
-    origins = [(t, row) for t, each in zip(tables, spans, strict=True) for row in each.rows]
+    origins = [(t, row) for t, span in zip(tables, spans, strict=True) for row in span.rows]
     order = np.argsort(start, kind="stable")
     order = order[~np.isnan(price[order])]
     if not len(order):
@@ -168,34 +161,37 @@ def _price_table(data: bytes, settings: Settings, currency: str) -> PriceTable:
         np.maximum.reduceat(end, firsts),
         price[firsts],
         currencies[-1] if currencies else None,
-        all(each.states_its_clock for each in spans),
+        all(span.states_its_clock for span in spans),
         tuple(dict.fromkeys(warnings)),
     )
 
 
-def _head(table: FileTable) -> Sequence[tuple[object, ...]]:
+def _has_times(table: FileTable) -> bool:
     columns = (table.column(index).head(20) for index in range(len(table.headings)))
-    return list(zip(*columns, strict=True))
+    rows = ([str(cell or "") for cell in row] for row in zip(*columns, strict=True))
+    return any(_data_column(row) is not None for row in rows)
 
 
-def _doubts(table: PriceTable, settings: Settings, currency: str) -> list[str]:
-    """What may be wrong with a file that could be read, given the settings that use it."""
-    doubts = []
+def _settings_warnings(table: PriceTable, settings: Settings, currency: str) -> list[str]:
+    """Returns warnings about a file that could be read, given the settings that use it."""
+    warnings = []
     zoned = any(source.timezone for source in settings.sources)
     zoned |= any(site.timezone for site in settings.sites.values())
     if settings.timezone is None and table.states_its_clock:
-        doubts.append(
+        warnings.append(
             "its times are on a known clock, but no timezone is set, so the times of a log that "
             "has no zone of its own count as UTC, and may meet the prices of another hour. Set "
             "timezone at the top of the settings"
         )
     elif settings.timezone is None and zoned:
-        doubts.append(
+        warnings.append(
             "its times name no clock and the workspace has no timezone, so they count as UTC. "
             "Set timezone at the top of the settings, or head them like 'Time (CET/CEST)'"
         )
     typical = float(np.median(np.abs(table.price_per_mwh)))
     low, high = USUAL_PER_MWH
     if currency_code(currency) in USUAL_IN and typical and not low <= typical <= high:
-        doubts.append(f"its typical price is {typical:,.6g} per MWh. Check the unit in its header")
-    return doubts
+        warnings.append(
+            f"its typical price is {typical:,.6g} per MWh. Check the unit in its header"
+        )
+    return warnings

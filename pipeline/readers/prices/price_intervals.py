@@ -1,4 +1,4 @@
-"""From when to when each row of a table of prices holds, in UTC."""
+"""Works out the interval of UTC for which each row of a price table holds."""
 
 import re
 from collections.abc import Sequence, Set
@@ -10,10 +10,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from pipeline.readers.logs import log_words
-from pipeline.readers.logs.clock import NEVER, Millis, instants, settle
-from pipeline.readers.logs.offsets import offset_ms
+from pipeline.readers.logs.channels import Rows
+from pipeline.readers.logs.clock import NEVER, Millis, instants, resolve_repeated_hour
+from pipeline.readers.logs.offsets import offset_text
+from pipeline.readers.logs.row_times import Stamps
 from pipeline.readers.logs.time_columns import time_columns
-from pipeline.readers.logs.timestamps import Stamps, looks_like_clock, looks_like_date, read_stamps
+from pipeline.readers.logs.timestamps import looks_like_clock, looks_like_date, read_stamps
 from pipeline.readers.prices.price_column import PriceColumn, titles
 from pipeline.readers.tables.table_finder import FileTable
 from schemas.constants import MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE
@@ -29,22 +31,24 @@ _MARKET_CLOCKS = {
     r"gmt\W+bst": "Europe/London",
 }
 _SHORT_FOR = {"cet": "Europe/Brussels", "mez": "Europe/Brussels", "eet": "Europe/Athens"}
-"""Markets write these for their clock all year."""
+"""Markets use these abbreviations all year, in summer time too."""
 _START = {"start", "from", "inizio", "inicio", "desde", "debut", "beginn", "von"}
 _END = log_words.END | {"ending"}
-_COUNTED = {"hour", "hours", "he", "period", "periodo", "ora", "hora", "heure", "stunde"}
+_PERIOD_WORDS = {"hour", "hours", "he", "period", "periodo", "ora", "hora", "heure", "stunde"}
 _PERIOD_MINUTES = {(23, 25): 60, (46, 50): 30, (92, 100): 15}
-"""By the highest number that a day's periods reach, with the clock changes."""
-_ABOUT = 1.15
+"""A period's length, by the lowest and highest number of periods in a day with a clock change."""
+_SAME_LENGTH_RATIO = 1.15
 """Intervals within this ratio are of one length: days of 23 to 25 hours, or months."""
 
 
 @dataclass(frozen=True)
 class PriceIntervals:
+    """The intervals of a price table's rows, and whether the table itself states their zone."""
+
     start_ms: Millis
     end_ms: Millis
-    rows: NDArray[np.int64]
-    """Of the table, in the order of time. Two may have the same start."""
+    rows: Rows
+    """The table's row for each interval, in the order of time. Two may have the same start."""
     states_its_clock: bool
 
 
@@ -55,36 +59,37 @@ class _Labels:
     are_ends: bool = False
     """Whether `stamps` label each interval by its end."""
     elapsed_ms: Millis | None = None
-    """After `stamps`, for numbered periods."""
+    """For numbered periods, the time from `stamps` to the period's start."""
 
 
 def split_range(cell: str) -> str:
-    """The start of `01.01.2022 00:00 - 01.01.2022 01:00`; any other cell as it is."""
+    """Returns the start of `01.01.2022 00:00 - 01.01.2022 01:00`, or any other cell as it is."""
     return re.sub("[()]", "", re.sub(_RANGE, r"\1", cell))
 
 
 def read_intervals(
     table: FileTable, prices: PriceColumn, timezone: str | None, warnings: list[str]
 ) -> PriceIntervals:
-    """Times with no offset, under a heading that names no clock, are on that of `timezone`."""
+    """Returns each row's interval. `timezone` applies if neither cell nor heading gives a zone."""
     table, range_ends = _without_ranges(table, prices.index)
     others = [i for i in range(len(table.headings)) if i != prices.index]
     columns = _label_columns(table, others)
     stated = _stated_zone(table, columns)
     zone = stated or timezone
     labels = _labels(table, columns, others, range_ends, zone)
-    stamps, has_price = labels.stamps, ~np.isnan(prices.per_mwh)
-    _check_read(table, has_price & ~stamps.valid, has_price, warnings)
+    stamps = labels.stamps
+    has_price = ~np.isnan(prices.per_mwh)
+    _report_unread_times(table, has_price & ~stamps.valid, has_price, warnings)
     rows = np.flatnonzero(stamps.valid)
-    earlier, later = (each[rows] for each in _instants(stamps, zone, labels.are_ends))
-    if len(lost := rows[(earlier == NEVER) & has_price[rows]]):
+    earlier, later = (array[rows] for array in _instants(stamps, zone, labels.are_ends))
+    if len(skipped := rows[(earlier == NEVER) & has_price[rows]]):
         warnings.append(
-            f"{table.place(lost[0])} has a price at a time that the clocks of {zone} skip. If the "
-            "file is on a fixed clock, half its year is an hour out: head its times like "
+            f"{table.place(skipped[0])} has a price at a time that the clocks of {zone} skip. If "
+            "the file is on a fixed clock, half its year is an hour out: head its times like "
             "'Time (UTC+1)'"
         )
-    rows, earlier, later = (each[earlier != NEVER] for each in (rows, earlier, later))
-    times = settle(earlier, later)
+    rows, earlier, later = (array[earlier != NEVER] for array in (rows, earlier, later))
+    times = resolve_repeated_hour(earlier, later)
     if labels.elapsed_ms is not None:
         times = times + labels.elapsed_ms[rows]
     order = np.argsort(times, kind="stable")
@@ -117,20 +122,18 @@ def _to_minutes(ms: Millis) -> Millis:
 
 
 def _without_ranges(table: FileTable, price: int) -> tuple[FileTable, dict[int, pl.Series]]:
-    """The table with the start of each range of times in its place, and their ends by column."""
+    """Returns the table with each range of times replaced by its start, and the ends by column."""
     ends, body = {}, table.body
     for index in range(len(table.headings)):
         if index == price or table.column(index).dtype != pl.String:
             continue
+        cells = table.sample(index)
         for form in (_CLOCK_RANGE, _RANGE):
-            cells = table.sample(index)
             if 2 * sum(bool(re.match(form, cell)) for cell in cells) > len(cells):
                 text = table.column(index).str.replace_all("[()]", "")
-                start, end = (
-                    text.str.extract(form, side).str.replace(r"^(\d\d?)$", "$1:00")
-                    for side in (1, 2)
-                )
-                ends[index], body = end, body.with_columns(start)
+                sides = (text.str.extract(form, side) for side in (1, 2))
+                start, ends[index] = (side.str.replace(r"^(\d\d?)$", "$1:00") for side in sides)
+                body = body.with_columns(start)
                 break
     return table.with_body(body), ends
 
@@ -155,9 +158,8 @@ def _stated_zone(table: FileTable, columns: tuple[int, ...]) -> str | None:
     for word in re.findall(r"\b[a-z]{3,4}\b", plain):
         if word in _SHORT_FOR:
             return _SHORT_FOR[word]
-        if (offset := offset_ms(word)) is not None:
-            hours, minutes = divmod(abs(offset) // MS_PER_MINUTE, 60)
-            return zone_name(f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}")
+        if offset := offset_text(word):
+            return zone_name(offset)
     return _market_clock(" ".join(titles(table)).lower())
 
 
@@ -178,9 +180,10 @@ def _labels(
     def read(series: list[pl.Series]) -> Stamps:
         return read_stamps(series, order, table.place, zone)
 
-    for index in _columns_named(table, others, _COUNTED) if len(columns) <= 2 else ():
-        if index not in range_ends and (counted := _counted(read(cells[:1]), table.column(index))):
-            return counted
+    numbered = _columns_named(table, others, _PERIOD_WORDS) if len(columns) <= 2 else []
+    for index in (i for i in numbered if i not in range_ends):
+        if periods := _numbered_periods(read(cells[:1]), table.column(index)):
+            return periods
     stamps = read(cells)
     ends = [range_ends[i] for i in columns if i in range_ends]
     ends += [table.column(i) for i in _columns_named(table, others, _END) if i not in columns]
@@ -191,10 +194,11 @@ def _labels(
             length = (clock.ms - stamps.ms - 1) % MS_PER_DAY + 1
             return _Labels(stamps, replace(stamps, ms=stamps.ms + length, valid=clock.valid))
         if looks_like_date(first) and len(columns) == 1:
-            found = read([end])
-            if not re.search(r"\d:\d", first) and not _meet(stamps, found):
-                found = replace(found, ms=found.ms + MS_PER_DAY)  # the last day is included
-            return _Labels(stamps, found)
+            end_stamps = read([end])
+            if not re.search(r"\d:\d", first) and not _ranges_meet(stamps, end_stamps):
+                # A bare date names the range's last day, which is included.
+                end_stamps = replace(end_stamps, ms=end_stamps.ms + MS_PER_DAY)
+            return _Labels(stamps, end_stamps)
     text = cells[-1].cast(pl.String)
     ends_at_24 = text.str.contains(r"(^|[ T])24:00").any()
     starts_at_0 = text.str.contains(r"(^|[ T])0?0:00").any()
@@ -202,16 +206,16 @@ def _labels(
     return _Labels(stamps, are_ends=are_ends)
 
 
-def _meet(starts: Stamps, ends: Stamps) -> bool:
-    """Whether some interval begins on the date on which another ends."""
+def _ranges_meet(starts: Stamps, ends: Stamps) -> bool:
+    """Returns whether some interval begins on the date on which another ends."""
     return bool(np.isin(ends.ms[ends.valid & (ends.ms != starts.ms)], starts.ms).any())
 
 
-def _counted(days: Stamps, cells: pl.Series) -> _Labels | None:
-    """Dates beside the numbers of their hours, half-hours or quarters, counted from 1."""
+def _numbered_periods(days: Stamps, cells: pl.Series) -> _Labels | None:
+    """Reads dates beside hours, half-hours or quarters that are numbered from 1, if they are."""
     numbers = cells.cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False)
-    count, valid = numbers.fill_null(0).to_numpy().astype(np.int64), days.valid
-    valid = valid & numbers.is_not_null().to_numpy()
+    count = numbers.fill_null(0).to_numpy().astype(np.int64)
+    valid = days.valid & numbers.is_not_null().to_numpy()
     if not valid.any() or (days.ms[valid] % MS_PER_DAY).any() or count[valid].min() != 1:
         return None
     dates, day = np.unique(np.where(valid, days.ms, 0), return_inverse=True)
@@ -229,7 +233,7 @@ def _counted(days: Stamps, cells: pl.Series) -> _Labels | None:
     return _Labels(stamps, elapsed_ms=elapsed * ~by_the_clock)
 
 
-def _check_read(
+def _report_unread_times(
     table: FileTable, unread: NDArray[np.bool_], has_price: NDArray[np.bool_], warnings: list[str]
 ) -> None:
     if not unread.any():
@@ -242,30 +246,24 @@ def _check_read(
 
 
 def _instants(stamps: Stamps, zone: str | None, are_ends: bool = False) -> tuple[Millis, Millis]:
-    """The earlier and the later instant that each row's time may be."""
+    """Returns the earlier and the later instant that each row's time may be."""
     if zone is None:
         return stamps.ms, stamps.ms
     earlier, later = instants(stamps.ms, zone)
     if are_ends:  # an hour may end at the 02:00 that spring skips
         before = instants(stamps.ms - 1, zone)[0]
         earlier, later = (
-            np.where((each == NEVER) & (before != NEVER), before + 1, each)
-            for each in (earlier, later)
+            np.where((times == NEVER) & (before != NEVER), before + 1, times)
+            for times in (earlier, later)
         )
-    return np.where(stamps.absolute, stamps.ms, earlier), np.where(
-        stamps.absolute, stamps.ms, later
-    )
+    is_utc = stamps.absolute
+    return np.where(is_utc, stamps.ms, earlier), np.where(is_utc, stamps.ms, later)
 
 
 def _stated_ends(
-    table: FileTable,
-    ends: Stamps,
-    starts: Stamps,
-    rows: NDArray[np.int64],
-    start_ms: Millis,
-    zone: str | None,
+    table: FileTable, ends: Stamps, starts: Stamps, rows: Rows, start_ms: Millis, zone: str | None
 ) -> Millis:
-    earlier, later = (each[rows] for each in _instants(ends, zone, are_ends=True))
+    earlier, later = (times[rows] for times in _instants(ends, zone, are_ends=True))
     end_ms = np.where(earlier > start_ms, earlier, later)
     if (backwards := end_ms <= start_ms).any():
         raise UnreadableError(
@@ -280,8 +278,10 @@ def _stated_ends(
 
 
 def _lengths(times: Millis, warnings: list[str]) -> Millis:
-    """How long each price holds, where only its start is given: up to the next, but not over a
-    hole among even intervals."""
+    """Returns how long each price holds, where only its start is given.
+
+    A price holds up to the next one, but not across a gap among evenly spaced times.
+    """
     distinct, which = np.unique(times, return_inverse=True)
     gaps = np.diff(distinct)
     if not len(gaps):
@@ -289,10 +289,11 @@ def _lengths(times: Millis, warnings: list[str]) -> Millis:
             "it has prices for fewer than two times. For one price, set price_per_mwh"
         )
     ratios = gaps[1:] / gaps[:-1]
-    if len(ratios) and np.mean((ratios < _ABOUT) & (ratios > 1 / _ABOUT)) < 0.5:
+    is_even = (ratios < _SAME_LENGTH_RATIO) & (ratios > 1 / _SAME_LENGTH_RATIO)
+    if len(ratios) and is_even.mean() < 0.5:
         warnings.append("its times are unevenly spaced, so each price holds up to the next")
         return np.append(gaps, gaps.min())[which]
     around = np.sort(sliding_window_view(np.pad(gaps, 5, "reflect"), 5), axis=1)[:, 2]
     before, after = around[: len(gaps)], around[6:]
-    lengths = np.where(gaps <= _ABOUT * np.maximum(before, after), gaps, before)
+    lengths = np.where(gaps <= _SAME_LENGTH_RATIO * np.maximum(before, after), gaps, before)
     return np.append(lengths, lengths[-1])[which]

@@ -30,6 +30,8 @@ PRICE_WORDS = word_set(
 
 @dataclass(frozen=True)
 class PriceUnit:
+    """The scale and the currency of a table's prices."""
+
     to_per_mwh: float
     """Turns the table's numbers into whole units of currency per MWh."""
     currency: str | None
@@ -37,31 +39,32 @@ class PriceUnit:
 
 
 def price_unit(text: str) -> PriceUnit | None:
-    """The unit in `Price [EUR/MWh]`, `p/kWh` or `price_per_mwh`; None for `Volume (MWh)`."""
+    """Returns the unit in `EUR/MWh`, `p/kWh` or `price_per_mwh`; None for `Volume (MWh)`."""
     plain = fold(_CAMEL.sub(" ", re.sub(r"\bGBp\b", "GBX", text)))
     energies = list(_ENERGY.finditer(plain))
-    if len({each[1] for each in energies}) != 1:
+    if len({match[1] for match in energies}) != 1:
         return None
     before = plain[: energies[0].start(1)]
     words, all_words = _WORD.findall(before), _WORD.findall(plain)
     near = [word for word in words if word not in ("per", "pro", "par", "por", "d", "de")][-2:]
-    small = [word for word in all_words if word in _HUNDREDTHS and (word[3:] or word in near)]
+    hundredths = [word for word in all_words if word in _HUNDREDTHS and (word[3:] or word in near)]
     codes = [word for word in reversed(words) if word in _CODES]
     codes += [word for word in all_words if word in _CODES]
     currency = min(codes, key=lambda code: code == "$") if codes else None
-    if near and before.rstrip().endswith("/"):
+    has_slash = before.rstrip().endswith("/")
+    if near and has_slash:
         if near[-1] not in (*_CODES, *_HUNDREDTHS, *PRICE_WORDS):
             currency = near[-1]
-        elif near[-1] in _CODES and near[0] in ("k", "m"):  # thousands pass for no currency
+        elif near[-1] in _CODES and near[0] in ("k", "m"):  # kEUR must not pass for EUR
             currency = "".join(near)
-    if not (currency or small or PRICE_WORDS & set(all_words) or before.rstrip().endswith("/")):
+    if not (currency or hundredths or PRICE_WORDS & set(all_words) or has_slash):
         return None
-    currency = currency or (_HUNDREDTHS[small[-1]] if small else None)
-    scale = (1000.0 if energies[0][1] == "k" else 1.0) / (100 if small else 1)
+    currency = currency or (_HUNDREDTHS[hundredths[-1]] if hundredths else None)
+    scale = (1000.0 if energies[0][1] == "k" else 1.0) / (100 if hundredths else 1)
     return PriceUnit(scale, currency_code(currency) if currency else None)
 
 
 def currencies_agree(one: str, other: str) -> bool:
-    """As `same_currency`; and a bare `kr` is any crown."""
+    """Returns whether two names may mean one currency. A bare `kr` matches any crown."""
     codes = {currency_code(fold(one)), currency_code(fold(other))}
     return same_currency(fold(one), fold(other)) or ("KR" in codes and bool(codes & _CROWNS))

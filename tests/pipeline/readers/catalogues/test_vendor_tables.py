@@ -93,7 +93,7 @@ def test_the_shipping_cost_is_not_the_quote():
         ("Price,Q (l/s)", "4200,30"),
     ],
 )
-def test_rival_columns_are_asked_about_and_the_cure_works(beside, headers, cells):
+def test_rival_columns_are_refused_and_the_advice_works(beside, headers, cells):
     second = headers.split(",")[1]
     asked = beside(headers, cells)
     assert not asked.machines

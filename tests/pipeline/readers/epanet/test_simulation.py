@@ -64,7 +64,7 @@ def test_a_control_cuts_a_step_short(simulated):
         ("INLET IN OUT 100 PCV 100 20", ""),
     ],
 )
-def test_the_loss_of_a_fully_open_valve_is_not_on_offer(simulated, valve, status):
+def test_the_loss_of_a_fully_open_valve_is_not_available(simulated, valve, status):
     series = simulated(tank(valve, f"[STATUS]\n{status}"), **EVERY).series["m/INLET"]
     assert series.flow_l_s[0] > 50
     assert kwh(series) < 0.01
@@ -73,7 +73,7 @@ def test_the_loss_of_a_fully_open_valve_is_not_on_offer(simulated, valve, status
 @pytest.mark.parametrize(
     "valve", ["TCV 20 0", "PSV 30 0", "PBV 20 20", "GPV LOSS 0", "PCV 50 20", "PRV 0.5 0"]
 )
-def test_each_type_that_throttles_offers_its_whole_drop(simulated, valve):
+def test_each_type_that_throttles_makes_its_whole_drop_available(simulated, valve):
     text = tank(f"INLET IN OUT 100 {valve}", "[CURVES]\nLOSS 0 0\nLOSS 100 100")
     text = text.replace("MAIN R IN 1 2000", "MAIN R IN 1000 200").replace("OUT 0 0", "OUT 1 0")
     series = simulated(text.replace("OUT T 1 2000", "OUT T 9 200"), **EVERY).series["m/INLET"]
@@ -151,7 +151,7 @@ def test_a_model_that_does_not_solve_is_refused_with_the_reason(simulated, text,
     assert reason in found.refused[0][1]
 
 
-def test_a_duration_of_zero_is_said_and_can_be_overridden(simulated):
+def test_a_duration_of_zero_draws_a_warning_and_can_be_overridden(simulated):
     steady = simulated(town(hours=0))
     assert "duration is 0" in steady.warnings[0]
     assert kwh(steady.series["m/V1"]) == pytest.approx(0.4 * DAY_KWH, rel=1e-4)
@@ -160,7 +160,7 @@ def test_a_duration_of_zero_is_said_and_can_be_overridden(simulated):
     assert kwh(longer.series["m/V1"]) == pytest.approx(2 * DAY_KWH, rel=1e-4)
 
 
-def test_part_of_a_day_and_a_file_cut_short_are_said(simulated):
+def test_part_of_a_day_and_a_file_cut_short_draw_warnings(simulated):
     found = simulated(town(hours="6:30"))
     assert found.series["m/V1"].valid_hours.sum() == 6.5
     assert "no whole number of days" in found.warnings[0]

@@ -84,6 +84,6 @@ def test_a_zones_letters_mean_what_they_mean_in_the_timezone(tmp_path, letters, 
 
 
 @pytest.mark.parametrize("timezone", [None, "Europe/Rome"])
-def test_cst_alone_is_asked_about(tmp_path, timezone):
+def test_cst_alone_is_refused(tmp_path, timezone):
     path = put(tmp_path / "prv.csv", with_times("%Y-%m-%d %H:%M CST"))
     assert "line 2: CST in '2025-05-12 00:00 CST'" in read(path, timezone=timezone).refused[0][1]

@@ -246,7 +246,7 @@ REFUSALS = {
 
 
 @pytest.mark.parametrize("name", REFUSALS)
-def test_what_is_open_or_broken_is_refused_with_its_cause(tmp_path, name):
+def test_what_is_ambiguous_or_broken_is_refused_with_its_cause(tmp_path, name):
     content, cause = REFUSALS[name]
     logs = read(put(tmp_path / "prv.csv", content))
     assert not logs.series
@@ -269,7 +269,7 @@ def test_the_setting_that_a_refusal_names_settles_it(tmp_path):
     assert_is_the_log(read(path, sources=[{"quality_column": "none"}]))
 
 
-def test_a_one_day_file_leans_on_its_own_source_only(tmp_path):
+def test_a_one_day_file_takes_its_date_order_from_its_own_source_only(tmp_path):
     put(tmp_path / "prv" / "a.csv", ONE_DAY)
     put(tmp_path / "other" / "b.csv", with_times("%m/%d/%Y %H:%M"))
     assert [name for name, _ in read(tmp_path).refused] == ["prv/a.csv"]

@@ -214,7 +214,7 @@ def test_units(text, unit):
 
 
 @pytest.mark.parametrize(
-    ("text", "said"),
+    ("text", "message"),
     [
         (day("Time,Price", lambda h: f"{iso(h)},50"), "line 1: .*none is guessed"),
         (day("Time,Price [GBP/MWh]", lambda h: f"{iso(h)},50"), "in GBP, but .* is EUR"),
@@ -229,8 +229,8 @@ def test_units(text, unit):
         ("", "empty"),
     ],
 )
-def test_refusals(read, text, said):
-    with pytest.raises(UsageError, match=f"p.csv: .*{said}"):
+def test_refusals(read, text, message):
+    with pytest.raises(UsageError, match=f"p.csv: .*{message}"):
         read(text)
 
 
@@ -239,7 +239,7 @@ def test_a_site_in_another_currency_is_refused(read):
         read(LAYOUTS["cents"].replace("ct", "€ct"), sites={"a": {"economics": {"currency": "USD"}}})
 
 
-def test_doubts_are_said(read):
+def test_doubtful_files_draw_warnings(read):
     assert "Set timezone" in read(LAYOUTS["entsoe utc"], None).warnings[0]
     assert read(LAYOUTS["bare"], None).warnings == ()
     assert "Check the unit" in read(LAYOUTS["bare"].replace("mwh", "kwh")).warnings[0]

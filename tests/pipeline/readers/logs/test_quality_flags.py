@@ -85,7 +85,7 @@ def test_codes_mean_the_same_in_one_file_and_in_a_file_each(tmp_path, name, good
     ],
     ids=str,
 )
-def test_a_code_that_cannot_be_placed_is_asked_about(tmp_path, name, codes):
+def test_a_code_of_unknown_meaning_is_refused(tmp_path, name, codes):
     path = put(tmp_path / "prv.csv", coded(name, codes))
     ((_, refusal),) = read(path).refused
     assert f"'{name}' holds '" in refusal
@@ -103,7 +103,7 @@ def test_a_status_that_never_changes_is_taken_for_good_until_another_file_differ
     assert workspace.one("SELECT count(*) FROM files WHERE reason LIKE '%good_quality%'") == 2
 
 
-def test_a_night_of_zeros_is_placed_by_a_later_night(workspace):
+def test_a_night_of_zeros_is_explained_by_a_later_night(workspace):
     workspace.drop("prv/a.csv", coded("Quality", [0], LOG[:96]))
     workspace.run()
     workspace.drop("prv/b.csv", coded("Quality", [192], LOG[96:]))
