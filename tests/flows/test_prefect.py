@@ -276,7 +276,7 @@ def test_every_step_fails_once_and_a_withdrawn_site_stays_withdrawn(served, work
 # Each fails when its work is done, so that the retry meets all that the first try has changed.
 EACH_STEP_FAILS_ONCE = """
 import errno, sys
-from pipeline.runs import evaluating, ingesting, publishing
+from pipeline.runs import evaluate_step, ingest_step, publish_step
 def fails_once(module, name):
     real = getattr(module, name)
     def once(*args):
@@ -284,13 +284,24 @@ def fails_once(module, name):
         real(*args)
         raise OSError(errno.EIO, "the share dropped out")
     setattr(module, name, once)
-fails_once(ingesting, "ingest")
+fails_once(ingest_step, "ingest")
 for step in ("schedule", "evaluate_batch", "gather"):
-    fails_once(evaluating, step)
-fails_once(publishing, "sweep")
+    fails_once(evaluate_step, step)
+fails_once(publish_step, "sweep")
 from flows.cli import main
 sys.exit(main(sys.argv[1:]))
 """
+
+
+def test_a_full_disk_fails_the_run_at_the_first_try(served, workspace):
+    workspace.drop("a.csv", week(2))
+    script = EACH_STEP_FAILS_ONCE.replace('EIO, "the share dropped out"', 'ENOSPC, "disk full"')
+    done = served.call(sys.executable, "-c", script, "run", "-w", workspace.root)
+    assert (done.returncode, "written: disk full" in done.stderr) == (1, True), done.stderr
+    run = {"id": {"any_": [served.run_of(workspace)]}}
+    failed = {"state": {"type": {"any_": ["FAILED"]}}}
+    (task,) = wait_for(lambda: served.ask("task_runs/filter", flow_runs=run, task_runs=failed))
+    assert (task["name"], task["run_count"]) == ("Archive and read the drops", 1)
 
 
 def test_dask_with_a_worker_killed_mid_run(served, tmp_path):
@@ -323,11 +334,11 @@ def test_dask_with_a_worker_killed_mid_run(served, tmp_path):
 
 STALLS = """
 import pathlib, time
-from pipeline.runs.lake_cache import StoredWorkings
+from pipeline.runs.lake_cache import LakeCache
 def stall(*args):
     pathlib.Path({flag!r}).touch()
     time.sleep(300)
-StoredWorkings.monthly_sums = stall
+LakeCache.monthly_sums = stall
 """
 
 

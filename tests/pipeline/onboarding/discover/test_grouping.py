@@ -1,6 +1,9 @@
 """Names and readings to valves. The fleets are synthetic, so the right grouping is known."""
 
+from datetime import timedelta
+
 import numpy as np
+import polars as pl
 import pytest
 
 from pipeline.onboarding.discover.file_scan import Piece, Scan, Units
@@ -10,7 +13,7 @@ from pipeline.onboarding.discover.valve_groups import find_valves
 from pipeline.readers.logs.channels import Channel
 from pipeline.readers.tables.headings import heading
 from schemas.units import UNITS
-from tests.pipeline.onboarding.discover.fleets import tags, valve
+from tests.pipeline.onboarding.discover.fleets import START, tags, valve
 
 PLACES = ["Mill", "Mill Lane", "Mill Lane 2", "Monte Mario", "Valle Verde", "Spring Head"]
 PLACES += ["Down Ampney", "Pump Lane", "High Level Road", "Zone H", "Zone P", "Salto Grande"]
@@ -175,6 +178,41 @@ def test_readings_alone_only_suggest():
         own["q"] = meter
     assert grouped(names) == (set(), set())
     assert grouped(names, linked=True) == (set(), truth(names))
+
+
+def correlated(inlet, runner_up):
+    """Returns 90 days of hourly white noise, in which `u` falls with the flow `q`.
+
+    For independent x and e of equal variance, r x + sqrt(1 - r^2) e has the correlation r with x,
+    and so have their changes. With 2,160 hours, the estimate's standard error is under 0.025.
+    """
+    flow, *noise = np.random.default_rng(0).standard_normal((5, 90 * 24))
+    return pl.DataFrame(
+        {
+            "timestamp": [START + timedelta(hours=hour) for hour in range(len(flow))],
+            "q": 20 + flow,
+            "runner_up": 30 + runner_up * flow + np.sqrt(1 - runner_up**2) * noise[0],
+            "unrelated": 40 + noise[1],
+            "u": 60 - inlet * flow - np.sqrt(1 - inlet**2) * noise[2],
+            "d": 25 + 0.1 * noise[3],
+        }
+    )
+
+
+@pytest.mark.parametrize(
+    ("inlet", "runner_up", "is_linked"),
+    [(1, 0.99, False), (1, 0.88, False), (1, 0.82, True), (0.43, 0, False), (0.57, 0, True)],
+)
+def test_a_link_needs_a_correlation_of_0_5_and_a_lead_of_0_15(inlet, runner_up, is_linked):
+    def valves(flow_tag):
+        names = {"q": flow_tag, "u": "North PRV inlet", "d": "North PRV outlet"}
+        names |= {"runner_up": "Elm flow", "unrelated": "Ash flow"}
+        return *grouped([names], change=lambda _: correlated(inlet, runner_up)), truth([names])
+
+    sure, doubtful, right = valves("North DMA flow")  # the link confirms what the names hint at
+    assert (sure, doubtful) == ((right, set()) if is_linked else (set(), right))
+    sure, doubtful, right = valves("Oak flow")  # the link is all that there is
+    assert (sure, doubtful) == (set(), right if is_linked else set())
 
 
 def test_a_bare_name_is_the_flow_if_it_reads_like_one():
