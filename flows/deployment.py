@@ -24,13 +24,14 @@ from schemas.errors import PatrankError, UsageError
 _HOST_TAG, _ID_TAG = "patrank-host:", "patrank-workspace:"
 
 
-def _own_tags(workspace: Path) -> list[str]:
-    """One for this machine and, where the workspace is on it, one for the workspace.
+def _workspace_tags(workspace: Path) -> list[str]:
+    """Returns a tag for this machine and, if the workspace is on it, one for the workspace.
 
-    Either tells equal paths on two machines apart. It takes both to know a workspace again in a
-    container with a new name, and after it was restored from a backup.
+    Either tag tells equal paths on two machines apart. The workspace's tag survives a container's
+    new host name, and the machine's tag survives a restore from backup.
     """
-    lake, tags = Lake.of(workspace), [_HOST_TAG + socket.gethostname()]
+    lake = Lake.of(workspace)
+    tags = [_HOST_TAG + socket.gethostname()]
     if lake.root.is_dir():
         path = lake.prefect / "workspace-id"
         if not path.exists():
@@ -40,41 +41,41 @@ def _own_tags(workspace: Path) -> list[str]:
     return tags
 
 
-def _anothers(name: str, workspace: Path) -> DeploymentResponse | None:
-    """The server's deployment of that name, if it runs another workspace."""
+def _other_deployment(name: str, workspace: Path) -> DeploymentResponse | None:
+    """Returns the server's deployment of that name, if it runs another workspace."""
     with get_client(sync_client=True) as client:
         try:
-            found = client.read_deployment_by_name(f"{nightly.name}/{name}")
+            existing = client.read_deployment_by_name(f"{nightly.name}/{name}")
         except ObjectNotFound:
             return None
-    paths = (found.parameters.get("workspace", "."), workspace)
+    paths = (existing.parameters.get("workspace", "."), workspace)
     same_path = len({os.path.normcase(os.path.realpath(path)) for path in paths}) == 1
-    theirs = {tag for tag in found.tags if tag.startswith((_HOST_TAG, _ID_TAG))}
-    same_place = not theirs or not theirs.isdisjoint(_own_tags(workspace))
-    return None if same_path and same_place else found
+    existing_tags = {tag for tag in existing.tags if tag.startswith((_HOST_TAG, _ID_TAG))}
+    same_place = not existing_tags or not existing_tags.isdisjoint(_workspace_tags(workspace))
+    return None if same_path and same_place else existing
 
 
-def _taken(found: DeploymentResponse, where_to_rename: str) -> UsageError:
-    hosts = [tag.removeprefix(_HOST_TAG) for tag in found.tags if tag.startswith(_HOST_TAG)]
-    place = " on ".join([str(found.parameters.get("workspace", ".")), *hosts])
+def _name_taken(other: DeploymentResponse, where_to_rename: str) -> UsageError:
+    hosts = [tag.removeprefix(_HOST_TAG) for tag in other.tags if tag.startswith(_HOST_TAG)]
+    place = " on ".join([str(other.parameters.get("workspace", ".")), *hosts])
     return UsageError(
-        f"The server's deployment '{found.name}' runs another workspace, {place}. Give this one "
+        f"The server's deployment '{other.name}' runs another workspace, {place}. Give this one "
         f"another name {where_to_rename}. If it is this workspace, moved, first run: prefect "
-        f'deployment delete "{nightly.name}/{found.name}"'
+        f'deployment delete "{nightly.name}/{other.name}"'
     )
 
 
 def claim(name: str, workspace: str = ".") -> dict[str, list[str]]:
-    """The step of prefect.yaml that refuses another workspace's name. Returns the tags to set."""
-    if found := _anothers(name, Path(workspace)):
-        raise _taken(found, "in prefect.yaml")
-    return {"tags": _own_tags(Path(workspace))}
+    """Refuses a name that another workspace has, as a step of prefect.yaml. Returns the tags."""
+    if other := _other_deployment(name, Path(workspace)):
+        raise _name_taken(other, "in prefect.yaml")
+    return {"tags": _workspace_tags(Path(workspace))}
 
 
 def scheduled(
     workspace: Path, name: str, cron: str, zone: str, scheduler: str | None
 ) -> RunnerDeployment:
-    """The deployment that `serve` asks for; no server is needed yet. `zone` is an IANA name."""
+    """Returns the deployment for `serve`, without asking a server. `zone` is an IANA name."""
     try:
         schedule = Cron(cron, timezone=zone)
     except ValueError:
@@ -96,7 +97,7 @@ def scheduled(
 
 @contextmanager
 def served_once(workspace: Path, name: str) -> Iterator[None]:
-    """A second `serve` of one deployment would change its schedule, and pause it on leaving."""
+    """Refuses a second `serve`, which would change the schedule and pause it on leaving."""
     lake = Lake.of(workspace)
     lake.prefect.mkdir(parents=True, exist_ok=True)
     try:
@@ -112,27 +113,28 @@ def served_once(workspace: Path, name: str) -> Iterator[None]:
 
 def claim_for_serving(deployment: RunnerDeployment, workspace: Path, api: Api) -> None:
     """Refuses the name if another workspace has it, and tags the deployment as this one's."""
-    if found := _anothers(deployment.name, workspace):
+    if other := _other_deployment(deployment.name, workspace):
         if api.is_shared:
-            raise _taken(found, "with --name")
-        # The database came along with a moved or copied workspace; its runs name the old place.
+            raise _name_taken(other, "with --name")
+        # The database came with a moved or copied workspace, so its runs name the old path.
         with get_client(sync_client=True) as client:
-            client.delete_deployment(found.id)
-    deployment.tags = _own_tags(workspace)
+            client.delete_deployment(other.id)
+    deployment.tags = _workspace_tags(workspace)
 
 
 @contextmanager
-def _own_temporary_folder() -> Iterator[None]:
-    """Prefect works in /tmp/runner_storage, which only the first user to make it can write in."""
-    shared = tempfile.tempdir
-    with tempfile.TemporaryDirectory(prefix="patrank-", ignore_cleanup_errors=True) as own:
-        tempfile.tempdir = own
+def _private_temporary_folder() -> Iterator[None]:
+    """Keeps Prefect out of /tmp/runner_storage, where only the user who made it can write."""
+    previous = tempfile.tempdir
+    with tempfile.TemporaryDirectory(prefix="patrank-", ignore_cleanup_errors=True) as folder:
+        tempfile.tempdir = folder
         try:
             yield
         finally:
-            tempfile.tempdir = shared
+            tempfile.tempdir = previous
 
 
 def serve_until_stopped(deployment: RunnerDeployment) -> None:
-    with _own_temporary_folder():
+    """Runs the deployment on its schedule, one run at a time, until the process is interrupted."""
+    with _private_temporary_folder():
         serve(deployment, limit=1, print_starting_message=False)

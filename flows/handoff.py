@@ -13,15 +13,17 @@ _progress: ContextVar[Progress] = ContextVar("progress", default=silent)
 
 
 def show_progress_on(progress: Progress) -> None:
+    """Sets the callback to which flows in this context report their progress."""
     _progress.set(progress)
 
 
 def current_progress() -> Progress:
+    """Returns the callback that `show_progress_on` set, or a silent one."""
     return _progress.get()
 
 
 class Sealed:
-    """Hides an argument from Prefect, which would otherwise walk through all of it."""
+    """A wrapper that hides an argument from Prefect, which would otherwise walk all of it."""
 
     def __init__(self, value: Any) -> None:
         self.value = value

@@ -8,15 +8,12 @@ from pipeline.storage.lake.folders import Lake
 
 
 def close_lost_runs(lake: Lake) -> None:
-    """Marks them as crashed. Prefect would show them running for ever, and never delete them."""
+    """Marks lost runs as crashed. Prefect would show them as running, and never delete them."""
+    is_nightly = FlowFilter.model_validate({"name": {"any_": ["patrank-nightly"]}})
+    is_running = FlowRunFilter.model_validate({"state": {"type": {"any_": ["RUNNING"]}}})
     with get_client(sync_client=True) as client:
-        running = client.read_flow_runs(
-            flow_filter=FlowFilter.model_validate({"name": {"any_": ["patrank-nightly"]}}),
-            flow_run_filter=FlowRunFilter.model_validate(
-                {"state": {"type": {"any_": ["RUNNING"]}}}
-            ),
-        )
-        if running and not lake.is_locked():
+        running = client.read_flow_runs(flow_filter=is_nightly, flow_run_filter=is_running)
+        if running and not lake.is_locked():  # a live run holds the lock
             message = "The run was stopped together with Prefect's server. The warehouse is whole."
             for run in running:
                 client.set_flow_run_state(run.id, Crashed(message=message), force=True)

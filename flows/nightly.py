@@ -23,13 +23,12 @@ from schemas.errors import PatrankError, UsageError
 
 _WORKER_WAIT_S = 60
 _FAULTS_SHOWN = 10
-_LASTING = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG)
+_PERMANENT_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG)
 
 
-def _may_pass(task: Any, task_run: Any, state: Any) -> bool:
-    """A share that drops out comes back; a full disk, bad settings or a fault of ours do not."""
-    error = state.data
-    return isinstance(error, OSError) and error.errno not in _LASTING
+def _is_transient(task: Any, task_run: Any, state: Any) -> bool:
+    """Allows a retry only of transient I/O errors, such as a lost network share."""
+    return isinstance(state.data, OSError) and state.data.errno not in _PERMANENT_ERRORS
 
 
 _TASK: dict[str, Any] = {
@@ -37,43 +36,49 @@ _TASK: dict[str, Any] = {
     "persist_result": False,
     "retries": 3,
     "retry_delay_seconds": [1, 10, 60],
-    "retry_condition_fn": _may_pass,
+    "retry_condition_fn": _is_transient,
 }
 
 
 @task(name="ingest", task_run_name="Archive and read the drops", **_TASK)
 def ingest(run: Sealed) -> Sealed:
+    """Archives and reads the new and changed drops."""
     return Sealed(ingest_step.ingest(run.value))
 
 
 @task(name="schedule", task_run_name="Find the sites that are due", **_TASK)
 def schedule(ingested: Sealed, workers: int | None) -> Sealed:
+    """Splits the sites that are due into batches."""
     return Sealed(evaluate_step.schedule(ingested.value, workers))
 
 
 @task(name="rank-sites", task_run_name="Rank {name}", **_TASK)
 def rank_sites(name: str, batch: Sealed) -> Sealed:
+    """Ranks one batch of sites. `name` only labels the task run."""
     return Sealed(evaluate_step.evaluate_batch(batch.value))
 
 
 @task(name="gather", task_run_name="Record the results", **_TASK)
 def gather(plan: Sealed, results: Sealed) -> Sealed:
+    """Records the results of all the batches."""
     return Sealed(evaluate_step.gather(plan.value, results.value))
 
 
 @task(name="publish", task_run_name="Publish the warehouse", **_TASK)
 def publish(evaluated: Sealed) -> Sealed:
+    """Builds the warehouse and swaps it in."""
     return Sealed(publish_step.publish(evaluated.value))
 
 
 @task(name="report", task_run_name="Bring the report up to date", **_TASK)
 def report(summary: Sealed) -> Sealed:
+    """Updates the HTML report."""
     return Sealed(with_report(summary.value, current_progress()))
 
 
 @contextmanager
 def _runner(scheduler: str | None, threads: int) -> Iterator[tuple[TaskRunner[Any], int | None]]:
-    """Where sites run, and with how many remote threads."""
+    """Yields the runner that ranks the sites, and its number of threads if it is remote."""
     if scheduler is None:
         with ThreadPoolTaskRunner(max_workers=threads) as local:  # type: ignore[var-annotated]
             yield local, None
@@ -103,11 +108,11 @@ def _results(runner: TaskRunner[Any], batches: list[Batch]) -> Iterator[BatchRes
         for future in futures:
             yield future.result().value
     finally:
-        for future in futures:  # no task may still be writing when the lock is let go
+        for future in futures:  # no task may still be writing when the lock is released
             future.wait()
 
 
-def _faults(summary: RunSummary) -> str:
+def _fault_message(summary: RunSummary) -> str:
     record = summary.record
     faults = (by_cause(record.refused) + record.failed)[:_FAULTS_SHOWN]
     counts = f"Files refused: {record.files_refused}. Sites failed: {record.sites_failed}."
@@ -118,7 +123,7 @@ def _faults(summary: RunSummary) -> str:
 def nightly(
     workspace: str = ".", rebuild: bool = False, scheduler: str | None = None
 ) -> RunSummary:
-    """Rank every machine for every valve of a workspace, and publish the warehouse."""
+    """Ranks every machine for every valve of a workspace, and publishes the warehouse."""
     with started(workspace, rebuild, current_progress()) as run:
         ingested = ingest(Sealed(run))
         with _runner(scheduler, run.threads) as (runner, workers):
@@ -138,5 +143,5 @@ def nightly(
             raise PatrankError(summary.record.reason)
     if summary.record.status == "partial":
         # Prefect gives the run this state, and its caller the state's data.
-        return cast(RunSummary, Completed(name="Partial", message=_faults(summary), data=summary))
+        return cast(RunSummary, Completed(name="Partial", message=_fault_message(summary), data=summary))
     return summary

@@ -1,4 +1,4 @@
-"""Refusals as they are told: once for all the files that share a cause."""
+"""Merges the refusals of files that share a cause into one message."""
 
 import re
 from collections import Counter
@@ -6,25 +6,26 @@ from collections.abc import Iterable
 
 from schemas.errors import listing
 
-_PARTICULARS = re.compile(
+_DETAILS = re.compile(
     r"(`[^`]*`)|(?<!\w)'.*?'(?!\w)(?:, '.*?'(?!\w))*(?: and \d+ more)?|\"[^\"]*\"|\[sites\.[^\]]*\]"
     r"|(?<= of )\S+(?=\. Name)|-?\d[\d.,]*"
 )
 
 
 def by_cause(refused: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
-    """Name and cause for each cause, however its tags, cells and lines differ from file to file.
+    """Returns one name and cause for refusals that differ only in their tags, cells and lines.
 
-    A command that is a file's own keeps it apart, and so do several faults in one file.
+    Refusals stay separate if they quote different commands, or if one file has several.
     """
-    pairs, groups = list(refused), dict[object, list[tuple[str, str]]]()
-    times = Counter(path for path, _ in pairs)
+    pairs = list(refused)
+    refusal_counts = Counter(path for path, _ in pairs)
+    groups: dict[object, list[tuple[str, str]]] = {}
     for number, (path, cause) in enumerate(pairs):
-        kind = _PARTICULARS.sub(lambda match: match[1] or "", cause)
-        groups.setdefault(kind if times[path] == 1 else number, []).append((path, cause))
-    return [own[0] if len(own) == 1 else _together(sorted(own)) for own in groups.values()]
+        kind = _DETAILS.sub(lambda match: match[1] or "", cause)
+        groups.setdefault(kind if refusal_counts[path] == 1 else number, []).append((path, cause))
+    return [group[0] if len(group) == 1 else _merged(group) for group in groups.values()]
 
 
-def _together(alike: list[tuple[str, str]]) -> tuple[str, str]:
-    (first, cause), paths = alike[0], [path for path, _ in alike]
-    return f"{len(alike):,} files ({listing(paths)}), such as {first}", cause
+def _merged(group: list[tuple[str, str]]) -> tuple[str, str]:
+    paths, causes = zip(*sorted(group), strict=True)
+    return f"{len(paths):,} files ({listing(paths)}), such as {paths[0]}", causes[0]

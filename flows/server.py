@@ -12,14 +12,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import (
-    AbstractContextManager,
-    ExitStack,
-    closing,
-    contextmanager,
-    nullcontext,
-    suppress,
-)
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -39,6 +32,7 @@ _DATABASE_PARTS = ("PREFECT_SERVER_DATABASE_DRIVER", "PREFECT_SERVER_DATABASE_NA
 
 @dataclass(frozen=True)
 class Api:
+    """A Prefect server that the client is connected to."""
     url: str
     is_shared: bool
     """Whether its database may hold other workspaces' deployments."""
@@ -70,7 +64,7 @@ def _free_port(wanted: int) -> int:
         return int(probe.getsockname()[1])
 
 
-def _answers(port: int) -> bool:
+def _is_healthy(port: int) -> bool:
     try:
         with closing(http.client.HTTPConnection(_HOST, port, timeout=5)) as connection:
             connection.request("GET", "/api/health")
@@ -79,40 +73,41 @@ def _answers(port: int) -> bool:
         return False
 
 
-def _own_settings(lake: Lake, port: int, lasting: bool) -> dict[str, str]:
-    """The server's settings, less those that the user's environment, profile or files give."""
+def _server_settings(lake: Lake, port: int, is_persistent: bool) -> dict[str, str]:
+    """Returns the server's settings, except those that the user has given to Prefect."""
     from prefect.settings import get_current_settings
 
-    theirs = get_current_settings().to_environment_variables(exclude_unset=True)
-    own = {
+    given = get_current_settings().to_environment_variables(exclude_unset=True)
+    defaults = {
         "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": f"http://{_HOST}:{port},http://localhost:{port}",
         "PREFECT_SERVER_UI_API_URL": f"http://{_HOST}:{port}/api",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(lake.prefect / "pages"),
         "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
-        # The note that blocks are registered would outlive a database that is deleted.
+        # Prefect's record that the blocks are registered would outlive a deleted database.
         "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
     }
-    if not lasting:
-        own["PREFECT_SERVER_UI_ENABLED"] = "false"
-        own["PREFECT_SERVER_REGISTER_BLOCKS_ON_START"] = "false"
-    if not theirs.keys() & {_DATABASE, *_DATABASE_PARTS}:  # from theirs, nothing is ever deleted
-        own[_DATABASE] = server_database.connection_url(lake)
-        own["PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED"] = "events,flow_runs"
-    return {name: value for name, value in own.items() if name not in theirs}
+    if not is_persistent:
+        defaults["PREFECT_SERVER_UI_ENABLED"] = "false"
+        defaults["PREFECT_SERVER_REGISTER_BLOCKS_ON_START"] = "false"
+    if not given.keys() & {_DATABASE, *_DATABASE_PARTS}:  # never prune a user's database
+        defaults[_DATABASE] = server_database.connection_url(lake)
+        defaults["PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED"] = "events,flow_runs"
+    return {name: value for name, value in defaults.items() if name not in given}
 
 
-def _spawn(port: int, lasting: bool, settings: dict[str, str], log: Path) -> "Popen[bytes]":
+def _spawn(port: int, is_persistent: bool, settings: dict[str, str], log: Path) -> "Popen[bytes]":
     script = Path(__file__).with_name("server_process.py")
+    mode = "persistent" if is_persistent else "temporary"
     if log.exists() and log.stat().st_size > _LOG_BYTES:
         log.write_bytes(b"")
     with log.open("ab") as output:
         return Popen(
-            [sys.executable, "-P", str(script), str(port), "lasting" if lasting else "temporary"],
+            [sys.executable, "-P", str(script), str(port), mode],
             stdin=subprocess.PIPE,
             stdout=output,
             stderr=output,
             env=os.environ | settings,
-            # A group of its own, so that Ctrl-C reaches only the run, which still needs it.
+            # Ctrl-C must reach only the run, which needs the server while it stops.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
@@ -126,9 +121,9 @@ def _stop(process: "Popen[bytes]") -> None:
         process.wait()
 
 
-def _await_answer(process: "Popen[bytes]", port: int, lake: Lake) -> None:
+def _wait_until_healthy(process: "Popen[bytes]", port: int, lake: Lake) -> None:
     deadline = time.monotonic() + _START_LIMIT_S
-    while not _answers(port):
+    while not _is_healthy(port):
         if process.poll() is not None or time.monotonic() > deadline:
             raise PatrankError(
                 f"Prefect's server did not start; see {lake.root / _LOG}. If its database is "
@@ -155,27 +150,30 @@ def _watched(process: "Popen[bytes]", on_death: Callable[[], None]) -> Iterator[
 
 
 @contextmanager
-def _own_server(
+def _new_server(
     lake: Lake, port: int | None, on_death: Callable[[PatrankError], None] | None
 ) -> Iterator[Api]:
     from flows.lost_runs import close_lost_runs
     from flows.server_address import announced
 
-    lasting, log = port is not None, lake.root / _LOG
+    is_persistent = port is not None
+    log = lake.root / _LOG
     died = PatrankError(f"Prefect's server has stopped; see {log}. The warehouse is whole.")
     port = _free_port(port or 0)
-    settings = _own_settings(lake, port, lasting)
+    settings = _server_settings(lake, port, is_persistent)
     api = Api(f"http://{_HOST}:{port}/api", is_shared=_DATABASE not in settings)
     lake.root.mkdir(parents=True, exist_ok=True)
     with ExitStack() as stack:
-        with nullcontext() if api.is_shared else server_database.opening(lake):
-            process = _spawn(port, lasting, settings, log)
+        with ExitStack() as startup:
+            if not api.is_shared:
+                startup.enter_context(server_database.opening(lake))
+            process = _spawn(port, is_persistent, settings, log)
             stack.callback(_stop, process)
-            _await_answer(process, port, lake)
+            _wait_until_healthy(process, port, lake)
         stack.enter_context(_reporting_to(api.url))
         if not api.is_shared:
             close_lost_runs(lake)
-        if lasting:
+        if is_persistent:
             stack.enter_context(announced(lake, api.url))
         if on_death:
             stack.enter_context(_watched(process, partial(on_death, died)))
@@ -202,7 +200,7 @@ def _reporting_to(url: str) -> Iterator[None]:
 
 
 def _served_url(lake: Lake) -> str | None:
-    """Of the server that `serve` runs for the workspace, if it lets this user in."""
+    """Returns the URL of the server that `serve` runs for the workspace, if it lets this user in."""
     from prefect.client.orchestration import get_client
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
@@ -222,24 +220,23 @@ def _served_url(lake: Lake) -> str | None:
 @contextmanager
 def _running_server(url: str) -> Iterator[Api]:
     with _reporting_to(url):
-        _require_answer(url)
+        _require_healthy(url)
         try:
             yield Api(url, is_shared=True)
         except PatrankError:
             raise
         except Exception as error:
-            _require_answer(url, error)
+            _require_healthy(url, error)
             raise
 
 
 def prefect_api(
     lake: Lake, port: int | None = None, on_death: Callable[[PatrankError], None] | None = None
 ) -> AbstractContextManager[Api]:
-    """The API that Prefect's client uses inside the block: the configured one, else that of the
-    workspace's `serve`, else one started here.
+    """Connects Prefect's client to the configured server, else to `serve`'s, else to a new one.
 
-    With a `port`, a server started here can schedule, and has its web pages. If it dies,
-    `on_death` is called on another thread.
+    With a `port`, a new server can schedule and has web pages. If it dies, `on_death` is called on
+    another thread.
     """
     from prefect.settings import get_current_settings
 
@@ -248,10 +245,10 @@ def prefect_api(
     _bypass_proxies()
     if port is None and (served := _served_url(lake)):
         return _running_server(served)
-    return _own_server(lake, port, on_death)
+    return _new_server(lake, port, on_death)
 
 
-def _require_answer(url: str, cause: Exception | None = None) -> None:
+def _require_healthy(url: str, cause: Exception | None = None) -> None:
     from prefect.client.orchestration import get_client
 
     with get_client(sync_client=True) as client:

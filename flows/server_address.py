@@ -1,4 +1,4 @@
-"""Where `serve` has a workspace's own server, so that a run by hand can report to it."""
+"""The address of the server that `serve` runs, so that a manual run can report to it."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -9,13 +9,13 @@ from pipeline.storage.lake.folders import Lake
 
 
 def _lock(lake: Lake) -> FileLock:
-    """The address counts only while this is held: another server may have the port later."""
+    """Returns the lock that makes the address valid. Another server may get the port later."""
     return FileLock(lake.prefect / "address.lock")
 
 
 @contextmanager
 def announced(lake: Lake, url: str) -> Iterator[None]:
-    """Of several servers of a workspace, the first is the one that is announced."""
+    """Publishes the URL during the block, unless another server of the workspace already has."""
     with ExitStack() as stack:
         with suppress(Timeout):
             stack.enter_context(_lock(lake).acquire(timeout=1))
@@ -24,7 +24,7 @@ def announced(lake: Lake, url: str) -> Iterator[None]:
 
 
 def announced_url(lake: Lake) -> str | None:
-    """The API of the server that `serve` runs for this workspace now, if it does."""
+    """Returns the URL of the server that `serve` now runs for this workspace, or None."""
     with suppress(OSError):
         url = (lake.prefect / "address").read_text()
         try:

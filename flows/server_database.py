@@ -15,12 +15,13 @@ def _path(lake: Lake) -> Path:
 
 
 def connection_url(lake: Lake) -> str:
+    """Returns the SQLAlchemy URL of the workspace's Prefect database."""
     escaped = _path(lake).as_posix().replace("%", "%25").replace("?", "%3F")
     return f"sqlite+aiosqlite:///{escaped}"
 
 
 def _empty_copy() -> Path:
-    """Prefect takes seconds to make its tables, so a user's first database is kept for the next."""
+    """Returns the path of a saved empty database. Prefect takes seconds to make a new one."""
     import prefect
 
     home = prefect.settings.get_current_settings().home
@@ -40,9 +41,9 @@ def _keep_empty_copy(database: Path) -> None:
 
 @contextmanager
 def opening(lake: Lake) -> Iterator[None]:
-    """Surrounds a server's start, in which it makes the database or brings it up to date.
+    """Guards a server's start, in which the server creates or migrates the database.
 
-    Servers take turns at that, and a database that was left half made is begun again.
+    Only one server starts at a time, and a database that was left half made is created again.
     """
     from filelock import FileLock
 
@@ -54,7 +55,7 @@ def opening(lake: Lake) -> Iterator[None]:
             unfinished.touch()
             for path in lake.prefect.glob(f"{database.name}*"):
                 path.unlink()
-            # After a failure, the copy may be what was wrong.
+            # After a failed start, do not use the empty copy: it may be the cause.
             if not (from_nothing := failed_before or not _empty_copy().is_file()):
                 shutil.copyfile(_empty_copy(), database)
         yield

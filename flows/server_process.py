@@ -14,7 +14,7 @@ _GRACE_S = 5
 
 
 def only_from(origins: Collection[str], app: Any) -> Any:
-    """`app`, refusing requests that name another origin, or a host that is in none of them.
+    """Wraps `app` to refuse requests whose origin or host is not among the `origins`.
 
     CORS only keeps a foreign page from reading the answer. It could still send a form, open a
     WebSocket, or point a name of its own at loopback.
@@ -33,15 +33,15 @@ def only_from(origins: Collection[str], app: Any) -> Any:
         elif scope["type"] == "websocket":
             await send({"type": "websocket.close"})
         else:
-            cure = b"Not this server's origin. Add it to PREFECT_SERVER_CORS_ALLOWED_ORIGINS.\n"
+            advice = b"Not this server's origin. Add it to PREFECT_SERVER_CORS_ALLOWED_ORIGINS.\n"
             await send({"type": "http.response.start", "status": 403})
-            await send({"type": "http.response.body", "body": cure})
+            await send({"type": "http.response.body", "body": advice})
 
     return guarded
 
 
 async def _delete_old_runs() -> None:
-    """Prefect does this every hour, but not in a temporary server."""
+    """Deletes old flow runs. Prefect does this every hour, but not in a temporary server."""
     try:
         from prefect.server.database import provide_database_interface
         from prefect.server.services import db_vacuum
@@ -55,20 +55,21 @@ async def _delete_old_runs() -> None:
 
 
 def main(port: int, temporary: bool) -> None:
-    stopping: list[Any] = []
+    """Serves Prefect's API on loopback until the parent closes standard input."""
+    servers: list[Any] = []
     # On Windows, a thread that waits on standard input holds up the loading of libraries.
     parent = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     def watch() -> None:
         os.read(parent, 1)  # returns when the parent closes the pipe, or dies
-        for server in stopping:
+        for server in servers:
             server.should_exit = True
-        time.sleep(_GRACE_S if stopping else 0)
+        time.sleep(_GRACE_S if servers else 0)
         os._exit(0)
 
     threading.Thread(target=watch, daemon=True).start()
-    gc.set_threshold(100_000)  # spares the start needless scans of the libraries' objects
+    gc.set_threshold(100_000)  # collecting garbage less often makes the imports faster
     import uvicorn
     from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings
@@ -88,7 +89,7 @@ def main(port: int, temporary: bool) -> None:
     }
     app = only_from(origins, create_app(ephemeral=temporary, final=True))
     server = Server(uvicorn.Config(app, host="127.0.0.1", port=port, log_level="warning"))
-    stopping.append(server)
+    servers.append(server)
     server.run()
     os._exit(0)
 

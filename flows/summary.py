@@ -10,18 +10,19 @@ from pipeline.storage.warehouse.connection import reading, records
 from pipeline.storage.warehouse.decision_history import NO_CHANGE
 
 
-def _plain(text: object) -> str:
+def _escaped(text: object) -> str:
     return re.sub(r"[^\w .,:%'/-]", lambda match: f"&#{ord(match[0])};", str(text))
 
 
 def markdown(summary: RunSummary, lake: Lake) -> str:
+    """Returns a run's changes, its best 50 decisions and its first 50 problems as Markdown."""
     record = summary.record
     with reading(lake) as connection:
         best = records(connection, "FROM decisions ORDER BY currency, expected_npv DESC LIMIT 50")
     lines = [
         f"# Run {record.run_id}: {record.status}",
         "",
-        *(f"- {_plain(change)}" for change in summary.changes or [NO_CHANGE]),
+        *(f"- {_escaped(change)}" for change in summary.changes or [NO_CHANGE]),
         "",
         f"{summary.sites_ranked} sites ranked, {record.sites_updated} updated; "
         f"{record.files_read} files read, {record.files_refused} refused.",
@@ -31,13 +32,9 @@ def markdown(summary: RunSummary, lake: Lake) -> str:
     ]
     for row in best:
         cells = [row[name] or "-" for name in ("site_id", "verdict", "pat_id", "regulation")]
-        cells += [
-            rounded(row["annual_electric_kwh"]),
-            f"{rounded(row['expected_npv'])} {row['currency']}",
-        ]
-        lines.append(f"| {' | '.join(map(_plain, cells))} | {row['trust']} |")
-    problems = [
-        f"- {_plain(name)}: {_plain(cause)}"
-        for name, cause in by_cause(record.refused) + record.failed
-    ]
+        cells.append(rounded(row["annual_electric_kwh"]))
+        cells.append(f"{rounded(row['expected_npv'])} {row['currency']}")
+        lines.append(f"| {' | '.join(map(_escaped, cells))} | {row['trust']} |")
+    faults = by_cause(record.refused) + record.failed
+    problems = [f"- {_escaped(name)}: {_escaped(cause)}" for name, cause in faults]
     return "\n".join([*lines, "", *problems[:50]])

@@ -5,12 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from pipeline.config.settings_loader import SETTINGS_FILE
-from pipeline.onboarding.demo.synthetic_logs import (
-    LARGE_VALVES,
-    STEPS_PER_DAY,
-    VALVES,
-    synthetic_log,
-)
+from pipeline.onboarding.demo import synthetic_logs
 from schemas.errors import UsageError
 from schemas.units import UNITS
 
@@ -37,7 +32,7 @@ _ISO = "%Y-%m-%d %H:%M"
 
 
 def write_demo(workspace: Path) -> None:
-    """An earlier demo in the same place keeps its settings; any other content is left alone."""
+    """Writes the demo into an empty folder, or over an earlier demo, whose settings it keeps."""
     settings = workspace / SETTINGS_FILE
     is_demo = settings.is_file() and settings.read_bytes().startswith(_MARK.encode())
     if not is_demo and workspace.exists() and (workspace.is_file() or any(workspace.iterdir())):
@@ -46,34 +41,29 @@ def write_demo(workspace: Path) -> None:
     drops.mkdir(parents=True, exist_ok=True)
     if not is_demo:
         settings.write_text(_SETTINGS, encoding="utf-8")
-    valves = VALVES | LARGE_VALVES
-    logs = {name: synthetic_log(valve, seed) for seed, (name, valve) in enumerate(valves.items())}
+    valves = enumerate((synthetic_logs.VALVES | synthetic_logs.LARGE_VALVES).items())
+    logs = {name: synthetic_logs.synthetic_log(valve, seed) for seed, (name, valve) in valves}
     logs["synthetic_tank"] = _with_faults(logs["synthetic_tank"])
     texts = {f"{name}_2025.csv": log.write_csv(datetime_format=_ISO) for name, log in logs.items()}
-    texts["synthetic_b_2025.csv"] = _italian(logs["synthetic_b"])
-    tagged = logs["synthetic_d"].rename(
-        dict(zip(logs["synthetic_d"].columns[1:], ("FT401", "PT401", "PT402"), strict=True))
-    )
-    long = tagged.unpivot(index="timestamp", variable_name="tag", value_name="value")
+    texts["synthetic_b_2025.csv"] = _italian_csv(logs["synthetic_b"])
+    tags = {"flow_l_s": "FT401", "upstream_head_m": "PT401", "downstream_head_m": "PT402"}
+    long = logs["synthetic_d"].rename(tags).unpivot(index="timestamp", variable_name="tag")
     texts["synthetic_d_2025.csv"] = long.write_csv(datetime_format=_ISO)
     for name, text in texts.items():
         (drops / name).write_bytes((_TITLE + text).encode())
 
 
 def _with_faults(log: pl.DataFrame) -> pl.DataFrame:
-    """A frozen meter for two days, a sentinel for half a day, and a gap of five days."""
-    day, flow, inlet = (
-        pl.int_range(pl.len()) / STEPS_PER_DAY,
-        pl.col("flow_l_s"),
-        pl.col("upstream_head_m"),
-    )
+    """Adds a frozen meter for two days, a sentinel for half a day, and a gap of five days."""
+    day = pl.int_range(pl.len()) / synthetic_logs.STEPS_PER_DAY
+    flow, inlet = pl.col("flow_l_s"), pl.col("upstream_head_m")
     return log.with_columns(
         pl.when(day.is_between(70, 72)).then(41.37).otherwise(flow).alias("flow_l_s"),
         pl.when(day.is_between(150, 150.5)).then(-9999).otherwise(inlet).alias("upstream_head_m"),
     ).filter(~day.is_between(250, 255))
 
 
-def _italian(log: pl.DataFrame) -> str:
+def _italian_csv(log: pl.DataFrame) -> str:
     bar = UNITS["bar"].factor
     return log.select(
         pl.col("timestamp").dt.strftime("%d/%m/%Y").alias("Data"),

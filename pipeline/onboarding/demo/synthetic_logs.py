@@ -18,13 +18,14 @@ STEPS_PER_DAY = 96
 
 @dataclass(frozen=True)
 class SyntheticValve:
+    """The typical flows and heads from which a valve's log is made up."""
     demand_l_s: float
     static_drop_m: float
-    """With no flow; friction upstream takes `friction_m` of it at the mean flow."""
+    """The head drop with no flow. At the mean flow, friction upstream takes `friction_m` of it."""
     friction_m: float
     outlet_m: float
     tank_l_s: float = 0.0
-    """Drawn in spells, to fill a tank downstream."""
+    """An intermittent flow that fills a tank downstream."""
 
 
 VALVES = {
@@ -39,13 +40,15 @@ LARGE_VALVES = {
     "synthetic_works": SyntheticValve(270, 42, 4, 12, tank_l_s=120),
     "synthetic_trunk": SyntheticValve(340, 62, 6, 45),
 }
-"""On mains, where a whole project can pay. They follow no paper."""
+"""Valves on mains, where a whole project can pay. They follow no paper."""
 
 
 def synthetic_log(
     valve: SyntheticValve, seed: int, days: int = 365, start: datetime = datetime(2025, 1, 1)
 ) -> pl.DataFrame:
-    random, count = np.random.default_rng(seed), days * STEPS_PER_DAY
+    """Returns a valve's flow, inlet and outlet every 15 minutes, with daily and yearly cycles."""
+    random = np.random.default_rng(seed)
+    count = days * STEPS_PER_DAY
     day = np.arange(count) / STEPS_PER_DAY
 
     def drift(hours: float) -> np.ndarray:
@@ -55,9 +58,8 @@ def synthetic_log(
     hour = (day % 1 * 24 - 1.5 * (day % 7 >= 5)) % 24  # people rise later on two days a week
     season = 1 - 0.13 * np.cos(2 * np.pi * (day + start.timetuple().tm_yday - 20) / 365.25)
     shape = np.interp(hour, np.arange(24), RESIDENTIAL, period=24) * season
-    flow = (
-        valve.demand_l_s * shape * np.exp(0.05 * drift(24) + 0.04 * random.standard_normal(count))
-    )
+    noise = np.exp(0.05 * drift(24) + 0.04 * random.standard_normal(count))
+    flow = valve.demand_l_s * shape * noise
     flow += valve.tank_l_s * np.clip(0.5 + 4 * drift(5), 0, 1)
     load = flow / (valve.demand_l_s + valve.tank_l_s / 2)
     drop = valve.static_drop_m * (1 + 0.05 * drift(8)) - valve.friction_m * load**2
@@ -65,6 +67,5 @@ def synthetic_log(
     inlet = outlet + np.maximum(drop + 0.3 * random.standard_normal(count), 1)
     times = pl.datetime_range(start, start + timedelta(days), "15m", closed="left", eager=True)
     columns = {"flow_l_s": flow, "upstream_head_m": inlet, "downstream_head_m": outlet}
-    return pl.DataFrame(
-        {"timestamp": times, **{name: values.round(2) for name, values in columns.items()}}
-    )
+    rounded = {name: values.round(2) for name, values in columns.items()}
+    return pl.DataFrame({"timestamp": times, **rounded})

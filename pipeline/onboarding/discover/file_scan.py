@@ -12,7 +12,7 @@ from pipeline.ingest.channel_mapping import Mapper
 from pipeline.ingest.drop_reader import set_members_apart
 from pipeline.ingest.isolation import mapper_of
 from pipeline.ingest.registers import only_rises
-from pipeline.onboarding.discover.sketches import Sketch, sketch
+from pipeline.onboarding.discover.hourly_means import Sketch, sketch
 from pipeline.onboarding.inspect.layout_hints import Keys, column_names, layout_keys
 from pipeline.onboarding.inspect.tag_names import parses, said_by, words_of
 from pipeline.readers.epanet.inp_file import is_model

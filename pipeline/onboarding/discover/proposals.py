@@ -9,10 +9,10 @@ from pipeline.ingest.channel_mapping import Mapper
 from pipeline.ingest.matching_sites import is_complete
 from pipeline.ingest.path_names import matches
 from pipeline.onboarding.discover.file_scan import Piece, Scan, Units
-from pipeline.onboarding.discover.globs import covering, escaped, widenings
+from pipeline.onboarding.discover.path_patterns import covering, escaped, widenings
 from pipeline.onboarding.discover.sensors import SensorSeries, origin_of
 from pipeline.onboarding.discover.site_names import site_name
-from pipeline.onboarding.discover.sketches import clash
+from pipeline.onboarding.discover.hourly_means import clash
 from pipeline.onboarding.discover.valve_roles import FoundValve, given_unit, kind_of
 from pipeline.readers.logs.channels import Channel
 from pipeline.readers.tables.headings import tag_key

@@ -13,7 +13,7 @@ import numpy as np
 from pipeline.ingest.path_names import WHEN, mark_dates, split_name
 from pipeline.ingest.registers import only_rises
 from pipeline.onboarding.discover.file_scan import Piece, Scan
-from pipeline.onboarding.discover.sketches import Sketch, clash, joined
+from pipeline.onboarding.discover.hourly_means import Sketch, clash, joined
 from pipeline.onboarding.inspect import tag_words
 from pipeline.onboarding.inspect.tag_names import (
     Parse,

@@ -14,7 +14,7 @@ from pipeline.onboarding.discover.scopes import (
     spelt,
 )
 from pipeline.onboarding.discover.sensors import SensorSeries
-from pipeline.onboarding.discover.sketches import links
+from pipeline.onboarding.discover.hourly_means import links
 from pipeline.onboarding.discover.valve_roles import FoundValve, assemble, cast_of
 from pipeline.onboarding.inspect.tag_names import plain, qualifiers, stem_key
 from schemas.units import UNITS

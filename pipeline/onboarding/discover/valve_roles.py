@@ -9,7 +9,7 @@ import numpy as np
 from pipeline.ingest.matching_sites import is_complete
 from pipeline.onboarding.discover.file_scan import Units
 from pipeline.onboarding.discover.sensors import SensorSeries
-from pipeline.onboarding.discover.sketches import FEWEST_HOURS, correlation, spread, together
+from pipeline.onboarding.discover.hourly_means import FEWEST_HOURS, correlation, spread, together
 from pipeline.onboarding.inspect.tag_names import words_of
 from pipeline.onboarding.inspect.tag_words import LOOSE_AMOUNTS
 from schemas.errors import listing

@@ -8,7 +8,7 @@ import pytest
 
 from pipeline.onboarding.discover.file_scan import Piece, Scan, Units
 from pipeline.onboarding.discover.sensors import find_series
-from pipeline.onboarding.discover.sketches import sketch
+from pipeline.onboarding.discover.hourly_means import sketch
 from pipeline.onboarding.discover.valve_groups import find_valves
 from pipeline.readers.logs.channels import Channel
 from pipeline.readers.tables.headings import heading
