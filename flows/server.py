@@ -33,6 +33,7 @@ _DATABASE_PARTS = ("PREFECT_SERVER_DATABASE_DRIVER", "PREFECT_SERVER_DATABASE_NA
 @dataclass(frozen=True)
 class Api:
     """A Prefect server that the client is connected to."""
+
     url: str
     is_shared: bool
     """Whether its database may hold other workspaces' deployments."""
@@ -200,7 +201,7 @@ def _reporting_to(url: str) -> Iterator[None]:
 
 
 def _served_url(lake: Lake) -> str | None:
-    """Returns the URL of the server that `serve` runs for the workspace, if it lets this user in."""
+    """Returns the URL of the workspace's `serve`, if its server lets this user in."""
     from prefect.client.orchestration import get_client
     from prefect.settings import PREFECT_API_URL, temporary_settings
 

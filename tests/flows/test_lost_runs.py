@@ -23,7 +23,7 @@ runs, results = {}, {}
 
 def look(case):
     with get_client(sync_client=True) as client:
-        results[case] = {name: client.read_flow_run(run.id).state.name for name, run in runs.items()}
+        results[case] = {key: client.read_flow_run(run.id).state.name for key, run in runs.items()}
         for name in ("Running", "Pending", "Scheduled", "Completed"):
             runs[name] = client.create_flow_run(nightly, state=getattr(states, name)())
         other_flow = nightly.with_options(name="other")

@@ -19,6 +19,7 @@ STEPS_PER_DAY = 96
 @dataclass(frozen=True)
 class SyntheticValve:
     """The typical flows and heads from which a valve's log is made up."""
+
     demand_l_s: float
     static_drop_m: float
     """The head drop with no flow. At the mean flow, friction upstream takes `friction_m` of it."""

@@ -1,1 +1,1 @@
-"""Finds the valves in a heap of logs, and the settings that they need."""
+"""Finds the valves in a folder of logs, and the settings that they need."""

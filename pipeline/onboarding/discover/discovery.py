@@ -1,19 +1,13 @@
-"""From a workspace's drops to the settings that they lack."""
+"""Finds the settings that a workspace's drops still need."""
 
 from dataclasses import dataclass
 
 from pipeline.config.settings_loader import Configuration
+from pipeline.ingest.intake import Progress
+from pipeline.onboarding.discover import proposals
 from pipeline.onboarding.discover.file_scan import Scan, Units
-from pipeline.onboarding.discover.folder_scan import Progress, scan_drops
-from pipeline.onboarding.discover.proposals import (
-    Entry,
-    Feeding,
-    Proposal,
-    Proposer,
-    feeding,
-    rehearse,
-    source_entries,
-)
+from pipeline.onboarding.discover.folder_scan import scan_drops
+from pipeline.onboarding.discover.proposals import ChannelMap, Proposal, Proposer, TomlTable
 from pipeline.onboarding.discover.sensors import SensorSeries, find_series
 from pipeline.onboarding.discover.valve_groups import find_valves
 from pipeline.onboarding.discover.valve_roles import FoundValve
@@ -22,16 +16,23 @@ from schemas.settings import Settings
 
 @dataclass(frozen=True)
 class Discovery:
+    """The files and valves that were found in the drops, and the settings proposed for them."""
+
     settings: Settings
     scans: list[Scan]
-    sources: list[Entry]
+    sources: list[TomlTable]
     proposals: list[Proposal]
-    """Sure, in doubt, or lacking a signal."""
-    settled: dict[str, FoundValve | None]
+    """One for each new valve, whether it is sure, in doubt, or lacks a signal."""
+    ready: dict[str, FoundValve | None]
     """The sites that need no more settings, each with the valve that was found in its readings."""
     left_over: list[SensorSeries]
-    feeding: Feeding
-    """Once the sure proposals are in the settings."""
+    channel_map: ChannelMap
+    """What the channels feed once the sure proposals are in the settings."""
+
+    @property
+    def whole(self) -> list[Proposal]:
+        """Returns the proposals whose valves lack no signal."""
+        return [proposal for proposal in self.proposals if proposal.valve.is_whole]
 
 
 def discover(
@@ -44,20 +45,19 @@ def discover(
     settings = configuration.settings
     scans = scan_drops(configuration, units, date_order, progress)
     series = find_series(scans)
-    valves, before = find_valves(series, units), feeding(scans, settings)
+    before = proposals.map_channels(scans, settings)
     proposer = Proposer(settings, series, before, units)
-    settled: dict[str, FoundValve | None] = dict.fromkeys(sorted(proposer.settled()))
-    proposals = []
+    ready: dict[str, FoundValve | None] = dict.fromkeys(sorted(proposer.ready_sites()))
+    proposed = []
     # Whole valves have the first pick of names.
-    for valve in sorted(valves, key=lambda valve: (not valve.is_whole, bool(valve.doubts))):
-        if homes := proposer.sites_of(valve) & settled.keys():
-            settled |= dict.fromkeys(homes, valve) if valve.is_whole else {}
-        else:
-            proposals.append(proposer.propose(valve))
-    after = rehearse(proposals, scans, settings, before, settled)
-    placed = {each for proposal in proposals for each in proposal.valve.signals.values()}
-    left_over = [
-        each for each in series if each not in placed and not any(map(after.of, each.pieces))
-    ]
-    sources = source_entries(scans)
-    return Discovery(settings, scans, sources, proposals, settled, left_over, after)
+    for valve in sorted(find_valves(series, units), key=lambda v: (not v.is_whole, bool(v.doubts))):
+        sites = proposer.sites_of(valve) & ready.keys()
+        if not sites:
+            proposed.append(proposer.propose(valve))
+        elif valve.is_whole:
+            ready |= dict.fromkeys(sites, valve)
+    after = proposals.dry_run(proposed, scans, settings, before, ready)
+    placed = {s for proposal in proposed for s in proposal.valve.signals.values()}
+    left_over = [s for s in series if s not in placed and not any(map(after.fed_by, s.pieces))]
+    sources = proposals.source_entries(scans)
+    return Discovery(settings, scans, sources, proposed, ready, left_over, after)

@@ -9,13 +9,17 @@ from pipeline.ingest.channel_mapping import toml_text
 from pipeline.onboarding.discover.discovery import Discovery
 from pipeline.onboarding.discover.proposals import Proposal
 from pipeline.onboarding.discover.sensors import SensorSeries
-from pipeline.onboarding.discover.valve_roles import SIDES, FoundValve, kind_of
+from pipeline.onboarding.discover.valve_roles import FoundValve, dimension_of
 from schemas.errors import listing
+from schemas.signals import GAUGES, SIGNAL_SPECS, Signal
 from schemas.units import Dimension, unit_names
 
 _MOST_LISTED = 40
-_ROLES = {"flow": "flow", **SIDES, "head_drop": "head drop"}
 _AT_THE_TOP = f"at the top of {SETTINGS_FILE}, above any [table]"
+_PASSED_OVER = {
+    "model": "a network model needs no tags",
+    "prices": "a price file needs no tags. Name it as price_file under [economics]",
+}
 _UNIT_FLAGS: dict[Dimension, tuple[str, str]] = {
     "flow": ("flow", "--flow-unit"),
     "head": ("pressure", "--pressure-unit"),
@@ -24,58 +28,60 @@ _UNIT_FLAGS: dict[Dimension, tuple[str, str]] = {
 
 
 class Remark(NamedTuple):
+    """One line that discovery prints for the user."""
+
     kind: str
-    """Such as `found` or `question`. A question stands in the way of a run."""
+    """A label such as `found` or `question`. A question must be answered before a run."""
     text: str
 
 
 def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
-def _labels(series: Iterable[SensorSeries], most: int = _MOST_LISTED) -> str:
-    labels = [each.label for each in series]
-    return ", ".join(labels[:most]) + f" and {len(labels) - most:,} more" * (len(labels) > most)
+def _first_few(texts: list[str], separator: str, before_rest: str) -> str:
+    rest = len(texts) - _MOST_LISTED
+    listed = separator.join(texts[:_MOST_LISTED])
+    return f"{listed}{before_rest}and {rest:,} more" if rest > 0 else listed
 
 
-def _cast(valve: FoundValve) -> str:
+def _signal_list(valve: FoundValve) -> str:
     files = {s.pieces[0].location if s.place else "" for s in valve.signals.values()}
     where = f" in {files.pop()}" if len(files) == 1 and "" not in files else ""
-    roles = (
-        f"{_ROLES[signal]} {s.label.removesuffix(where)}" for signal, s in valve.signals.items()
-    )
-    return ", ".join(roles) + where
+    labels = {signal: s.label.removesuffix(where) for signal, s in valve.signals.items()}
+    return ", ".join(f"{SIGNAL_SPECS[s].label} {label}" for s, label in labels.items()) + where
 
 
-def remarks(found: Discovery) -> Iterator[Remark]:
-    """In the order in which to say them: the questions last, where they are seen."""
-    for entry in found.sources:
+def remarks(result: Discovery) -> Iterator[Remark]:
+    """Yields all remarks in the order to print them. Questions come last, where they are seen."""
+    for entry in result.sources:
         keys = ", ".join(key for key in entry if key != "files")
         yield Remark("source", f"the files {listing(entry['files'], 4)} need {keys}")
-    for each in (each for each in found.proposals if each.valve.is_whole):
-        text = f"{each.name}: {_cast(each.valve)}. It rests on: {'; '.join(each.valve.basis)}"
-        if each.valve.doubts:
-            yield Remark("in doubt", f"{text}. But {'; '.join(each.valve.doubts)}")
+    for proposal in result.whole:
+        valve = proposal.valve
+        text = f"{proposal.name}: {_signal_list(valve)}. It rests on: {'; '.join(valve.basis)}"
+        if valve.doubts:
+            yield Remark("in doubt", f"{text}. But {'; '.join(valve.doubts)}")
         else:
             yield Remark("found", text)
-    yield from _of_settled(found)
-    yield from _lacking([each for each in found.proposals if not each.valve.is_whole])
-    if found.left_over:
-        count = _count(len(found.left_over), "tag")
-        yield Remark("left over", f"{count} in no valve: {_labels(found.left_over)}")
-    yield from _of_files(found)
-    yield from _of_clocks(found)
-    yield from _of_units(found)
+    yield from _about_ready_sites(result)
+    yield from _about_incomplete(p for p in result.proposals if not p.valve.is_whole)
+    if result.left_over:
+        labels = _first_few([series.label for series in result.left_over], ", ", " ")
+        yield Remark("left over", f"{_count(len(result.left_over), 'tag')} in no valve: {labels}")
+    yield from _about_files(result)
+    yield from _about_clocks(result)
+    yield from _about_units(result)
 
 
-def _of_settled(found: Discovery) -> Iterator[Remark]:
-    if found.settled:
-        yield Remark("ready", f"no more settings are needed for {listing(found.settled)}")
-    for name, valve in found.settled.items():
-        if valve and valve.doubts and name not in found.settings.sites:
+def _about_ready_sites(result: Discovery) -> Iterator[Remark]:
+    if result.ready:
+        yield Remark("ready", f"no more settings are needed for {listing(result.ready)}")
+    for name, valve in result.ready.items():
+        if valve and valve.doubts and name not in result.settings.sites:
             yield Remark("warning", f"a run takes {name} as named, but {'; '.join(valve.doubts)}")
         for series in valve.signals.values() if valve else ():
-            missed = [piece.location for piece in series.pieces if not found.feeding.of(piece)]
+            missed = [p.location for p in series.pieces if not result.channel_map.fed_by(p)]
             if 0 < len(missed) < len(series.pieces):
                 yield Remark(
                     "warning",
@@ -85,56 +91,48 @@ def _of_settled(found: Discovery) -> Iterator[Remark]:
                 break
 
 
-def _lacking(parts: Iterable[Proposal]) -> Iterator[Remark]:
-    """One line for all that lack the same."""
+def _about_incomplete(proposals: Iterable[Proposal]) -> Iterator[Remark]:
+    """Yields one remark for all the valves that lack the same signals."""
     by_lack = defaultdict(list)
-    for each in parts:
-        has = each.valve.signals.keys()
-        has_sides = SIDES.keys() if "head_drop" in has else has
-        lacks = ["flow"] * ("flow" not in has) + [SIDES[s] for s in SIDES if s not in has_sides]
-        by_lack[" and ".join(lacks)].append(each)
-    for lack, own in by_lack.items():
-        named = "; ".join(f"{each.name} ({_cast(each.valve)})" for each in own[:_MOST_LISTED])
-        more = f"; and {len(own) - _MOST_LISTED:,} more" * (len(own) > _MOST_LISTED)
-        yield Remark(f"lacks {lack}", named + more)
+    for proposal in proposals:
+        has = proposal.valve.signals.keys()
+        needed: list[Signal] = ["flow"] if "head_drop" in has else ["flow", *GAUGES]
+        lack = " and ".join(SIGNAL_SPECS[signal].label for signal in needed if signal not in has)
+        by_lack[lack].append(f"{proposal.name} ({_signal_list(proposal.valve)})")
+    for lack, valves in by_lack.items():
+        yield Remark(f"lacks {lack}", _first_few(valves, "; ", "; "))
 
 
-def _of_files(found: Discovery) -> Iterator[Remark]:
-    for kind, what in (("model", "a network model needs"), ("prices", "a price file needs")):
-        if paths := [scan.path for scan in found.scans if scan.kind == kind]:
-            cure = ". Name it as price_file under [economics]" * (kind == "prices")
-            yield Remark("passed over", f"{listing(paths)}: {what} no tags{cure}")
-    proposed = {
-        piece.path
-        for each in found.proposals
-        if each.valve.is_whole
-        for series in each.valve.signals.values()
-        for piece in series.pieces
-    }
-    used = proposed | {path for path, _ in found.feeding.sites}
-    logs = [scan.path for scan in found.scans if scan.kind == "log" and not scan.problem]
-    if idle := [path for path in logs if path not in used]:
+def _about_files(result: Discovery) -> Iterator[Remark]:
+    for kind, reason in _PASSED_OVER.items():
+        if paths := [scan.path for scan in result.scans if scan.kind == kind]:
+            yield Remark("passed over", f"{listing(paths)}: {reason}")
+    proposed = [series for proposal in result.whole for series in proposal.valve.signals.values()]
+    used = {piece.path for series in proposed for piece in series.pieces}
+    used |= {path for path, _ in result.channel_map.sites}
+    logs = [scan.path for scan in result.scans if scan.kind == "log" and not scan.problem]
+    if unused := [path for path in logs if path not in used]:
         yield Remark(
             "note",
-            f"a run will refuse {_count(len(idle), 'file')} with no whole valve: {listing(idle)}. "
-            f"To pass over such files, add ignore = [{toml_text(idle[0])}] {_AT_THE_TOP}",
+            f"a run will refuse {_count(len(unused), 'file')} with no whole valve: "
+            f"{listing(unused)}. To pass over such files, add ignore = [{toml_text(unused[0])}] "
+            f"{_AT_THE_TOP}",
         )
 
 
-def _of_clocks(found: Discovery) -> Iterator[Remark]:
-    if bare := [s for s in found.scans if any(piece.on_fixed_clock for piece in s.pieces)]:
-        is_mixed = any(not p.on_fixed_clock for scan in found.scans for p in scan.pieces)
+def _about_clocks(result: Discovery) -> Iterator[Remark]:
+    if zoneless := [s for s in result.scans if any(piece.on_fixed_clock for piece in s.pieces)]:
+        is_mixed = any(not p.on_fixed_clock for scan in result.scans for p in scan.pieces)
+        clock = "a clock without summer time"
+        if is_mixed:
+            clock = "UTC, beside files that state their zone"
         yield Remark(
             "question" if is_mixed else "note",
-            f"in which time zone are the times of {_count(len(bare), 'file')}, such as "
-            f'{bare[0].path}? Set it as in timezone = "Europe/Rome" {_AT_THE_TOP}. Until then they '
-            + (
-                "count as UTC, beside files that state their zone"
-                if is_mixed
-                else "count as a clock without summer time"
-            ),
+            f"in which time zone are the times of {_count(len(zoneless), 'file')}, such as "
+            f'{zoneless[0].path}? Set it as in timezone = "Europe/Rome" {_AT_THE_TOP}. Until then '
+            f"they count as {clock}",
         )
-    if unordered := [scan for scan in found.scans if scan.open_order]:
+    if unordered := [scan for scan in result.scans if scan.open_order]:
         yield Remark(
             "question",
             f"does the day or the month come first in {_count(len(unordered), 'file')}, such as "
@@ -142,34 +140,34 @@ def _of_clocks(found: Discovery) -> Iterator[Remark]:
         )
 
 
-def _of_units(found: Discovery) -> Iterator[Remark]:
+def _about_units(result: Discovery) -> Iterator[Remark]:
     unstated: dict[Dimension, list[SensorSeries]] = defaultdict(list)
-    for each in found.proposals:
-        for signal in each.open_units if each.valve.is_whole else ():
-            series = each.valve.signals[signal]
-            is_rate = signal == "flow" and kind_of(series) == "rate"
-            unstated["head" if signal != "flow" else "flow" if is_rate else "volume"].append(series)
-    for dimension, own in unstated.items():
+    for proposal in result.whole:
+        for signal in proposal.open_units:
+            series = proposal.valve.signals[signal]
+            unstated[dimension_of(signal, series)].append(series)
+    for dimension, group in unstated.items():
         noun, flag = _UNIT_FLAGS[dimension]
-        usual = sorted(series.sketch.median for series in own)
-        levels = " to ".join(dict.fromkeys(f"{each:,.4g}" for each in (usual[0], usual[-1])))
+        usual = sorted(series.hourly.median for series in group)
+        levels = " to ".join(dict.fromkeys(f"{level:,.4g}" for level in (usual[0], usual[-1])))
         yield Remark(
             "question",
-            f"the files state no unit for {_count(len(own), noun)}, such as {own[0].label}, with "
-            f"typical readings of {levels}. Add {flag} with one of {unit_names(dimension)}",
+            f"the files state no unit for {_count(len(group), noun)}, such as {group[0].label}, "
+            f"with typical readings of {levels}. Add {flag} with one of {unit_names(dimension)}",
         )
 
 
-def summary(found: Discovery) -> str:
-    whole = [each for each in found.proposals if each.valve.is_whole]
-    doubtful = sum(bool(each.valve.doubts) for each in whole)
-    sure = sum(each.is_sure for each in whole)
+def summary(result: Discovery) -> str:
+    """Returns the closing line, which counts the files and the valves."""
+    whole = result.whole
+    doubtful = sum(bool(proposal.valve.doubts) for proposal in whole)
+    sure = sum(proposal.is_sure for proposal in whole)
     counts = {
         "new": sure,
-        "ready before": len(found.settled),
+        "ready before": len(result.ready),
         "waiting for a unit": len(whole) - sure - doubtful,
         "in doubt": doubtful,
-        "lacking a signal": len(found.proposals) - len(whole),
+        "lacking a signal": len(result.proposals) - len(whole),
     }
-    said = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count) or "none"
-    return f"Looked at {_count(len(found.scans), 'file')}. Valves: {said}."
+    valves = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count) or "none"
+    return f"Looked at {_count(len(result.scans), 'file')}. Valves: {valves}."

@@ -1,4 +1,4 @@
-"""Opens one file, finds its layout, and sketches every channel."""
+"""Opens one file, finds its layout, and reduces every channel to hourly means."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,9 +12,10 @@ from pipeline.ingest.channel_mapping import Mapper
 from pipeline.ingest.drop_reader import set_members_apart
 from pipeline.ingest.isolation import mapper_of
 from pipeline.ingest.registers import only_rises
-from pipeline.onboarding.discover.hourly_means import Sketch, sketch
-from pipeline.onboarding.inspect.layout_hints import Keys, column_names, layout_keys
-from pipeline.onboarding.inspect.tag_names import parses, said_by, words_of
+from pipeline.onboarding.discover.hourly_means import HourlyMeans, means_by_hour
+from pipeline.onboarding.discover.path_patterns import PathPattern, pattern_of
+from pipeline.onboarding.inspect.layout_hints import SourceKeys, column_names, layout_keys
+from pipeline.onboarding.inspect.tag_names import likeliest_parse, stated_role
 from pipeline.readers.epanet.inp_file import is_model
 from pipeline.readers.logs.channels import GOOD, Channel, Readings
 from pipeline.readers.logs.dates import OpenDateOrder
@@ -22,12 +23,14 @@ from pipeline.readers.logs.log_file import Log
 from pipeline.readers.prices.price_units import price_unit
 from pipeline.readers.tables.containers import check_size
 from pipeline.readers.tables.scratch import Content, DiskFault
+from schemas.constants import MS_PER_HOUR
 from schemas.errors import UnreadableError
+from schemas.signals import HEADS
 from schemas.units import UNITS, Unit
 
 
 class Units(NamedTuple):
-    """What the user says of the readings whose files state no unit."""
+    """The units that the user gives for readings whose files state none."""
 
     flow: Unit | None = None
     pressure: Unit | None = None
@@ -39,56 +42,62 @@ class Piece(NamedTuple):
 
     path: str
     channel: Channel
-    sketch: Sketch
+    pattern: PathPattern
+    hourly: HourlyMeans
     only_rises: bool
     header: str | None
-    """Of the value column, if the tag comes from a tag column."""
+    """The header of the value column, if the tag comes from a tag column."""
     on_fixed_clock: bool
 
     @property
     def location(self) -> str:
-        """What a glob is matched with."""
+        """Returns the path that globs are matched with, which includes an archive's member."""
         return f"{self.path}/{self.channel.part}" if self.channel.part else self.path
 
 
 @dataclass
 class Scan:
+    """What discovery learns from reading one file."""
+
     path: str
     kind: Literal["log", "model", "prices"] = "log"
     problem: str | None = None
     """Why it cannot be read."""
     shape: tuple[str, ...] = ()
-    """Its header. Files of one shape are read alike."""
-    keys: Keys = field(default_factory=dict)
+    """Its headers. Files of one shape are read alike."""
+    keys: SourceKeys = field(default_factory=dict)
     """What it needs under `[[sources]]`."""
     proved_order: str | None = None
     open_order: str | None = None
-    """The place and the date that show it, if day and month could be either way round."""
+    """An example of a date whose day and month could be either way round, and where it is."""
     quality_codes: dict[str, list[str]] = field(default_factory=dict)
     span_ms: tuple[int, int] = (0, 0)
     channels: list[Channel] = field(default_factory=list)
     pieces: list[Piece] = field(default_factory=list)
-    """Of the channels that have good readings."""
+    """One for each channel that has good readings."""
 
 
-class Company(NamedTuple):
-    """What the other files of its shape have settled."""
+class FileHints(NamedTuple):
+    """What the other files with the same headers show about how to read a file."""
 
-    keys: Keys
+    keys: SourceKeys
     order: str | None
     quality_codes: dict[str, list[str]]
 
 
-def scan_file(file: Path, name: str, settings: bytes, units: Units, known: Company | None) -> Scan:
-    """`name` is its path in the drop folder, and `settings` are pickled. Bad data never raises."""
-    scan, mapper = Scan(name), mapper_of(settings)
+def scan_file(
+    file: Path, name: str, settings: bytes, units: Units, hints: FileHints | None
+) -> Scan:
+    """Scans the file at `name` in the drop folder, with pickled settings. Bad data never raises."""
+    scan = Scan(name)
+    mapper = mapper_of(settings)
     try:
         if is_model(name):
             scan.kind = "model"
         else:
             check_size(size := file.stat().st_size, mapper.settings.limits)
             with file.open("rb") as opened:
-                _read(scan, Content.of_file(opened, size), mapper, units, known)
+                _read(scan, Content.of_file(opened, size), mapper, units, hints)
     except UnreadableError as error:
         scan.problem = str(error)
     except OSError as error:
@@ -102,35 +111,37 @@ def scan_file(file: Path, name: str, settings: bytes, units: Units, known: Compa
     return scan
 
 
-def _read(scan: Scan, data: Content, mapper: Mapper, units: Units, known: Company | None) -> None:
-    settings, source = mapper.settings, mapper.source_of(scan.path)
+def _read(scan: Scan, data: Content, mapper: Mapper, units: Units, hints: FileHints | None) -> None:
+    source = mapper.source_of(scan.path)
+    limits, timezone = mapper.settings.limits, mapper.settings.timezone
 
     def opened() -> Log:
-        return Log(data, source.model_copy(update=scan.keys), settings.limits, settings.timezone)
+        return Log(data, source.model_copy(update=scan.keys), limits, timezone)
 
-    scan.keys = dict(known.keys) if known else {}
+    scan.keys = dict(hints.keys) if hints else {}
     try:
         log = opened()
     except UnreadableError:
-        scan.keys = {} if known else column_names(data, source, settings.limits)
+        scan.keys = {} if hints else column_names(data, source, limits)
         if not scan.keys:
             raise
         log = opened()
-    scan.shape = tuple(each.text for each in log.sections[0].table.headings)
+    scan.shape = tuple(heading.text for heading in log.sections[0].table.headings)
     is_fed = _is_fed(log, scan.path, mapper)
-    if not is_fed and _holds_prices(log):
+    has_signal = any(stated_role(channel.tag)[0] or channel.signal for channel in log.channels)
+    if not is_fed and not has_signal and any(map(price_unit, scan.shape)):
         scan.kind = "prices"
         return
-    if not known and (more := layout_keys(log, is_fed)):
+    if not hints and (more := layout_keys(log, is_fed)):
         scan.keys |= more
         del log
         log = opened()
     scan.quality_codes = log.quality_codes()[0]
-    log.company = known.quality_codes if known else {}
+    log.company = hints.quality_codes if hints else {}
     try:
         scan.proved_order = log.read_times()
     except OpenDateOrder as error:
-        order = known.order if known else None
+        order = hints.order if hints else None
         scan.open_order = None if order else str(error).partition(" may have")[0]
         log.read_times(order or "dmy")
     set_members_apart(log)
@@ -138,18 +149,16 @@ def _read(scan: Scan, data: Content, mapper: Mapper, units: Units, known: Compan
     for channel, readings in _readings(log, scan.path, units):
         good = readings[(readings["status"] == GOOD) & np.isfinite(readings["value"])]
         if len(good):
-            section, times, values = log.sections[channel.table], good["time_ms"], good["value"]
-            is_long = section.layout.tag is not None
-            scan.pieces.append(
-                Piece(
-                    scan.path,
-                    channel,
-                    sketch(times, values),
-                    only_rises(times, values),
-                    section.table.headings[channel.column].text if is_long else None,
-                    log.on_fixed_clock(channel),
-                )
-            )
+            scan.pieces.append(_piece(scan.path, log, channel, good))
+
+
+def _piece(path: str, log: Log, channel: Channel, good: Readings) -> Piece:
+    pattern = pattern_of(f"{path}/{channel.part}" if channel.part else path, log.span_ms)
+    hourly = means_by_hour(good["time_ms"] // MS_PER_HOUR, good["value"])
+    rises = only_rises(good["time_ms"], good["value"])
+    section = log.sections[channel.table]
+    header = None if section.layout.tag is None else section.table.headings[channel.column].text
+    return Piece(path, channel, pattern, hourly, rises, header, log.on_fixed_clock(channel))
 
 
 def _is_fed(log: Log, path: str, mapper: Mapper) -> bool:
@@ -159,25 +168,18 @@ def _is_fed(log: Log, path: str, mapper: Mapper) -> bool:
         return False
 
 
-def _holds_prices(log: Log) -> bool:
-    """Whether a header names a price of energy, and none a valve's signal."""
-    headers = [each.text for each in log.sections[0].table.headings]
-    says_signal = any(said_by(channel.tag)[0] or channel.signal for channel in log.channels)
-    return any(map(price_unit, headers)) and not says_signal
-
-
 def _unit_to_read_in(channel: Channel, path: str, units: Units) -> Unit:
-    """It converts only readings that carry a unit; for others it bounds what `1,234` may mean."""
+    """Guesses a unit. It converts readings that state one, and limits what `1,234` may mean."""
     if channel.unit and UNITS[channel.unit].dimension in ("flow", "head", "volume"):
         return UNITS[channel.unit]
-    quantity = parses(words_of(channel.tag))[0].quantity or said_by(path)[0]
-    if quantity in ("pressure", "drop") or (not quantity and channel.signal):
+    quantity = likeliest_parse(channel.tag).quantity or stated_role(path)[0]
+    if quantity in ("pressure", "drop") or (not quantity and channel.signal in HEADS):
         return units.pressure or UNITS["kPa"]
     return UNITS["L"] if quantity == "total" else units.flow or UNITS["L/min"]
 
 
 def _readings(log: Log, path: str, units: Units) -> Iterator[tuple[Channel, Readings]]:
-    """A column that cannot be read costs only itself, unless it is named like a valve's signal."""
+    """Yields each channel's readings. It skips an unreadable column, unless that names a signal."""
     wanted = {channel: _unit_to_read_in(channel, path, units) for channel in log.channels}
     left = dict(wanted)
     try:
@@ -192,5 +194,5 @@ def _readings(log: Log, path: str, units: Units) -> Iterator[tuple[Channel, Read
                 yield from log.read_in_turn({channel: unit})
             except UnreadableError:
                 del wanted[channel]
-                if channel.signal or said_by(channel.tag)[0] or not wanted:
+                if channel.signal or stated_role(channel.tag)[0] or not wanted:
                     raise

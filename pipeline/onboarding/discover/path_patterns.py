@@ -1,24 +1,79 @@
-"""Globs that take in some files, and their like to come, but no others."""
+"""Paths without their dates, and globs that match some files and their successors but no others."""
 
 import re
 from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
 
-from pipeline.ingest.path_names import WHEN, matches
+from pipeline.ingest.path_names import WHEN, mark_dates, matches, split_name
+from pipeline.onboarding.inspect import tag_words
+from pipeline.onboarding.inspect.tag_names import likeliest_parse
+from pipeline.readers.tables.headings import clean
+
+_EXPORT_WORDS = tag_words.EXPORT_WORDS - tag_words.METER
 
 
-def escaped(path: str) -> str:
-    """A glob for just this text. `;` and `|` would part a list in a sites table."""
+class PathPattern(NamedTuple):
+    """A file's path, in which `WHEN` stands for the parts that only say when it was written."""
+
+    folder: str
+    batch: str
+    """The path without dates and serial numbers: `01-flow.csv` and `02-flow.csv` are one batch."""
+    name: str
+    """The path without dates."""
+    extension: str
+
+
+def pattern_of(location: str, span_ms: tuple[int, int]) -> PathPattern:
+    """Returns the pattern of a file's path. `span_ms` is the period that its readings cover."""
+    *folders, file = clean(location).split("/")
+    stem, extension = split_name(file)
+    parts = []
+    after_date = False
+    for part in (*folders, stem):
+        marked = WHEN if after_date and re.fullmatch(r"\d\d?", part) else mark_dates(part, span_ms)
+        after_date = not marked.strip(f"{WHEN} _-.")
+        parts.append(marked)
+    if stem + extension != file:  # the name of a copy
+        extension = WHEN + extension
+    batch = "/".join(map(_without_serial, parts))
+    return PathPattern("/".join(parts[:-1]), batch, "/".join(parts), extension)
+
+
+def _without_serial(name: str) -> str:
+    def serial(match: re.Match[str]) -> str:
+        before = re.findall(r"[^\W\d_]+", name[: match.start()].lower())
+        if before and before[-1] in _EXPORT_WORDS:
+            return WHEN
+        rest = likeliest_parse(name.replace(match[0], " ")).stem
+        return WHEN if len(match[0]) <= 2 and not rest and match.start() == 0 else match[0]
+
+    return re.sub(r"\d+", serial, name)
+
+
+def place_name(pattern: str) -> str:
+    """Returns a pattern as a name, without extensions and the words that any export has."""
+
+    def unless_generic(match: re.Match[str]) -> str:
+        return "" if match[0].lower() in _EXPORT_WORDS else match[0]
+
+    parts = [split_name(part)[0] for part in pattern.replace(WHEN, " ").split("/")]
+    parts = [re.sub(r"[^\W\d_]+", unless_generic, part).strip(" _-.") for part in parts]
+    return "/".join(filter(None, parts))
+
+
+def _escaped(path: str) -> str:
+    """Returns a glob for just this text, without `;` and `|`, which split a sites table's cell."""
     return re.sub(r"[\\;|]", "?", re.sub(r"[*?\[]", lambda match: f"[{match[0]}]", path))
 
 
-def widenings(pattern: str) -> list[str]:
-    """Globs for a path in which `WHEN` stands for dates or serial numbers, the widest first."""
-    pattern = re.sub(rf"{WHEN}(?:[\s_./-]*{WHEN})+", WHEN, escaped(pattern))
+def globs_for(pattern: str) -> list[str]:
+    """Returns globs in which a wildcard stands for each `WHEN`, the widest first."""
+    pattern = re.sub(rf"{WHEN}(?:[\s_./-]*{WHEN})+", WHEN, _escaped(pattern))
     return [pattern.replace(WHEN, wild) for wild in ("*", "[0-9]*", "[0-9][0-9][0-9][0-9]*")]
 
 
 def covering(wanted: Iterable[tuple[str, Sequence[str]]], others: Collection[str]) -> list[str]:
-    """For each path, the first of its globs that matches none of the `others`; else the path."""
+    """Chooses for each path its first glob that matches none of the `others`, else the path."""
     chosen: list[str] = []
     refused: set[str] = set()
     for path, globs in wanted:
@@ -31,5 +86,5 @@ def covering(wanted: Iterable[tuple[str, Sequence[str]]], others: Collection[str
                     break
                 refused.add(glob)
         else:
-            chosen.append(escaped(path))
+            chosen.append(_escaped(path))
     return chosen

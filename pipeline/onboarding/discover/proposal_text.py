@@ -12,13 +12,12 @@ from pipeline.config.settings_loader import SETTINGS_FILE, parse_settings
 from pipeline.config.sites_table import read_sites
 from pipeline.ingest.channel_mapping import site_header, toml_text
 from pipeline.onboarding.discover.discovery import Discovery
-from pipeline.onboarding.discover.proposals import OPEN, Entry, Proposal
-from pipeline.onboarding.discover.valve_roles import SIDES
+from pipeline.onboarding.discover.proposals import TO_FILL_IN, Proposal, TomlTable
 from pipeline.onboarding.inspect.tag_words import VALVE
 from pipeline.readers.tables.headings import clean
 from pipeline.readers.tables.text_encodings import decode_text
 from schemas.errors import UsageError
-from schemas.signals import SIGNALS
+from schemas.signals import GAUGES, SIGNALS
 
 _KEYS = ("tag", "unit", "kind", "site", "files")
 _COLUMNS = ["site_id", "files", *(f"{signal}_{key}" for signal in SIGNALS for key in _KEYS)]
@@ -33,65 +32,66 @@ def _value(value: object) -> str:
     return toml_text(str(value))
 
 
-def _lines(entry: Entry, is_inline: bool = False) -> list[str]:
+def _lines(entry: TomlTable, is_inline: bool = False) -> list[str]:
     lines = []
     for key, value in entry.items():
         line = f"{key} = {_value(value)}"
         if len(line) > _WIDTH and isinstance(value, list) and len(value) > 1 and not is_inline:
-            lines += [f"{key} = [", *(f"    {_value(each)}," for each in value), "]"]
+            lines += [f"{key} = [", *(f"    {_value(item)}," for item in value), "]"]
         else:
             lines.append(line)
     return lines
 
 
 def _site_lines(proposal: Proposal) -> list[str]:
-    """A site that the settings have is extended by sub-tables, as its own cannot be reopened."""
-    header, entry = site_header(proposal.name), proposal.entry
+    """Returns a site's TOML. An existing site gets sub-tables, as TOML cannot reopen a table."""
+    header = site_header(proposal.name)
+    entry = proposal.entry
     if proposal.extends:
         return [line for s in entry for line in (f"{header[:-1]}.{s}]", *_lines(entry[s]))]
     return [header, *_lines(entry)]
 
 
 def _commented(proposal: Proposal) -> str:
-    valve, lines = proposal.valve, _site_lines(proposal)
+    valve = proposal.valve
+    lines = _site_lines(proposal)
     if valve.doubts:
         remark = f"In doubt: {'; '.join(valve.doubts)}."
     elif valve.is_whole:
-        remark = f'Fill in each "{OPEN}".'
+        remark = f'Fill in each "{TO_FILL_IN}".'
     else:
         remark = "It lacks a signal. A pressure that is not logged may be given as a constant."
-        missing = [side for side in SIDES if side not in valve.signals and not proposal.extends]
-        lines += [f'{side} = {{ value = {OPEN}, unit = "m" }}' for side in missing]
+        missing = [side for side in GAUGES if side not in valve.signals and not proposal.extends]
+        lines += [f'{side} = {{ value = {TO_FILL_IN}, unit = "m" }}' for side in missing]
     return "\n".join([f"## {clean(remark)}", *(f"# {line}" for line in lines)])
 
 
-def _is_worth_a_draft(proposal: Proposal, count: int) -> bool:
-    """A lone flow among many is a district's meter more often than a valve's."""
+def _needs_draft(proposal: Proposal, count: int) -> bool:
+    """Returns False for a lone flow among many, which is more often a district's meter."""
     flow = proposal.valve.signals.get("flow")
-    is_valves = flow and any(word.text in VALVE for word in flow.parse.stem)
-    return bool(flow and proposal.entry and (proposal.valve.pressures or is_valves or count == 1))
+    names_a_valve = flow and any(word.text in VALVE for word in flow.parse.stem)
+    return bool(
+        flow and proposal.entry and (proposal.valve.pressures or names_a_valve or count == 1)
+    )
 
 
-def to_append(found: Discovery, workspace: Path, table: Path | None = None) -> str:
-    """TOML that can follow the workspace's settings; empty if they lack nothing.
+def to_append(result: Discovery, workspace: Path, table: Path | None = None) -> str:
+    """Returns TOML to append to the workspace's settings, or "" if they lack nothing.
 
     With a `table`, the sure sites are written to that CSV file instead.
     """
     path = workspace / SETTINGS_FILE
     raw = path.read_bytes() if path.exists() else b""
     present = decode_text(raw)[0].replace("\r\n", "\n") if raw else ""
-    sure = [each for each in found.proposals if each.is_sure and each.entry]
-    blocks = ["\n".join(["[[sources]]", *_lines(entry)]) for entry in found.sources]
+    sure = [p for p in result.proposals if p.is_sure and p.entry]
+    blocks = ["\n".join(["[[sources]]", *_lines(entry)]) for entry in result.sources]
     rows = _fit_for_a_table(sure) if table else []
     if table and rows:
-        blocks += _naming(table, workspace, found.settings.sites_table)
-    in_table = {each.name for each in rows}
-    blocks += ["\n".join(_site_lines(each)) for each in sure if each.name not in in_table]
-    drafts = [
-        _commented(each)
-        for each in found.proposals
-        if not each.is_sure and _is_worth_a_draft(each, len(found.proposals) + len(found.settled))
-    ]
+        blocks += _table_setting(table, workspace, result.settings.sites_table)
+    in_table = {p.name for p in rows}
+    blocks += ["\n".join(_site_lines(p)) for p in sure if p.name not in in_table]
+    count = len(result.proposals) + len(result.ready)
+    drafts = [_commented(p) for p in result.proposals if not p.is_sure and _needs_draft(p, count)]
     if not _is_utf8(raw):
         blocks, drafts = [*map(_in_ascii, blocks)], [*map(_in_ascii, drafts)]
     blocks += [draft for draft in drafts if draft.partition("\n")[2] not in present]
@@ -113,30 +113,30 @@ def _is_utf8(raw: bytes) -> bool:
 
 
 def _in_ascii(text: str) -> str:
-    """So that a file in another encoding does not end up with two."""
+    """Escapes all but ASCII, so that a file in another encoding does not end up with two."""
     return "".join(c if c.isascii() else f"\\U{ord(c):08x}" for c in text)
 
 
-def _naming(table: Path, workspace: Path, named: str | None) -> list[str]:
-    """The settings that name the table, unless they do."""
+def _table_setting(table: Path, workspace: Path, named: str | None) -> list[str]:
+    """Returns the TOML that names the sites table, unless the settings already name it."""
     if named and (workspace / named).resolve() == table.resolve():
         return []
     if named:
         raise UsageError(f"The settings have a sites table, {named}. Give --table that one.")
     if table.exists():
         raise UsageError(f"{table} exists, and is left as it is. Remove it, or choose a new name.")
-    whole, base = table.resolve(), workspace.resolve()
-    name = whole.relative_to(base) if whole.is_relative_to(base) else whole
+    path, base = table.resolve(), workspace.resolve()
+    name = path.relative_to(base) if path.is_relative_to(base) else path
     return [f"[sites_table]\nfile = {toml_text(name.as_posix())}"]
 
 
 def _row(proposal: Proposal) -> dict[str, str]:
     cells = {"site_id": proposal.name}
     for name, value in proposal.entry.items():
-        own = {f"{name}_{k}": v for k, v in value.items()} if name != "files" else {name: value}
-        cells |= {k: "|".join(v) if isinstance(v, list) else v for k, v in own.items()}
+        columns = {f"{name}_{k}": v for k, v in value.items()} if name != "files" else {name: value}
+        cells |= {k: "|".join(v) if isinstance(v, list) else v for k, v in columns.items()}
     # A space keeps a spreadsheet from taking a tag for a formula, and is not read as part of it.
-    return {name: " " * (cell[0] in "=+-@") + cell for name, cell in cells.items()}
+    return {name: f" {cell}" if cell[0] in "=+-@" else cell for name, cell in cells.items()}
 
 
 def _csv(proposals: Sequence[Proposal], columns: Sequence[str], with_header: bool) -> str:
@@ -149,8 +149,8 @@ def _csv(proposals: Sequence[Proposal], columns: Sequence[str], with_header: boo
 
 
 def _fit_for_a_table(proposals: Sequence[Proposal]) -> list[Proposal]:
-    """Those that are read back from a table just as they were meant."""
-    new = [each for each in proposals if not each.extends]
+    """Returns the new sites that can be written to a table and read back unchanged."""
+    new = [proposal for proposal in proposals if not proposal.extends]
     with TemporaryDirectory() as folder:
         trial = Path(folder, "sites.csv")
         trial.write_bytes(_csv(new, _COLUMNS, True).encode("utf-8-sig"))
@@ -158,22 +158,23 @@ def _fit_for_a_table(proposals: Sequence[Proposal]) -> list[Proposal]:
             sites = read_sites(trial, [])
         except UsageError:
             return []
-    return [each for each in new if sites.get(each.name) == each.entry]
+    return [proposal for proposal in new if sites.get(proposal.name) == proposal.entry]
 
 
 def _add_rows(table: Path, proposals: Sequence[Proposal]) -> None:
-    """The rows that a table has stay as they are."""
-    columns, old = _COLUMNS, b""
+    """Appends rows to a sites table, or creates it. Existing rows stay as they are."""
+    columns = _COLUMNS
+    old = b""
     if table.exists():
         old = table.read_bytes()
         columns = next(csv.reader([old.decode("utf-8-sig", "replace").splitlines()[0]]))
-        needed = {name for each in proposals for name in _row(each)}
+        needed = {name for proposal in proposals for name in _row(proposal)}
         if not (needed <= set(columns) and _is_utf8(old)):
             raise UsageError(
                 f"Rows cannot be added to {table}: it must be UTF-8, with commas and the columns "
                 f"{', '.join(sorted(needed))}. Leave out --table to get the new sites as TOML."
             )
-        old += b"\r\n" * (not old.endswith(b"\n"))
+        old += b"" if old.endswith(b"\n") else b"\r\n"
     new = _csv(proposals, columns, not old).encode("utf-8" if old else "utf-8-sig")
     draft = table.with_name(f".{table.name}.{os.getpid()}")
     draft.write_bytes(old + new)

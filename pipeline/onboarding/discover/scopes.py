@@ -1,152 +1,146 @@
-"""The sets of series that names suggest belong together, from the closest to the loosest."""
+"""Scopes: sets of series whose names suggest that they belong to one valve."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from pipeline.onboarding.discover.sensors import SensorSeries
-from pipeline.onboarding.discover.valve_roles import cast_of
-from pipeline.onboarding.inspect import tag_words
-from pipeline.onboarding.inspect.tag_names import (
-    Word,
-    is_coded,
-    is_place,
-    plain,
-    qualifiers,
-    stem_key,
-    words_of,
-)
+from pipeline.onboarding.discover.sensors import SensorSeries, grouped
+from pipeline.onboarding.discover.valve_roles import by_quantity
+from pipeline.onboarding.inspect import tag_names, tag_words
+from pipeline.onboarding.inspect.tag_names import Word, is_place, stem_key, without_devices
 
 Stem = tuple[Word, ...]
 _LOOP_DIGITS = 3
-"""A number this long is a loop's or an asset's own. Shorter ones only count things off."""
+"""A number this long identifies a loop or an asset. A shorter one may repeat at every site."""
 
 
 class Scope(NamedTuple):
+    """Some series that may be one valve's, and the reason to think so."""
+
     members: list[SensorSeries]
     reason: str
     shared: frozenset[str]
     """The words that are known to be common to them."""
-    is_telling: bool = True
-    """Whether what they share could hardly be shared by chance."""
+    is_distinctive: bool = True
+    """Whether the names could hardly be so alike by chance."""
 
 
-def grouped(
-    series: Iterable[SensorSeries], key: Callable[[SensorSeries], Hashable]
-) -> list[list[SensorSeries]]:
-    groups = defaultdict(list)
-    for each in series:
-        groups[key(each)].append(each)
-    return [members for own, members in groups.items() if own is not None]
-
-
-def spelt(stem: Iterable[Word]) -> str:
+def stem_text(stem: Iterable[Word]) -> str:
+    """Returns a stem's words with spaces between them, for a message."""
     return " ".join(word.text for word in stem)
 
 
-def _is_telling(stem: Stem) -> bool:
+def _is_distinctive(stem: Stem) -> bool:
     numbers = [word.text for word in stem if word.text.isdigit()]
     return any(map(is_place, stem)) or sum(map(len, numbers)) >= _LOOP_DIGITS
 
 
 def _sharing(series: Sequence[SensorSeries], part: Callable[[Stem], Stem]) -> Iterator[Scope]:
-    for members in grouped(series, lambda each: stem_key(part(each.parse.stem)) or None):
+    for members in grouped(series, lambda s: stem_key(part(s.parse.stem)) or None):
         stem = part(members[0].parse.stem)
-        words = frozenset(word.text for each in members for word in part(each.parse.stem))
+        words = frozenset(word.text for s in members for word in part(s.parse.stem))
         has_valve = any(word.text in tag_words.VALVE for word in stem)
-        # Codes after a short number make it an area's, as in `10FT001`.
-        are_coded = all(
-            is_coded(s.name) and s.parse.stem[: len(stem)] == stem != s.parse.stem for s in members
-        )
-        reason = f"the names share '{spelt(stem)}'"
-        yield Scope(members, reason, words, has_valve or are_coded or _is_telling(stem))
+        # A short number before an instrument code identifies an area, as in `10FT001`.
+        is_prefix = all(s.parse.stem[: len(stem)] == stem != s.parse.stem for s in members)
+        is_area = is_prefix and all(tag_names.is_coded(s.name) for s in members)
+        reason = f"the names share '{stem_text(stem)}'"
+        yield Scope(members, reason, words, has_valve or is_area or _is_distinctive(stem))
 
 
 def _loop(stem: Stem) -> tuple[Stem, int | None]:
-    """Its words that do not number an instrument, and the longest number that does."""
-    numbers = [word.text for word in stem if word.is_instruments and word.text.isdigit()]
-    words = tuple(word for word in plain(stem) if not word.is_instruments)
+    """Returns a stem's other words, and the longest of its instrument numbers."""
+    numbers = [word.text for word in stem if word.is_instrument_id and word.text.isdigit()]
+    words = tuple(word for word in without_devices(stem) if not word.is_instrument_id)
     return words, int(max(numbers, key=len)[:18]) if numbers else None
 
 
 def _by_loop(series: Sequence[SensorSeries], size: int) -> Iterator[Scope]:
-    """`FT-101`, `PT-101A` and `PT-102` lie in one block of ten numbers."""
+    """Yields the series in each block of `size` numbers, such as `FT-101` with `PT-102`."""
 
-    def block(each: SensorSeries) -> tuple[str, int] | None:
-        words, number = _loop(each.parse.stem)
+    def block(member: SensorSeries) -> tuple[str, int] | None:
+        words, number = _loop(member.parse.stem)
         return None if number is None or 1 < size > number else (stem_key(words), number // size)
 
     for members in grouped(series, block):
         words, number = _loop(members[0].parse.stem)
         first = (number or 0) // size * size
         numbers = f"the numbers {first} to {first + size - 1}" if size > 1 else f"number {first}"
-        reason = f"they alone have {numbers}" + f" at '{spelt(words)}'" * bool(words)
-        is_bare = all(plain(each.parse.stem) == each.parse.stem for each in members)
-        is_telling = bool(words) or size > 1 or first >= 100 or is_bare
-        yield Scope(members, reason, frozenset(word.text for word in words), is_telling)
+        reason = f"they alone have {numbers}" + (f" at '{stem_text(words)}'" if words else "")
+        is_bare = all(without_devices(s.parse.stem) == s.parse.stem for s in members)
+        is_distinctive = bool(words) or size > 1 or first >= 100 or is_bare
+        yield Scope(members, reason, frozenset(word.text for word in words), is_distinctive)
 
 
 def _by_next_number(series: Sequence[SensorSeries]) -> Iterator[Scope]:
-    """Valves numbered closely, as `FT-103` with `PT-103` and `PT-104`. That is telling only if it
-    leaves no pressure over. Failing that, the sensors may have been numbered in turn."""
-    numbered = [each for each in series if _loop(each.parse.stem)[1] is not None]
-    for members in grouped(numbered, lambda each: stem_key(_loop(each.parse.stem)[0])):
-        cast, words = cast_of(members), _loop(members[0].parse.stem)[0]
-        at = defaultdict(list)
-        for pressure in cast.pressures:
-            at[_loop(pressure.parse.stem)[1] or 0].append(pressure)
-        flows = [(_loop(flow.parse.stem)[1] or 0, flow) for flow in cast.flows]
-        shared, guesses = frozenset(word.text for word in words), []
+    """Yields sensors with consecutive numbers, such as `FT-103` with `PT-103` and `PT-104`.
+
+    That is distinctive only if it uses every pressure. Otherwise the guess is that the flows were
+    numbered in one sequence, and the pressures in another.
+    """
+    numbered = [s for s in series if _loop(s.parse.stem)[1] is not None]
+    for members in grouped(numbered, lambda s: stem_key(_loop(s.parse.stem)[0])):
+        groups = by_quantity(members)
+        by_number = defaultdict(list)
+        for pressure in groups.pressures:
+            by_number[_loop(pressure.parse.stem)[1] or 0].append(pressure)
+        flows = [(_loop(flow.parse.stem)[1] or 0, flow) for flow in groups.flows]
+        shared = frozenset(word.text for word in _loop(members[0].parse.stem)[0])
+        guesses = []
         for first in (0, 1):
-            sets = [[flow, *at[n + first], *at[n + first + 1]] for n, flow in flows]
-            taken = [pressure for own in sets for pressure in own[1:]]
-            if len(taken) == len(set(taken)) == len(cast.pressures) == 2 * len(sets) > 2:
-                yield from (Scope(own, "all their numbers follow on", shared) for own in sets)
+            sets = [[flow, *by_number[n + first], *by_number[n + first + 1]] for n, flow in flows]
+            taken = [pressure for trio in sets for pressure in trio[1:]]
+            if len(taken) == len(set(taken)) == len(groups.pressures) == 2 * len(sets) > 2:
+                yield from (Scope(trio, "all their numbers follow on", shared) for trio in sets)
             guesses += sets
-        if len(cast.pressures) == 2 * len(flows):
-            turns = [pressure for number in sorted(at) for pressure in at[number]]
+        if len(groups.pressures) == 2 * len(flows):
+            turns = [pressure for number in sorted(by_number) for pressure in by_number[number]]
             ordered = [flow for _, flow in sorted(flows, key=lambda pair: pair[0])]
             guesses = [[flow, *turns[2 * n : 2 * n + 2]] for n, flow in enumerate(ordered)]
-        yield from (Scope(own, "their numbers follow on", shared, False) for own in guesses)
+        yield from (Scope(trio, "their numbers follow on", shared, False) for trio in guesses)
 
 
 def _by_prefix(series: Sequence[SensorSeries]) -> Iterator[Scope]:
-    """As the site of `Site.Asset.Signal`, a site column or a folder."""
-    for size in range(max((len(each.parse.stem) for each in series), default=0), 0, -1):
-        longer = [each for each in series if len(each.parse.stem) >= size]
-        for members in grouped(longer, lambda each: stem_key(each.parse.stem[:size])):  # noqa: B023
+    """Yields the series that start with the same site, as in `Site.Asset.Signal` or a folder."""
+    for size in range(max((len(s.parse.stem) for s in series), default=0), 0, -1):
+        longer = [s for s in series if len(s.parse.stem) >= size]
+        for members in grouped(longer, lambda s: stem_key(s.parse.stem[:size])):  # noqa: B023
             prefix = members[0].parse.stem[:size]
             if any(map(is_place, prefix)) or (size > 1 and prefix[-1].text.isdigit()):
                 shared = frozenset(word.text for word in prefix)
-                yield Scope(members, f"they alone start with '{spelt(prefix)}'", shared)
+                yield Scope(members, f"they alone start with '{stem_text(prefix)}'", shared)
 
 
 def _by_file(series: Sequence[SensorSeries]) -> Iterator[Scope]:
-    for members in grouped(series, lambda each: (each.origins[0].batch, each.site)):
-        shared = frozenset(word for each in members for word in words_of(each.place))
+    for members in grouped(series, lambda s: (s.pieces[0].pattern.batch, s.site)):
+        shared = frozenset(word for s in members for word in tag_names.words_of(s.place))
         yield Scope(members, f"they alone are in {members[0].pieces[0].location}", shared)
 
 
 def looser_scopes(series: Sequence[SensorSeries]) -> Iterator[Scope]:
-    """For series whose stems are not the same. Each scope leaves out the setpoints, levels and so
-    on that lie in it."""
+    """Yields scopes for series whose stems differ, from the closest scope to the loosest.
+
+    Each scope leaves out the setpoints, levels and similar readings that lie in it.
+    """
     for scopes in (
-        _sharing(series, plain),
+        _sharing(series, without_devices),
         *(_by_loop(series, size) for size in (1, 10, 100)),
-        _sharing(series, lambda stem: tuple(word for word in stem if not word.is_instruments)),
+        _sharing(series, lambda stem: tuple(word for word in stem if not word.is_instrument_id)),
         _by_next_number(series),
         _by_prefix(series),
         _by_file(series),
     ):
         for scope in scopes:
-            own = [s for s in scope.members if scope.shared.issuperset(qualifiers(s.parse.stem))]
-            yield scope._replace(members=own)
+            allows = scope.shared.issuperset
+            kept = [s for s in scope.members if allows(tag_names.qualifiers(s.parse.stem))]
+            yield scope._replace(members=kept)
 
 
 class Disagreement(NamedTuple):
-    is_flat: bool
-    """Whether the names are plainly those of two valves."""
+    """The ways in which the names of a valve's series do not fit together."""
+
+    rules_out: bool
+    """Whether the names have different valve numbers, which rules the group out."""
     of_pressures: bool
     of_flow: bool
 
@@ -154,9 +148,9 @@ class Disagreement(NamedTuple):
 def disagreement(
     flow: SensorSeries, pressures: Sequence[SensorSeries], scope: Scope
 ) -> Disagreement:
-    """How the names differ, beyond what the scope explains."""
+    """Returns how the names differ, beyond what the scope explains."""
 
-    def own(series: SensorSeries) -> list[Word]:
+    def unshared(series: SensorSeries) -> list[Word]:
         return [word for word in series.parse.stem if word.text not in scope.shared]
 
     def valve_number(series: SensorSeries) -> str | None:
@@ -165,24 +159,25 @@ def disagreement(
         return next((word.text for word in after if not is_place(word)), None)
 
     def places(series: SensorSeries) -> set[str]:
-        words = {word.text for word in plain(own(series)) if not word.is_instruments}
+        words = {w.text for w in without_devices(unshared(series)) if not w.is_instrument_id}
         return words - {valve_number(series)}
 
     numbers = {valve_number(series) for series in (flow, *pressures)} - {None}
     loops = [_loop(series.parse.stem)[1] for series in (flow, *pressures)]
-    are_coded = all(is_coded(series.name) for series in (flow, *pressures))
+    are_coded = all(tag_names.is_coded(series.name) for series in (flow, *pressures))
     has_place = any(is_place(Word(word)) for word in scope.shared)
-    # Pressures with one number, and a flow with another, may well be those of two loops.
+    # Pressures with one number, and a flow with another, may well belong to two loops.
     other_loop = None not in loops and len(set(loops[1:])) == 1 and loops[0] != loops[1]
     # `Inlet 11` and `Outlet 12` are halves of two pairs, and so are `PT-101A` and `PT-102B`.
     is_spelt_out = not any(
-        is_coded(s.name) or tag_words.CHANNEL & {*words_of(s.name)} for s in pressures
+        tag_names.is_coded(s.name) or tag_words.CHANNEL & {*tag_names.words_of(s.name)}
+        for s in pressures
     )
     are_halves = all(series.parse.side and is_spelt_out for series in pressures) or all(
-        any(word.is_instruments and word.text.isalpha() for word in own(series))
+        any(word.is_instrument_id and word.text.isalpha() for word in unshared(series))
         for series in pressures
     )
-    are_two = loops[1] != loops[-1] and (are_halves or not scope.is_telling)
+    are_two = loops[1] != loops[-1] and (are_halves or not scope.is_distinctive)
     return Disagreement(
         len(numbers) > 1,
         places(pressures[0]) != places(pressures[-1]) or are_two,

@@ -1,270 +1,200 @@
-"""Joins the channels of many files into one series for each sensor, and reads its name."""
+"""Joins the channels of many files into one series for each sensor, and parses its name."""
 
-import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import TypeVar
 
 import numpy as np
 
-from pipeline.ingest.path_names import WHEN, mark_dates, split_name
+from pipeline.ingest.path_names import WHEN
 from pipeline.ingest.registers import only_rises
 from pipeline.onboarding.discover.file_scan import Piece, Scan
-from pipeline.onboarding.discover.hourly_means import Sketch, clash, joined
-from pipeline.onboarding.inspect import tag_words
-from pipeline.onboarding.inspect.tag_names import (
-    Parse,
-    Quantity,
-    Side,
-    best_parses,
-    in_context,
-    is_specific,
-    parses,
-    readings_of,
-    said_by,
-    words_of,
-)
-from pipeline.readers.tables.headings import clean, tag_key
+from pipeline.onboarding.discover.hourly_means import HourlyMeans, clash, joined
+from pipeline.onboarding.discover.path_patterns import PathPattern, place_name
+from pipeline.onboarding.inspect import tag_names, tag_words
+from pipeline.onboarding.inspect.tag_names import Parse, likeliest_parse, stated_role, words_of
+from pipeline.readers.tables.headings import tag_key
 from schemas.constants import MS_PER_HOUR
 from schemas.errors import listing
 
-_MOST_OF_A_VALVE = 5
-"""Channels in a file."""
-
-
-class Origin(NamedTuple):
-    """A file's path at several grains. `WHEN` stands for what only says when."""
-
-    folder: str
-    batch: str
-    """Less dates and serial numbers: `01-flow.csv` and `02-flow.csv` are one batch."""
-    name: str
-    """Less dates."""
-    extension: str
+T = TypeVar("T")
+_MOST_CHANNELS_OF_A_VALVE = 5
+_UNKNOWN = Parse(None, None, ())
 
 
 @dataclass(eq=False)
 class SensorSeries:
+    """The channels, from any number of files, that seem to come from one sensor."""
+
     pieces: list[Piece]
-    origins: list[Origin]
     place: str
     """The part of its files' paths that names it; empty if its tag does."""
     doubt: str | None = None
-    names_itself: bool = False
-    """Whether its tag is this sensor's in whichever file it is."""
-    parse: Parse = field(default=Parse(None, None, ()))
+    has_unique_tag: bool = False
+    """Whether its tag means this sensor in every file."""
+    parse: Parse = _UNKNOWN
 
     @property
     def tag(self) -> str:
+        """Returns the tag as the first file spells it."""
         return self.pieces[0].channel.tag
 
     @property
     def site(self) -> str | None:
+        """Returns the name in the first file's site column, if it has one."""
         return self.pieces[0].channel.site
 
     @property
     def name(self) -> str:
+        """Returns the place, the site and the tag as one name."""
         return " ".join(filter(None, (self.place, self.site, self.tag)))
 
     @property
     def label(self) -> str:
-        """For a message."""
-        where = f" of '{self.site}'" if self.site else ""
-        return f"'{self.tag}'{where}" + f" in {self.pieces[0].location}" * bool(self.place)
+        """Returns what messages call the series."""
+        label = f"'{self.tag}' of '{self.site}'" if self.site else f"'{self.tag}'"
+        return f"{label} in {self.pieces[0].location}" if self.place else label
 
     @cached_property
     def unit(self) -> str | None:
-        """As its files state it."""
+        """Returns the first unit that its files state."""
         return next((piece.channel.unit for piece in self.pieces if piece.channel.unit), None)
 
     @cached_property
-    def sketch(self) -> Sketch:
-        """In `unit`, if it has one."""
-        return joined([p.sketch for p in self.pieces if p.channel.unit == self.unit])
+    def hourly(self) -> HourlyMeans:
+        """Returns the hourly means of the pieces that are in `unit`."""
+        return joined([piece.hourly for piece in self.pieces if piece.channel.unit == self.unit])
 
     @cached_property
     def rises(self) -> bool:
-        """Whether it is a running total, by its readings."""
-        hour, value = self.sketch
-        return 2 * sum(piece.only_rises for piece in self.pieces) > len(self.pieces) or only_rises(
-            hour.astype(np.int64) * MS_PER_HOUR, value.astype(float)
-        )
+        """Returns whether the readings only rise, as a running total does."""
+        hour, value = self.hourly
+        most_rise = 2 * sum(piece.only_rises for piece in self.pieces) > len(self.pieces)
+        return most_rise or only_rises(hour.astype(np.int64) * MS_PER_HOUR, value.astype(float))
 
 
-def origin_of(location: str, span_ms: tuple[int, int]) -> Origin:
-    *folders, file = clean(location).split("/")
-    stem, extension = split_name(file)
-    is_copy = stem + extension != file
-    parts, after_date = [], False
-    for part in (*folders, stem):
-        marked = WHEN if after_date and re.fullmatch(r"\d\d?", part) else mark_dates(part, span_ms)
-        after_date = not marked.strip(f"{WHEN} _-.")
-        parts.append(marked)
-    extension = WHEN * is_copy + extension
-    return Origin(
-        "/".join(parts[:-1]), "/".join(map(_less_serial, parts)), "/".join(parts), extension
-    )
-
-
-def _less_serial(name: str) -> str:
-    def serial(match: re.Match[str]) -> str:
-        before = re.findall(r"[^\W\d_]+", name[: match.start()].lower())[-1:]
-        if before and before[0] in tag_words.PACKAGING - tag_words.METER:
-            return WHEN
-        rest = parses(words_of(name.replace(match[0], " ")))[0].stem
-        return WHEN if len(match[0]) <= 2 and not rest and match.start() == 0 else match[0]
-
-    return re.sub(r"\d+", serial, name)
-
-
-def _spoken(pattern: str) -> str:
-    """A path's pattern as a name, less extensions and the words that any export has."""
-    parts = [split_name(part)[0] for part in pattern.replace(WHEN, " ").split("/")]
-
-    def unless_packaging(match: re.Match[str]) -> str:
-        return "" if match[0].lower() in tag_words.PACKAGING - tag_words.METER else match[0]
-
-    parts = [re.sub(r"[^\W\d_]+", unless_packaging, part).strip(" _-.") for part in parts]
-    return "/".join(filter(None, parts))
-
-
-_Held = tuple[Piece, Origin]
-
-
-def _grouped(held: Iterable[_Held], key: Callable[[_Held], object]) -> list[list[_Held]]:
+def grouped(items: Iterable[T], key: Callable[[T], Hashable]) -> list[list[T]]:
+    """Returns the lists of items that have the same key, except those whose key is None."""
     groups = defaultdict(list)
-    for each in held:
-        groups[key(each)].append(each)
-    return list(groups.values())
+    for item in items:
+        groups[key(item)].append(item)
+    return [members for shared, members in groups.items() if shared is not None]
 
 
-def _clashes(held: Sequence[_Held]) -> bool:
-    by_unit = _grouped(held, lambda each: each[0].channel.unit)
-    return any(clash([piece.sketch for piece, _ in own]) for own in by_unit)
+def _clashes(pieces: Sequence[Piece]) -> bool:
+    by_unit = grouped(pieces, lambda piece: piece.channel.unit or "")
+    return any(clash([piece.hourly for piece in group]) for group in by_unit)
 
 
-def _series(held: Sequence[_Held], place: str, doubt: str | None = None) -> SensorSeries:
-    return SensorSeries([piece for piece, _ in held], [origin for _, origin in held], place, doubt)
-
-
-def _name_of(origin: Origin, grain: str) -> str:
-    return tag_key(_spoken(getattr(origin, grain)))
-
-
-def _by_path(held: list[_Held]) -> Iterator[SensorSeries]:
-    """A tag that any valve may have is one series as far as its files' paths are alike."""
-    for folder in _grouped(held, lambda each: _name_of(each[1], "folder")):
-        batches = _grouped(folder, lambda each: _name_of(each[1], "batch"))
-        names = [_spoken(batch[0][1].batch.rpartition("/")[2]) for batch in batches]
-        readings = [parses(words_of(name))[0] for name in names]
-        is_one_valves = len({each[:2] for each in readings}) == 1 and not _clashes(folder)
-        if len(batches) > 1 and (place := _spoken(folder[0][1].folder)) and is_one_valves:
-            differ = any(map(is_specific, names))
+def _split_by_path(pieces: list[Piece]) -> Iterator[SensorSeries]:
+    """Splits a tag that any valve may have into one series for each set of similar paths."""
+    for folder in grouped(pieces, lambda piece: tag_key(place_name(piece.pattern.folder))):
+        batches = grouped(folder, lambda piece: tag_key(place_name(piece.pattern.batch)))
+        names = [place_name(batch[0].pattern.batch.rpartition("/")[2]) for batch in batches]
+        roles = {(parse.quantity, parse.side) for parse in map(likeliest_parse, names)}
+        is_one_sensor = len(roles) == 1 and not _clashes(folder)
+        if len(batches) > 1 and (place := place_name(folder[0].pattern.folder)) and is_one_sensor:
+            differ = any(map(tag_names.is_specific, names))
             doubt = f"the files {listing(names, 3)} may be different valves'" if differ else None
-            said = " ".join(filter(None, readings[0][:2]))
-            yield _series(folder, f"{place} {said}".strip(), doubt)
+            yield SensorSeries(folder, " ".join(filter(None, (place, *roles.pop()))), doubt)
             continue
         for batch in batches:
             if not _clashes(batch):
-                yield _series(batch, _spoken(batch[0][1].batch))
+                yield SensorSeries(batch, place_name(batch[0].pattern.batch))
                 continue
-            for own in _grouped(batch, lambda each: tag_key(each[1].name)):
+            for group in grouped(batch, lambda piece: tag_key(piece.pattern.name)):
                 doubt = None
-                if _clashes(own):
-                    files = listing(dict.fromkeys(piece.location for piece, _ in own), 3)
-                    doubt = f"{files} give different values of '{own[0][0].channel.tag}' for the "
+                if _clashes(group):
+                    files = listing(dict.fromkeys(piece.location for piece in group), 3)
+                    doubt = f"{files} give different values of '{group[0].channel.tag}' for the "
                     doubt += "same hours, so they may be different valves'"
-                yield _series(own, _spoken(own[0][1].name) or own[0][1].name, doubt)
+                name = group[0].pattern.name
+                yield SensorSeries(group, place_name(name) or name, doubt)
 
 
-def _said_by_path(origin: Origin) -> tuple[Quantity | None, Side | None]:
-    """What its name says; else what its folders do."""
-    folder, _, name = origin.name.replace(WHEN, " ").rpartition("/")
-    (quantity, side), above = said_by(name), said_by(folder)
-    return quantity or above[0], side or above[1]
+def _role_in_path(pattern: PathPattern) -> tuple[tag_names.Quantity | None, tag_names.Side | None]:
+    """Returns the quantity and the side that a file's name states, or else its folders."""
+    folder, _, name = pattern.name.replace(WHEN, " ").rpartition("/")
+    quantity, side = stated_role(name)
+    folder_quantity, folder_side = stated_role(folder)
+    return quantity or folder_quantity, side or folder_side
 
 
 def find_series(scans: Sequence[Scan]) -> list[SensorSeries]:
-    """One for each sensor that the files seem to hold, each with its name read."""
-    held: list[_Held] = []
-    for scan in scans:
-        origins = {at: origin_of(at, scan.span_ms) for at in {p.location for p in scan.pieces}}
-        held += [(piece, origins[piece.location]) for piece in scan.pieces]
-    tags = _grouped(held, lambda h: (tag_key(h[0].channel.site or ""), tag_key(h[0].channel.tag)))
-    clashing = [_clashes(own) for own in tags]
-    # Two valves' outlets may read alike; that their files are two valves' shows in another tag.
+    """Returns a series, with its name parsed, for each sensor that the files seem to hold."""
+    all_pieces = [piece for scan in scans for piece in scan.pieces]
+    tags = grouped(all_pieces, lambda p: (tag_key(p.channel.site or ""), tag_key(p.channel.tag)))
+    clashing = [_clashes(pieces) for pieces in tags]
+    # Two valves' outlets may read alike. Another tag then shows that the files are of two valves.
     rivals = {
-        frozenset(pair)
-        for own, clashes in zip(tags, clashing, strict=True)
+        pair
+        for pieces, clashes in zip(tags, clashing, strict=True)
         if clashes
-        for pair in pairwise(sorted({origin.name for _, origin in own}))
+        for pair in pairwise(sorted({piece.pattern.name for piece in pieces}))
     }
-    found: list[SensorSeries] = []
-    sizes = Counter(piece.location for piece, _ in held)
-    for own, clashes in zip(tags, clashing, strict=True):
-        names = sorted({origin.name for _, origin in own})
-        is_contested = clashes or any(frozenset(pair) in rivals for pair in pairwise(names))
-        places = _other_places(own, sizes)
+    series: list[SensorSeries] = []
+    channel_counts = Counter(piece.location for piece in all_pieces)
+    for pieces, clashes in zip(tags, clashing, strict=True):
+        names = sorted({piece.pattern.name for piece in pieces})
+        places = _places_of_files(pieces, channel_counts)
         are_valves = any(tag_words.VALVE & {*words_of(place)} for place in places)
-        if is_contested or are_valves or not _names_itself(own):
-            found += _by_path(own)
+        if clashes or rivals & {*pairwise(names)} or are_valves or not _is_unique_tag(pieces):
+            series += _split_by_path(pieces)
         else:
             doubt = f"the files {listing(places, 3)} may be different valves'" if places else None
-            found.append(replace(_series(own, "", doubt), names_itself=True))
-    _read_names(found)
-    return found
+            series.append(SensorSeries(pieces, "", doubt, has_unique_tag=True))
+    _parse_names(series)
+    return series
 
 
-def _other_places(held: Sequence[_Held], sizes: Counter[str]) -> list[str]:
-    """The places that a tag's files are named after, if they are several, the tag names none of
-    them, and each file is small enough to be one valve's."""
-    if held[0][0].channel.site or any(sizes[p.location] > _MOST_OF_A_VALVE for p, _ in held):
+def _places_of_files(pieces: Sequence[Piece], channel_counts: Counter[str]) -> list[str]:
+    """Returns the places that a tag's files are named after, if each may be another valve's."""
+    has_large_file = any(channel_counts[p.location] > _MOST_CHANNELS_OF_A_VALVE for p in pieces)
+    if pieces[0].channel.site or has_large_file:
         return []
-    names = {_spoken(origin.batch) for origin in {origin for _, origin in held}}
-    places = {parses(words_of(name))[0].key: name for name in sorted(names) if is_specific(name)}
-    tag = parses(words_of(held[0][0].channel.tag))[0].key
-    is_apart = len(places) > 1 and not any(tag in place or place in tag for place in places)
-    return list(places.values()) if is_apart else []
+    names = sorted(map(place_name, {piece.pattern.batch for piece in pieces}))
+    places = {likeliest_parse(name).key: name for name in names if tag_names.is_specific(name)}
+    tag = likeliest_parse(pieces[0].channel.tag).key
+    tag_names_one = any(tag in place or place in tag for place in places)
+    return list(places.values()) if len(places) > 1 and not tag_names_one else []
 
 
-def _names_itself(held: Sequence[_Held]) -> bool:
-    """Whether a tag means one sensor in whichever file it is."""
-    piece, origins = held[0][0], {origin for _, origin in held}
-    if len({_said_by_path(origin)[0] for origin in origins} - {None}) > 1:
+def _is_unique_tag(pieces: Sequence[Piece]) -> bool:
+    """Returns whether a tag means one sensor in every file that has it."""
+    channel = pieces[0].channel
+    patterns = {piece.pattern for piece in pieces}
+    if len({_role_in_path(pattern)[0] for pattern in patterns} - {None}) > 1:
         return False
-    if piece.channel.site or is_specific(piece.channel.tag):
+    if channel.site or tag_names.is_specific(channel.tag):
         return True
-    stem = parses(words_of(piece.channel.tag))[0].stem
-    places = {parses(words_of(_spoken(origin.batch)))[0].key for origin in origins}
+    stem = likeliest_parse(channel.tag).stem
+    places = {likeliest_parse(place_name(pattern.batch)).key for pattern in patterns}
     is_numbered = any(len(word.text) > 1 and word.text.isdigit() for word in stem)
     return is_numbered and len(places) == 1
 
 
-def _read_names(found: Sequence[SensorSeries]) -> None:
-    """A file's name speaks for its tags only if none of them says what it is."""
-    words = [words_of(series.tag) for series in found]
-    spoken: dict[str, set[Quantity | None]] = defaultdict(set)
-    for series, own in zip(found, words, strict=True):
-        reading = next(iter(parses(own, series.unit)), None)
-        if reading and (series.unit or said_by(series.tag)[0]):
+def _parse_names(all_series: Sequence[SensorSeries]) -> None:
+    """Sets each `parse`. A file's name gives the quantity unless a tag in it states another."""
+    in_tags: dict[str, set[tag_names.Quantity | None]] = defaultdict(set)
+    for series in all_series:
+        parses = tag_names.parses(words_of(series.tag), series.unit)
+        if parses and (series.unit or stated_role(series.tag)[0]):
             for piece in series.pieces:
-                spoken[piece.location].add(reading.quantity)
+                in_tags[piece.location].add(parses[0].quantity)
     options = []
-    for series, own in zip(found, words, strict=True):
-        piece, whole = series.pieces[0], _path_words(series) + own
-        quantity, side = said_by(piece.header or "")
-        paths = {_said_by_path(origin) for origin in set(series.origins)} - {(None, None)}
-        if len(paths) == 1:
-            by_path, side_by_path = paths.pop()
-            is_mixed = spoken[piece.location] - {by_path, "total", "drop"}
-            quantity, side = quantity or (None if is_mixed else by_path), side or side_by_path
-        options.append(in_context(readings_of(whole, series.unit), quantity, side))
-    for series, parse in zip(found, best_parses(options), strict=True):
-        series.parse = parse or Parse(None, None, ())
-
-
-def _path_words(series: SensorSeries) -> tuple[str, ...]:
-    return words_of(series.place) + words_of(series.site or "")
+    for series in all_series:
+        quantity, side = stated_role(series.pieces[0].header or "")
+        roles = set(map(_role_in_path, {p.pattern for p in series.pieces})) - {(None, None)}
+        if len(roles) == 1:
+            path_quantity, path_side = roles.pop()
+            is_mixed = in_tags[series.pieces[0].location] - {path_quantity, "total", "drop"}
+            quantity = quantity or (None if is_mixed else path_quantity)
+            side = side or path_side
+        words = words_of(series.place) + words_of(series.site or "") + words_of(series.tag)
+        parses = tag_names.extended_parses(words, series.unit)
+        options.append(tag_names.in_context(parses, quantity, side))
+    for series, parse in zip(all_series, tag_names.best_parses(options), strict=True):
+        series.parse = parse or _UNKNOWN

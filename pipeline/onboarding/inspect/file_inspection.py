@@ -32,8 +32,8 @@ _SEPARATORS = {"\t": "tab", ",": "comma", ";": "semicolon"}
 
 
 def inspect_file(path: Path, name: str, settings: Settings) -> Inspection:
-    """`name` is the file's path in the drop folder."""
-    mapper, data = Mapper(settings), b""
+    """Reads a log, model or catalogue, and describes it. `name` is its path in the drop folder."""
+    mapper = Mapper(settings)
     try:
         data = load(path, settings.limits)
         if is_model(name):
@@ -43,38 +43,36 @@ def inspect_file(path: Path, name: str, settings: Settings) -> Inspection:
         refused = Inspection(problems=[str(error)], to_paste=source_entry(name, str(error), {}))
         return _as_catalogue(path, settings) or refused
     outcome, _ = read_drop(data, name, mapper)
-    refusal, found = outcome.refusal or "", Inspection()
+    refusal = outcome.refusal or ""
     order_is_open = "date_order" in refusal
-    if long := layout_keys(log, bool(outcome.feeds)):
-        log = Log(data, log.source.model_copy(update=long), settings.limits, settings.timezone)
+    if keys := layout_keys(log, bool(outcome.feeds)):
+        log = Log(data, log.source.model_copy(update=keys), settings.limits, settings.timezone)
         refusal = refusal if order_is_open else "it needs the settings below"
-    found.problems = [refusal] if refusal else []
-    found.warnings = outcome.row_warnings + [warning for _, warning in outcome.site_warnings]
+    warnings = outcome.row_warnings + [warning for _, warning in outcome.site_warnings]
     with suppress(UnreadableError):
         log.read_times("dmy")  # an open order does not change the counts
-    found.facts = _facts(log, order_is_open)
+    facts = _facts(log, order_is_open)
     if not refusal:
-        found.facts.append(
-            ("rows", f"{outcome.rows_read:,} read, {outcome.rows_refused:,} refused")
-        )
+        facts.append(("rows", f"{outcome.rows_read:,} read, {outcome.rows_refused:,} refused"))
     feeds = {feed.channel: feed for feed in outcome.feeds}
-    found.channels = [_channel_row(log, c, feeds.get(c)) for c in log.channels[:_CHANNELS_READ]]
+    rows = [_channel_row(log, c, feeds.get(c)) for c in log.channels[:_CHANNELS_READ]]
     mapped = feeds or any(mapper.takers.naming(c.tag) for c in log.channels)
     detected = is_complete({c.signal for c in log.channels if c.signal and c.unit})
     needs_site = log.channels and (not (mapped or detected) or "could be the" in refusal)
     total = re.search(r'flow = \{ tag = .*kind = "total" \}', refusal)
     entries = [
-        source_entry(name, refusal, long),
+        source_entry(name, refusal, keys),
         site_entry(name, log, mapper) if needs_site else "",
         f"# Under its site, with the unit of its volume:\n# {total[0]}" if total else "",
     ]
-    found.to_paste = "\n\n".join(filter(None, entries))
-    return found
+    to_paste = "\n\n".join(filter(None, entries))
+    return Inspection(facts, rows, [refusal] if refusal else [], warnings, to_paste)
 
 
 def _channel_row(log: Log, channel: Channel, feed: Feed | None) -> dict[str, object]:
-    """With the range of its raw values, also where it feeds nothing: it tells bar from metres."""
-    unit, values = feed.unit if feed else channel.unit, np.zeros(0)
+    """Describes a channel, even an unused one: its raw range tells bar from metres."""
+    unit = feed.unit if feed else channel.unit
+    values = np.zeros(0)
     if all(section.stamps for section in log.sections):
         with suppress(UnreadableError):
             readings = log.read({channel: UNITS.get(unit or "", UNITS["L/min"])})[channel]
@@ -89,51 +87,43 @@ def _channel_row(log: Log, channel: Channel, feed: Feed | None) -> dict[str, obj
     }
 
 
+def _headers(table: FileTable, *columns: int | None) -> str:
+    return listing(table.headings[i].text for i in dict.fromkeys(columns) if i is not None)
+
+
 def _facts(log: Log, order_is_open: bool) -> list[tuple[str, str]]:
     facts = []
     for section in log.sections[:5]:
         table, layout, grid = section.table, section.layout, section.table.grid
-
-        def names(*indexes: int | None, table: FileTable = table) -> str:
-            return listing(table.headings[i].text for i in dict.fromkeys(indexes) if i is not None)
-
         separator = _SEPARATORS.get(grid.separator or "", grid.separator)
         form = f"{grid.encoding} text, {separator}-separated" if separator else grid.form
         form += f", in zone {grid.zone}" if grid.zone else ""
-        long = f"long: tags in {names(layout.tag)}, values in {names(*layout.values)}"
-        clock = (
-            "order of day and month open"
-            if order_is_open
-            else section.stamps and section.stamps.form
-        )
+        tags, values = _headers(table, layout.tag), _headers(table, *layout.values)
+        long = f"long: tags in {tags}, values in {values}"
+        time_format = section.stamps and section.stamps.form
+        clock = "order of day and month open" if order_is_open else time_format
+        quality = [flag.index for flags in layout.quality.values() for flag in flags]
         facts += [
             ("form", f"{form}; header: {table.place()}" if table.header_line else form),
             ("layout", "wide: a column per tag" if layout.tag is None else long),
-            ("time", f"{names(*layout.time)} ({clock})"),
-            ("site column", names(layout.site)),
-            (
-                "quality",
-                names(*(flag.index for flags in layout.quality.values() for flag in flags)),
-            ),
+            ("time", f"{_headers(table, *layout.time)} ({clock})"),
+            ("site column", _headers(table, layout.site)),
+            ("quality", _headers(table, *quality)),
         ]
     if not order_is_open and any(log.span_ms):
-        first, last = (
-            f"{datetime.fromtimestamp(ms / 1000, UTC):%Y-%m-%d %H:%M}" for ms in log.span_ms
-        )
-        facts.append(("span", f"{first} to {last}, zone: {log.timezone or 'none set'}"))
+        ends = (f"{datetime.fromtimestamp(ms / 1000, UTC):%Y-%m-%d %H:%M}" for ms in log.span_ms)
+        facts.append(("span", f"{' to '.join(ends)}, zone: {log.timezone or 'none set'}"))
     return [(what, text) for what, text in facts if text]
 
 
 def _as_catalogue(path: Path, settings: Settings) -> Inspection | None:
-    """None unless the file has a catalogue's columns."""
-    own = [entry for entry in settings.catalogues if Path(entry.file).name == path.name]
-    entry = (own[0] if own else Catalogue.model_validate(path.name)).model_copy(
-        update={"file": path.name, "curves": None}
-    )
+    """Describes the file as a catalogue, or returns None if it lacks a catalogue's columns."""
+    listed = [entry for entry in settings.catalogues if Path(entry.file).name == path.name]
+    entry = listed[0] if listed else Catalogue.model_validate(path.name)
+    entry = entry.model_copy(update={"file": path.name, "curves": None})
+    only_this = settings.model_copy(update={"catalogues": (entry,)})
     try:
-        loaded = load_catalogues(
-            settings.model_copy(update={"catalogues": (entry,)}), path.parent, allow_none=True
-        )
+        loaded = load_catalogues(only_this, path.parent, allow_none=True)
     except PatrankError:
         return None
     (report,) = loaded.reports
@@ -141,19 +131,10 @@ def _as_catalogue(path: Path, settings: Settings) -> Inspection | None:
         return None
     keep = ("pat_id", "bep_source", "turbine_flow_l_s", "turbine_head_m", "price")
     speed = ", speed_rpm = ..." if "speed_rpm =" in (report.refusal or "") else ""
-    return Inspection(
-        [
-            ("form", "a catalogue"),
-            ("rows", f"{report.rows_read:,} machines, {len(report.refused_rows):,} refused"),
-        ],
-        [
-            {name: row[name] for name in keep}
-            for row in (machine.row() for machine in loaded.machines)
-        ],
-        report.problems,
-        report.warnings,
-        ""
-        if own
-        else '# At the top, before any [table]:\ncatalogues = ["builtin", '
-        f"{{ file = {toml_text(path.name)}{speed} }}]",
-    )
+    setting = f'catalogues = ["builtin", {{ file = {toml_text(path.name)}{speed} }}]'
+    to_paste = "" if listed else f"# At the top, before any [table]:\n{setting}"
+    counts = f"{report.rows_read:,} machines, {len(report.refused_rows):,} refused"
+    facts = [("form", "a catalogue"), ("rows", counts)]
+    full_rows = (machine.row() for machine in loaded.machines)
+    rows = [{name: row[name] for name in keep} for row in full_rows]
+    return Inspection(facts, rows, report.problems, report.warnings, to_paste)

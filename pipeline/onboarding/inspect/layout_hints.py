@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from pipeline.onboarding.inspect.tag_names import is_specific, said_by
+from pipeline.onboarding.inspect.tag_names import is_specific, stated_role
 from pipeline.readers.logs import log_words
 from pipeline.readers.logs.channels import LogSection
 from pipeline.readers.logs.log_file import Log
@@ -17,7 +17,7 @@ from pipeline.readers.tables.table_finder import FileTable, NoHeader, looks_nume
 from schemas.log_settings import Limits, Source
 from schemas.units import parse_measure
 
-Keys = dict[str, str | tuple[str, ...]]
+SourceKeys = dict[str, str | tuple[str, ...]]
 
 _MEANS = log_words.word_set(
     "mean avg average media medio moy moyenne mittel mittelwert promedio"
@@ -29,42 +29,47 @@ _ROWS_SEARCHED = 200_000
 _MOST_COLUMNS = 30
 
 
-def layout_keys(log: Log, is_fed: bool) -> Keys:
-    """For a table in which a column that is not in use names the series of each row.
+def layout_keys(log: Log, is_fed: bool) -> SourceKeys:
+    """Returns the keys for a table in which an unused column names the series of each row.
 
-    Such a column shows by the times that repeat without it, or by a column of readings that is
-    only called `mean` or `value`. A file that `is_fed` needs the first.
+    The signs of such a column are times that repeat without it, or a column of readings that is
+    only called `mean` or `value`. If the file already feeds a site, only the first sign counts.
     """
     if len(log.sections[0].table.headings) > _MOST_COLUMNS:
         return {}
-    section, source = _excerpt(log.sections[0]), log.source
+    section = _excerpt(log.sections[0])
     table, layout = section.table, section.layout
-    flags = {flag.index for own in layout.quality.values() for flag in own}
+    flags = {flag.index for column in layout.quality.values() for flag in column}
     used = {*layout.time, layout.site, layout.tag, layout.unit, *layout.own_units.values(), *flags}
-    free = [i for i, each in enumerate(table.headings) if i not in used and each.text]
+    free = [i for i, heading in enumerate(table.headings) if i not in used and heading.text]
     names = [i for i in free if _holds_names(table, i)]
     ids = [i for i in free if i not in names and _holds_ids(table, i)]
     readings = [i for i in layout.values if i not in names + ids]
     value = _value_column(table, readings)
-    apart = _setting_apart(section, names + ids)
+    id_columns = _key_columns(section, names + ids)
     is_long = value is not None and layout.tag is None
-    if is_long and not apart and not is_fed:
+    if is_long and not id_columns and not is_fed:
         is_bare = table.headings[value or 0].key in _MEANS
-        apart = _likeliest_tags(table, [i for i in names if is_bare or _says(table, i)[0]])
-    keys: Keys = {}
-    if is_long and apart:
-        keys["tag_column"] = table.headings[apart.pop(_signal_first(table, apart))].text
+        id_columns = _likeliest_tags(
+            table, [i for i in names if is_bare or _what_and_where(table, i)[0]]
+        )
+    keys: SourceKeys = {}
+    if is_long and id_columns:
+        (tag,) = _likeliest_tags(table, id_columns)
+        id_columns.remove(tag)
+        keys["tag_column"] = table.headings[tag].text
         keys["value_column"] = table.headings[value or 0].text
     if layout.tag is not None and not is_fed and (better := _better_tags(section, names)):
         keys["tag_column"] = table.headings[better[0]].text
-    if apart and (layout.site is None or _decides(table, apart[0], layout.site)):
-        keys["site_column"] = table.headings[apart[0]].text
-    return {key: name for key, name in keys.items() if getattr(source, key) is None}
+    if id_columns and (layout.site is None or _determines(table, id_columns[0], layout.site)):
+        keys["site_column"] = table.headings[id_columns[0]].text
+    return {key: name for key, name in keys.items() if getattr(log.source, key) is None}
 
 
 def _excerpt(section: LogSection) -> LogSection:
-    """Of a long table, all the rows at some of its times."""
-    table, time = section.table, pl.col(f"c{section.layout.time[-1]}")
+    """Shortens a large table to all the rows at a sample of its times."""
+    table = section.table
+    time = pl.col(f"c{section.layout.time[-1]}")
     if (every := table.blocks.height // _ROWS_SEARCHED + 1) == 1:
         return section
     rows = pl.concat(block.filter(time.hash() % every == 0) for block in table.blocks)
@@ -72,18 +77,18 @@ def _excerpt(section: LogSection) -> LogSection:
     return replace(section, table=table.with_body(rows.head(2 * _ROWS_SEARCHED)))
 
 
-def _decides(table: FileTable, index: int, other: int) -> bool:
-    """Whether each name in one column goes with just one of the other's."""
+def _determines(table: FileTable, index: int, other: int) -> bool:
+    """Returns whether each name in the column `index` goes with only one name in `other`."""
     rows = table.body
     return rows.select(f"c{index}", f"c{other}").n_unique() == rows[f"c{index}"].n_unique()
 
 
 def _better_tags(section: LogSection, names: list[int]) -> list[int]:
-    """Where the tags are mere numbers: the column that spells them out, if there is one."""
+    """Returns the column that spells out tags that are only numbers, in a list of one or none."""
     table, tag = section.table, section.layout.tag or 0
     if not table.mostly(tag, looks_numeric):
         return []
-    alike = [i for i in names if _decides(table, i, tag) and _decides(table, tag, i)]
+    alike = [i for i in names if _determines(table, i, tag) and _determines(table, tag, i)]
     return _likeliest_tags(table, alike)
 
 
@@ -92,27 +97,26 @@ def _holds_names(table: FileTable, index: int) -> bool:
     distinct = cells.unique()
     if not len(cells) or len(cells) < 0.9 * table.body.height:
         return False
-    is_text = distinct.str.contains(r"\p{L}") & ~distinct.str.contains(
-        r"^\s*[-+]?[\d.,]+([eE].*|\s.*)?$"
-    )
-    says_nothing = all(parse_measure(c) or word_verdict(c) is not None for c in distinct.head(9))
+    is_number = distinct.str.contains(r"^\s*[-+]?[\d.,]+([eE].*|\s.*)?$")
+    is_text = distinct.str.contains(r"\p{L}") & ~is_number
+    is_unit_or_flag = all(parse_measure(c) or word_verdict(c) is not None for c in distinct.head(9))
     is_named = cells.is_in(distinct.filter(is_text).implode()).sum() > 0.9 * len(cells)
-    return bool(is_named and 2 * len(distinct) <= len(cells) and not says_nothing)
+    return bool(is_named and 2 * len(distinct) <= len(cells) and not is_unit_or_flag)
 
 
 def _holds_ids(table: FileTable, index: int) -> bool:
     words = table.headings[index].words
-    named = (log_words.SITE_IF_TEXT, log_words.TAG, {"logger", "device", "asset", "meter"})
+    id_words = {*log_words.SITE_IF_TEXT, *log_words.TAG, "logger", "device", "asset", "meter"}
     if not words or table.headings[index].unit:
         return False
-    if not (_IDENTIFIER.fullmatch(words[-1]) or any(words[-1] in each for each in named)):
+    if not (_IDENTIFIER.fullmatch(words[-1]) or words[-1] in id_words):
         return False
     cells = table.column(index).cast(pl.String).drop_nulls()
     return 2 * cells.n_unique() <= len(cells)
 
 
 def _value_column(table: FileTable, readings: list[int]) -> int | None:
-    """The one column of readings; beside its minimum and maximum, the mean."""
+    """Returns the only column of readings, or the mean if it stands beside other statistics."""
     readings = [i for i in readings if table.mostly(i, looks_numeric)] or readings
     if len(readings) == 1:
         return None if _EXTREMES.fullmatch(table.headings[readings[0]].key) else readings[0]
@@ -123,8 +127,8 @@ def _value_column(table: FileTable, readings: list[int]) -> int | None:
     return rest[0] if len(rest) == 1 else None
 
 
-def _setting_apart(section: LogSection, candidates: list[int]) -> list[int]:
-    """The fewest columns, two at most, without which most rows repeat another's time."""
+def _key_columns(section: LogSection, candidates: list[int]) -> list[int]:
+    """Returns the fewest columns, two at most, that tell the rows with the same time apart."""
     layout, rows = section.layout, section.table.body
     known = [i for i in (*layout.time, layout.site, layout.tag) if i is not None]
 
@@ -141,23 +145,19 @@ def _setting_apart(section: LogSection, candidates: list[int]) -> list[int]:
     return chosen
 
 
-def _says(table: FileTable, index: int) -> tuple[bool, bool]:
-    """Whether a column's names say what is measured, and whether they say where."""
+def _what_and_where(table: FileTable, index: int) -> tuple[bool, bool]:
+    """Returns whether a column's names say what is measured, and whether they say where."""
     cells = table.column(index).cast(pl.String).drop_nulls().unique(maintain_order=True).head(30)
-    return any(any(said_by(cell)) for cell in cells), any(map(is_specific, cells))
+    return any(any(stated_role(cell)) for cell in cells), any(map(is_specific, cells))
 
 
 def _likeliest_tags(table: FileTable, names: list[int]) -> list[int]:
-    """Of some columns, the one whose names say most; or none."""
-    return [max(names, key=lambda index: _says(table, index))] if names else []
+    """Returns the column whose names say the most, in a list of one or none."""
+    return [max(names, key=lambda index: _what_and_where(table, index))] if names else []
 
 
-def _signal_first(table: FileTable, columns: list[int]) -> int:
-    return columns.index(_likeliest_tags(table, columns)[0])
-
-
-def column_names(data: Content, source: Source, limits: Limits) -> Keys:
-    """For a file with no header: names that say what kind of cells each column holds."""
+def column_names(data: Content, source: Source, limits: Limits) -> SourceKeys:
+    """Returns names for the columns of a file with no header, by the kind of cells in each."""
     try:
         read_tables(data, source, limits, LOG)
     except NoHeader as error:

@@ -15,33 +15,32 @@ from schemas.log_settings import Source
 
 
 def inspect_model(data: bytes, name: str, source: Source) -> Inspection:
-    """`name` is its path in the drop folder. Means are over time, and kWh over the duration."""
-    every = source.model_copy(update={"valves": ("*", *source.valves)})
-    tasks = [Task((data, name, each), len(data) / MB, is_model=True) for each in (source, every)]
+    """Lists each valve's mean flow, mean drop and kWh. `name` is the path in the drop folder."""
+    sources = source, source.model_copy(update={"valves": ("*", *source.valves)})
+    tasks = [Task((data, name, variant), len(data) / MB, is_model=True) for variant in sources]
     results = []
     for _, result in sorted(read_apart(read_model, tasks, 2), key=lambda pair: pair[0]):
         problem = refusal_for(result, name) if isinstance(result, WorkerDied) else result[0].refusal
         if isinstance(result, WorkerDied) or problem:
             return Inspection([("form", "an EPANET model")], problems=[str(problem)])
         results.append(result)
-    (own, _), (whole, readings) = results
-    hours = (own.span_ms[1] - own.span_ms[0]) / MS_PER_HOUR
-    steps = f"{hours:g} hours, in {own.rows_read:,} hydraulic steps"
-    units = [f", with flows in {feed.channel.unit}" for feed in whole.feeds[:1]]
-    found = Inspection(
-        [
-            ("form", "".join(["an EPANET model", *units])),
-            ("simulated", steps if own.pattern_hours else "one steady state, taken as 24 hours"),
-        ],
-        warnings=own.row_warnings + [f"{site}: {text}" for site, text in own.site_warnings],
-    )
-    sites, others = {feed.site for feed in own.feeds}, []
-    for feed, *pressures in zip(*(whole.feeds[n::3] for n in range(3)), strict=True):
+    (chosen, _), (all_valves, readings) = results
+    hours = (chosen.span_ms[1] - chosen.span_ms[0]) / MS_PER_HOUR
+    steps = f"{hours:g} hours, in {chosen.rows_read:,} hydraulic steps"
+    simulated = steps if chosen.pattern_hours else "one steady state, taken as 24 hours"
+    unit = f", with flows in {all_valves.feeds[0].channel.unit}" if all_valves.feeds else ""
+    report = Inspection([("form", f"an EPANET model{unit}"), ("simulated", simulated)])
+    site_warnings = [f"{site}: {text}" for site, text in chosen.site_warnings]
+    report.warnings = chosen.row_warnings + site_warnings
+    sites = {feed.site for feed in chosen.feeds}
+    unused_valves = []
+    for feed, *pressures in zip(*(all_valves.feeds[n::3] for n in range(3)), strict=True):
         flow, up, down = (readings[f.first :][: f.count] for f in (feed, *pressures))
         weights = np.diff(flow["time_ms"]) / MS_PER_HOUR
-        flow_l_s, drop_m = flow["value"][:-1], (up["value"] - down["value"])[:-1]
+        flow_l_s = flow["value"][:-1]
+        drop_m = (up["value"] - down["value"])[:-1]
         kwh = KW_PER_L_S_M * float(np.maximum(flow_l_s, 0) * np.maximum(drop_m, 0) @ weights)
-        found.channels.append(
+        report.channels.append(
             {
                 "valve": feed.channel.site,
                 "type": feed.channel.tag.split()[0],
@@ -51,10 +50,13 @@ def inspect_model(data: bytes, name: str, source: Source) -> Inspection:
                 "available_kwh": round(kwh, 1),
             }
         )
-        others += [str(feed.channel.site)] * (feed.site not in sites and kwh > 0)
-    keys = [f"valves = [{', '.join(map(toml_text, [*source.valves, *others]))}]"] * bool(others)
-    keys += ["duration_hours = 24"] * (not own.pattern_hours)
+        if feed.site not in sites and kwh > 0:
+            unused_valves.append(str(feed.channel.site))
+    valves = ", ".join(map(toml_text, [*source.valves, *unused_valves]))
+    keys = [f"valves = [{valves}]"] if unused_valves else []
+    if not chosen.pattern_hours:
+        keys.append("duration_hours = 24")
     if keys:
         glob = re.sub(r"[\[*?]", r"[\g<0>]", name)
-        found.to_paste = "\n".join(["[[sources]]", f"files = {toml_text(glob)}", *keys])
-    return found
+        report.to_paste = "\n".join(["[[sources]]", f"files = {toml_text(glob)}", *keys])
+    return report

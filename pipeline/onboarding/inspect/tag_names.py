@@ -15,18 +15,20 @@ from schemas.units import UNITS
 Quantity = Literal["flow", "pressure", "drop", "total"]
 Side = Literal["upstream", "downstream"]
 
-_OF_DIMENSION: dict[str, tuple[Quantity, ...]] = {
+_QUANTITIES_OF_DIMENSION: dict[str, tuple[Quantity, ...]] = {
     "flow": ("flow",),
     "head": ("pressure", "drop"),
     "volume": ("total",),
 }
-_CODES: tuple[tuple[frozenset[str], Quantity], ...] = (
-    (tag_words.FLOW_CODES, "flow"),
-    (tag_words.PRESSURE_CODES | tag_words.UNSIDED_CODES, "pressure"),
-    (tag_words.DROP_CODES, "drop"),
-    (tag_words.TOTAL_CODES, "total"),
-)
-_TOGETHER: dict[frozenset[Quantity], Quantity] = {
+_QUANTITY_OF_CODE: dict[str, Quantity] = {
+    **dict.fromkeys(tag_words.FLOW_CODES, "flow"),
+    **dict.fromkeys(tag_words.PRESSURE_CODES | tag_words.UNSIDED_CODES, "pressure"),
+    **dict.fromkeys(tag_words.DROP_CODES, "drop"),
+    **dict.fromkeys(tag_words.TOTAL_CODES, "total"),
+}
+_SIDE_OF_WORD: dict[str, Side] = dict.fromkeys(tag_words.UPSTREAM, "upstream")
+_SIDE_OF_WORD |= dict.fromkeys(tag_words.DOWNSTREAM, "downstream")
+_COMBINED: dict[frozenset[Quantity], Quantity] = {
     frozenset({"pressure", "drop"}): "drop",
     frozenset({"flow", "total"}): "total",
 }
@@ -36,13 +38,15 @@ _DEVICES = tag_words.VALVE | tag_words.METER | tag_words.MEDIUM | tag_words.CHAN
 
 
 class Word(NamedTuple):
+    """A word or a number in the stem of a name."""
+
     text: str
-    is_instruments: bool = False
+    is_instrument_id: bool = False
     """Whether it numbers an instrument, as in `PT-101A`, and not a place, as in `PRV 7`."""
 
 
 class Parse(NamedTuple):
-    """One way to read a name."""
+    """One way to read a name. The stem is what remains without the quantity and the side."""
 
     quantity: Quantity | None
     side: Side | None
@@ -50,25 +54,19 @@ class Parse(NamedTuple):
 
     @property
     def key(self) -> str:
+        """Returns the stem in a form that ignores spaces and leading zeros."""
         return stem_key(self.stem)
 
 
 def stem_key(stem: Iterable[Word]) -> str:
-    """`Stoke Lane 01` and `STOKELANE1` have one key; `PRV1` and `PRV10`, or `1.2` and `12`, two."""
+    """Joins a stem so that `Stoke Lane 01` equals `STOKELANE1`, but `1.2` differs from `12`."""
     return "".join(f"<{word.text}>" if word.text.isdigit() else word.text for word in stem)
 
 
 @lru_cache(maxsize=1 << 14)
 def _role(word: str) -> tuple[Quantity | None, Side | None]:
-    side = side_of(word) or (
-        "upstream"
-        if word in tag_words.UPSTREAM
-        else "downstream"
-        if word in tag_words.DOWNSTREAM
-        else None
-    )
-    coded = next((quantity for codes, quantity in _CODES if word in codes), None)
-    quantity = coded or quantity_of(word)
+    side = side_of(word) or _SIDE_OF_WORD.get(word)
+    quantity = _QUANTITY_OF_CODE.get(word) or quantity_of(word)
     if not (quantity or side) and len(word) > 4 and word.endswith("s"):  # flows, inlets
         return _role(word[:-1])
     return quantity, side
@@ -76,9 +74,10 @@ def _role(word: str) -> tuple[Quantity | None, Side | None]:
 
 @lru_cache(maxsize=1 << 14)
 def _unglued(word: str) -> tuple[str, ...]:
-    """`inletpressure`, `usp` and `northflow` are two words each."""
+    """Splits words that are written as one, such as `inletpressure`, `usp` and `northflow`."""
     for cut in range(1, len(word)):
-        (quantity, side), (other, other_side) = _role(word[:cut]), _role(word[cut:])
+        quantity, side = _role(word[:cut])
+        other, other_side = _role(word[cut:])
         is_pair = (quantity and other_side and not side) or (side and other and not other_side)
         if is_pair and (word.startswith("press") or not any(_role(word))):
             return word[:cut], word[cut:]
@@ -87,10 +86,10 @@ def _unglued(word: str) -> tuple[str, ...]:
 
 
 def words_of(text: str) -> tuple[str, ...]:
-    """A name's folded words and numbers, less its unit. `P1` and `P2` stay whole."""
+    """Returns a name's case-folded words and numbers, without its unit. `P1` stays whole."""
     title = heading(text)
     # A letter after a number, as in `PT-101-M`, or a word such as `CV`, is not always a unit.
-    is_measured = title.unit is None or title.unit.dimension in _OF_DIMENSION
+    is_measured = title.unit is None or title.unit.dimension in _QUANTITIES_OF_DIMENSION
     words: list[str] = []
     for token in title.words if is_measured else tokens(text):
         for piece in re.findall(r"(?<![^\W\d])[ph][12](?!\d)|\d+|[^\W\d]+", token):
@@ -103,16 +102,14 @@ def words_of(text: str) -> tuple[str, ...]:
 
 
 def is_coded(text: str) -> bool:
-    """Whether a name has an instrument's code, such as `PT`, and so may number instruments."""
-    return any(word in codes for word in words_of(text) for codes, _ in _CODES if len(word) > 1)
+    """Returns whether a name has an instrument code, such as `PT`."""
+    return any(word in _QUANTITY_OF_CODE for word in words_of(text) if len(word) > 1)
 
 
 def _stem(words: Sequence[str], used: set[int]) -> tuple[Word, ...]:
     stem: list[Word] = []
     # A number at the start is an instrument's only if it is the only one.
-    follows_instrument = [not word.isalpha() for word in words] == [True] + [False] * (
-        len(words) - 1
-    )
+    follows_instrument = [i for i, word in enumerate(words) if not word.isalpha()] == [0]
     for index, word in enumerate(words):
         if index in used or word in tag_words.METER or word in tag_words.CHANNEL:
             follows_instrument = True
@@ -122,139 +119,141 @@ def _stem(words: Sequence[str], used: set[int]) -> tuple[Word, ...]:
             continue
         elif not word.isdigit() and len(word) > 1:
             follows_instrument = False
-        is_mark = word.isdigit() or len(word) == 1
+        is_id = word.isdigit() or len(word) == 1
         if re.fullmatch(r"[ph][12]", word):
             stem += [Word(word[0]), Word(word[1])]
         else:
-            stem.append(Word(word, is_mark and follows_instrument))
+            stem.append(Word(word, is_id and follows_instrument))
     return tuple(stem)
 
 
 @lru_cache(maxsize=1 << 14)
 def parses(words: tuple[str, ...], unit: str | None = None) -> tuple[Parse, ...]:
-    """Every way to read a name, the likeliest first.
+    """Returns every way to read a name, the likeliest first.
 
     Any word for a signal may also be part of a place's name, as in `Monte Mario` or `Spring Head`.
-    A unit decides the quantity; one that is no flow's, volume's or pressure's leaves no way.
+    A unit decides the quantity; a name in a unit other than of flow, volume or head has no parse.
     """
-    allowed = _OF_DIMENSION.get(UNITS[unit].dimension, ()) if unit else None
+    allowed = _QUANTITIES_OF_DIMENSION.get(UNITS[unit].dimension, ()) if unit else None
     roles = {index: _role(word) for index, word in enumerate(words) if any(_role(word))}
-    places = list(roles)[::-1][:_MOST_ROLE_WORDS]
-    found = []
-    for choice in product((True, False), repeat=len(places)):
-        used = {index for index, is_used in zip(places, choice, strict=True) if is_used}
-        firm = {i for i in used if words[i] not in tag_words.LOOSE_AMOUNTS}
+    role_indexes = list(roles)[::-1][:_MOST_ROLE_WORDS]
+    ranked = []
+    for choice in product((True, False), repeat=len(role_indexes)):
+        used = {index for index, is_used in zip(role_indexes, choice, strict=True) if is_used}
+        firm = {i for i in used if words[i] not in tag_words.METERED}
         quantities = {q for i in firm if (q := roles[i][0])}
         sides = {s for i in used if (s := roles[i][1])}
         if allowed == ("total",):
             quantities -= {"flow"}
         elif allowed == ("flow",) and "flow" in quantities:
             quantities -= {"total"}
-        together = _TOGETHER.get(frozenset(quantities))
-        if len(sides) > 1 or (len(quantities) > 1 and not together):
+        combined = _COMBINED.get(frozenset(quantities))
+        if len(sides) > 1 or (len(quantities) > 1 and not combined):
             continue
-        quantity = together or next(iter(quantities), None)
+        quantity = combined or next(iter(quantities), None)
         if used - firm and quantity in ("pressure", "drop"):
             continue
         if allowed is not None and (not allowed or quantity not in (None, *allowed)):
             continue
         quantity = quantity or (allowed[0] if allowed else None)
-        letters = sum(len(words[index]) > 1 for index in used)
-        rank = -bool(quantity and letters), -letters, -len(used)
-        found.append((rank, Parse(quantity, next(iter(sides), None), _stem(words, used))))
-    return tuple(dict.fromkeys(parse for _, parse in sorted(found, key=lambda each: each[0])))
+        long_words = sum(len(words[index]) > 1 for index in used)
+        rank = -bool(quantity and long_words), -long_words, -len(used)
+        ranked.append((rank, Parse(quantity, next(iter(sides), None), _stem(words, used))))
+    return tuple(dict.fromkeys(parse for _, parse in sorted(ranked, key=lambda pair: pair[0])))
 
 
-def numbered(words: tuple[str, ...]) -> tuple[str, ...]:
-    """With `P1` and `P2` as the first two of a series of pressures, and not as sides."""
+def likeliest_parse(name: str) -> Parse:
+    """Returns the likeliest way to read a name that has no unit."""
+    return parses(words_of(name))[0]
+
+
+def _split_p1_p2(words: tuple[str, ...]) -> tuple[str, ...]:
+    """Splits `P1` and `P2`, so that they are read as numbered pressures and not as sides."""
     return tuple(part for w in words for part in (w if re.fullmatch(r"[ph][12]", w) else (w,)))
 
 
-def readings_of(words: tuple[str, ...], unit: str | None) -> tuple[Parse, ...]:
-    """As `parses`. Where another word gives the side, as in `P2_in`, the 2 may be a valve's."""
-    others = (each for each in parses(numbered(words), unit) if each.side)
+def extended_parses(words: tuple[str, ...], unit: str | None) -> tuple[Parse, ...]:
+    """Adds to `parses` those in which the 2 of `P2_in` numbers a valve and is not a side."""
+    others = (parse for parse in parses(_split_p1_p2(words), unit) if parse.side)
     return tuple(dict.fromkeys((*parses(words, unit), *others)))
 
 
-def said_by(text: str) -> tuple[Quantity | None, Side | None]:
-    """What a file's name, or a value column's, says of all that it holds; nothing if it says two
-    things, as `flow_and_pressure.csv` does."""
-    words = [w for w in words_of(text) if len(w) > 2 and w not in tag_words.LOOSE_AMOUNTS]
-    roles = [_role(word) for word in words if word not in tag_words.PACKAGING]
+def stated_role(text: str) -> tuple[Quantity | None, Side | None]:
+    """Returns the quantity and side that a name states, but none for two (`flow_and_pressure`)."""
+    words = [w for w in words_of(text) if len(w) > 2 and w not in tag_words.METERED]
+    roles = [_role(word) for word in words if word not in tag_words.EXPORT_WORDS]
     quantities = {quantity for quantity, _ in roles if quantity}
     sides = {side for _, side in roles if side}
     quantity = next(iter(quantities)) if len(quantities) == 1 else None
-    return (
-        quantity or _TOGETHER.get(frozenset(quantities)),
-        next(iter(sides)) if len(sides) == 1 else None,
-    )
+    side = next(iter(sides)) if len(sides) == 1 else None
+    return quantity or _COMBINED.get(frozenset(quantities)), side
 
 
 def in_context(
     options: Sequence[Parse], quantity: Quantity | None, side: Side | None
 ) -> tuple[Parse, ...]:
-    """The ways to read a name, with what its file says filled in where the name is silent."""
+    """Fills in the file's quantity and side in the parses that state none."""
     return tuple(
-        Parse(each.quantity or quantity, each.side or own, each.stem)
-        for own in dict.fromkeys((side, None))
-        for each in options
+        Parse(parse.quantity or quantity, parse.side or default_side, parse.stem)
+        for default_side in dict.fromkeys((side, None))
+        for parse in options
     )
 
 
 def best_parses(names: Sequence[Sequence[Parse]]) -> list[Parse | None]:
-    """For each name, the reading under which its stem has most of a valve's signals."""
+    """Returns, for each name, the parse whose stem has the most of a valve's signals."""
     flows: set[str] = set()
     pressures: dict[str, set[object]] = defaultdict(set)
 
-    def keys(each: Parse) -> tuple[str, str]:
-        return f"~{stem_key(plain(each.stem))}", each.key
+    def keys(parse: Parse) -> tuple[str, str]:
+        return f"~{stem_key(without_devices(parse.stem))}", parse.key
 
     for number, options in enumerate(names):
-        for each in options:
-            for key in keys(each):
-                if each.quantity in ("flow", "total"):
+        for parse in options:
+            for key in keys(parse):
+                if parse.quantity in ("flow", "total"):
                     flows.add(key)
-                elif each.quantity == "drop":
+                elif parse.quantity == "drop":
                     pressures[key] |= {number, "drop"}
-                elif each.quantity or each.side:
-                    pressures[key].add(each.side or number)
+                elif parse.quantity or parse.side:
+                    pressures[key].add(parse.side or number)
 
-    def support(each: Parse) -> list[int]:
-        return [(key in flows) + min(2, len(pressures.get(key, ()))) for key in keys(each)]
+    def support(parse: Parse) -> list[int]:
+        return [(key in flows) + min(2, len(pressures.get(key, ()))) for key in keys(parse)]
 
-    def merit(each: Parse) -> list[int]:
-        # A word that all of a valve's names have, and none needs, is part of its name.
-        return [*support(each), len(each.stem) * (3 in support(each))]
+    def merit(parse: Parse) -> list[int]:
+        # A word that all of a valve's tags have, and none needs, is part of the valve's name.
+        return [*support(parse), len(parse.stem) * (3 in support(parse))]
 
     def best(options: Sequence[Parse]) -> Parse | None:
-        # Only a whole valve is reason enough to overhear the word that says what is measured.
-        heard = [p for p in options if p.quantity or not options[0].quantity or 3 in support(p)]
-        return max(heard, key=merit, default=None)
+        # Only a whole valve (3 signals) is a reason to ignore the word that names the quantity.
+        usable = [p for p in options if p.quantity or not options[0].quantity or 3 in support(p)]
+        return max(usable, key=merit, default=None)
 
     return [best(options) for options in names]
 
 
 def is_place(word: Word) -> bool:
-    """Whether a word of a stem tells one place from another by itself."""
-    is_common = word.text in _DEVICES or word.text in tag_words.PACKAGING
+    """Returns whether a word of a stem can tell one place from another by itself."""
+    is_common = word.text in _DEVICES or word.text in tag_words.EXPORT_WORDS
     return len(word.text) > 1 and word.text.isalpha() and not is_common
 
 
-def plain(stem: Iterable[Word]) -> tuple[Word, ...]:
-    """Less the words for valves, meters and water."""
+def without_devices(stem: Iterable[Word]) -> tuple[Word, ...]:
+    """Returns the stem without the words for valves, meters, water and channels."""
     return tuple(word for word in stem if word.text not in _DEVICES)
 
 
 def qualifiers(stem: Iterable[Word]) -> list[str]:
-    """Its words such as `setpoint` or `critical`."""
-    return [word.text for word in stem if word.text in tag_words.NOT_THE_VALVES]
+    """Returns the stem's words that mark another kind of reading, such as `setpoint`."""
+    return [word.text for word in stem if word.text in tag_words.QUALIFIERS]
 
 
 def is_specific(tag: str) -> bool:
-    """Whether a tag names its valve, as `North inlet` and `PRV7_Q` do, and `Flow` does not."""
-    options = parses(numbered(words_of(tag)))
-    stem = [word for word in options[0].stem if word.text not in tag_words.NOT_THE_VALVES]
+    """Returns whether a tag names its valve, as `North inlet` and `PRV7_Q` do, but not `Flow`."""
+    options = parses(_split_p1_p2(words_of(tag)))
+    stem = [word for word in options[0].stem if word.text not in tag_words.QUALIFIERS]
     if stem[:1] and stem[0].text in ("p", "h"):
         stem = stem[2:]
-    is_numbered = any(word.text.isdigit() and not word.is_instruments for word in stem)
+    is_numbered = any(word.text.isdigit() and not word.is_instrument_id for word in stem)
     return is_numbered or any(map(is_place, stem))

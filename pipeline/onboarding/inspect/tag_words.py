@@ -1,11 +1,11 @@
-"""Words in historians' tags and file names, beyond those of headers. All are folded."""
+"""Words in historians' tags and file names, beyond those of headers. All are case-folded."""
 
 from pipeline.readers.logs.log_words import word_set
 
 FLOW_CODES = word_set("f ft fit fi fe fm fic fir fr flw fl qi qt port mid idm mdm flowmeter")
 PRESSURE_CODES = word_set("pt pit pi pe pic pir pr prs pres psr pression pressao")
 UNSIDED_CODES = word_set("pd hd ptu ptd pm pj ps")
-"""Pressures whose last letter may be a side. As it may also mean a difference, readings decide."""
+"""Pressure codes whose last letter may mean a side or a difference, so the readings decide."""
 DROP_CODES = word_set("pdt pdi pdit dpt dpi dpit")
 TOTAL_CODES = word_set("fq fqi fqit fqt fiq")
 """ISA-5.1's letters, and the trade's abbreviations."""
@@ -13,8 +13,8 @@ UPSTREAM = word_set("ups upstr inl mon mte mont ing ingr ent entr ein eingang am
 DOWNSTREAM = word_set(
     "dns dws dwn downstr outl usc sal jus aus ausgang av post after regulated reduced"
 )
-LOOSE_AMOUNTS = word_set("meter medidor contatore contador compteur hidrometro consumption usage")
-"""They say that water is metered, but not whether as a rate or as a total."""
+METERED = word_set("meter medidor contatore contador compteur hidrometro consumption usage")
+"""Words that say that water is metered, but not whether as a rate or as a total."""
 
 VALVE = word_set(
     """prv pcv pmv acv cv rv v valve valves valvola valvula vanne ventil vrp vrdp vr drv dmv
@@ -33,18 +33,18 @@ FILLER = word_set(
     instantanea instantaneo instantane di de del della da do du en em la the of at stream side
     lato lado cote"""
 )
-"""They add nothing to a name."""
-PACKAGING = word_set(
+"""Words that add nothing to a name."""
+EXPORT_WORDS = word_set(
     """export exports exported data dati datos dados donnees daten log logs logger loggers historian
     scada telemetry trend trends history report dump extract raw file files part batch chunk
     week wk month day period block sheet table all csv timeseries series tags daily monthly weekly
     esportazione exportacion exportacao storico archive archivio drop drops
     winter summer autumn first second third latest earlier later previous"""
 )
-"""They say how readings were delivered, and not whose they are."""
+"""Words that say how readings were delivered, and not which valve they belong to."""
 MEDIUM = word_set("water agua acqua eau wasser forward fwd net")
 CHANNEL = word_set("ch chan channel ai analog analogue input col column tag point signal item var")
-NOT_THE_VALVES = word_set(
+QUALIFIERS = word_set(
     """set sp setpoint setp spt setting target ref demanded limit alarm alm min max minimum maximum
     minima massima maxima minimo massimo maximo std stdev peak night mnf forecast predicted model
     consigna consigne soll sollwert cp cpp critical crit critico critique kritisch kritischer azp
@@ -55,4 +55,4 @@ NOT_THE_VALVES = word_set(
     conductivity rain speed rpm power current reverse rev velocity bonnet pilot strainer filter
     pump pumps booster pompa bomba pompe pumpe suction delivery aspirazione mandata bypass"""
 )
-"""They mark a reading that is not a valve's flow, inlet or outlet, unless they name its place."""
+"""Words that mark a reading other than a valve's signals, unless they are part of a place name."""

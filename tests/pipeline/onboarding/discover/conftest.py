@@ -1,8 +1,8 @@
 import pytest
 
-from tests.pipeline.onboarding.discover.fleets import Heap
+from tests.pipeline.onboarding.discover.fleets import FleetWorkspace
 
 
 @pytest.fixture
-def heap(tmp_path, cli):
-    return Heap(tmp_path / "valves", cli)
+def fleet(tmp_path, cli):
+    return FleetWorkspace(tmp_path / "valves", cli)

@@ -42,7 +42,9 @@ def valve(seed, days=4, linked=True):
 def wide(valves, names):
     """`names` gives each valve's tags, by signal."""
     columns = [
-        v[key].alias(tag) for v, own in zip(valves, names, strict=True) for key, tag in own.items()
+        v[key].alias(tag)
+        for v, valve_tags in zip(valves, names, strict=True)
+        for key, tag in valve_tags.items()
     ]
     return pl.DataFrame([valves[0]["timestamp"], *columns])
 
@@ -56,7 +58,7 @@ def tags(*forms, of):
     return [{key: form.format(name) for key, form in zip("qud", forms, strict=True)} for name in of]
 
 
-class Heap:
+class FleetWorkspace:
     """A workspace as `init` makes it."""
 
     def __init__(self, root, cli):
@@ -83,13 +85,13 @@ class Heap:
     def sites(self, valves):
         """By site: the number of the valve whose readings a run gives it, or None for a mixture."""
         files = read_files([self.drops], load_settings(self.root), self.root)
-        found, self.refused = {}, files.refused
+        numbers, self.refused = {}, files.refused
         for survey in files.surveys():
             series = getattr(survey, "series", None)
             if series is not None:
-                alike = (n for n, own in enumerate(valves) if _is_same(series, own))
-                found[survey.site_id] = next(alike, None)
-        return found
+                alike = (n for n, log in enumerate(valves) if _is_same(series, log))
+                numbers[survey.site_id] = next(alike, None)
+        return numbers
 
 
 def _is_same(series, truth):

@@ -1,4 +1,4 @@
-"""From heaps of synthetic files to settings, and on to what a run reads under them."""
+"""From synthetic files to settings, and on to what a run reads under them."""
 
 import io
 import tomllib
@@ -20,7 +20,9 @@ SIGNALS = {"q": "flow", "u": "inlet", "d": "outlet"}
 
 
 def days(log):
-    return [(day, own) for (day,), own in log.group_by(pl.col("timestamp").dt.date().alias("day"))]
+    return [
+        (day, part) for (day,), part in log.group_by(pl.col("timestamp").dt.date().alias("day"))
+    ]
 
 
 def one(log, key):
@@ -38,9 +40,9 @@ def in_blocks():
     pressures = [{"u": f"{name} (inlet)", "d": f"{name} (outlet)"} for name in NAMES]
     pressures[0]["critical"] = "BW4"
     return {
-        f"{number:02}-{what}.csv": own
+        f"{number:02}-{what}.csv": part
         for what, names in (("flow", flows), ("pressure", pressures))
-        for number, (_, own) in enumerate(days(statistics(names)), 1)
+        for number, (_, part) in enumerate(days(statistics(names)), 1)
     }
 
 
@@ -57,31 +59,31 @@ def by_site(column, names, form=wide):
     return pl.concat(parts)
 
 
-HEAPS = {
+EXPORTS = {
     "wide": lambda: {"export.csv": wide(VALVES, TAGS)},
     "long": lambda: {"export.csv": long(VALVES, TAGS)},
     "long, in blocks, with statistics": in_blocks,
     "long, with no header": lambda: {"a.csv": as_csv(long(VALVES, TAGS), include_header=False)},
-    "wide, daily": lambda: {f"{d:%Y/%m/%d}.csv": own for d, own in days(wide(VALVES, TAGS))},
+    "wide, daily": lambda: {f"{d:%Y/%m/%d}.csv": part for d, part in days(wide(VALVES, TAGS))},
     "a file a valve": lambda: {f"{n}.csv": wide([v], [BARE]) for n, v in EACH.items()},
     "a file a valve and day": lambda: {
-        f"scada/{n}_{d:%Y%m%d}.csv": own
+        f"scada/{n}_{d:%Y%m%d}.csv": part
         for n, v in EACH.items()
-        for d, own in days(wide([v], [BARE]))
+        for d, part in days(wide([v], [BARE]))
     },
     "a folder a valve, with the same instruments": lambda: {
-        f"{n}/{d}.csv": own
+        f"{n}/{d}.csv": part
         for n, v in EACH.items()
-        for d, own in days(wide([v], [{"q": "FT-101", "u": "PT-102", "d": "PT-101"}]))
+        for d, part in days(wide([v], [{"q": "FT-101", "u": "PT-102", "d": "PT-101"}]))
     },
     "a file a tag": lambda: {
         f"{n}_{s}.csv": one(v, key) for n, v in EACH.items() for key, s in SIGNALS.items()
     },
     "a folder a tag": lambda: {
-        f"{n}/{s}/{d}.csv": own
+        f"{n}/{s}/{d}.csv": part
         for n, v in EACH.items()
         for key, s in SIGNALS.items()
-        for d, own in days(one(v, key))
+        for d, part in days(one(v, key))
     },
     "a file a tag, with no header": lambda: {
         f"{s}/{n}.txt": as_csv(one(v, key), include_header=False)
@@ -94,7 +96,7 @@ HEAPS = {
     "a site column": lambda: {"all.csv": by_site("site", BARE)},
     "a column of assets": lambda: {"all.csv": by_site("asset", BARE)},
     "assets and tags": lambda: {
-        "all.csv": by_site("asset", SIGNALS, lambda *own: long(*own, "what", "mean"))
+        "all.csv": by_site("asset", SIGNALS, lambda *args: long(*args, "what", "mean"))
     },
     "loggers in a site column": lambda: {
         "q.csv": long(VALVES, [{"q": n} for n in NAMES], "site", "flow"),
@@ -128,139 +130,139 @@ HEAPS = {
 }
 
 
-@pytest.mark.parametrize("form", HEAPS)
-def test_what_is_printed_works_when_appended(heap, form):
-    for name, content in HEAPS[form]().items():
-        heap.drop(name, content)
-    done = heap.discover(*UNITS, "--volume-unit", "m3")
-    found = {name.removesuffix("_portable"): n for name, n in heap.sites(VALVES).items()}
-    assert (done.code, found, heap.refused) == (0, RIGHT, []), done.out + done.err
-    assert heap.discover(*UNITS).out == ""
+@pytest.mark.parametrize("form", EXPORTS)
+def test_what_is_printed_works_when_appended(fleet, form):
+    for name, content in EXPORTS[form]().items():
+        fleet.drop(name, content)
+    done = fleet.discover(*UNITS, "--volume-unit", "m3")
+    found = {name.removesuffix("_portable"): n for name, n in fleet.sites(VALVES).items()}
+    assert (done.code, found, fleet.refused) == (0, RIGHT, []), done.out + done.err
+    assert fleet.discover(*UNITS).out == ""
 
 
-def test_next_months_files_need_no_settings_and_a_new_valve_is_not_taken_in(heap):
+def test_next_months_files_need_no_settings_and_a_new_valve_is_not_taken_in(fleet):
     def drop(name, log):
-        for day, own in days(wide([log], [BARE])):
-            heap.drop(f"{name}_{day}.csv", own)
+        for day, part in days(wide([log], [BARE])):
+            fleet.drop(f"{name}_{day}.csv", part)
 
     drop("prv1", VALVES[0][:96])
-    heap.discover(*UNITS)
+    fleet.discover(*UNITS)
     drop("prv1", VALVES[0][96:])
     drop("prv10", VALVES[1])
-    assert heap.sites(VALVES) == {"prv1": 0}
-    assert list(tomllib.loads(heap.discover(*UNITS).out)["sites"]) == ["prv10"]
-    assert heap.sites(VALVES) == {"prv1": 0, "prv10": 1}
+    assert fleet.sites(VALVES) == {"prv1": 0}
+    assert list(tomllib.loads(fleet.discover(*UNITS).out)["sites"]) == ["prv10"]
+    assert fleet.sites(VALVES) == {"prv1": 0, "prv10": 1}
 
 
-def test_sites_in_the_settings_are_kept_and_completed(heap):
-    heap.drop("all.csv", long(VALVES, TAGS))
-    heap.append(
+def test_sites_in_the_settings_are_kept_and_completed(fleet):
+    fleet.drop("all.csv", long(VALVES, TAGS))
+    fleet.append(
         '[sites.mine]\nflow = { tag = "prv1_Flow", unit = "L/s" }\n'
         "[sites.PRV10.economics]\ngrant = 1000\n"
         '[sites.fixed]\nflow = { tag = "prv2_Flow", unit = "L/s" }\n'
         'head_drop = { value = 3, unit = "m" }  # and no end of line'
     )
-    heap.discover(*UNITS)
-    assert heap.sites(VALVES) == {"mine": 0, "PRV10": 1, "fixed": None}
-    assert heap.discover(*UNITS).out == ""
+    fleet.discover(*UNITS)
+    assert fleet.sites(VALVES) == {"mine": 0, "PRV10": 1, "fixed": None}
+    assert fleet.discover(*UNITS).out == ""
 
 
-def test_units_are_asked_for_once_and_never_guessed(heap):
-    heap.drop("all.csv", long(VALVES, TAGS))
-    done = heap.discover()
+def test_units_are_asked_for_once_and_never_guessed(fleet):
+    fleet.drop("all.csv", long(VALVES, TAGS))
+    done = fleet.discover()
     assert (done.code, tomllib.loads(done.out)) == (3, {})
     assert (done.err.count("--flow-unit"), done.err.count("--pressure-unit")) == (1, 1)
-    assert "--flow-unit" not in heap.discover("--flow-unit", "l/s").err
-    assert heap.discover(*UNITS).code == 0
-    assert heap.sites(VALVES) == RIGHT
-    assert heap.discover("--flow-unit", "bar").code == 2
+    assert "--flow-unit" not in fleet.discover("--flow-unit", "l/s").err
+    assert fleet.discover(*UNITS).code == 0
+    assert fleet.sites(VALVES) == RIGHT
+    assert fleet.discover("--flow-unit", "bar").code == 2
 
 
-def test_a_stated_unit_is_not_overruled(heap):
+def test_a_stated_unit_is_not_overruled(fleet):
     logs = [v.with_columns(u=pl.col("u") * 0.0981) for v in VALVES]  # bar, at g = 9.81
-    heap.drop("all.csv", wide(logs, tags("{} Q", "{} inlet [bar]", "{} outlet", of=NAMES)))
-    heap.discover(*UNITS)
-    assert heap.sites(VALVES) == RIGHT
+    fleet.drop("all.csv", wide(logs, tags("{} Q", "{} inlet [bar]", "{} outlet", of=NAMES)))
+    fleet.discover(*UNITS)
+    assert fleet.sites(VALVES) == RIGHT
 
 
-def test_the_order_of_dates_and_the_zone_are_asked_for_once(heap):
+def test_the_order_of_dates_and_the_zone_are_asked_for_once(fleet):
     for name, log in EACH.items():
-        own = wide([log[:48]], [BARE])
-        heap.drop(f"{name}.csv", as_csv(own, datetime_format="05/06/%Y %H:%M"))
-    done = heap.discover(*UNITS)
+        part = wide([log[:48]], [BARE])
+        fleet.drop(f"{name}.csv", as_csv(part, datetime_format="05/06/%Y %H:%M"))
+    done = fleet.discover(*UNITS)
     assert (done.code, done.err.count("--date-order"), done.err.count("timezone =")) == (3, 1, 1)
-    assert tomllib.loads(heap.discover("--date-order", "mdy").out)["sources"] == [
+    assert tomllib.loads(fleet.discover("--date-order", "mdy").out)["sources"] == [
         {"files": [f"{name}.csv" for name in NAMES], "date_order": "mdy"}
     ]
-    assert heap.sites([v[:48] for v in VALVES]) == RIGHT
-    put(heap.settings, 'timezone = "Europe/Rome"\n' + heap.settings.read_text())
-    done = heap.discover()
+    assert fleet.sites([v[:48] for v in VALVES]) == RIGHT
+    put(fleet.settings, 'timezone = "Europe/Rome"\n' + fleet.settings.read_text())
+    done = fleet.discover()
     assert (done.code, done.out, "timezone" in done.err) == (0, "", False)
 
 
-def test_a_doubtful_valve_is_commented_out_once_and_works_when_accepted(heap):
-    heap.drop("all.csv", long(VALVES[:1], [{"q": "17", "u": "18", "d": "19"}]))
-    done = heap.discover(*UNITS)
-    assert (heap.sites(VALVES), "in doubt" in done.err) == ({}, True)
-    assert heap.discover(*UNITS).out == ""
-    heap.accept_drafts(done.out)
-    assert list(heap.sites(VALVES).values()) == [0]
+def test_a_doubtful_valve_is_commented_out_once_and_works_when_accepted(fleet):
+    fleet.drop("all.csv", long(VALVES[:1], [{"q": "17", "u": "18", "d": "19"}]))
+    done = fleet.discover(*UNITS)
+    assert (fleet.sites(VALVES), "in doubt" in done.err) == ({}, True)
+    assert fleet.discover(*UNITS).out == ""
+    fleet.accept_drafts(done.out)
+    assert list(fleet.sites(VALVES).values()) == [0]
 
 
-def test_it_says_what_is_left_over_and_what_is_lacking(heap):
+def test_it_says_what_is_left_over_and_what_is_lacking(fleet):
     names = [TAGS[0] | {"position": "prv1_Position"}, {"q": "prv10_Flow", "d": "prv10_Outlet"}]
-    heap.drop("all.csv", long(VALVES[:2], names))
-    said = heap.discover(*UNITS).err
-    assert "left over: 1 tag in no valve: 'prv1_Position'" in said
-    assert "lacks inlet: prv10 " in said
-    assert "lies above the outlet in 100% of 96 hours" in said  # four days
+    fleet.drop("all.csv", long(VALVES[:2], names))
+    printed = fleet.discover(*UNITS).err
+    assert "left over: 1 tag in no valve: 'prv1_Position'" in printed
+    assert "lacks inlet: prv10 " in printed
+    assert "lies above the outlet in 100% of 96 hours" in printed  # four days
 
 
 @pytest.mark.parametrize("table", [False, True], ids=["toml", "table"])
-def test_any_character_stays_text(heap, table):
+def test_any_character_stays_text(fleet, table):
     odd = ["=a\"b\\c' #1", "[sites.x] *?; ö|", "北区 {x}"]
-    heap.drop("all.csv", long(VALVES[:2], tags("{} flow", "{} inlet", "{} outlet", of=odd[:2])))
-    heap.drop(f"{odd[2]} [1];.csv", wide(VALVES[2:], [BARE]))
-    heap.discover(*UNITS, *(["--table", heap.root / "sites.csv"] * table))
-    assert sorted(heap.sites(VALVES).values()) == [0, 1, 2]
-    assert not table or '"=' not in (heap.root / "sites.csv").read_text(encoding="utf-8")
+    fleet.drop("all.csv", long(VALVES[:2], tags("{} flow", "{} inlet", "{} outlet", of=odd[:2])))
+    fleet.drop(f"{odd[2]} [1];.csv", wide(VALVES[2:], [BARE]))
+    fleet.discover(*UNITS, *(["--table", fleet.root / "sites.csv"] * table))
+    assert sorted(fleet.sites(VALVES).values()) == [0, 1, 2]
+    assert not table or '"=' not in (fleet.root / "sites.csv").read_text(encoding="utf-8")
 
 
-def test_a_sites_table_grows_and_is_never_overwritten(heap):
-    table = heap.root / "sites.csv"
-    heap.append("[economics]\nprice_per_mwh = 100\n")
-    heap.drop("a.csv", long(VALVES[:2], TAGS[:2]))
+def test_a_sites_table_grows_and_is_never_overwritten(fleet):
+    table = fleet.root / "sites.csv"
+    fleet.append("[economics]\nprice_per_mwh = 100\n")
+    fleet.drop("a.csv", long(VALVES[:2], TAGS[:2]))
     put(table, "mine")
-    assert (heap.discover(*UNITS, "--table", table).code, table.read_text()) == (2, "mine")
+    assert (fleet.discover(*UNITS, "--table", table).code, table.read_text()) == (2, "mine")
     table.unlink()
-    assert "[sites." not in heap.discover(*UNITS, "--table", table).out
-    heap.drop("b.csv", long(VALVES[2:], TAGS[2:]))
-    assert heap.discover(*UNITS, "--table", table).out == ""
-    assert heap.sites(VALVES) == RIGHT
+    assert "[sites." not in fleet.discover(*UNITS, "--table", table).out
+    fleet.drop("b.csv", long(VALVES[2:], TAGS[2:]))
+    assert fleet.discover(*UNITS, "--table", table).out == ""
+    assert fleet.sites(VALVES) == RIGHT
 
 
-def test_other_files_do_not_stop_it(heap):
-    put(heap.settings, "[limits]\nmax_file_mb = 0.2\n")
-    heap.drop("all.csv", long(VALVES, TAGS))
-    heap.drop("broken.xlsx", b"PK\x03\x04 and no more")
-    heap.drop("huge.csv", b"0" * 300_000)
-    heap.drop("town.inp", "[JUNCTIONS]\n")
-    heap.drop("spot.csv", VALVES[0].select("timestamp", pl.col("u").alias("Price [EUR/MWh]")))
-    done = heap.discover(*UNITS)
+def test_other_files_do_not_stop_it(fleet):
+    put(fleet.settings, "[limits]\nmax_file_mb = 0.2\n")
+    fleet.drop("all.csv", long(VALVES, TAGS))
+    fleet.drop("broken.xlsx", b"PK\x03\x04 and no more")
+    fleet.drop("huge.csv", b"0" * 300_000)
+    fleet.drop("town.inp", "[JUNCTIONS]\n")
+    fleet.drop("spot.csv", VALVES[0].select("timestamp", pl.col("u").alias("Price [EUR/MWh]")))
+    done = fleet.discover(*UNITS)
     assert list(tomllib.loads(done.out)["sites"]) == NAMES
     assert (done.code, done.err.count("refused: "), done.err.count("passed over: ")) == (3, 2, 2)
 
 
 @pytest.mark.skipif(not REAL.parent.exists(), reason="the public data is not here")
-def test_stoke_lane_gets_the_settings_that_come_with_it(heap):
+def test_stoke_lane_gets_the_settings_that_come_with_it(fleet):
     for name in ("flow.csv", "pressure.csv"):
-        heap.drop(name, (REAL / "stoke_lane" / name).read_bytes())
-    found = tomllib.loads(heap.discover(*UNITS).out)
+        fleet.drop(name, (REAL / "stoke_lane" / name).read_bytes())
+    found = tomllib.loads(fleet.discover(*UNITS).out)
     given = tomllib.loads((REAL / "stoke_lane" / "patrank.toml").read_text())
     assert list(found["sites"].values()) == list(given["sites"].values())
     assert found["sources"] == [given["sources"][0] | {"files": ["flow.csv", "pressure.csv"]}]
 
 
-def test_maxima_do_not_pass_for_the_readings(heap):
-    heap.drop("all.csv", long(VALVES, TAGS, "logger", "max"))
-    assert "sites" not in tomllib.loads(heap.discover(*UNITS).out)
+def test_maxima_do_not_pass_for_the_readings(fleet):
+    fleet.drop("all.csv", long(VALVES, TAGS, "logger", "max"))
+    assert "sites" not in tomllib.loads(fleet.discover(*UNITS).out)

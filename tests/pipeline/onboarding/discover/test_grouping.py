@@ -7,8 +7,9 @@ import polars as pl
 import pytest
 
 from pipeline.onboarding.discover.file_scan import Piece, Scan, Units
+from pipeline.onboarding.discover.hourly_means import means_by_hour
+from pipeline.onboarding.discover.path_patterns import pattern_of
 from pipeline.onboarding.discover.sensors import find_series
-from pipeline.onboarding.discover.hourly_means import sketch
 from pipeline.onboarding.discover.valve_groups import find_valves
 from pipeline.readers.logs.channels import Channel
 from pipeline.readers.tables.headings import heading
@@ -18,23 +19,26 @@ from tests.pipeline.onboarding.discover.fleets import START, tags, valve
 PLACES = ["Mill", "Mill Lane", "Mill Lane 2", "Monte Mario", "Valle Verde", "Spring Head"]
 PLACES += ["Down Ampney", "Pump Lane", "High Level Road", "Zone H", "Zone P", "Salto Grande"]
 NUMBERS = [1, 10, 11, 100, 2]
+FILE = "heap.csv"
 LOOPS = [10, 11, 20]
 
 
-def grouped(names, linked=False, file="heap.csv", change=lambda own: own):
+def grouped(names, linked=False, change=lambda log: log):
     """The valves that are sure and those in doubt, each as its tags."""
     pieces = []
-    for seed, own in enumerate(names):
+    for seed, valve_tags in enumerate(names):
         log = change(valve(seed, linked=linked))
         times = log["timestamp"].dt.epoch("ms").to_numpy()
-        for key, tag in own.items():
+        span_ms = times[0], times[-1]
+        for key, tag in valve_tags.items():
             unit = heading(tag).unit
             channel = Channel(0, "", None, tag, unit and unit.name, None, 1)
+            hourly = means_by_hour(times // 3_600_000, log[key].to_numpy())
             pieces.append(
-                Piece(file, channel, sketch(times, log[key].to_numpy()), False, "value", True)
+                Piece(FILE, channel, pattern_of(FILE, span_ms), hourly, False, "value", True)
             )
     order = np.random.default_rng(0).permutation(len(pieces))
-    scan = Scan(file, pieces=[pieces[i] for i in order], span_ms=(times[0], times[-1]))
+    scan = Scan(FILE, pieces=[pieces[i] for i in order], span_ms=span_ms)
     found = find_valves(find_series([scan]), Units(UNITS["L/s"], UNITS["m"], UNITS["m3"]))
     whole = [
         (v, tuple(v.signals[s].tag for s in ORDER if s in v.signals)) for v in found if v.is_whole
@@ -46,7 +50,7 @@ ORDER = ("flow", "upstream", "downstream", "head_drop")
 
 
 def truth(names):
-    return {(own["q"], own["u"], own["d"]) for own in names}
+    return {(valve_tags["q"], valve_tags["u"], valve_tags["d"]) for valve_tags in names}
 
 
 SCHEMES = [
@@ -121,8 +125,8 @@ def test_other_tags_of_a_valve_are_left_out(more):
     places = ["North", "PRV1", "PRV10"]
     names = tags("{} flow", "{} inlet", "{} outlet", of=places)
     names = [
-        own | {k: v.format(p) for k, v in more.items()}
-        for own, p in zip(names, places, strict=True)
+        valve_tags | {k: v.format(p) for k, v in more.items()}
+        for valve_tags, p in zip(names, places, strict=True)
     ]
     assert grouped(names) == (truth(names), set())
 
@@ -151,7 +155,7 @@ def test_other_tags_of_a_valve_are_left_out(more):
         [{"q": "Flow 11", "u": "Inlet 11"}, {"d": "Outlet 12"}],
         [{"q": "FT-101", "u": "PT-101A"}, {"d": "PT-102B"}],
     ],
-    ids=lambda names: ", ".join(tag for own in names for tag in own.values()),
+    ids=lambda names: ", ".join(tag for valve_tags in names for tag in valve_tags.values()),
 )
 def test_nothing_is_sure_where_names_mislead(names, linked):
     assert grouped(names, linked)[0] == set()
@@ -174,8 +178,8 @@ def test_readings_confirm_what_names_only_hint():
 
 def test_readings_alone_only_suggest():
     names = tags("{}", "{} inlet", "{} outlet", of=["North", "South", "East"])
-    for own, meter in zip(names, ("Oak flow", "Elm flow", "Ash flow"), strict=True):
-        own["q"] = meter
+    for valve_tags, meter in zip(names, ("Oak flow", "Elm flow", "Ash flow"), strict=True):
+        valve_tags["q"] = meter
     assert grouped(names) == (set(), set())
     assert grouped(names, linked=True) == (set(), truth(names))
 
@@ -218,7 +222,7 @@ def test_a_link_needs_a_correlation_of_0_5_and_a_lead_of_0_15(inlet, runner_up, 
 def test_a_bare_name_is_the_flow_if_it_reads_like_one():
     names = tags("{} PRV", "{} PRV (inlet)", "{} PRV (outlet)", of=["North", "South"])
     assert grouped(names) == (truth(names), set())
-    steady = grouped(names, change=lambda own: own.with_columns(q=own["setpoint"]))
+    steady = grouped(names, change=lambda log: log.with_columns(q=log["setpoint"]))
     assert steady == (set(), truth(names))
 
 
@@ -231,5 +235,5 @@ def test_a_head_drop_and_a_total():
 
 def test_pressures_in_the_wrong_unit_are_doubted():
     names = tags("{} flow", "{} inlet", "{} outlet", of=["North"])
-    in_bar = grouped(names, change=lambda own: own.with_columns(u=own["u"] / 10, d=own["d"] / 10))
+    in_bar = grouped(names, change=lambda log: log.with_columns(u=log["u"] / 10, d=log["d"] / 10))
     assert in_bar == (set(), truth(names))

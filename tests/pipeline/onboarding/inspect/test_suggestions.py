@@ -7,8 +7,8 @@ LOG = [valve(0, days=1)]
 
 
 @pytest.mark.parametrize("name", ["01-flow.csv", "meters.csv"])
-@pytest.mark.parametrize("form", [wide, lambda *own: long(*own, "bwfl_id", "mean")])
-def test_a_meter_called_inlet_is_not_offered_as_a_pressure(cli, tmp_path, name, form):
+@pytest.mark.parametrize("form", [wide, lambda *args: long(*args, "bwfl_id", "mean")])
+def test_a_meter_called_inlet_is_not_suggested_as_a_pressure(cli, tmp_path, name, form):
     path = put(tmp_path / name, form(LOG, [{"q": "Stoke Lane PRV", "less": "inlet_2296"}]))
     done = cli("inspect", path, "-w", tmp_path)
     assert 'upstream = { tag = "inlet_2296"' not in done.out + done.err
@@ -16,7 +16,7 @@ def test_a_meter_called_inlet_is_not_offered_as_a_pressure(cli, tmp_path, name, 
     assert ("Columns here" if form is wide else "Tags here") in done.out
 
 
-def test_an_inlet_beside_its_outlet_is_offered(cli, tmp_path):
+def test_an_inlet_beside_its_outlet_is_suggested(cli, tmp_path):
     names = {"u": "North (inlet)", "d": "North (outlet)", "setpoint": "North outlet setpoint"}
     printed = cli("inspect", put(tmp_path / "a.csv", long(LOG, [names])), "-w", tmp_path).out
     assert 'upstream = { tag = "North (inlet)"' in printed
