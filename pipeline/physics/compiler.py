@@ -1,7 +1,8 @@
-"""How the kernels are compiled, and where numba keeps the machine code."""
+"""Compiles the kernels, and keeps their machine code in a cache on disk."""
 
 import hashlib
 import os
+import pickle
 import threading
 import uuid
 from collections.abc import Callable
@@ -10,16 +11,23 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 
-_OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+from schemas import constants, regulations
+
+SOURCES = (
+    *sorted(Path(__file__).parent.glob("*.py")),
+    *(Path(str(module.__file__)) for module in (constants, regulations)),
+)
+"""Every file from which a kernel takes code or constants. numba itself watches only one."""
+_OPTIONS = {"error_model": "numpy", "nogil": True}
+_CACHE_ERRORS = (EOFError, pickle.UnpicklingError, OSError)
+"""What numba raises for a cache file that is empty, cut short or unreadable."""
 
 
 def _cache_folder() -> Path | None:
-    """The first writable place, keyed by the source: numba misses edits in a second file."""
+    """Returns the first writable cache folder. Its name holds a digest of the `SOURCES`."""
     here = Path(__file__).parent
-    source = b"".join(path.read_bytes() for path in sorted(here.glob("*.py")))
+    source = b"".join(path.read_bytes() for path in SOURCES)
     name = f"kernels-{hashlib.sha256(source).hexdigest()[:16]}"
     user = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
     for root in (os.environ.get("NUMBA_CACHE_DIR"), here / "__pycache__", Path(user, "patrank")):
@@ -27,7 +35,7 @@ def _cache_folder() -> Path | None:
             if root:
                 folder = Path(root).expanduser() / name
                 folder.mkdir(parents=True, exist_ok=True)
-                # Not by tempfile, which on Windows takes a refusal for a name in use and goes on.
+                # On Windows, tempfile would take a refusal for a name in use, and try on and on.
                 probe = folder / f"{uuid.uuid4().hex}.probe"
                 probe.touch(exist_ok=False)
                 with suppress(OSError):
@@ -42,31 +50,37 @@ _CACHE = _cache_folder()
 _CONFIG_LOCK = threading.Lock()
 
 
-class _QuickCache(FunctionCache):
-    """Loads machine code without first importing all that numba can compile, which would take
-    longer than the rest of a worker's start. A numba that has no such way gets its own."""
+def compiled(function: Callable[..., Any], name: str) -> Callable[..., Any]:
+    """Returns the function, to be compiled at its first call and cached under `name`.
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
-        except Exception:
-            return super().load_overload(sig, target_context)
-
-
-def compiled(function: Callable[..., Any], name: str) -> Any:
-    """Returns an entry point that is compiled at its first call, and cached under `name`.
-
-    It is serial and releases the GIL, so that a thread pool can share the work out.
+    It is serial and releases the GIL, so that a thread pool can share the work out. If its cache
+    is damaged, it is compiled and cached again.
     """
     function.__name__ = function.__qualname__ = name
+    uncached: Callable[..., Any] = numba.njit(**_OPTIONS)(function)
+    if _CACHE is None:
+        return uncached
+    folder = _CACHE
     with _CONFIG_LOCK:
-        theirs = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(_CACHE or "")
+        previous = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder)
         try:
-            entry = numba.njit(cache=_CACHE is not None, **_OPTIONS)(function)
-            if _CACHE:
-                entry._cache = _QuickCache(function)
-            return entry
+            entry = numba.njit(cache=True, **_OPTIONS)(function)
         finally:
-            numba.config.CACHE_DIR = theirs
+            numba.config.CACHE_DIR = previous
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        with suppress(*_CACHE_ERRORS):
+            return entry(*arguments)
+        # Other threads and processes need no lock: numba takes a missing file for a cache miss,
+        # and writes each file under a temporary name first.
+        with suppress(OSError):
+            for path in folder.glob(f"*/*.{name}-*.nb[ci]"):
+                path.unlink(missing_ok=True)
+        with suppress(*_CACHE_ERRORS):
+            return entry(*arguments)
+        entry = uncached  # The damaged file could not be deleted.
+        return entry(*arguments)
+
+    return call
