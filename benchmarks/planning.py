@@ -7,12 +7,12 @@ import time
 
 import numpy as np
 
-from pipeline.ranking.programme.knapsack import Option, choose
+from pipeline.ranking.programme.knapsack import SiteOptions, choose
 
 SITES = 1000
 
 
-def fleets() -> dict[str, list[list[Option]]]:
+def fleets() -> dict[str, list[SiteOptions]]:
     """Each site has five options, which return ever less for their cost."""
     random = np.random.default_rng(0)
     cost = np.array([61_234.5, 70_987.1, 88_321.7, 102_777.3, 131_009.9])

@@ -1,195 +1,169 @@
-"""At most one option a site, for the most value within a budget: the multiple-choice knapsack.
+"""Chooses at most one option a site, for the most value within a budget.
 
-Dynamic programming over the choices that no other beats in both cost and value, the most doubtful
-sites first, dropping those whose linear bound cannot beat the best that is known. After Pisinger,
-doi:10.1016/0377-2217(95)00015-I.
+This is the multiple-choice knapsack problem. HiGHS solves it as a mixed-integer linear programme
+(MILP), starting from a greedy choice.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from pipeline.ranking.programme.counting import counted_bound
-from pipeline.ranking.programme.relaxation import Floats, Integers, Ladder, Menu
+SiteOptions = Sequence[tuple[float, float]]
+"""The cost and the value of each of one site's options. No cost is negative."""
+Picks = tuple[int | None, ...]
+"""For each site, the index of the option that is built, or None."""
 
-Option = tuple[float, float]
-"""Its cost and its value."""
 NEGLIGIBLE = 0.005
 """A gain of less than half a cent is not looked for."""
-MOST_WORK = 40_000_000
-"""Partial choices that are weighed, which take a few seconds. The problem is NP-hard."""
-_MOST_STATES, _FEWEST_STATES = 1_000_000, 600
-_NONE = -1
+MAX_WORK = 5_000_000
+"""Nodes of the search, times options. Unlike a time limit, this ends every run at the same place."""
+TIME_LIMIT_S = 60.0
+"""Ends the search on a machine that is too slow or too busy to reach `MAX_WORK`."""
+_TOLERANCE = 1e-9
+"""How far HiGHS may break a constraint, or leave a variable from 0 or 1."""
 
 
 @dataclass(frozen=True)
 class Choice:
-    options: tuple[int | None, ...]
-    """For each site, the place of its option."""
+    """The best choice that the search found."""
+
+    options: Picks
     may_miss: float
-    """The most by which another choice is worth more. 0, unless `MOST_WORK` did not suffice."""
+    """The most by which another choice is worth more. It is 0 if this one is proved the best."""
+
+
+def choose(
+    sites: Sequence[SiteOptions],
+    budget: float,
+    max_work: int = MAX_WORK,
+    time_limit_s: float = TIME_LIMIT_S,
+) -> Choice:
+    """Returns the choice of the most value whose costs, added by `math.fsum`, fit the budget."""
+    best = _greedy_picks(sites, budget)
+    bound = math.fsum(max([0, *(value for _, value in options)]) for options in sites)
+    deadline = time.monotonic() + time_limit_s
+    # Within its tolerance, HiGHS may overspend. It then gets a second try with a little less.
+    for limit in (budget, budget - 10 * _TOLERANCE * max(budget, 1)):
+        if bound - _totals(sites, best)[1] <= NEGLIGIBLE:
+            break
+        picks, limit_bound = _solve(sites, limit, best, max_work, deadline)
+        if limit == budget:  # The bound for a smaller budget does not hold for this one.
+            bound = min(bound, limit_bound)
+        cost, value = _totals(sites, picks)
+        if cost <= budget:
+            best = picks if value > _totals(sites, best)[1] else best
+            break
+    gap = bound - _totals(sites, best)[1]
+    return Choice(best, gap if gap > NEGLIGIBLE else 0.0)
+
+
+def _totals(sites: Sequence[SiteOptions], picks: Picks) -> tuple[float, float]:
+    """Returns the cost and the value of a choice."""
+    built = [options[pick] for options, pick in zip(sites, picks, strict=True) if pick is not None]
+    return math.fsum(cost for cost, _ in built), math.fsum(value for _, value in built)
+
+
+def _model(sites: Sequence[SiteOptions], budget: float) -> Any:
+    """Returns the MILP. It has one variable for each option, site by site, which is 1 if built."""
+    import highspy
+
+    model = highspy.Highs()
+    model.silent()
+    costs, values = np.array([option for options in sites for option in options], float).T
+    is_built = model.addBinaries(len(costs), obj=values.tolist())
+    model.setMaximize()
+    model.addConstr(model.qsum(is_built * costs) <= budget)
+    for at_site in np.split(is_built, np.cumsum([len(options) for options in sites])[:-1]):
+        model.addConstr(model.qsum(at_site) <= 1)
+    return model
+
+
+def _solve(
+    sites: Sequence[SiteOptions], budget: float, start: Picks, max_work: int, deadline: float
+) -> tuple[Picks, float]:
+    """Returns the best choice that HiGHS finds from `start`, and a value that no choice exceeds."""
+    model = _model(sites, budget)
+    variables = [(site, pick) for site, options in enumerate(sites) for pick in range(len(options))]
+    for name, setting in {
+        "mip_rel_gap": 0.0,
+        "mip_abs_gap": NEGLIGIBLE / 2,
+        "mip_feasibility_tolerance": _TOLERANCE,
+        "mip_max_nodes": max(max_work // len(variables), 1),
+        "time_limit": max(deadline - time.monotonic(), 0.0),
+    }.items():
+        model.setOptionValue(name, setting)
+    is_built = np.array([start[site] == pick for site, pick in variables], float)
+    model.setSolution(len(variables), np.arange(len(variables), dtype=np.int32), is_built)
+    model.run()
+    solution = model.getSolution()
+    if not solution.value_valid:
+        return start, math.inf
+    built = dict(variables[i] for i in np.flatnonzero(np.array(solution.col_value) > 0.5))
+    return tuple(map(built.get, range(len(sites)))), model.getInfo().mip_dual_bound
 
 
 @dataclass(frozen=True)
-class _Lot:
-    """Sites with the same options, which take the same one."""
+class _Upgrade:
+    """A move at one site to the option `pick`, and exactly what it adds to cost and value."""
 
-    sites: Sequence[int]
-    options: Integers
-    """Places in each site's menu."""
-    menu: Menu
-    """Of all its sites together."""
-    loss: Floats
-    """By how much each option lowers the linear bound."""
+    site: int
+    pick: int
+    cost: Fraction
+    value: Fraction
 
 
-def site_menu(options: Sequence[Option], budget: float = math.inf) -> tuple[list[int], Menu]:
-    """The places of the options that are worth more than all cheaper ones, and their menu.
+def _upgrades(sites: Sequence[SiteOptions]) -> list[_Upgrade]:
+    """Returns the moves along each site's upper convex hull, by falling value per cost.
 
-    Building nothing is among them as -1, unless an option is free.
+    Any first few of them are a choice that no other beats at its cost (Sinha and Zoltners,
+    doi:10.1287/opre.27.3.503).
     """
-    places, rows = [_NONE], [(0.0, 0.0)]
-    for place, (cost, value) in sorted(enumerate(options), key=lambda o: (o[1][0], -o[1][1])):
-        if value > rows[-1][1] and cost <= budget:
-            if cost == rows[-1][0]:
-                del places[-1], rows[-1]
-            places.append(place)
-            rows.append((cost, value))
-    return places, Menu(*np.array(rows, float).T)
+    upgrades = [upgrade for site in enumerate(sites) for upgrade in _site_upgrades(*site)]
+    return sorted(upgrades, key=lambda step: -step.value / step.cost if step.cost else -math.inf)
 
 
-def choose(sites: Sequence[Sequence[Option]], budget: float, most_work: int = MOST_WORK) -> Choice:
-    """The choice of the most value whose costs, none of them negative, add up to `budget` at most.
-
-    Costs count in the last binary digits of the budget, so that their sums do not depend on their
-    order; none is rounded by more than 10^-15 of it.
-    """
-    budget = min(budget, 1 + 2 * sum(cost for site in sites for cost, _ in site))
-    unit = 4 * math.ulp(budget)
-    room = budget // unit + 2  # the float that stands for a sum of costs may lie just below it
-    offers = [site_menu([(c // unit, v) for c, v in site], room) for site in sites]
-    menus = [menu for _, menu in offers]
-    ladder = Ladder.of(menus)
-    picks = _greedy(menus, ladder, room)
-    worth = sum(menu.value[pick] for menu, pick in zip(menus, picks, strict=True))
-    steps, _, bound = ladder.climb(np.array([room]))
-    gap = bound[0] + sum(menu.value[0] for menu in menus) - worth
-    may_miss = 0.0
-    if gap > NEGLIGIBLE:
-        lots = _lots(menus, ladder.slopes()[steps[0]], gap)
-        limit = counted_bound(menus, ladder, room)
-        better, may_miss = _search(lots, room, worth, worth + gap, limit, most_work)
-        for lot, option in zip(lots, better, strict=False):
-            picks[lot.sites] = lot.options[option]
-    places = (own[pick] for (own, _), pick in zip(offers, picks, strict=True))
-    return Choice(tuple(None if place == _NONE else place for place in places), may_miss)
+def _site_upgrades(site: int, options: SiteOptions) -> Iterator[_Upgrade]:
+    """Yields the moves along one site's hull, starting from building nothing."""
+    points = [(Fraction(cost), Fraction(value), i) for i, (cost, value) in enumerate(options)]
+    hull = [(Fraction(0), Fraction(0), -1)]
+    for cost, value, pick in sorted(points, key=lambda point: (point[0], -point[1])):
+        if value <= hull[-1][1]:
+            continue
+        while len(hull) > 1:
+            (cost_a, value_a, _), (cost_b, value_b, _) = hull[-2:]
+            if (value_b - value_a) * (cost - cost_b) >= (value - value_b) * (cost_b - cost_a):
+                break
+            hull.pop()
+        hull.append((cost, value, pick))
+    for (cost_a, value_a, _), (cost_b, value_b, pick) in pairwise(hull):
+        yield _Upgrade(site, pick, cost_b - cost_a, value_b - value_a)
 
 
-def _greedy(menus: Sequence[Menu], ladder: Ladder, room: float) -> Integers:
-    """Each menu's option, after taking every step of the ladder that still fits."""
-    picks = np.zeros(len(menus), np.int64)
-    for number, option in zip(ladder.menu, ladder.option, strict=True):
-        cost = menus[number].cost[option] - menus[number].cost[picks[number]]
-        if cost <= room:
-            picks[number], room = option, room - cost
-    return picks
+def _greedy_picks(sites: Sequence[SiteOptions], budget: float) -> Picks:
+    """Returns the choice that results from taking each upgrade in turn, if it still fits."""
+    picks: list[int | None] = [None] * len(sites)
+    spent, stopped_sites = Fraction(0), set()
+    for upgrade in _upgrades(sites):
+        if upgrade.site in stopped_sites or spent + upgrade.cost > budget:
+            stopped_sites.add(upgrade.site)
+        else:
+            picks[upgrade.site] = upgrade.pick
+            spent += upgrade.cost
+    return tuple(picks)
 
 
-def _lots(menus: Sequence[Menu], slope: float, gap: float) -> list[_Lot]:
-    """What is left to decide, the most doubtful first, given money's value at the margin.
-
-    Equal sites are interchangeable. Taken by falling loss, the nth can only have an option that
-    loses less than 1/n of the `gap`; and any number of them is a sum of lots of 1, 2, 4, ...
-    """
-    equal = defaultdict(list)
-    for site, menu in enumerate(menus):
-        equal[menu.cost.tobytes(), menu.value.tobytes()].append(site)
-    lots = []
-    for sites in equal.values():
-        menu, size, done = menus[sites[0]], 1, 0
-        surplus = menu.value - slope * menu.cost
-        loss = surplus.max() - surplus
-        lasting = np.count_nonzero(loss * len(sites) < gap)
-        while done < len(sites):
-            options = np.flatnonzero(loss * (done + 1) < gap)
-            own = sites[done : done + size] if len(options) > 1 else sites[done:]
-            together = Menu(menu.cost[options] * len(own), menu.value[options] * len(own))
-            lots.append(_Lot(own, options, together, loss[options] * len(own)))
-            done += len(own)
-            size *= 2 if len(options) == lasting == 2 else 1
-    return sorted(lots, key=lambda lot: np.sort(lot.loss)[1] if len(lot.loss) > 1 else math.inf)
-
-
-def _search(
-    lots: Sequence[_Lot], room: float, worth: float, ceiling: float, limit: float, most_work: int
-) -> tuple[list[int], float]:
-    """Each lot's option in the best choice, if that beats `worth`; and what it may miss.
-
-    A state is a choice for the lots so far, with the cheapest option for the rest. The lots'
-    losses count from the `ceiling`, and no choice is worth more than `limit`.
-    """
-    ladder = Ladder.of([lot.menu for lot in lots])
-    cost = np.array([sum(lot.menu.cost[0] for lot in lots)])
-    value = np.array([sum(lot.menu.value[0] for lot in lots)])
-    trail: list[tuple[Integers, int, Integers]] = []
-    best, dropped, work = None, -math.inf, 0
-    open_lots = sum(len(lot.options) > 1 for lot in lots)
-    for number, lot in enumerate(lots[: max(open_lots, 1)]):
-        options, count = np.flatnonzero(lot.loss < ceiling - worth), len(cost)
-        cost = (cost + (lot.menu.cost[options] - lot.menu.cost[0])[:, None]).ravel()
-        value = (value + (lot.menu.value[options] - lot.menu.value[0])[:, None]).ravel()
-        work += len(cost)
-        kept, ladder = _undominated(cost, value, room), ladder.after(number)
-        if not len(kept):
-            break
-        steps, whole, bound = ladder.climb(room - cost[kept])
-        whole, bound = whole + value[kept], bound + value[kept]
-        if whole[top := whole.argmax()] > worth:
-            worth = whole[top]
-            best = (number, int(options[kept[top] // count]), kept[top] % count, ladder, steps[top])
-        hopeful = np.minimum(bound, limit) > worth + NEGLIGIBLE
-        kept, bound = kept[hopeful], bound[hopeful]
-        share = (most_work - work) // (len(options) * (open_lots - number + 1))
-        most = _MOST_STATES if 2 * work < most_work else max(share, _FEWEST_STATES)
-        if len(kept) > most:
-            stays = _thinned(bound, most)
-            kept, dropped = kept[stays], max(dropped, bound[~stays].max())
-        if not len(kept):
-            break
-        cost, value = cost[kept], value[kept]
-        trail.append((options, count, kept.astype(np.int32)))
-    dropped = min(dropped, limit)
-    may_miss = float(dropped - worth) if dropped > worth + NEGLIGIBLE else 0.0
-    if best is None:
-        return [], may_miss
-    number, option, state, ladder, climbed = best
-    picks = np.zeros(len(lots), np.int64)
-    np.maximum.at(picks, ladder.menu[:climbed], ladder.option[:climbed])
-    picks[number] = option
-    for earlier in reversed(range(number)):
-        options, count, kept = trail[earlier]
-        picks[earlier], state = options[kept[state] // count], kept[state] % count
-    return picks.tolist(), may_miss
-
-
-def _undominated(cost: Floats, value: Floats, room: float) -> Integers:
-    """By rising cost, the states within `room` that are worth more than all that cost no more."""
-    order = np.argsort(cost, kind="stable")
-    order = order[: np.searchsorted(cost[order], room, "right")]
-    if not len(order):
-        return order
-    ordered = value[order]
-    order = order[np.append(True, ordered[1:] > np.maximum.accumulate(ordered)[:-1])]
-    return order[np.append(np.diff(cost[order]) > 0, True)]
-
-
-def _thinned(bound: Floats, most: int) -> np.ndarray:
-    """Which states stay, `most` at most: of each run of neighbours, that of the highest bound."""
-    run = -(-len(bound) // most)
-    runs = np.append(bound, np.full(-len(bound) % run, -np.inf)).reshape(-1, run)
-    stays = np.zeros(len(bound), bool)
-    stays[runs.argmax(axis=1) + run * np.arange(len(runs))] = True
-    return stays
+def value_curve(sites: Sequence[SiteOptions]) -> list[tuple[float, float]]:
+    """Returns rising pairs of a budget and the most value that it buys, from 0 to building all."""
+    cost = value = Fraction(0)
+    curve = {0.0: 0.0}
+    for upgrade in _upgrades(sites):
+        cost += upgrade.cost
+        value += upgrade.value
+        curve[float(cost)] = float(value)
+    return list(curve.items())

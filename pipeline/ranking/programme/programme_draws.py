@@ -11,7 +11,7 @@ import numpy as np
 from pipeline.economics.appraisal import own_funds, present_value
 from pipeline.economics.built_plants import FITS, site_works
 from pipeline.economics.investment import cost_basis
-from pipeline.ranking.programme.relaxation import Floats
+from pipeline.physics.sums import Array
 from schemas.settings import Settings
 
 DRAWS = 4000
@@ -22,8 +22,8 @@ _P90 = NormalDist().inv_cdf(0.9)
 class Outcomes:
     """For each draw, over all sites, in their currency."""
 
-    npv: Floats
-    own_funds: Floats
+    npv: Array
+    own_funds: Array
     """The investment less grants."""
 
 
@@ -36,7 +36,7 @@ def outcomes(rows: Sequence[Mapping[str, Any]], settings: Settings) -> Outcomes:
     given = settings.uncertainty
     quantiles = np.array([NormalDist().inv_cdf((i + 0.5) / DRAWS) for i in range(DRAWS)])
 
-    def normal(name: str) -> Floats:
+    def normal(name: str) -> Array:
         return np.random.default_rng([given.seed, zlib.crc32(name.encode())]).permutation(quantiles)
 
     price = np.exp(given.price_sd * normal("price"))
@@ -59,7 +59,7 @@ def outcomes(rows: Sequence[Mapping[str, Any]], settings: Settings) -> Outcomes:
     return Outcomes(npv, funds)
 
 
-def _income(row: Mapping[str, Any], normal: Floats) -> Floats:
+def _income(row: Mapping[str, Any], normal: Array) -> Array:
     """A year's: two halves of normal distributions, through the row's three percentiles."""
     low, middle, high = (row[f"p{p}_annual_income"] for p in (10, 50, 90))
     return np.maximum(middle + normal / _P90 * np.where(normal < 0, middle - low, high - middle), 0)

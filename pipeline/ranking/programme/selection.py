@@ -1,15 +1,15 @@
 """The programme that a budget buys, from the warehouse's `alternatives`."""
 
 import json
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pipeline.ranking.programme.knapsack import Option, choose, site_menu
+from pipeline.ranking.programme.knapsack import SiteOptions, choose, value_curve
 from pipeline.ranking.programme.programme_draws import outcomes
-from pipeline.ranking.programme.relaxation import Ladder
 from pipeline.storage.warehouse.connection import Connection, records
 from schemas.currency import currency_code
 from schemas.errors import PatrankError, UsageError, listing
@@ -64,25 +64,24 @@ def plan_programme(connection: Connection, budget: float, currency: str | None =
     sites = _alternatives(connection, settings).get(currency, {})
     choice = choose([_options(rows) for rows in sites.values()], budget)
     rows, left_out = [], {}
-    for (site_id, own), place in zip(sites.items(), choice.options, strict=True):
-        if place is None:
-            left_out[site_id] = own[0]["own_funds"]
+    for (site_id, site_rows), pick in zip(sites.items(), choice.options, strict=True):
+        if pick is None:
+            left_out[site_id] = min(row["own_funds"] for row in site_rows)
         else:
-            rows.append(own[place])
+            rows.append(site_rows[pick])
     drawn = outcomes(rows, settings)
-    funds, npv = (np.percentile(each, (10, 90)).tolist() for each in (drawn.own_funds, drawn.npv))
     return Programme(
-        currency,
-        budget,
-        sorted(rows, key=lambda row: -row["expected_npv"]),
-        sum(row["own_funds"] for row in rows),
-        (funds[0], funds[1]),
-        float(np.mean(drawn.own_funds > budget * (1 + 1e-12))),
-        sum(row["expected_npv"] for row in rows),
-        (npv[0], npv[1]),
-        float(np.mean(drawn.npv > 0)),
-        choice.may_miss,
-        left_out,
+        currency=currency,
+        budget=budget,
+        rows=sorted(rows, key=lambda row: -row["expected_npv"]),
+        own_funds=math.fsum(row["own_funds"] for row in rows),
+        own_funds_range=tuple(np.percentile(drawn.own_funds, (10, 90)).tolist()),
+        overrun_probability=float(np.mean(drawn.own_funds > budget * (1 + 1e-12))),
+        expected_npv=sum(row["expected_npv"] for row in rows),
+        npv_range=tuple(np.percentile(drawn.npv, (10, 90)).tolist()),
+        pays_probability=float(np.mean(drawn.npv > 0)),
+        may_miss_npv=choice.may_miss,
+        left_out=left_out,
     )
 
 
@@ -96,17 +95,16 @@ def worth_by_budget(
     """
     curves = {}
     for currency, sites in _alternatives(connection, settings).items():
-        menus = [site_menu(_options(rows))[1] for rows in sites.values()]
-        cost, value = Ladder.of(menus).totals()
-        value = value + sum(menu.value[0] for menu in menus)
-        shown = np.arange(len(cost))
-        if len(cost) > _MOST_POINTS:
-            shown = np.unique(np.searchsorted(cost, np.linspace(0, cost[-1], _MOST_POINTS)))
-        curves[currency] = list(zip(cost[shown].tolist(), value[shown].tolist(), strict=True))
+        curve = value_curve([_options(rows) for rows in sites.values()])
+        if len(curve) > _MOST_POINTS:
+            budgets = [budget for budget, _ in curve]
+            shown = np.unique(np.searchsorted(budgets, np.linspace(0, budgets[-1], _MOST_POINTS)))
+            curve = [curve[i] for i in shown]
+        curves[currency] = curve
     return curves
 
 
-def _options(rows: list[Record]) -> list[Option]:
+def _options(rows: list[Record]) -> SiteOptions:
     return [(row["own_funds"], row["expected_npv"]) for row in rows]
 
 

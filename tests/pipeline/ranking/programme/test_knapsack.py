@@ -1,11 +1,14 @@
 """All sites are synthetic. The best value is found by enumeration, or by a table of whole costs."""
 
+import math
+import subprocess
+import sys
+import time
+
 import numpy as np
 import pytest
 
-from pipeline.ranking.programme.counting import counted_bound
-from pipeline.ranking.programme.knapsack import NEGLIGIBLE, choose, site_menu
-from pipeline.ranking.programme.relaxation import Ladder
+from pipeline.ranking.programme.knapsack import NEGLIGIBLE, choose, value_curve
 
 
 def taken(sites, choice):
@@ -54,8 +57,8 @@ def test_many_sites_against_a_table(kinds):
     random = np.random.default_rng(kinds)
     for _ in range(8):
         cost = random.integers(20, 60, (kinds, 4)).cumsum(axis=1)
-        menus = np.stack([cost, 1e3 * cost**0.9 * random.uniform(1, 1.1, cost.shape)], axis=2)
-        sites, budget = menus[random.integers(0, kinds, 150)], int(random.integers(500, 15_000))
+        kinds_of_site = np.stack([cost, 1e3 * cost**0.9 * random.uniform(1, 1.1, cost.shape)], axis=2)
+        sites, budget = kinds_of_site[random.integers(0, kinds, 150)], int(random.integers(500, 15_000))
         spent, value = taken(sites, choose(sites.tolist(), budget))
         assert spent <= budget
         assert value == pytest.approx(tabulated(sites, budget), abs=NEGLIGIBLE)
@@ -77,7 +80,7 @@ def test_a_search_that_is_cut_short_says_what_it_may_miss():
     cost = np.array([6123, 7098, 8832]) + random.integers(0, 30, (200, 3))
     value = np.array([4010, 5234, 6321]) + random.uniform(0, 20, cost.shape)
     sites = np.stack([cost, value], axis=2).tolist()
-    choice = choose(sites, 123_400, most_work=0)
+    choice = choose(sites, 123_400, max_work=0)
     spent, value = taken(sites, choice)
     assert spent <= 123_400
     assert choice.may_miss > 0
@@ -85,21 +88,57 @@ def test_a_search_that_is_cut_short_says_what_it_may_miss():
 
 
 @pytest.mark.parametrize("fixed", [300, -300])
-def test_value_that_follows_cost_is_proved_by_counting_sites(fixed):
+def test_value_that_follows_cost_is_proved_the_best(fixed):
     cost = np.random.default_rng(0).integers(500, 2000, 80)
     sites = [[(int(each), float(each + fixed))] for each in cost]
-    choice = choose(sites, 40_000, most_work=0)
+    choice = choose(sites, 40_000)
     assert (taken(sites, choice)[1], choice.may_miss) == (tabulated(sites, 40_000), 0)
 
 
-def test_no_choice_beats_the_counted_bound():
-    random, tighter = np.random.default_rng(2), 0
-    for _ in range(60):
-        cost = random.uniform(1e3, 1e4, (6, 3))
-        value = cost * random.uniform(1, 1.1, cost.shape) + random.uniform(-900, 3000)
-        sites, budget = np.stack([cost, value], axis=2).tolist(), random.uniform(1e3, 3e4)
-        menus = [site_menu(site)[1] for site in sites]
-        bound = counted_bound(menus, ladder := Ladder.of(menus), budget)
-        assert bound >= enumerated(sites, budget) - 1e-6
-        tighter += bound < ladder.climb(np.array([budget]))[2][0] - 1
-    assert tighter > 30
+@pytest.mark.parametrize("size", [1, 1e5, 1e8])
+def test_a_budget_is_used_to_its_last_digit_and_never_exceeded(size):
+    """Value follows cost, so the best choice is the one from which the budget was added up."""
+    random = np.random.default_rng(3)
+    for _ in range(10):
+        costs = (size * random.uniform(1, 2, 6)).tolist()
+        sites, budget = [[(cost, 1e5 * cost / size)] for cost in costs], math.fsum(costs[:3])
+        assert choose(sites, budget).options == (0, 0, 0, None, None, None)
+        budget = math.nextafter(budget, 0)
+        choice = choose(sites, budget)
+        built = [cost for cost, pick in zip(costs, choice.options, strict=True) if pick == 0]
+        assert math.fsum(built) <= budget
+        second_best = enumerated(sites, budget * (1 - 1e-12))
+        assert taken(sites, choice)[1] == pytest.approx(second_best, abs=NEGLIGIBLE)
+
+
+def nearly_equal_sites(count):
+    base = np.array([(61_234.5, 40_100.3), (70_987.1, 52_345.6), (88_321.7, 63_210.9)])
+    return (base * np.random.default_rng(0).normal(1, 0.001, (count, 3, 2))).tolist()
+
+
+@pytest.mark.parametrize("time_limit_s", [0, 0.5])
+def test_a_hard_case_ends_at_the_time_limit_with_a_good_choice(time_limit_s):
+    """The middle option returns most for its cost, and the budget buys 330 of them."""
+    sites, start = nearly_equal_sites(1000), time.thread_time()
+    choice = choose(sites, 2.345e7, time_limit_s=time_limit_s)
+    assert time.thread_time() - start < 5
+    cost, value = taken(sites, choice)
+    assert cost <= 2.345e7 and value > 330 * 52_345.6
+    assert 0 < choice.may_miss < math.inf
+
+
+def test_a_search_that_is_cut_short_is_repeatable_and_silent(capfd):
+    first, second = (choose(nearly_equal_sites(60), 1.234e6, max_work=5000) for _ in range(2))
+    assert first == second and first.may_miss > 0
+    assert capfd.readouterr() == ("", "")
+
+
+def test_the_solver_is_not_imported_before_it_is_needed():
+    script = "import sys, pipeline.ranking.programme.knapsack; sys.exit('highspy' in sys.modules)"
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_the_curve_takes_the_best_return_first():
+    """By hand: 3 is free; then 40 for 20, 20 for 20 and 5 for 10. (10, 5) lies under the hull."""
+    sites = [[(10, 5), (20, 40), (30, 45), (35, 44)], [(0, 3), (20, 23)]]
+    assert value_curve(sites) == [(0, 3), (20, 43), (40, 63), (50, 68)]

@@ -6,6 +6,7 @@ import json
 import zipfile
 from itertools import product
 
+import duckdb
 import numpy as np
 import polars as pl
 import pytest
@@ -165,19 +166,51 @@ def test_a_simulated_valve_is_marked_and_once_tied_counts_once(workspace, capsys
 
 
 def test_a_programme_is_the_best_of_all_that_the_alternatives_allow(published):
-    """Against enumeration. Each site must offer a cheaper option than its own best."""
+    """Against enumeration. Each site must have a cheaper option than its own best."""
     connection, _ = published
     rows = records(connection, "FROM alternatives WHERE currency = 'EUR'")
-    menus = [
+    choices = [
         [(0, 0)]
         + [(max(r["capex"] - grant, 0), r["expected_npv"]) for r in rows if r["site_id"] == site]
         for site, grant in (("granted", 20_000), ("quoted", 0))
     ]
-    assert min(map(len, menus)) > 2
-    totals = np.array([np.add(*pair) for pair in product(*menus)])
+    assert min(map(len, choices)) > 2
+    totals = np.array([np.add(*pair) for pair in product(*choices)])
     for budget in np.quantile(totals[:, 0], [0.2, 0.5, 0.8]) + 1:
         best = totals[totals[:, 0] <= budget, 1].max()
         assert plan_programme(connection, budget, "EUR").expected_npv == pytest.approx(best)
+
+
+def test_a_site_that_is_left_out_needs_the_cost_of_its_cheapest_option():
+    """Of options that cost 900, 500 and 700, with a grant of 100, the cheapest needs 400."""
+    connection = duckdb.connect()
+    connection.execute("""
+        CREATE TABLE runs AS SELECT 1 AS run_id, '{"economics": {"grant": 100}}' AS settings_json;
+        CREATE TABLE sites AS SELECT 'a' AS site_id, 'log' AS origin, NULL AS "group";
+        CREATE TABLE alternatives AS
+            SELECT 'a' AS site_id, 'pump ' || capex AS pat_id, 'hydraulic' AS regulation,
+                'single' AS arrangement, 'EUR' AS currency, capex, capex AS expected_npv
+            FROM unnest([900, 500, 700]::DOUBLE[]) AS options(capex);
+        CREATE TABLE decisions AS
+            SELECT *, 'equipment' AS cost_basis, 'high' AS trust, false AS doubt_turns_verdict
+            FROM alternatives WHERE capex = 900
+    """)
+    programme = plan_programme(connection, 399)
+    assert (programme.rows, programme.left_out) == ([], {"a": 400})
+
+
+def test_the_drawn_income_keeps_the_skew_of_its_percentiles():
+    """With one year, no discount and no other error, NPV and income differ only by a constant.
+
+    So the NPV's P10 lies 1,000 - 400 under its median, and its P90 lies 1,100 - 1,000 over it.
+    """
+    economics = {"lifetime_years": 1, "discount_rate": 0}
+    uncertainty = {"price_sd": 0, "cost_sd": 0}
+    settings = validate_settings({"economics": economics, "uncertainty": uncertainty})
+    row = {"site_id": "a", "capex": 500, "equipment_capex": 500, "expected_npv": 300}
+    row |= {"p10_annual_income": 400, "p50_annual_income": 1000, "p90_annual_income": 1100}
+    npv = outcomes([row | {"annual_water_savings": 0}], settings).npv
+    assert np.diff(np.percentile(npv, (10, 50, 90))) == pytest.approx([600, 100], abs=1)
 
 
 def test_an_earlier_release_must_run_first(tmp_path, capsys):
