@@ -16,6 +16,7 @@ import numpy as np
 from benchmarks.inputs import catalogue, hardware, verdict
 from pipeline.onboarding.demo.synthetic_logs import VALVES, synthetic_log
 from pipeline.physics import kernel, sums
+from pipeline.physics.loops import vector_width
 from pipeline.physics.machines.completion import resolve
 from pipeline.physics.machines.machine import Mode, Spec
 from pipeline.physics.options import build_options
@@ -107,10 +108,9 @@ def square_roots(heads, bounds, machines):
 def instruction_set():
     """What numba compiles for. AVX2 is confirmed in the assembly of the square roots."""
     assembly = square_roots.inspect_asm(square_roots.signatures[0])
-    features = square_roots.targetctx.codegen().magic_tuple()[2].split(",")
-    if "+avx512f" in features:
+    if vector_width() == 8:
         return "AVX-512"
-    wide = "+avx2" in features and re.search(r"vsqrtpd.*ymm", assembly) and "zmm" not in assembly
+    wide = re.search(r"vsqrtpd.*ymm", assembly) and "zmm" not in assembly
     return "AVX2" if wide else "Neither AVX2 nor AVX-512"
 
 

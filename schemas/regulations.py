@@ -1,9 +1,7 @@
 """The ways to regulate a machine, each described once by its hardware."""
 
 from dataclasses import dataclass
-from typing import Literal
-
-Regulation = Literal["hydraulic", "electrical", "speed_throttle", "hybrid"]
+from typing import TYPE_CHECKING, Literal
 
 
 @dataclass(frozen=True)
@@ -23,3 +21,8 @@ REGULATION_SPECS: dict[str, RegulationSpec] = {
     "hybrid": RegulationSpec(has_inverter=True, has_series_valve=True, has_bypass=True),
 }
 REGULATIONS = tuple(REGULATION_SPECS)
+
+if TYPE_CHECKING:
+    Regulation = str
+else:
+    Regulation = Literal[REGULATIONS]  # The settings accept just these names.

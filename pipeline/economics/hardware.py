@@ -53,12 +53,13 @@ class Hardware:
             ]
         )
         top_flow, pole_pairs, *rest = figures[options.machine].T.copy()
-        specs = [REGULATION_SPECS[name] for name in options.regulation.tolist()]
+        with_inverter = [name for name, spec in REGULATION_SPECS.items() if spec.has_inverter]
+        with_valve = [name for name, spec in REGULATION_SPECS.items() if spec.has_series_valve]
         columns: list[Any] = [
             options.in_parallel * options.in_series,
             top_flow * options.in_parallel,
-            np.array([spec.has_inverter for spec in specs], bool),
-            np.array([spec.has_series_valve for spec in specs], bool),
+            np.isin(options.regulation, with_inverter),
+            np.isin(options.regulation, with_valve),
             pole_pairs.astype(np.int64),
             *rest,
             np.array([m.price_currency or "" for m in machines])[options.machine],

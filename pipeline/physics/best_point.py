@@ -5,28 +5,29 @@ from typing import NamedTuple
 from pipeline.physics import candidates
 from pipeline.physics.lanes import Lanes, lanes, where
 from pipeline.physics.loops import Index, KernelArray, Variable, repeat
-from pipeline.physics.rules import EDGE, REGULATIONS, Available, Pat, Point, Zone, shared
+from pipeline.physics.rules import EDGE, RULES, Available, Pat, Point, Zone, shared
+from schemas.regulations import RegulationSpec
 
 
 class Method(NamedTuple):
     """How an option's point is found. Each has kernels of its own."""
 
-    regulation: str
+    hardware: RegulationSpec
     regular: bool
     parallel: bool
     """Whether it can choose between numbers of machines."""
 
 
 METHODS = tuple(
-    Method(regulation, regular, parallel)
-    for regulation in REGULATIONS
+    Method(hardware, regular, parallel)
+    for hardware in RULES
     for regular, parallel in ((True, False), (True, True), (False, True))
 )
 
 
-def method_index(regulation: str, regular: bool, parallel: bool) -> int:
+def method_index(hardware: RegulationSpec, regular: bool, parallel: bool) -> int:
     """Returns an option's place in `METHODS`."""
-    return METHODS.index(Method(regulation, regular, parallel or not regular))
+    return METHODS.index(Method(hardware, regular, parallel or not regular))
 
 
 class Option(NamedTuple):
@@ -68,9 +69,9 @@ def best_point(option: Option, offer: Available, zone: Zone) -> tuple[Point, Lan
 
     They share the flow equally. Of two equal points, that of fewer machines is kept.
     """
-    (regulation, regular, parallel), m = option.method, option.m
+    (hardware, regular, parallel), m = option.method, option.m
     if regular:
-        rule = REGULATIONS[regulation].rule
+        rule = RULES[hardware].rule
         if not parallel:
             return rule(m, offer, zone), lanes(1)
         best = _Best(rule(m, offer, zone))
@@ -84,9 +85,9 @@ def best_point(option: Option, offer: Available, zone: Zone) -> tuple[Point, Lan
     with repeat(0, option.in_parallel) as others:
         units = lanes(others) + 1
         share = shared(offer, units)
-        for x in candidates.crossings(regulation, m, share):
-            best.consider(candidates.point_at(regulation, m, share, x), units)
+        for x in candidates.crossings(hardware, m, share):
+            best.consider(candidates.point_at(hardware, m, share, x), units)
         with repeat(0, option.peak_count) as peak:
             x = lanes(option.peaks.item(option.row, peak)) * m.flow_l_s
-            best.consider(candidates.point_at(regulation, m, share, x), units)
+            best.consider(candidates.point_at(hardware, m, share, x), units)
     return best.get()

@@ -16,37 +16,38 @@ from pipeline.physics.rules import (
     speed_per_flow,
     x_at_head,
 )
+from schemas.regulations import RegulationSpec
 
 _SIGNS = (1.0, -1.0)
 
 
-def crossings(regulation: str, m: Pat, offer: Available) -> list[Lanes]:
+def crossings(hardware: RegulationSpec, m: Pat, offer: Available) -> list[Lanes]:
     """Returns each x, in L/s, at which two of the limits on flow, head and speed meet."""
     q, h, k, _ = offer
-    if regulation == "hydraulic":
+    if not hardware.has_inverter:
         return [lesser(q, x_at_head(m, h))]
     found = [1 / greater(speed_per_flow(m, k, sign), EDGE) for sign in _SIGNS]
-    if regulation != "electrical":
+    if hardware.has_series_valve:
         found += [q * (1 / s) for s in (m.s_min, m.s_max)]
-    if regulation == "hybrid":
+    if hardware.has_bypass:
         drops = [h * (1 / (s * s)) for s in (m.s_min, m.s_max)]
         found += [x_at_head(m, drop, sign) for drop in drops for sign in _SIGNS]
     return found
 
 
-def point_at(regulation: str, m: Pat, offer: Available, x: Lanes) -> Point:
+def point_at(hardware: RegulationSpec, m: Pat, offer: Available, x: Lanes) -> Point:
     """Returns the regulation's best point at the x in range that is nearest to this one."""
     x = lesser(greater(x, m.x_min), m.x_max)
     by_flow, by_head = offer.q / x, sqrt(offer.h / head(m, x))
-    if regulation == "hybrid":
-        s = lesser(lesser(by_flow, by_head), m.s_max)
+    if hardware.has_inverter:
+        s = lesser(lesser(by_flow, by_head), m.s_max) if hardware.has_bypass else by_flow
     else:
-        s = lanes(1) if regulation == "hydraulic" else by_flow
+        s = lanes(1)
     bypass, throttle = s < by_flow * (1 - MATCH), s < by_head * (1 - MATCH)
     fits = s <= lesser(by_flow, by_head) * (1 + MATCH)
     allowed = (s >= m.s_min * (1 - MATCH)) & (s <= m.s_max * (1 + MATCH))
     stalled = lanes(False)
-    if regulation == "electrical":
+    if not hardware.has_series_valve:
         fits &= ~throttle
         stalled = fits & ~allowed
     taken, given = s * s * head(m, x), s * s * s * power(m, x)

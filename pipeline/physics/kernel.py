@@ -20,7 +20,7 @@ from pipeline.physics.lanes import Lanes, lanes, where
 from pipeline.physics.loops import Cursor, Index, KernelArray, traced
 from pipeline.physics.rules import (
     CLEAR,
-    REGULATIONS,
+    RULES,
     Available,
     Edges,
     Pat,
@@ -55,9 +55,9 @@ class Output(Enum):
 
 def _stretches(option: Option, envelope: KernelArray) -> list[tuple[Zone, Index, Index]]:
     """The blocks of each zone. One that is not clear of an edge is `ANYWHERE`."""
-    regulation, regular, parallel = option.method
+    hardware, regular, parallel = option.method
     units = lanes(option.in_parallel if parallel else 1)
-    edges = REGULATIONS[regulation].edges(option.m, units) if regular else Edges()
+    edges = RULES[hardware].edges(option.m, units) if regular else Edges()
 
     def under(edge: Lanes | None, otherwise: Index) -> Index:
         return otherwise if edge is None else envelope.bisect(HIGHEST_SO_FAR, edge * (1 - CLEAR))
@@ -83,9 +83,9 @@ def _add_up(
     terms: Callable[[StepVector], Terms],
 ) -> list[Lanes]:
     """In each zone, a shortcut runs for as long as it holds; then the full rule takes a turn."""
-    regulation, regular, parallel = option.method
-    # Those of `hydraulic` mostly spare the sums by class; for the yields alone they do not pay.
-    has_shortcuts = regular and (output is Output.SUMS or regulation != "hydraulic")
+    hardware, regular, parallel = option.method
+    # At fixed speed, shortcuts mostly spare the sums by class. For yields alone they do not pay.
+    has_shortcuts = regular and (output is Output.SUMS or hardware.has_inverter)
     totals = Tally()
 
     def terms_at(at: Index, point: Point, units: Lanes) -> Terms:
@@ -93,7 +93,7 @@ def _add_up(
         return terms(StepVector(_offer(steps, at), hours, available, point, units))
 
     for zone, begin, end in _stretches(option, envelope):
-        shortcuts = SHORTCUTS.get((regulation, zone), ()) if has_shortcuts else ()
+        shortcuts = SHORTCUTS.get((hardware, zone), ()) if has_shortcuts else ()
         shortcuts = tuple(each for each in shortcuts if not (parallel and each.alone))
         cursor = Cursor(begin, end)
         with cursor.until_done():

@@ -1,11 +1,11 @@
 """Run-time loops and memory for code over `Lanes`, and the way into it from numba."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
@@ -45,6 +45,20 @@ def repeat(begin: Index, end: Index) -> Iterator[Index]:
         yield counter
 
 
+@contextmanager
+def _while_less(low: Callable[[], Index], high: Callable[[], Index]) -> Iterator[Any]:
+    """Repeats the body at run time while `low()` is less than `high()`. Yields the loop's exit."""
+    builder = target.get().builder
+    test, body, done = (builder.append_basic_block() for _ in range(3))
+    builder.branch(test)
+    builder.position_at_end(test)
+    builder.cbranch(builder.icmp_signed("<", _index(low()), _index(high())), body, done)
+    builder.position_at_end(body)
+    yield done
+    builder.branch(test)
+    builder.position_at_end(done)
+
+
 class Cursor:
     """A place in the steps of some blocks, which loops inside `until_done` move on in turns."""
 
@@ -53,23 +67,13 @@ class Cursor:
         first, self._end = (builder.mul(_index(block), _index(BLOCK)) for block in (begin, end))
         self._at = cgutils.alloca_once_value(builder, first)
 
-    @contextmanager
-    def _while_before(self, end: Index) -> Iterator[tuple[Index, Any]]:
-        builder = target.get().builder
-        test, body, done = (builder.append_basic_block() for _ in range(3))
-        builder.branch(test)
-        builder.position_at_end(test)
-        at = builder.load(self._at)
-        builder.cbranch(builder.icmp_signed("<", at, end), body, done)
-        builder.position_at_end(body)
-        yield at, done
-        builder.branch(test)
-        builder.position_at_end(done)
+    def _position(self) -> Index:
+        return target.get().builder.load(self._at)
 
     @contextmanager
     def until_done(self) -> Iterator[None]:
         """A loop around the body, which must move the cursor, until no step is left."""
-        with self._while_before(self._end):
+        with _while_less(self._position, lambda: self._end):
             yield
 
     @contextmanager
@@ -78,9 +82,10 @@ class Cursor:
         _, builder, width = target.get()
         end = self._end
         if most is not None:
-            limit = builder.add(builder.load(self._at), _index(most * width))
+            limit = builder.add(self._position(), _index(most * width))
             end = builder.select(builder.icmp_signed("<", limit, end), limit, end)
-        with self._while_before(end) as (at, self._done):
+        with _while_less(self._position, lambda: end) as self._done:
+            at = self._position()
             yield at
             builder.store(builder.add(at, _index(width)), self._at)
 
@@ -93,21 +98,12 @@ class Cursor:
         builder.position_at_end(onward)
 
 
-def _first_at_least(rising: Any, row: int, least: float) -> int:
-    low, count = 0, rising.shape[1]
-    while count > 1:  # the same turns for every value, so that no branch is mispredicted
-        half = count >> 1
-        low += half * (rising[row, low + half - 1] < least)
-        count -= half
-    return int(low + (rising[row, low] < least))
-
-
 class KernelArray:
     """An array that the kernel is given. Nothing checks an index."""
 
     def __init__(self, kind: Any, value: Any) -> None:
         context, builder, _ = target.get()
-        self._kind, self._value = kind, value
+        self._kind = kind
         self._array = context.make_array(kind)(context, builder, value)
         self.shape = cgutils.unpack_tuple(builder, self._array.shape)
 
@@ -137,12 +133,29 @@ class KernelArray:
 
     def bisect(self, row: int, least: Lanes) -> Index:
         """Returns where a rising row, which is not empty, reaches the first lane of `least`."""
-        context, builder, _ = target.get()
+        builder = target.get().builder
         value = builder.extract_element(least.ir, cgutils.int32_t(0))
-        signature = types.intp(self._kind, types.intp, types.float64)
-        return context.compile_internal(
-            builder, _first_at_least, signature, (self._value, _index(row), value)
-        )
+        low, count = (cgutils.alloca_once_value(builder, n) for n in (_index(0), self.shape[1]))
+
+        def is_less(at: Index) -> Index:
+            return builder.zext(builder.fcmp_ordered("<", self.item(row, at), value), at.type)
+
+        # Every value takes the same number of turns, so that no branch is mispredicted.
+        with _while_less(lambda: 1, lambda: builder.load(count)):
+            first, half = builder.load(low), builder.ashr(builder.load(count), _index(1))
+            last_of_half = builder.add(first, builder.sub(half, _index(1)))
+            builder.store(builder.add(first, builder.mul(half, is_less(last_of_half))), low)
+            builder.store(builder.sub(builder.load(count), half), count)
+        return builder.add(builder.load(low), is_less(builder.load(low)))
+
+
+def vector_width() -> int:
+    """Returns the lanes in a vector: 8 if numba compiles for AVX-512, and otherwise 4."""
+    features = config.CPU_FEATURES
+    if features is None and config.ENABLE_AVX:
+        with suppress(RuntimeError):  # LLVM cannot read the features of every processor.
+            features = binding.get_host_cpu_features().flatten()
+    return 8 if "+avx512f" in (features or "").split(",") else 4
 
 
 def traced(function: Callable[..., None]) -> Any:
@@ -153,8 +166,7 @@ def traced(function: Callable[..., None]) -> Any:
 
     def typed(_: Any, constant: Any, arguments: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-            features = context.codegen().magic_tuple()[2].split(",")
-            token = target.set(Target(context, builder, 8 if "+avx512f" in features else 4))
+            token = target.set(Target(context, builder, vector_width()))
             # Vectors that spill to the stack must not straddle cache lines.
             builder.function.attributes.alignstack = 64
             builder.function.attributes.add("noinline")

@@ -7,6 +7,8 @@ from numpy.polynomial import Polynomial
 
 from pipeline.physics.machines.curves import Curves, X, positive_stretches
 from pipeline.physics.machines.machine import Machine
+from pipeline.physics.rules import ELECTRICAL, HYBRID, HYDRAULIC, SPEED_THROTTLE
+from schemas.regulations import RegulationSpec
 
 _TINY = 1e-7
 """The rules divide by the head curve's outer coefficients, so a zero is moved this far."""
@@ -29,12 +31,12 @@ class Shape:
     """Local maxima of power at a given flow, and both ends of the range."""
     all_peaks: tuple[float, ...]
     """The same at a given flow, head or speed."""
-    regular: frozenset[str]
+    regular: frozenset[RegulationSpec]
     """The regulations whose short rule is exact for these curves."""
 
-    def peaks(self, regulation: str) -> tuple[float, ...]:
+    def peaks(self, hardware: RegulationSpec) -> tuple[float, ...]:
         """Returns the flow ratios at which a regulation's power can peak, at any site."""
-        return {"speed_throttle": self.flow_peaks, "hybrid": self.all_peaks}.get(regulation, ())
+        return {SPEED_THROTTLE: self.flow_peaks, HYBRID: self.all_peaks}.get(hardware, ())
 
 
 @lru_cache(maxsize=4096)
@@ -66,10 +68,10 @@ def shape_of(curves: Curves, low: float, high: float) -> Shape:
 
     head_rises = min(h1 + 2 * h2 * low, h1 + 2 * h2 * high) > 0
     regular = {
-        "hydraulic": head_rises,
-        "electrical": k_falls(low, high),
-        "speed_throttle": k_falls(low, high) and len(by_flow) == 1,
-        "hybrid": len(by_flow) == len(by_head) == 1
+        HYDRAULIC: head_rises,
+        ELECTRICAL: k_falls(low, high),
+        SPEED_THROTTLE: k_falls(low, high) and len(by_flow) == 1,
+        HYBRID: len(by_flow) == len(by_head) == 1
         and by_speed == [high]
         and by_flow[0] <= by_head[0]
         and k_falls(by_flow[0], by_head[0])
@@ -81,7 +83,7 @@ def shape_of(curves: Curves, low: float, high: float) -> Shape:
         by_head[0],
         tuple(sorted({low, high, *by_flow})),
         tuple(sorted({low, high, *by_flow, *by_head, *by_speed})),
-        frozenset(name for name, holds in regular.items() if holds),
+        frozenset(hardware for hardware, holds in regular.items() if holds),
     )
 
 

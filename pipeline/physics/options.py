@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pipeline.physics.best_point import method_index
 from pipeline.physics.machine_rows import MOST_PEAKS, plan
 from pipeline.physics.machines.machine import Machine
-from pipeline.physics.rules import Pat
+from pipeline.physics.rules import Pat, hardware_of
 from pipeline.physics.sums import Array
 
 FLOW_L_S, HEAD_M, POWER_KW = 0, 1, 2
@@ -79,6 +79,7 @@ def build_options(
     arrangements: Sequence[str] = ("single",),
 ) -> Options:
     """Returns every combination: by regulation, within that by arrangement, then by machine."""
+    specs = [hardware_of(name) for name in regulations]
     plans = [plan(machine) for machine in machines]
     rows = np.array([row for row, _ in plans], float).reshape(len(plans), len(Pat._fields))
     shapes = np.fromiter((shape for _, shape in plans), object, len(plans))
@@ -89,10 +90,10 @@ def build_options(
 
     regular = np.zeros((len(regulations), len(plans)), bool)
     peak_count, peaks = np.zeros(regular.shape, np.int64), np.zeros((*regular.shape, MOST_PEAKS))
-    for r, name in enumerate(regulations):
-        regular[r] = [name in shape.regular for shape in shapes]
+    for r, hardware in enumerate(specs):
+        regular[r] = [hardware in shape.regular for shape in shapes]
         for i in np.flatnonzero(~regular[r]):
-            own = shapes[i].peaks(name)
+            own = shapes[i].peaks(hardware)
             peak_count[r, i], peaks[r, i, : len(own)] = len(own), own
 
     grid = (len(regulations), len(arrangements), len(plans))
@@ -102,13 +103,11 @@ def build_options(
     pats = rows.take(machine, axis=0)
     pats[:, HEAD_M] *= in_series
     pats[:, POWER_KW] *= in_series
-    is_regular, has_inverter = (
-        regular[by_regulation, machine],
-        np.not_equal(regulations, "hydraulic"),
-    )
+    is_regular = regular[by_regulation, machine]
+    has_inverter = np.array([hardware.has_inverter for hardware in specs], bool)
     methods = [
-        [method_index(name, *kind) for kind in ((False, True), (True, False), (True, True))]
-        for name in regulations
+        [method_index(hardware, *kind) for kind in ((False, True), (True, False), (True, True))]
+        for hardware in specs
     ]
     setup_keys = [_digest(f"{r} {a}".encode()) for r in regulations for a in arrangements]
     keys = np.array(setup_keys, np.uint64)[:, None] ^ np.array(machine_keys, np.uint64)

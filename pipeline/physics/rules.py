@@ -4,7 +4,8 @@ The site offers flow `q` in L/s and head `h` in m. By the affinity laws, a machi
 `s` passes s·x, takes s²·head(x) and gives s³·power(x), where `x` is its flow at nominal speed. The
 rules take a machine `in_site_units`, so that no step has to be scaled.
 
-The four named rules hold for the curves that `plan.py` finds regular; `candidates.py` has the rest.
+The four named rules hold for the curves that `machine_rows.py` finds regular. `candidates.py`
+handles all other curves.
 """
 
 from collections.abc import Callable
@@ -12,6 +13,8 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from pipeline.physics.lanes import Lanes, greater, lanes, lesser, sqrt, where
+from schemas.errors import PatrankError
+from schemas.regulations import REGULATION_SPECS, RegulationSpec
 
 MATCH = 1e-7
 """Flow or head within this share of the site's counts as all of it."""
@@ -249,29 +252,43 @@ class RegulationRule(NamedTuple):
     """Of a machine and how many there are in parallel; each holds for any number that run."""
 
 
-REGULATIONS = {
-    "hydraulic": RegulationRule(
-        hydraulic,
-        ("throttle", "bypass", "throttle_bypass"),
-        True,
-        _hydraulic_edges,
+HYDRAULIC = RegulationSpec(has_inverter=False, has_series_valve=True, has_bypass=True)
+ELECTRICAL = RegulationSpec(has_inverter=True, has_series_valve=False, has_bypass=False)
+SPEED_THROTTLE = RegulationSpec(has_inverter=True, has_series_valve=True, has_bypass=False)
+HYBRID = RegulationSpec(has_inverter=True, has_series_valve=True, has_bypass=True)
+
+RULES = {
+    HYDRAULIC: RegulationRule(
+        hydraulic, ("throttle", "bypass", "throttle_bypass"), True, _hydraulic_edges
     ),
-    "electrical": RegulationRule(
+    ELECTRICAL: RegulationRule(
         electrical,
         ("speed",),
         False,
         lambda m, n: Edges(start=_k_at(m, m.x_max) / (n * n), stop=_k_at(m, m.x_min)),
     ),
-    "speed_throttle": RegulationRule(
+    SPEED_THROTTLE: RegulationRule(
         speed_throttle,
         ("speed", "throttle"),
         False,
         lambda m, n: Edges(start=_k_at(m, m.x_max) / (n * n)),
     ),
-    "hybrid": RegulationRule(
+    HYBRID: RegulationRule(
         hybrid,
         ("speed", "throttle", "bypass", "throttle_bypass"),
         False,
         lambda m, n: Edges(below=_k_at(m, m.x_head_best) / (n * n), above=_k_at(m, m.x_flow_best)),
     ),
 }
+"""The rule for each set of hardware. The kernel never sees a regulation's name."""
+
+
+def hardware_of(regulation: str) -> RegulationSpec:
+    """Returns a regulation's key in `RULES`. Raises PatrankError if its hardware has no rule."""
+    hardware = REGULATION_SPECS[regulation]
+    if hardware not in RULES:
+        raise PatrankError(
+            f"The regulation '{regulation}' cannot be simulated: pipeline/physics/rules.py has no "
+            f"rule for its hardware, {hardware}."
+        )
+    return hardware

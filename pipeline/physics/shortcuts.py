@@ -11,6 +11,8 @@ from typing import NamedTuple
 from pipeline.physics.lanes import Lanes, lanes, sqrt
 from pipeline.physics.rules import (
     CLEAR,
+    HYBRID,
+    HYDRAULIC,
     Available,
     Pat,
     Point,
@@ -108,23 +110,23 @@ def _too_little_flow(m: Pat, offer: Available) -> ShortcutResult:
 
 
 SHORTCUTS = {
-    ("hydraulic", Zone.BELOW): (
+    (HYDRAULIC, Zone.BELOW): (
         Shortcut(_short_of_flow),
         Shortcut(_short_of_head),
         Shortcut(_too_little_head),
     ),
-    ("hydraulic", Zone.ANYWHERE): (
+    (HYDRAULIC, Zone.ANYWHERE): (
         Shortcut(_short_of_head, all_run=True),
         Shortcut(_too_little_head),
     ),
-    ("hydraulic", Zone.ABOVE): (
+    (HYDRAULIC, Zone.ABOVE): (
         Shortcut(_at_top_of_range, all_run=True),
         Shortcut(_short_of_head, all_run=True),
         Shortcut(_too_little_head),
     ),
-    ("hybrid", Zone.BELOW): (Shortcut(_best_for_head, all_run=True),),
-    ("hybrid", Zone.ANYWHERE): (Shortcut(_matched, alone=True),),
-    ("hybrid", Zone.ABOVE): (
+    (HYBRID, Zone.BELOW): (Shortcut(_best_for_head, all_run=True),),
+    (HYBRID, Zone.ANYWHERE): (Shortcut(_matched, alone=True),),
+    (HYBRID, Zone.ABOVE): (
         Shortcut(_best_for_flow),
         Shortcut(_slowest),
         Shortcut(_too_little_flow),

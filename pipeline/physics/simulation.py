@@ -13,7 +13,7 @@ from pipeline.physics import kernel, sums
 from pipeline.physics.best_point import METHODS
 from pipeline.physics.kernel import Output
 from pipeline.physics.options import Options
-from pipeline.physics.rules import REGULATIONS
+from pipeline.physics.rules import RULES
 from pipeline.physics.step_blocks import StepBlocks, aligned, blocks
 from pipeline.physics.sums import Array
 from schemas.constants import KW_PER_L_S_M
@@ -90,7 +90,7 @@ def _run(
     ordered: dict[bool, StepBlocks] = {}
     draws, arrays = 1 if output is Output.SUMS else factors.shape[2], _arrays(options)
     for method, rows in groups.items():
-        by_flow = REGULATIONS[METHODS[method].regulation].by_flow
+        by_flow = RULES[METHODS[method].hardware].by_flow
         if by_flow not in ordered:
             ordered[by_flow] = blocks(steps, by_flow, sort)
         arguments = (*arrays, factors, *ordered[by_flow], float(leakage_exponent), out)

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from schemas.regulations import REGULATION_SPECS
+
 Array = NDArray[np.float64]
 
 RUNNING_CLASSES = ("speed", "throttle", "bypass", "throttle_bypass")
@@ -47,5 +49,5 @@ def shaft_kwh(sums: Array) -> Array:
 
 def class_names(regulation: str) -> tuple[str, ...]:
     """Returns a regulation's names for the running classes, `STALLED` and `IDLE`."""
-    idle = "idle_flow_range" if regulation == "electrical" else "idle"
+    idle = "idle" if REGULATION_SPECS[regulation].has_series_valve else "idle_flow_range"
     return (*RUNNING_CLASSES, "idle_speed_range", idle)

@@ -8,7 +8,7 @@ from pipeline.physics import sums
 from pipeline.physics.best_point import Method
 from pipeline.physics.lanes import Lanes, greater, highest, lanes, lesser, raised, total, where
 from pipeline.physics.loops import Variable
-from pipeline.physics.rules import REGULATIONS, Available, Point
+from pipeline.physics.rules import RULES, Available, Point
 from schemas.constants import KW_PER_L_S_M
 
 Terms = Iterator[tuple[int, Lanes, Lanes]]
@@ -53,7 +53,7 @@ def all_terms(method: Method, exponent: Lanes | None, step: StepVector) -> Terms
     """Yields every column's term. The two losses are in L/s · m · h until they are `finished`."""
     offer, hours, available, point, units = step
     flow, power = point.flow * units, point.power * units
-    for name in REGULATIONS[method.regulation].classes:
+    for name in RULES[method.hardware].classes:
         kind, own = sums.RUNNING_CLASSES.index(name), point.runs
         own &= point.throttle if "throttle" in name else ~point.throttle
         own &= point.bypass if "bypass" in name else ~point.bypass
@@ -79,7 +79,7 @@ def finished(method: Method, totals: list[Lanes]) -> list[Lanes]:
     # A maximum that follows from another is not read, and so drops out of the loops.
     if not method.parallel:
         found[sums.UNIT_PEAK] = found[sums.PEAK]
-    if "speed" not in REGULATIONS[method.regulation].classes:
+    if not method.hardware.has_inverter:
         found[sums.TOP_SPEED] = where(found[sums.PEAK] > 0, 1.0)
     return found
 
