@@ -143,6 +143,6 @@ def nightly(
             raise PatrankError(summary.record.reason)
     if summary.record.status == "partial":
         # Prefect gives the run this state, and its caller the state's data.
-        state = Completed(name="Partial", message=_fault_message(summary), data=summary)
-        return cast(RunSummary, state)
+        message = _fault_message(summary)
+        return cast(RunSummary, Completed(name="Partial", message=message, data=summary))
     return summary

@@ -22,7 +22,7 @@ Picks = tuple[int | None, ...]
 NEGLIGIBLE = 0.005
 """A gain of less than half a cent is not looked for."""
 MAX_WORK = 5_000_000
-"""Nodes of the search, times options. Unlike a time limit, this ends every run at the same place."""
+"""The search's nodes times the options. Unlike a time limit, it ends every run at one place."""
 TIME_LIMIT_S = 60.0
 """Ends the search on a machine that is too slow or too busy to reach `MAX_WORK`."""
 _TOLERANCE = 1e-9

@@ -85,7 +85,7 @@ def test_each_alternative_has_the_figures_of_its_own_draws():
         assert row["expected_npv"] == pytest.approx(npv.mean())
     recommended_npv = answer.recommendation.own_draws.npv
     assert answer.decision["upside_npv"] == pytest.approx(
-        recommended_npv[own > 0].sum() / 50, rel=1e-9
+        recommended_npv[recommended_npv > 0].sum() / 50, rel=1e-9
     )
 
 
