@@ -19,7 +19,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # The EPANET toolkit has wheels for only some Pythons. CI must have it.
-_NEED_EPANET = ["pipeline/readers/epanet", "pipeline/outputs/report/test_simulated.py"]
+_NEED_EPANET = ["pipeline/readers/epanet", "pipeline/outputs/report/test_model_text.py"]
 collect_ignore = [] if HAS_EPANET or os.environ.get("CI") else _NEED_EPANET
 
 
