@@ -4,16 +4,14 @@ import pickle
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from functools import lru_cache
-from typing import IO, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pipeline.ingest.channel_mapping import Mapper
-from pipeline.ingest.drop_kinds import LOG, MODEL, DropKind, kind_of
-from pipeline.ingest.drop_reader import ReadingsSink
+from pipeline.ingest.drop_kinds import LOG, DropKind, kind_of
 from pipeline.ingest.last_line import text_codec
-from pipeline.ingest.workers import WorkerDied, Workers, dismiss, warm
+from pipeline.ingest.workers import WorkerDied, Workers, dismiss
 from pipeline.readers.tables.containers import MB
 from pipeline.storage.lake.archive import Drop
-from pipeline.storage.lake.outcomes import ReadOutcome
 
 T = TypeVar("T")
 
@@ -31,13 +29,11 @@ class Task(NamedTuple):
     arguments: tuple[Any, ...]
     weight_mb: float
     kind: DropKind = LOG
-    is_model: bool = False
 
     @property
     def limit_s(self) -> float:
         """Returns how long the file may take to read."""
-        kind = MODEL if self.is_model else self.kind
-        return BASE_LIMIT_S + kind.extra_limit_s + _LIMIT_S_PER_MB * self.weight_mb
+        return BASE_LIMIT_S + self.kind.extra_limit_s + _LIMIT_S_PER_MB * self.weight_mb
 
 
 def weight_mb(head: bytes, size_bytes: int) -> float:
@@ -56,13 +52,6 @@ def mapper_of(pickled_settings: bytes) -> Mapper:
     return Mapper(pickle.loads(pickled_settings))
 
 
-def read_as_it_arrived(
-    file: IO[bytes], drop: Drop, mapper: Mapper, conventions: str | None, keep: ReadingsSink
-) -> ReadOutcome:
-    """Reads an open file as its kind is read."""
-    return kind_of(drop.path).read(file, drop, mapper, conventions, keep, None)
-
-
 def read_apart(
     function: Callable[..., T],
     tasks: Sequence[Task],
@@ -78,7 +67,6 @@ def read_apart(
     alone = [index for index in range(len(tasks)) if index not in small]
     work = int(sum(1 + task.weight_mb for task in small.values()))
     count = min(threads, len(small), 1 + work // _WORK_PER_WORKER)
-    warm(count, __name__)
     with Workers(max(1, count)) as workers:
         futures = {
             index: workers.submit(function, *task.arguments, limit_s=task.limit_s)

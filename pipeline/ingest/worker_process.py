@@ -100,7 +100,7 @@ def _answer(
 
 
 def serve() -> None:
-    """Answers calls, and imports the modules that it is sent the names of. It never returns."""
+    """Answers calls until the process ends."""
     try:
         pipe, replies = _private_pipes()
         _be_expendable()
@@ -108,11 +108,8 @@ def serve() -> None:
         threading.Thread(target=_listen, args=(pipe, calls), daemon=True).start()
         gc.set_threshold(100_000)
         while True:
-            if isinstance(message := pickle.loads(calls.get(timeout=IDLE_S)), str):
-                __import__(message)
-            else:
-                function, arguments, limit_s = message
-                send(replies, _answer(function, arguments, limit_s, replies))
+            function, arguments, limit_s = pickle.loads(calls.get(timeout=IDLE_S))
+            send(replies, _answer(function, arguments, limit_s, replies))
     except queue.Empty:
         os._exit(0)
     except BaseException:

@@ -24,8 +24,6 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
-from functools import partial
-from itertools import product
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
 
@@ -71,35 +69,30 @@ def _search_path() -> list[str]:
     return paths if root in paths else [root, *paths]
 
 
-_Child = subprocess.Popen[bytes]
-
-
-def _interpreter(one_thread: bool = True) -> _Child:
-    return subprocess.Popen(
-        [sys.executable, "-c", _BOOT, *_search_path()],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        env={**os.environ, **(inside.ONE_THREAD if one_thread else {})},
-        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-    )
-
-
 class _Process:
     """One worker process, and the pipes to it."""
 
-    def __init__(self, start: Callable[[], _Child] = _interpreter) -> None:
+    def __init__(self, one_thread: bool) -> None:
         self._stderr_tail, self._is_late = b"", False
-        started: Future[_Child] = Future()
-        self._watcher = threading.Thread(target=self._watch, args=(start, started), daemon=True)
+        started: Future[subprocess.Popen[bytes]] = Future()
+        self._watcher = threading.Thread(
+            target=self._watch, args=(one_thread, started), daemon=True
+        )
         self._watcher.start()
         self._child = started.result()
         _living.add(self)
 
-    def _watch(self, start: Callable[[], _Child], started: Future[_Child]) -> None:
+    def _watch(self, one_thread: bool, started: Future[subprocess.Popen[bytes]]) -> None:
         """Starts the child and outlives it, as Linux ends it with the thread that started it."""
         try:
-            child = start()
+            child = subprocess.Popen(
+                [sys.executable, "-c", _BOOT, *_search_path()],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                env={**os.environ, **(inside.ONE_THREAD if one_thread else {})},
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )
         except Exception as error:
             started.set_exception(error)
             return
@@ -109,10 +102,6 @@ class _Process:
             while chunk := os.read(child.stderr.fileno(), _STDERR_TAIL_BYTES):
                 self._stderr_tail = (self._stderr_tail + chunk)[-_STDERR_TAIL_BYTES:]
         child.wait()
-
-    @property
-    def is_alive(self) -> bool:
-        return self._watcher.is_alive()
 
     def kill(self) -> None:
         self._child.kill()
@@ -124,12 +113,6 @@ class _Process:
             with suppress(OSError):
                 pipe.close()
         _living.discard(self)
-
-    def load(self, module: str) -> None:
-        """Asks it to import a module. If it has ended, the next call finds that out."""
-        assert self._child.stdin
-        with suppress(OSError):
-            inside.send(self._child.stdin, pickle.dumps(module))
 
     def _kill_as_late(self) -> None:
         self._is_late = True
@@ -208,17 +191,6 @@ if sys.platform != "win32":
     os.register_at_fork(after_in_child=_forget_workers)
 
 
-def warm(count: int, *modules: str) -> None:
-    """Sees to it that `count` workers exist. They import `modules` while the caller goes on."""
-    with _lock:
-        for process in [each for each in _idle if not each.is_alive]:
-            _idle.remove(process)
-            process.close()
-        _idle[:0] = [_Process() for _ in range(count - len(_living))]
-        for process, module in product(_idle[::-1][:count], modules):
-            process.load(module)
-
-
 def dismiss() -> None:
     """Ends the idle workers, which gives their memory back."""
     with _lock:
@@ -289,7 +261,7 @@ class Workers:
             if self._is_closed:
                 raise RuntimeError("these workers are closed")
             is_new = fresh or not _idle
-            process = _Process(partial(_interpreter, not fresh)) if is_new else _idle.pop()
+            process = _Process(one_thread=not fresh) if is_new else _idle.pop()
             self._busy.add(process)
         return process, is_new
 

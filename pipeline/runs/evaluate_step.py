@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pipeline.economics.tariff import tariff_of
-from pipeline.ingest.workers import WorkerDied, Workers, dismiss, warm
+from pipeline.ingest.workers import WorkerDied, Workers, dismiss
 from pipeline.runs.batches import Batch, BatchResult, SiteJob, site_key, split
 from pipeline.runs.ingest_step import Ingested
 from pipeline.storage.lake.derived_files import is_intact
@@ -64,8 +64,6 @@ def schedule(ingested: Ingested, workers: int | None = None) -> Schedule:
     threads = 1 if workers else -(-run.threads // max(len(groups), 1))
     machines, intake = run.catalogues.machines, run.intake
     needs_processes = not workers and run.threads > 1 and len(due) >= _LEAST_SITES_FOR_PROCESSES
-    if needs_processes:
-        warm(run.threads, "pipeline.runs.batch_worker")
     batches = [
         Batch(intake, machines, run.machines_key, group, price_files, threads, needs_processes)
         for group in groups

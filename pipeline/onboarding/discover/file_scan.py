@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from polars.exceptions import PanicException
 
 from pipeline.ingest.channel_mapping import Mapper
+from pipeline.ingest.drop_kinds import kind_of
 from pipeline.ingest.drop_reader import set_members_apart
 from pipeline.ingest.isolation import mapper_of
 from pipeline.ingest.registers import only_rises
@@ -16,7 +17,6 @@ from pipeline.onboarding.discover.hourly_means import HourlyMeans, means_by_hour
 from pipeline.onboarding.discover.path_patterns import PathPattern, pattern_of
 from pipeline.onboarding.inspect.layout_hints import SourceKeys, column_names, layout_keys
 from pipeline.onboarding.inspect.tag_names import likeliest_parse, stated_role
-from pipeline.readers.epanet.inp_file import is_model
 from pipeline.readers.logs.channels import GOOD, Channel, Readings
 from pipeline.readers.logs.dates import OpenDateOrder
 from pipeline.readers.logs.log_file import Log
@@ -60,7 +60,8 @@ class Scan:
     """What discovery learns from reading one file."""
 
     path: str
-    kind: Literal["log", "model", "prices"] = "log"
+    kind: str = "log"
+    """The name of its kind of drop, or `prices`."""
     problem: str | None = None
     """Why it cannot be read."""
     shape: tuple[str, ...] = ()
@@ -92,8 +93,8 @@ def scan_file(
     scan = Scan(name)
     mapper = mapper_of(settings)
     try:
-        if is_model(name):
-            scan.kind = "model"
+        if not (kind := kind_of(name)).is_mapped:
+            scan.kind = kind.name
         else:
             check_size(size := file.stat().st_size, mapper.settings.limits)
             with file.open("rb") as opened:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pipeline.ingest.channel_mapping import Mapper
+from pipeline.ingest.drop_kinds import kind_of
 from pipeline.ingest.matching_sites import is_complete
 from pipeline.ingest.path_names import matches
 from pipeline.onboarding.discover.file_scan import Piece, Scan, Units
@@ -80,7 +81,7 @@ def source_entries(scans: Sequence[Scan]) -> list[TomlTable]:
     entries = []
     for group in grouped(logs, lambda scan: tuple(scan.keys.items())):
         patterns = {scan.path: pattern_of(scan.path, scan.span_ms) for scan in group}
-        others = [s.path for s in scans if s.path not in patterns and s.kind != "model"]
+        others = [s.path for s in scans if s.path not in patterns and kind_of(s.path).is_mapped]
         globs = covering(((path, _near_globs(p)) for path, p in patterns.items()), others)
         if len(globs) > _MOST_GLOBS:
             wider = ((path, _wide_globs(p) + _near_globs(p)) for path, p in patterns.items())

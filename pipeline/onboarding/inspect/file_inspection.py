@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.ingest.channel_mapping import Mapper, toml_text
+from pipeline.ingest.drop_kinds import MODEL, kind_of
 from pipeline.ingest.drop_reader import read_drop
 from pipeline.ingest.matching_sites import is_complete
 from pipeline.onboarding.inspect.inspection_result import Inspection
@@ -15,7 +16,6 @@ from pipeline.onboarding.inspect.layout_hints import layout_keys
 from pipeline.onboarding.inspect.model_inspection import inspect_model
 from pipeline.onboarding.inspect.suggestions import site_entry, source_entry
 from pipeline.readers.catalogues.catalogue_files import load_catalogues
-from pipeline.readers.epanet.inp_file import is_model
 from pipeline.readers.logs.channels import GOOD, Channel
 from pipeline.readers.logs.log_file import Log
 from pipeline.readers.tables.containers import load
@@ -26,6 +26,8 @@ from schemas.errors import PatrankError, UnreadableError, listing
 from schemas.settings import Settings
 from schemas.units import UNITS
 
+_INSPECTORS = {MODEL.name: inspect_model}
+"""The function that describes each kind of drop other than a log."""
 _CHANNELS_READ = 100
 _KINDS = {"rate": "", "total": " (total)", "volume": " (volume)", None: " (total or volume)"}
 _SEPARATORS = {"\t": "tab", ",": "comma", ";": "semicolon"}
@@ -36,8 +38,8 @@ def inspect_file(path: Path, name: str, settings: Settings) -> Inspection:
     mapper = Mapper(settings)
     try:
         data = load(path, settings.limits)
-        if is_model(name):
-            return inspect_model(data, name, mapper.source_of(name))
+        if inspect := _INSPECTORS.get(kind_of(name).name):
+            return inspect(data, name, mapper.source_of(name))
         log = Log(data, mapper.source_of(name), settings.limits, settings.timezone)
     except UnreadableError as error:
         refused = Inspection(problems=[str(error)], to_paste=source_entry(name, str(error), {}))

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from pipeline.ingest.channel_mapping import toml_text
+from pipeline.ingest.drop_kinds import MODEL
 from pipeline.ingest.isolation import Task, read_apart, refusal_for
 from pipeline.ingest.model_drops import read_model
 from pipeline.ingest.workers import WorkerDied
@@ -17,7 +18,7 @@ from schemas.log_settings import Source
 def inspect_model(data: bytes, name: str, source: Source) -> Inspection:
     """Lists each valve's mean flow, mean drop and kWh. `name` is the path in the drop folder."""
     sources = source, source.model_copy(update={"valves": ("*", *source.valves)})
-    tasks = [Task((data, name, variant), len(data) / MB, is_model=True) for variant in sources]
+    tasks = [Task((data, name, variant), len(data) / MB, MODEL) for variant in sources]
     results = []
     for _, result in sorted(read_apart(read_model, tasks, 2), key=lambda pair: pair[0]):
         problem = refusal_for(result, name) if isinstance(result, WorkerDied) else result[0].refusal

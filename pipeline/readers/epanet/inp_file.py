@@ -10,11 +10,6 @@ _NAMES_A_FILE = {"OPTIONS": ("HYDR", "MAP"), "REPORT": ("FILE",)}
 """Each section's keywords that name another file. The toolkit matches only these first letters."""
 
 
-def is_model(path: str) -> bool:
-    """Returns whether a file of this name is an EPANET model."""
-    return path.lower().endswith(".inp")
-
-
 @dataclass(frozen=True)
 class ModelText:
     """The text of a model, and whether it has an [END] section and states its units."""

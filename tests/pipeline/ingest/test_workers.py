@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from pipeline.ingest.workers import WorkerDied, Workers, dismiss, warm
+from pipeline.ingest.workers import WorkerDied, Workers, dismiss
 from schemas.errors import PatrankError
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
@@ -32,11 +32,9 @@ def has_ended(pid, within_s=5):
     return False
 
 
-def test_a_warm_process_serves_one_pool_after_another():
+def test_an_idle_process_serves_one_pool_after_another():
     dismiss()
-    warm(1, "colorsys")
     with Workers(1) as first, Workers(1) as second:
-        assert first.call(eval, "'colorsys' in __import__('sys').modules")
         assert first.call(print, "noise on standard output") is None
         assert first.submit(os.getpid).result() == second.call(os.getpid) != os.getpid()
         assert first.call(os.getpid, fresh=True) != first.call(os.getpid)

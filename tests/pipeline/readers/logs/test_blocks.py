@@ -9,8 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from pipeline.ingest.channel_mapping import Mapper
-from pipeline.ingest.drop_reader import read_drop
-from pipeline.ingest.isolation import read_as_it_arrived
+from pipeline.ingest.drop_reader import read_drop, read_log
 from pipeline.readers.tables import scratch
 from pipeline.readers.tables.scratch import Content, Scratch
 from pipeline.storage.lake.archive import Drop
@@ -77,7 +76,7 @@ def test_a_full_disk_is_not_blamed_on_the_file(monkeypatch):
     data = CLEAN.encode()
     drop = Drop(1, "prv.csv", "", len(data), 0)
     with pytest.raises(OSError, match="No space"):
-        read_as_it_arrived(io.BytesIO(data), drop, MAPPER, None, print)
+        read_log(io.BytesIO(data), drop, MAPPER, None, print, None)
 
 
 def test_lack_of_memory_is_not_called_damage(monkeypatch):
