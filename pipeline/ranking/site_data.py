@@ -16,6 +16,7 @@ from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.simulated_sites import duty_row, simulated_series
 from pipeline.ranking.site_cache import SiteCache
 from pipeline.ranking.site_logs import SiteLog
+from schemas.constants import MS_PER_MINUTE
 from schemas.errors import MissingSignalError, SiteError
 from schemas.settings import Settings
 from schemas.signals import Signal
@@ -118,7 +119,7 @@ def _checked_series(
 
     def stream_of(signal: Signal) -> Stream:
         stream, times = future_readings.split_future(cache.stream(signal, log.links[signal]))
-        ends = times + settings.step_minutes * 60_000
+        ends = times + settings.step_minutes * MS_PER_MINUTE
         findings.add(signal, "future_date", "excluded", future_readings.DETAIL, times, ends)
         return stream
 

@@ -14,7 +14,7 @@ from pipeline.onboarding.discover.hourly_means import clash
 from pipeline.onboarding.discover.path_patterns import PathPattern, covering, globs_for, pattern_of
 from pipeline.onboarding.discover.sensors import SensorSeries, grouped
 from pipeline.onboarding.discover.site_names import site_name
-from pipeline.onboarding.discover.valve_roles import FoundValve, dimension_of, kind_of
+from pipeline.onboarding.discover.valve_roles import FoundValve, dimension_of, meter_kind
 from pipeline.readers.logs.channels import Channel
 from pipeline.readers.tables.headings import tag_key
 from schemas.errors import UnreadableError
@@ -138,7 +138,7 @@ class Proposer:
         """Returns the sites that lack nothing, except a folder's site that mixes two flows."""
         ready = set()
         for name, signals in self.fed.items():
-            flows = [flow.hourly for flow in signals.get("flow", ()) if kind_of(flow) == "rate"]
+            flows = [flow.hourly for flow in signals.get("flow", ()) if meter_kind(flow) == "rate"]
             is_mixed = name not in self.settings.sites and clash(flows)
             if is_complete(self._signals(name)) and not is_mixed:
                 ready.add(name)
@@ -198,7 +198,7 @@ class Proposer:
             given = [unit.name for unit in self.units if unit and unit.dimension == dimension]
             sensor["unit"] = given[0] if given else TO_FILL_IN
         if dimension == "volume":
-            sensor["kind"] = kind_of(series)
+            sensor["kind"] = meter_kind(series)
         if series.site and tag_key(series.site) != tag_key(site):
             sensor["site"] = series.site
         is_column = series.site is None and series.pieces[0].header is None

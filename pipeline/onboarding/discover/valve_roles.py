@@ -71,7 +71,7 @@ def by_quantity(members: Sequence[SensorSeries]) -> SeriesByQuantity:
     return groups._replace(flows=rates or groups.flows)
 
 
-def kind_of(flow: SensorSeries) -> Kind:
+def meter_kind(flow: SensorSeries) -> Kind:
     """Returns whether a flow is logged as a rate, a running total or a volume per interval."""
     if flow.unit and UNITS[flow.unit].dimension == "flow":
         return "rate"
@@ -86,7 +86,7 @@ def kind_of(flow: SensorSeries) -> Kind:
 def dimension_of(signal: Signal, series: SensorSeries) -> Dimension:
     """Returns the dimension of a series' readings, which is volume if they are a meter's totals."""
     spec = SIGNAL_SPECS[signal]
-    return "volume" if spec.may_be_metered and kind_of(series) != "rate" else spec.dimension
+    return "volume" if spec.may_be_metered and meter_kind(series) != "rate" else spec.dimension
 
 
 def assemble(members: Sequence[SensorSeries], units: Units) -> FoundValve:
@@ -193,7 +193,7 @@ def _check(valve: FoundValve, units: Units) -> None:
         valve.doubts.append("its head drop is mostly zero or less")
     if not len(aligned(flow.hourly, valve.pressures[0].hourly)[0]):
         valve.doubts.append("its flow and its pressures were not logged at the same time")
-    kind = kind_of(flow)
+    kind = meter_kind(flow)
     if kind == "total" and flow.rises:
         valve.basis.append("the flow only rises, so it is a running total")
     elif kind == "volume":
