@@ -92,7 +92,7 @@ def size(args: Namespace) -> int:
     flow, head, steps, origin = _duty(args, settings.limits)
     catalogues = load_catalogues(settings, base)
     refused, warnings = catalogue_messages(catalogues.reports)
-    candidates = catalogues.own or catalogues.machines
+    candidates = catalogues.user_machines or catalogues.machines
     result = pat_id.size(
         flow, head, steps, catalogues.machines, candidates, settings, args.pole_pairs
     )

@@ -1,20 +1,20 @@
-"""From the kernel's sums to energy, investment and worth, for many options at once."""
+"""Turns the kernel's sums into energy, investment and financial figures, for many options."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from pipeline.economics import cashflow
-from pipeline.economics.costs import Array
 from pipeline.economics.hardware import Hardware
 from pipeline.economics.investment import investment, om_share
 from pipeline.physics import sums
+from pipeline.physics.sums import Array
 from schemas.constants import HOURS_PER_YEAR
 from schemas.model_settings import Economics
 
 
 def energy_balance(totals: Array, available_kwh: float, electric_share: Array) -> dict[str, Array]:
-    """Where the available energy goes, in kWh, with the hours run and the peak in kW."""
+    """Returns where the available energy goes, in kWh, with the hours run and the peak in kW."""
     shaft, running = sums.shaft_kwh(totals), sums.by_class(totals, sums.AVAILABLE).sum(axis=-1)
     bypass, throttle = totals[:, sums.BYPASS], totals[:, sums.THROTTLE]
     idle = available_kwh - running
@@ -34,12 +34,12 @@ def energy_balance(totals: Array, available_kwh: float, electric_share: Array) -
 
 
 def leakage_exponent(economics: Economics) -> float:
-    """What the kernel needs to know of the economics: zero, unless leakage savings count."""
+    """Returns the leakage exponent for the kernel, which is zero unless leakage savings count."""
     return economics.leakage_exponent if economics.leakage_savings else 0.0
 
 
 class Yearly(NamedTuple):
-    """What options bring in a year: electric kWh, and two sums in the site's currency."""
+    """What options yield in a year: electric kWh, and revenue and water savings as money."""
 
     kwh: Array
     revenue: Array
@@ -47,6 +47,7 @@ class Yearly(NamedTuple):
 
     @property
     def income(self) -> Array:
+        """Returns the revenue plus the water savings."""
         return self.revenue + self.water
 
 
@@ -57,7 +58,7 @@ def yearly(
     economics: Economics,
     revenue: Array | None = None,
 ) -> Yearly:
-    """Scales the yield of so many `hours` to a year. Without its `revenue`, the flat price holds.
+    """Scales the yield of `hours` to a year. Without `revenue`, the flat price applies.
 
     `head_hours` is the kernel's `LEAKAGE` sum, which gives the water saved after Pugliese and
     Giugni, eq. 16-17, doi:10.3390/w14111785.
@@ -70,12 +71,12 @@ def yearly(
 
 
 def own_funds(capex: Array, economics: Economics) -> Array:
-    """The investment less the grant, which pays no more than all of it."""
+    """Returns the investment less the grant, or zero if the grant is larger."""
     return np.maximum(capex - economics.grant, 0)
 
 
 def present_value(capex: Array, income: Array, economics: Economics) -> Array:
-    """The NPV of an investment that brings a yearly `income`, with its O&M and any grant."""
+    """Returns the NPV of an investment that brings a yearly `income`, with O&M and any grant."""
     net = income - om_share(economics) * capex
     return cashflow.npv(
         own_funds(capex, economics), net, economics.discount_rate, economics.lifetime_years
@@ -83,25 +84,22 @@ def present_value(capex: Array, income: Array, economics: Economics) -> Array:
 
 
 def affordable_capex(income: float, economics: Economics) -> float:
-    """The investment at which `present_value` is zero."""
+    """Returns the investment at which `present_value` is zero."""
     annuity = cashflow.annuity(economics.discount_rate, economics.lifetime_years)
     share = om_share(economics)
     with_grant = (annuity * income + economics.grant) / (1 + annuity * share)
     return min(with_grant, income / share) if share else with_grant
 
 
-def worth(capex: Array, gains: Yearly, economics: Economics) -> dict[str, Array]:
-    """The columns of `rankings` that say what an option is worth; NaN stands for never or none.
+def financial_figures(capex: Array, gains: Yearly, economics: Economics) -> dict[str, Array]:
+    """Returns the financial columns of `rankings`. NaN stands for "never" or "none".
 
     `payback_years` is Manservigi et al., eq. 10, doi:10.1017/wat.2025.10004, which ignores O&M.
     The LCOE is that of the whole investment; all else counts the grant.
     """
     rate, years, mwh = economics.discount_rate, economics.lifetime_years, gains.kwh / 1000
-    om, funds, factor = (
-        om_share(economics) * capex,
-        own_funds(capex, economics),
-        economics.co2_kg_per_mwh,
-    )
+    om, funds = om_share(economics) * capex, own_funds(capex, economics)
+    co2_factor = economics.co2_kg_per_mwh
     net = gains.income - om
     return {
         "capex": capex,
@@ -118,7 +116,7 @@ def worth(capex: Array, gains: Yearly, economics: Economics) -> dict[str, Array]
         "discounted_payback_years": cashflow.discounted_payback(funds, net, rate),
         "irr": cashflow.irr(funds, net, years),
         "npv": present_value(capex, gains.income, economics),
-        "annual_co2_avoided_kg": mwh * (np.nan if factor is None else factor),
+        "annual_co2_avoided_kg": mwh * (np.nan if co2_factor is None else co2_factor),
     }
 
 
@@ -131,11 +129,11 @@ def appraise(
     valve_mm: float | None = None,
     gains: Yearly | None = None,
 ) -> dict[str, Array]:
-    """Every figure of the `rankings` table that does not depend on the other options.
+    """Returns every figure of the `rankings` table that does not depend on the other options.
 
     `totals` are the kernel's sums over `hours`. Unless `gains` are given, they stand for the year.
     """
-    spent = investment(hardware, totals, economics, valve_mm)
+    cost = investment(hardware, totals, economics, valve_mm)
     share = hardware.electric_share(economics)
     gains = gains or yearly(
         sums.shaft_kwh(totals) * share, totals[:, sums.LEAKAGE], hours, economics
@@ -143,8 +141,8 @@ def appraise(
     return {
         "valid_hours": np.full(len(totals), hours),
         "top_speed_rpm": totals[:, sums.TOP_SPEED] * hardware.speed_rpm,
-        "generator_kw": spent.generator_kw,
-        "valve_diameter_mm": spent.valve_diameter_mm,
+        "generator_kw": cost.generator_kw,
+        "valve_diameter_mm": cost.valve_diameter_mm,
         **energy_balance(totals, available_kwh, share),
-        **worth(spent.capex, gains, economics),
+        **financial_figures(cost.capex, gains, economics),
     }

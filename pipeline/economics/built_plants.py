@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline.economics import costs
-from pipeline.economics.costs import Array
+from pipeline.physics.sums import Array
 from schemas.constants import KW_PER_L_S_M
 from schemas.currency import same_currency
 from schemas.model_settings import Economics
@@ -38,9 +38,9 @@ FITS = {
 
 
 def built_plant_capex(rated_kw: ArrayLike, economics: Economics) -> Array:
-    """The median cost of a built plant of this electric power, in the site's currency.
+    """Returns the median cost of a built plant of this electric power, in the site's currency.
 
-    A plant smaller than any that was found costs as much as the smallest.
+    A plant smaller than any in the fit costs as much as the smallest one.
     """
     fit = FITS[economics.cost_region]
     index = economics.cost_index
@@ -50,9 +50,10 @@ def built_plant_capex(rated_kw: ArrayLike, economics: Economics) -> Array:
 
 
 def site_works(rated_kw: Array, economics: Economics, error: Array | float = 1.0) -> Array:
-    """Chamber, pipework, controls, grid connection and engineering, in the site's currency.
+    """Returns the cost of chamber, pipework, controls, grid connection and engineering.
 
-    They are what a built plant of this electric power cost, times `error`, less its equipment.
+    It is the cost of a built plant of this electric power, times `error`, less its equipment, in
+    the site's currency.
     """
     size_kw = np.maximum(rated_kw, FITS[economics.cost_region].smallest_kw)
     equipment = economics.cost_index * _usual_equipment(size_kw)
@@ -60,7 +61,10 @@ def site_works(rated_kw: Array, economics: Economics, error: Array | float = 1.0
 
 
 def _usual_equipment(rated_kw: Array) -> Array:
-    """In euros, by Manservigi's equations: four poles, fixed speed, at its BEP of 40 m and 75%."""
+    """Returns the cost of a typical plant's equipment in euros, by Manservigi's equations.
+
+    The machine has four poles and a fixed speed, and runs at its BEP of 40 m and 75%.
+    """
     shaft_kw = rated_kw / 0.85
     flow_m3_s = shaft_kw / (0.75 * KW_PER_L_S_M * 40) / 1000
     valve_mm = 1000 * np.sqrt(flow_m3_s / 3 * 4 / np.pi)

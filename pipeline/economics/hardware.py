@@ -1,4 +1,4 @@
-"""What each option buys."""
+"""The equipment that each option needs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.economics.costs import Array
 from pipeline.physics.machines.machine import Machine
 from pipeline.physics.options import Options
+from pipeline.physics.sums import Array
 from schemas.currency import same_currency
 from schemas.model_settings import Economics
 from schemas.regulations import REGULATION_SPECS
@@ -21,7 +21,7 @@ class Hardware:
 
     count: NDArray[np.int64]
     top_flow_l_s: Array
-    """At the top of the range, at nominal speed."""
+    """The flow of all machines at the top of their range, at nominal speed."""
     has_inverter: NDArray[np.bool_]
     has_valve: NDArray[np.bool_]
     pole_pairs: NDArray[np.int64]
@@ -32,12 +32,12 @@ class Hardware:
     speed_rpm: Array
     efficiency: Array
     price: Array
-    """Quoted for machine and generator; NaN where none is."""
+    """The quoted price of machine and generator, or NaN if there is no quote."""
     price_currency: NDArray[np.str_]
 
     @classmethod
     def of(cls, machines: Sequence[Machine], options: Options) -> Self:
-        """That of options which index into `machines`."""
+        """Returns the hardware of `options`, whose machine indices refer to `machines`."""
         figures = np.array(
             [
                 (
@@ -67,23 +67,21 @@ class Hardware:
         return cls(*columns)
 
     def take(self, index: Any) -> Self:
-        """That of the options which an index selects."""
+        """Returns the hardware of the options that `index` selects."""
         return type(self)(*(column[index] for column in vars(self).values()))
 
     def joined(self, other: Self) -> Self:
-        """That of these options, and then of the other's."""
+        """Returns this hardware followed by that of `other`."""
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return type(self)(*map(np.concatenate, pairs))
 
     def electric_share(self, economics: Economics) -> Array:
-        """Electric over shaft power."""
+        """Returns the ratio of electric power to shaft power."""
         inverter = np.where(self.has_inverter, economics.inverter_efficiency, 1)
         return economics.generator_efficiency * inverter
 
     def quotes(self, currency: str) -> Array:
-        """The quoted prices that are in this currency; NaN for the rest, as none is converted."""
+        """Returns the quoted prices in this currency. Others are NaN, as nothing is converted."""
         labels = np.unique(self.price_currency[~np.isnan(self.price)]).tolist()
         others = [label for label in labels if label and not same_currency(label, currency)]
-        if not others:
-            return self.price
         return np.where(np.isin(self.price_currency, others), np.nan, self.price)

@@ -6,9 +6,9 @@ import numpy as np
 
 from pipeline.economics import costs
 from pipeline.economics.built_plants import site_works
-from pipeline.economics.costs import Array
 from pipeline.economics.hardware import Hardware
 from pipeline.physics import sums
+from pipeline.physics.sums import Array
 from schemas.model_settings import Economics
 
 
@@ -19,7 +19,7 @@ class Investment:
     items: dict[str, Array]
     """The equipment's parts, as the `costs` table names them."""
     works: Array
-    """All but the equipment."""
+    """The cost of everything except the equipment."""
     rated_kw: Array
     """Highest electric power of all machines together."""
     generator_kw: Array
@@ -28,21 +28,22 @@ class Investment:
 
     @property
     def equipment(self) -> Array:
+        """Returns the total cost of the `items`."""
         return np.sum(list(self.items.values()), axis=0)
 
     @property
     def capex(self) -> Array:
+        """Returns the whole investment: equipment plus works."""
         return self.equipment + self.works
 
 
 def om_share(economics: Economics) -> float:
-    """Yearly O&M over the investment; zero for Pugliese, whose eq. 15 pays it all at the start."""
+    """Returns yearly O&M as a share of the investment; 0 for Pugliese, whose eq. 15 prepays it."""
     return 0.0 if economics.cost_model == "pugliese" else economics.om_share
 
 
 def cost_basis(economics: Economics) -> str:
-    """What the investment covers: `equipment` alone, or the works too, by `built_plants` or by
-    the user's `site_cost`."""
+    """Returns the source of the works' cost, `site_cost` or `built_plants`, or else `equipment`."""
     if economics.site_cost is not None:
         return "site_cost"
     return "built_plants" if economics.cost_model == "installed" else "equipment"
@@ -51,7 +52,7 @@ def cost_basis(economics: Economics) -> str:
 def investment(
     hardware: Hardware, totals: Array, economics: Economics, valve_mm: float | None = None
 ) -> Investment:
-    """Hardware rated for the maxima in the kernel's `totals`, and its cost.
+    """Returns the ratings and costs of hardware sized for the maxima in the kernel's `totals`.
 
     The equipment is after Manservigi et al., eq. 4-8, doi:10.1017/wat.2025.10004, or Pugliese and
     Giugni, eq. 14-15, doi:10.3390/w14111785. A quote replaces the machine and its generator.
@@ -89,7 +90,7 @@ def investment(
 
 
 def _ratings(hardware: Hardware, totals: Array, economics: Economics) -> tuple[Array, Array]:
-    """Of each generator and each inverter, in kW."""
+    """Returns the rating of each generator and of each inverter, in kW."""
     bep_kw, peak_kw = hardware.turbine_kw, totals[:, sums.UNIT_PEAK]
     if economics.sizing == "bep":
         top_speed = totals[:, sums.TOP_SPEED]

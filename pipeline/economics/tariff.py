@@ -1,4 +1,4 @@
-"""What one site's power is worth at each step."""
+"""The price of one site's electricity at each step."""
 
 import hashlib
 import math
@@ -9,25 +9,27 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.physics.sums import Array
 from pipeline.readers.logs.clock import Millis, to_local
 from pipeline.readers.prices.price_files import PriceTable
 from schemas.constants import MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE
 from schemas.settings import Settings
 from schemas.tariff_settings import DAYS, PriceBand
 
-Floats = NDArray[np.float64]
 _MINUTES_PER_DAY = 1440
 _CALENDAR = (12, len(DAYS), _MINUTES_PER_DAY)
 """The shape of a calendar: a price for each month, day of the week and minute of the day."""
 _WEEKEND = np.array([0, 0, 0, 0, 0, 1, 1])
 _QUARTER_MS = 15 * MS_PER_MINUTE
-"""Every zone's offset is a multiple of it."""
+"""Every time zone's offset is a multiple of this."""
 
 
 @dataclass(frozen=True)
 class Tariff:
+    """The prices at which one site sells its power or uses it."""
+
     price_per_mwh: float
-    """Holds outside the bands, if there is no table."""
+    """The price outside the bands, if there is no table."""
     bands: tuple[PriceBand, ...]
     table: PriceTable | None
     own_use_kw: float
@@ -38,7 +40,7 @@ class Tariff:
 
     @cached_property
     def key(self) -> str:
-        """A digest of all that bears on the revenue."""
+        """Returns a SHA-256 digest of everything that affects the revenue."""
         parts = (
             self.table.key if self.table else self.price_per_mwh,
             [band.model_dump() for band in self.bands],
@@ -46,11 +48,11 @@ class Tariff:
         )
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
-    def sale_prices(self, time_utc: Millis, time_local: Millis) -> tuple[Floats, NDArray[np.bool_]]:
-        """For the steps that start at these times, the price per MWh of power that is sold, and
-        whether a mean stood in for the table in any part of the step.
+    def sale_prices(self, time_utc: Millis, time_local: Millis) -> tuple[Array, NDArray[np.bool_]]:
+        """Returns each step's sale price per MWh, and whether a mean filled a gap in the table.
 
-        A step's price is its mean over time, in which a negative price counts as 0.
+        The steps start at these times. A step's price is its mean over time, in which a negative
+        price counts as 0.
         """
         if not len(time_utc) or not (self.bands or self.table):
             return np.full(len(time_utc), self.price_per_mwh), np.zeros(len(time_utc), bool)
@@ -66,7 +68,7 @@ class Tariff:
         return prices.mean(axis=0), np.asarray(is_filled.any(axis=0))
 
     def _grain_ms(self, time_utc: Millis, time_local: Millis) -> int:
-        """The longest part of a step within which no price changes."""
+        """Returns the longest part of a step, in ms, within which no price changes."""
         edges = [minute * MS_PER_MINUTE for band in self.bands for minute in band.minutes]
         grain = math.gcd(
             self.step_ms, MS_PER_HOUR, *edges, self.table.grain_ms if self.table else 0
@@ -76,7 +78,7 @@ class Tariff:
                 grain = max(math.gcd(grain, int(np.gcd.reduce(times))), MS_PER_MINUTE)
         return grain
 
-    def _at(self, utc: Millis, local: Millis) -> tuple[Floats, NDArray[np.bool_]]:
+    def _at(self, utc: Millis, local: Millis) -> tuple[Array, NDArray[np.bool_]]:
         if self.table is None:
             calendar = _band_calendar(self.bands, self.price_per_mwh)
             return calendar[_calendar_index(local)], np.zeros(len(utc), bool)
@@ -94,7 +96,7 @@ class Tariff:
 
 
 def tariff_of(settings: Settings, site_id: str, files: Mapping[str, PriceTable]) -> Tariff | None:
-    """The site's tariff, or None if all its power is worth `price_per_mwh`.
+    """Returns the site's tariff, or None if all its power has the flat `price_per_mwh`.
 
     `files` is what `load_price_files` gave.
     """
@@ -114,7 +116,7 @@ def tariff_of(settings: Settings, site_id: str, files: Mapping[str, PriceTable])
 
 
 def _calendar_index(local: Millis) -> NDArray[np.int64]:
-    """Where each time of a wall clock lies in a flattened calendar."""
+    """Returns the index of each local time in a flattened calendar."""
     day = local // MS_PER_DAY
     first = day.min()
     days = np.arange(first, day.max() + 1)
@@ -126,7 +128,7 @@ def _calendar_index(local: Millis) -> NDArray[np.int64]:
 
 
 @lru_cache(maxsize=16)
-def _band_calendar(bands: tuple[PriceBand, ...], outside: float) -> Floats:
+def _band_calendar(bands: tuple[PriceBand, ...], outside: float) -> Array:
     week = len(DAYS) * _MINUTES_PER_DAY
     calendar = np.full((12, week), outside)
     for band in bands:
@@ -138,10 +140,11 @@ def _band_calendar(bands: tuple[PriceBand, ...], outside: float) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def _mean_calendar(table: PriceTable, timezone: str | None) -> Floats:
-    """The table's mean by month, weekday or weekend, and local hour, negative prices as 0.
+def _mean_calendar(table: PriceTable, timezone: str | None) -> Array:
+    """Returns the table's mean price by month, weekday or weekend, and local hour.
 
-    Where it has none: by month and hour, by kind of day and hour, by hour, and lastly of all.
+    Negative prices count as 0. A cell without prices takes the first mean that exists: by month and
+    hour, by kind of day and hour, by hour, or of all prices.
     """
     grain = math.gcd(table.grain_ms, _QUARTER_MS)
     counts = (table.end_ms - table.start_ms) // grain

@@ -1,10 +1,10 @@
-"""What the power is worth, in words."""
+"""Describes a site's electricity prices in words."""
 
 from schemas.tariff_settings import DAYS, PriceBand, Prices
 
 
 def prices_in_words(prices: Prices, currency: str) -> str:
-    """Whole sentences on every price that is in force, and on no other."""
+    """Returns sentences that describe the prices in force, and no others."""
 
     def per_mwh(price: float) -> str:
         return f"{price:,.10g} {currency} per MWh"
@@ -27,7 +27,7 @@ def prices_in_words(prices: Prices, currency: str) -> str:
 
 
 def lacking_prices(filled_ratio: float) -> str:
-    """For how much of the time a mean stood in for the price file."""
+    """Returns a sentence on how much of the time a mean price filled gaps in the price file."""
     share = f"{filled_ratio:.0%}" if filled_ratio >= 0.01 else "under 1%"
     return f"The price file lacks {share} of the logged time; its mean for such hours stands in."
 

@@ -1,4 +1,4 @@
-"""An option's best point at a step: how many machines run and, on irregular curves, where."""
+"""Finds an option's best point at a step: how many machines run, and at what flow and speed."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from schemas.regulations import RegulationSpec
 
 
 class Method(NamedTuple):
-    """How an option's point is found. Each has kernels of its own."""
+    """The way in which an option's best point is found. Each method has separate kernels."""
 
     hardware: RegulationSpec
     regular: bool
@@ -39,11 +39,11 @@ class Option(NamedTuple):
     row: Index
     peak_count: Index
     peaks: KernelArray
-    """In its row, the flow ratios at which power peaks along irregular curves."""
+    """Row `row` holds the flow ratios at which power peaks along irregular curves."""
 
 
 class _Best:
-    """The point so far at which the running machines together give most, and their number."""
+    """The point of most total power so far, and the number of machines that run there."""
 
     def __init__(self, first: Point) -> None:
         self._point, self._units = [Variable(value) for value in first], Variable(1.0)
@@ -64,27 +64,27 @@ class _Best:
         self._power.set(where(better, new.power * units, self._power.get()))
 
 
-def best_point(option: Option, offer: Available, zone: Zone) -> tuple[Point, Lanes]:
-    """Returns one machine's point where they give most power, and how many in parallel run there.
+def best_point(option: Option, available: Available, zone: Zone) -> tuple[Point, Lanes]:
+    """Returns one machine's point at the most total power, and how many run in parallel.
 
-    They share the flow equally. Of two equal points, that of fewer machines is kept.
+    The machines share the flow equally. Of two equal points, the one with fewer machines is kept.
     """
     (hardware, regular, parallel), m = option.method, option.m
     if regular:
         rule = RULES[hardware].rule
         if not parallel:
-            return rule(m, offer, zone), lanes(1)
-        best = _Best(rule(m, offer, zone))
-        best.consider(rule(m, shared(offer, lanes(2)), zone), lanes(2))
+            return rule(m, available, zone), lanes(1)
+        best = _Best(rule(m, available, zone))
+        best.consider(rule(m, shared(available, lanes(2)), zone), lanes(2))
         with repeat(2, option.in_parallel) as others:
             units = lanes(others) + 1
-            best.consider(rule(m, shared(offer, units), zone), units)
+            best.consider(rule(m, shared(available, units), zone), units)
         return best.get()
 
     best = _Best(Point(*[lanes(0)] * 4, *[lanes(False)] * 4))
     with repeat(0, option.in_parallel) as others:
         units = lanes(others) + 1
-        share = shared(offer, units)
+        share = shared(available, units)
         for x in candidates.crossings(hardware, m, share):
             best.consider(candidates.point_at(hardware, m, share, x), units)
         with repeat(0, option.peak_count) as peak:

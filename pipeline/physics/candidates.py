@@ -1,4 +1,4 @@
-"""The regulations for any curves: every point at which an optimum can lie is tried.
+"""Regulates a machine with any curves, by trying every point at which the optimum can lie.
 
 At a given x the best speed is the least that flow, head and the speed range allow, so power is the
 least of three curves in x. Its maximum lies at a peak of one, a crossing of two, or a bound.
@@ -21,24 +21,24 @@ from schemas.regulations import RegulationSpec
 _SIGNS = (1.0, -1.0)
 
 
-def crossings(hardware: RegulationSpec, m: Pat, offer: Available) -> list[Lanes]:
+def crossings(hardware: RegulationSpec, m: Pat, available: Available) -> list[Lanes]:
     """Returns each x, in L/s, at which two of the limits on flow, head and speed meet."""
-    q, h, k, _ = offer
+    q, h, k, _ = available
     if not hardware.has_inverter:
         return [lesser(q, x_at_head(m, h))]
-    found = [1 / greater(speed_per_flow(m, k, sign), EDGE) for sign in _SIGNS]
+    flows = [1 / greater(speed_per_flow(m, k, sign), EDGE) for sign in _SIGNS]
     if hardware.has_series_valve:
-        found += [q * (1 / s) for s in (m.s_min, m.s_max)]
+        flows += [q * (1 / s) for s in (m.s_min, m.s_max)]
     if hardware.has_bypass:
         drops = [h * (1 / (s * s)) for s in (m.s_min, m.s_max)]
-        found += [x_at_head(m, drop, sign) for drop in drops for sign in _SIGNS]
-    return found
+        flows += [x_at_head(m, drop, sign) for drop in drops for sign in _SIGNS]
+    return flows
 
 
-def point_at(hardware: RegulationSpec, m: Pat, offer: Available, x: Lanes) -> Point:
+def point_at(hardware: RegulationSpec, m: Pat, available: Available, x: Lanes) -> Point:
     """Returns the regulation's best point at the x in range that is nearest to this one."""
     x = lesser(greater(x, m.x_min), m.x_max)
-    by_flow, by_head = offer.q / x, sqrt(offer.h / head(m, x))
+    by_flow, by_head = available.q / x, sqrt(available.h / head(m, x))
     if hardware.has_inverter:
         s = lesser(lesser(by_flow, by_head), m.s_max) if hardware.has_bypass else by_flow
     else:
@@ -50,5 +50,5 @@ def point_at(hardware: RegulationSpec, m: Pat, offer: Available, x: Lanes) -> Po
     if not hardware.has_series_valve:
         fits &= ~throttle
         stalled = fits & ~allowed
-    taken, given = s * s * head(m, x), s * s * s * power(m, x)
-    return Point(s * x, taken, given, s, fits & allowed, bypass, throttle, stalled)
+    head_m, shaft_kw = s * s * head(m, x), s * s * s * power(m, x)
+    return Point(s * x, head_m, shaft_kw, s, fits & allowed, bypass, throttle, stalled)

@@ -1,8 +1,8 @@
 """The compiled loops: options outside, steps inside, sums in vector registers.
 
-A kernel is one `choice.Method` and one `Output`, and is compiled when it is first needed. Over
-sorted steps, those at which a machine must stand are stretches that a bisection finds, and their
-share of the sums is exactly nothing. The rest falls into zones, each with loops of its own.
+A kernel is one `best_point.Method` and one `Output`, and is compiled when it is first needed. If
+the steps are sorted, a bisection finds those at which a machine cannot run. They add nothing to the
+sums and are skipped. The other steps fall into zones, and each zone has separate loops.
 
 No loop builds an options × steps array. Inputs must be finite.
 """
@@ -37,7 +37,7 @@ FLOW, HEAD, K, ROOT_HEAD, STEP_HOURS, ENERGY = range(6)
 HIGHEST_SO_FAR, LOWEST_TO_COME = range(2)
 """Rows of the envelope, which bounds the flow or k of each block. Both rows rise."""
 _FULL_RULE_VECTORS = 8
-"""Before the shortcuts are tried again: where classes mix, each failed try costs time."""
+"""The full rule takes this many vectors before the shortcuts get another try, which costs time."""
 
 
 class Output(Enum):
@@ -47,14 +47,14 @@ class Output(Enum):
     """[option, draw, `sums.NAMES`]."""
     YIELDS = auto()
     """[shaft kWh or leakage head-hours, option, draw]."""
-    WORTH = auto()
+    PRICED = auto()
     """As `YIELDS`, and then `tally.USED` and `tally.SOLD`. A third factor is the limit in kW."""
     POINTS = auto()
-    """[draw, the fields of `simulate.Operation`, step], for one option."""
+    """[draw, the fields of `simulation.Operation`, step], for one option."""
 
 
 def _stretches(option: Option, envelope: KernelArray) -> list[tuple[Zone, Index, Index]]:
-    """The blocks of each zone. One that is not clear of an edge is `ANYWHERE`."""
+    """Returns each zone's range of blocks. A block close to an edge counts as `ANYWHERE`."""
     hardware, regular, parallel = option.method
     units = lanes(option.in_parallel if parallel else 1)
     edges = RULES[hardware].edges(option.m, units) if regular else Edges()
@@ -67,11 +67,11 @@ def _stretches(option: Option, envelope: KernelArray) -> list[tuple[Zone, Index,
 
     start, stop = under(edges.start, 0), over(edges.stop, envelope.shape[1])
     below, above = under(edges.below, start), over(edges.above, stop)
-    found = [(Zone.BELOW, start, below), (Zone.ANYWHERE, below, above), (Zone.ABOVE, above, stop)]
-    return [(zone, begin, end) for zone, begin, end in found if begin is not end]
+    zones = [(Zone.BELOW, start, below), (Zone.ANYWHERE, below, above), (Zone.ABOVE, above, stop)]
+    return [(zone, begin, end) for zone, begin, end in zones if begin is not end]
 
 
-def _offer(steps: KernelArray, at: Index) -> Available:
+def _available(steps: KernelArray, at: Index) -> Available:
     return Available(*(steps.vector(row, at) for row in (FLOW, HEAD, K, ROOT_HEAD)))
 
 
@@ -82,38 +82,38 @@ def _add_up(
     envelope: KernelArray,
     terms: Callable[[StepVector], Terms],
 ) -> list[Lanes]:
-    """In each zone, a shortcut runs for as long as it holds; then the full rule takes a turn."""
+    """Returns the totals. In each zone, shortcuts run while they hold, then the full rule runs."""
     hardware, regular, parallel = option.method
     # At fixed speed, shortcuts mostly spare the sums by class. For yields alone they do not pay.
     has_shortcuts = regular and (output is Output.SUMS or hardware.has_inverter)
     totals = Tally()
 
     def terms_at(at: Index, point: Point, units: Lanes) -> Terms:
-        hours, available = steps.vector(STEP_HOURS, at), steps.vector(ENERGY, at)
-        return terms(StepVector(_offer(steps, at), hours, available, point, units))
+        hours, available_kwh = steps.vector(STEP_HOURS, at), steps.vector(ENERGY, at)
+        return terms(StepVector(_available(steps, at), hours, available_kwh, point, units))
 
     for zone, begin, end in _stretches(option, envelope):
         shortcuts = SHORTCUTS.get((hardware, zone), ()) if has_shortcuts else ()
-        shortcuts = tuple(each for each in shortcuts if not (parallel and each.alone))
+        shortcuts = tuple(each for each in shortcuts if not (parallel and each.single_only))
         cursor = Cursor(begin, end)
         with cursor.until_done():
             for shortcut in shortcuts:
                 units = lanes(option.in_parallel if parallel and shortcut.all_run else 1)
-                with totals.apart() as run, cursor.vectors() as at:
-                    holds, point = shortcut.outcome(option.m, shared(_offer(steps, at), units))
+                with totals.subtotal() as run, cursor.vectors() as at:
+                    holds, point = shortcut.outcome(option.m, shared(_available(steps, at), units))
                     cursor.stop_unless(holds)
                     if point is not None:
                         run.add(terms_at(at, point, units))
             with cursor.vectors(_FULL_RULE_VECTORS if shortcuts else None) as at:
-                totals.add(terms_at(at, *best_point(option, _offer(steps, at), zone)))
+                totals.add(terms_at(at, *best_point(option, _available(steps, at), zone)))
     return totals.reduced()
 
 
-def _operation(option: Option, offer: Available) -> list[Lanes]:
-    point, units = best_point(option, offer, Zone.ANYWHERE)
+def _operation(option: Option, available: Available) -> list[Lanes]:
+    point, units = best_point(option, available, Zone.ANYWHERE)
     kind = where(point.throttle, 1.0) + where(point.bypass, 2.0)
-    flow = where(point.bypass, point.flow * units, offer.q)
-    head = where(point.throttle, point.head, offer.h)
+    flow = where(point.bypass, point.flow * units, available.q)
+    head = where(point.throttle, point.head, available.h)
     return [
         where(point.runs, kind, where(point.stalled, sums.STALLED, sums.IDLE)),
         *(where(point.runs, value) for value in (units, flow, head, point.s, point.power * units)),
@@ -138,10 +138,10 @@ def _evaluate(
     leakage_exponent: Index,
     out: KernelArray,
 ) -> None:
-    """One option, under one draw of the factors on its BEP flow and head."""
+    """Writes one option's results to `out`, for one draw of the factors on BEP flow and head."""
     method, output, leaks = _VARIANTS[variant]
     m = Pat(*(lanes(pats.item(row, column)) for column in range(len(Pat._fields))))
-    if output in (Output.YIELDS, Output.WORTH):
+    if output in (Output.YIELDS, Output.PRICED):
         flow, head = (lanes(factors.item(which, row, draw)) for which in range(2))
         m = m._replace(
             flow_l_s=m.flow_l_s * flow, head_m=m.head_m * head, power_kw=m.power_kw * flow * head
@@ -151,7 +151,7 @@ def _evaluate(
     )
     if output is Output.POINTS:
         with Cursor(0, envelope.shape[1]).vectors() as at:
-            for field, value in enumerate(_operation(option, _offer(steps, at))):
+            for field, value in enumerate(_operation(option, _available(steps, at))):
                 out.set_vector(value, draw, field, at)
         return
     exponent = lanes(leakage_exponent) if leaks else None
@@ -162,8 +162,8 @@ def _evaluate(
             out.set_item(value, row, draw, column)
     else:
         terms, columns = partial(tally.yield_terms, exponent), [sums.SHAFT, sums.LEAKAGE]
-        if output is Output.WORTH:
-            terms = partial(tally.worth_terms, exponent, lanes(factors.item(2, row, draw)))
+        if output is Output.PRICED:
+            terms = partial(tally.priced_terms, exponent, lanes(factors.item(2, row, draw)))
             columns += [tally.USED, tally.SOLD]
         totals = _add_up(option, output, steps, envelope, terms)
         for which, column in enumerate(columns):

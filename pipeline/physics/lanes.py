@@ -22,7 +22,7 @@ _FAST = ("nnan", "ninf", "nsz", "contract")
 
 
 class Target(NamedTuple):
-    """The kernel that is being compiled: numba's context, its IR builder, and lanes a vector."""
+    """The kernel being compiled: numba's context, its IR builder, and the lanes per vector."""
 
     context: Any
     builder: Any
@@ -48,7 +48,7 @@ def _comparison(sign: str) -> Callable[["Lanes", "Lanes | float"], "Lanes"]:
 
 
 class Lanes:
-    """A number, or a truth, for each of the steps in one vector."""
+    """A number or a boolean for each of the steps in one vector."""
 
     def __init__(self, value: Any) -> None:
         self.ir = value
@@ -74,7 +74,7 @@ class Lanes:
 
 
 def lanes(value: "Lanes | float | ir.Value") -> Lanes:
-    """Returns the same number or truth in every lane."""
+    """Returns the same number or boolean in every lane."""
     if isinstance(value, Lanes):
         return value
     _, builder, width = target.get()
@@ -130,7 +130,7 @@ def _polynomial(x: Lanes, coefficients: list[float]) -> Lanes:
 
 
 def raised(base: Lanes, exponent: Lanes) -> Lanes:
-    """Returns a positive base to a power, within 1e-13 of it if it lies between 1e-99 and 1e99.
+    """Returns a positive base to a power, within 1e-13 for results between 1e-99 and 1e99.
 
     The C library's `pow` takes one lane at a time, and would be nine tenths of a kernel's work.
     Here the powers of two are moved in the exponent's bits, and what is left has a short expansion.
@@ -142,8 +142,8 @@ def raised(base: Lanes, exponent: Lanes) -> Lanes:
     near_one = Lanes(builder.bitcast(builder.sub(bits, builder.shl(twos, digits)), base.ir.type))
     z = (near_one - 1) / (near_one + 1)
     log2 = z * _polynomial(z * z, [2 / math.log(2) / n for n in range(1, 21, 2)])
-    wanted = exponent * (log2 + Lanes(builder.sitofp(builder.trunc(twos, narrow), base.ir.type)))
-    whole = _nearest_integer(wanted)
-    rest = _polynomial(wanted - whole, [math.log(2) ** n / math.factorial(n) for n in range(13)])
+    out_log2 = exponent * (log2 + Lanes(builder.sitofp(builder.trunc(twos, narrow), base.ir.type)))
+    whole = _nearest_integer(out_log2)
+    rest = _polynomial(out_log2 - whole, [math.log(2) ** n / math.factorial(n) for n in range(13)])
     shift = builder.shl(builder.sext(builder.fptosi(whole.ir, narrow), wide), digits)
     return Lanes(builder.bitcast(builder.add(builder.bitcast(rest.ir, wide), shift), base.ir.type))

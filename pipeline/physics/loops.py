@@ -1,4 +1,4 @@
-"""Run-time loops and memory for code over `Lanes`, and the way into it from numba."""
+"""Run-time loops and memory for code over `Lanes`, and the means to call that code from numba."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -19,7 +19,7 @@ Index = Any
 
 
 class Variable:
-    """Lanes that are carried from one turn of a run-time loop to the next."""
+    """Lanes that keep their value from one iteration of a run-time loop to the next."""
 
     def __init__(self, value: Lanes | float) -> None:
         self._slot = cgutils.alloca_once_value(target.get().builder, lanes(value).ir)
@@ -39,7 +39,7 @@ def _index(value: Index) -> Any:
 
 @contextmanager
 def repeat(begin: Index, end: Index) -> Iterator[Index]:
-    """A loop at run time around the body. Yields its counter, which stays below `end`."""
+    """Repeats the body at run time. Yields the loop's counter, which stays below `end`."""
     limits = map(_index, (begin, end, 1))
     with cgutils.for_range_slice(target.get().builder, *limits) as (counter, _):
         yield counter
@@ -60,7 +60,7 @@ def _while_less(low: Callable[[], Index], high: Callable[[], Index]) -> Iterator
 
 
 class Cursor:
-    """A place in the steps of some blocks, which loops inside `until_done` move on in turns."""
+    """A position in the steps of some blocks. The loops inside `until_done` advance it in turn."""
 
     def __init__(self, begin: Index, end: Index) -> None:
         builder = target.get().builder
@@ -72,13 +72,13 @@ class Cursor:
 
     @contextmanager
     def until_done(self) -> Iterator[None]:
-        """A loop around the body, which must move the cursor, until no step is left."""
+        """Repeats the body, which must advance the cursor, until no step is left."""
         with _while_less(self._position, lambda: self._end):
             yield
 
     @contextmanager
     def vectors(self, most: int | None = None) -> Iterator[Index]:
-        """A loop over the next vectors, or `most` of them. Yields the first step of each."""
+        """Loops over the remaining vectors, `most` at most. Yields the first step of each."""
         _, builder, width = target.get()
         end = self._end
         if most is not None:
@@ -89,11 +89,11 @@ class Cursor:
             yield at
             builder.store(builder.add(at, _index(width)), self._at)
 
-    def stop_unless(self, truth: Lanes) -> None:
-        """Leaves the loop over `vectors` at this vector, unless the truth holds in every lane."""
+    def stop_unless(self, condition: Lanes) -> None:
+        """Leaves the loop over `vectors` here, unless the condition holds in every lane."""
         _, builder, width = target.get()
         bits, onward = ir.IntType(width), builder.append_basic_block()
-        everywhere = builder.icmp_signed("==", builder.bitcast(truth.ir, bits), bits(-1))
+        everywhere = builder.icmp_signed("==", builder.bitcast(condition.ir, bits), bits(-1))
         builder.cbranch(everywhere, onward, self._done).set_weights([99, 1])
         builder.position_at_end(onward)
 
@@ -124,11 +124,11 @@ class KernelArray:
         builder.store(builder.extract_element(value.ir, cgutils.int32_t(0)), self._address(at))
 
     def vector(self, *at: Index) -> Lanes:
-        """Returns one element a lane, from `at` on along the last axis."""
+        """Returns one element per lane, starting at `at` and going along the last axis."""
         return Lanes(target.get().builder.load(self._address(at, vector=True), align=8))
 
     def set_vector(self, value: Lanes, *at: Index) -> None:
-        """Writes one element a lane, from `at` on along the last axis."""
+        """Writes one element per lane, starting at `at` and going along the last axis."""
         target.get().builder.store(value.ir, self._address(at, vector=True), align=8)
 
     def bisect(self, row: int, least: Lanes) -> Index:

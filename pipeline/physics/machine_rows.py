@@ -1,4 +1,4 @@
-"""What is worked out once per machine: its kernel row, and which rule its curves allow."""
+"""Works out, once per machine, its row for the kernel and which rules its curves allow."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -30,9 +30,9 @@ class Shape:
     flow_peaks: tuple[float, ...]
     """Local maxima of power at a given flow, and both ends of the range."""
     all_peaks: tuple[float, ...]
-    """The same at a given flow, head or speed."""
+    """Local maxima of power at a given flow, head or speed, and both ends of the range."""
     regular: frozenset[RegulationSpec]
-    """The regulations whose short rule is exact for these curves."""
+    """The regulations whose closed-form rule in `rules.py` is exact for these curves."""
 
     def peaks(self, hardware: RegulationSpec) -> tuple[float, ...]:
         """Returns the flow ratios at which a regulation's power can peak, at any site."""
@@ -41,7 +41,7 @@ class Shape:
 
 @lru_cache(maxsize=4096)
 def _rising(curves: Curves) -> tuple[tuple[float, ...], list[Stretches]]:
-    """The head curve as the rules use it, and where power rises at a given flow, head and speed."""
+    """Returns the rules' head curve, and where power rises at a given flow, head and speed."""
     h0, h1, h2 = curves.head
     head = (h0 if abs(h0) > _TINY else _TINY, h1, h2 if abs(h2) > _TINY else _TINY)
     h, p = Polynomial(head), curves.p
@@ -57,13 +57,13 @@ def _peaks(rising: Stretches, low: float, high: float) -> list[float]:
 
 @lru_cache(maxsize=4096)
 def shape_of(curves: Curves, low: float, high: float) -> Shape:
-    """Returns where power peaks between two flow ratios, and which short rules hold there."""
+    """Returns where power peaks between two flow ratios, and which closed-form rules hold."""
     head, rising = _rising(curves)
     h0, h1, h2 = head
     by_flow, by_head, by_speed = (_peaks(each, low, high) for each in rising)
 
     def k_falls(a: float, b: float) -> bool:
-        """Whether head(x)/x² falls, so that one x matches the site's flow and head."""
+        """Returns whether head(x)/x² falls, so that only one x matches a site's flow and head."""
         return min(2 * h0 + h1 * a, 2 * h0 + h1 * b) > 1e-4
 
     head_rises = min(h1 + 2 * h2 * low, h1 + 2 * h2 * high) > 0

@@ -29,17 +29,16 @@ class Options:
     in_parallel: NDArray[np.int64]
     in_series: NDArray[np.int64]
     pats: Array
-    """Rows of `rules.Pat`. Machines in series are one, with their head and power added up."""
-    shape: NDArray[np.object_]
+    """Rows of `rules.Pat`. Machines in series count as one, with their head and power added up."""
     regular: NDArray[np.bool_]
     can_run: NDArray[np.bool_]
     key: NDArray[np.uint64]
-    """Equal keys give equal physics."""
+    """Options with equal keys give equal results in the kernel."""
     method: NDArray[np.int64]
-    """Index into `choice.METHODS`."""
+    """Index into `best_point.METHODS`."""
     peak_count: NDArray[np.int64]
     peaks: Array
-    """Flow ratios at which power peaks on irregular curves: the first `peak_count` a row."""
+    """Flow ratios at which power peaks on irregular curves. A row uses its first `peak_count`."""
 
     def __len__(self) -> int:
         return len(self.machine)
@@ -50,7 +49,7 @@ class Options:
         return type(self)(*(column.take(rows, axis=0) for column in vars(self).values()))
 
     def joined(self, other: Self, machine_offset: int = 0) -> Self:
-        """Returns these options, then the other's, whose machines stand that much further on."""
+        """Returns these options followed by `other`, whose machine indices get the offset."""
         later = replace(other, machine=other.machine + machine_offset)
         pairs = zip(vars(self).values(), vars(later).values(), strict=True)
         return type(self)(*map(np.concatenate, pairs))
@@ -82,7 +81,7 @@ def build_options(
     specs = [hardware_of(name) for name in regulations]
     plans = [plan(machine) for machine in machines]
     rows = np.array([row for row, _ in plans], float).reshape(len(plans), len(Pat._fields))
-    shapes = np.fromiter((shape for _, shape in plans), object, len(plans))
+    shapes = [shape for _, shape in plans]
     has_range = np.array([machine.flow_range is not None for machine in machines], bool)
     limits = Pat(*rows.T)
     has_nominal_speed = (limits.s_min <= 1) & (limits.s_max >= 1)
@@ -93,8 +92,8 @@ def build_options(
     for r, hardware in enumerate(specs):
         regular[r] = [hardware in shape.regular for shape in shapes]
         for i in np.flatnonzero(~regular[r]):
-            own = shapes[i].peaks(hardware)
-            peak_count[r, i], peaks[r, i, : len(own)] = len(own), own
+            flow_ratios = shapes[i].peaks(hardware)
+            peak_count[r, i], peaks[r, i, : len(flow_ratios)] = len(flow_ratios), flow_ratios
 
     grid = (len(regulations), len(arrangements), len(plans))
     by_regulation, by_arrangement, machine = np.indices(grid, np.int64).reshape(3, -1)
@@ -118,7 +117,6 @@ def build_options(
         in_parallel=in_parallel,
         in_series=in_series,
         pats=pats,
-        shape=shapes[machine],
         regular=is_regular,
         can_run=has_range[machine] & (has_inverter[by_regulation] | has_nominal_speed[machine]),
         key=keys.ravel(),

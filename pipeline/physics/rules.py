@@ -1,6 +1,6 @@
 """The regulations, for one machine at one step, in closed form and without branches.
 
-The site offers flow `q` in L/s and head `h` in m. By the affinity laws, a machine at speed ratio
+The site has flow `q` in L/s and head `h` in m. By the affinity laws, a machine `m` at speed ratio
 `s` passes s·x, takes s²·head(x) and gives s³·power(x), where `x` is its flow at nominal speed. The
 rules take a machine `in_site_units`, so that no step has to be scaled.
 
@@ -19,9 +19,9 @@ from schemas.regulations import REGULATION_SPECS, RegulationSpec
 MATCH = 1e-7
 """Flow or head within this share of the site's counts as all of it."""
 EDGE = 1e-12
-"""A limit is met despite this much rounding."""
+"""A limit still counts as met after a relative rounding error of this size."""
 CLEAR = 1e-4
-"""A step this far from a limit lies on that side of it, whatever `MATCH` and `EDGE` forgive."""
+"""A step this far from a limit is surely on that side of it, even with `MATCH` and `EDGE`."""
 
 
 class Pat(NamedTuple):
@@ -46,24 +46,24 @@ class Pat(NamedTuple):
     s_min: Any
     s_max: Any
     x_flow_best: Any
-    """Most power from a given flow."""
+    """The x that gives the most power from a given flow."""
     x_head_best: Any
-    """Most power from a given head."""
+    """The x that gives the most power from a given head."""
 
 
 class Available(NamedTuple):
-    """What the site offers."""
+    """The flow `q` in L/s and the head `h` in m that are available at the site."""
 
     q: Lanes
     h: Lanes
     k: Lanes
     """h/q², which speed does not change. It comes precomputed, to spare a division."""
     root_h: Lanes
-    """√h, likewise."""
+    """√h, which is also precomputed."""
 
 
 class Point(NamedTuple):
-    """Where one machine works. Only `stalled` has a meaning where it does not run."""
+    """One machine's operating point. If it does not run, only `stalled` has a meaning."""
 
     flow: Lanes
     """L/s."""
@@ -80,7 +80,7 @@ class Point(NamedTuple):
 
 
 class Zone(Enum):
-    """What the caller knows of the steps, by their order: it spares a rule some of its work."""
+    """Where sorted steps lie relative to a rule's `Edges`. Knowing it saves the rule some work."""
 
     BELOW = auto()
     ANYWHERE = auto()
@@ -91,11 +91,11 @@ class Edges(NamedTuple):
     """The q or k at which a rule's zones end. None is an edge that the rule does not have."""
 
     start: Lanes | None = None
-    """Under it the machine stands."""
+    """Below this value the machine cannot run."""
     below: Lanes | None = None
     above: Lanes | None = None
     stop: Lanes | None = None
-    """Over it the machine stands."""
+    """Above this value the machine cannot run."""
 
 
 def in_site_units(m: Pat) -> Pat:
@@ -111,9 +111,9 @@ def in_site_units(m: Pat) -> Pat:
     return m._replace(**scaled)
 
 
-def shared(offer: Available, units: Lanes) -> Available:
-    """Returns what each of so many machines in parallel is offered."""
-    return offer._replace(q=offer.q * (1 / units), k=offer.k * (units * units))
+def shared(available: Available, units: Lanes) -> Available:
+    """Returns the flow and head that are available to each of `units` machines in parallel."""
+    return available._replace(q=available.q * (1 / units), k=available.k * (units * units))
 
 
 def head(m: Pat, x: Lanes) -> Lanes:
@@ -147,7 +147,7 @@ def _k_at(m: Pat, x: Lanes) -> Lanes:
 
 
 def _matching_zone(m: Pat) -> tuple[Lanes, Lanes]:
-    """The k between which some x in the range takes all of the flow and all of the head."""
+    """Returns the limits of k between which an x in range takes all of the flow and head."""
     return _k_at(m, m.x_max), _k_at(m, m.x_min)
 
 
@@ -156,16 +156,16 @@ def hybrid_zone(m: Pat) -> tuple[Lanes, Lanes]:
     return _k_at(m, m.x_head_best), _k_at(m, m.x_flow_best)
 
 
-def _held(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
+def _clip(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
     return lesser(greater(value, low), high)
 
 
-def hydraulic(m: Pat, offer: Available, zone: Zone) -> Point:
+def hydraulic(m: Pat, available: Available, zone: Zone) -> Point:
     """Returns the point at nominal speed with the largest x within flow, head and range.
 
     After Manservigi et al. and Venturini et al. The zones lie on either side of q = x_max.
     """
-    q, h, _, _ = offer
+    q, h, _, _ = available
     beyond = q >= m.x_max * (1 + EDGE) if zone is Zone.ANYWHERE else lanes(zone is Zone.ABOVE)
     by_flow = where(beyond, m.x_max, q)
     needed = head(m, by_flow)
@@ -176,15 +176,15 @@ def hydraulic(m: Pat, offer: Available, zone: Zone) -> Point:
     return Point(x, lesser(needed, h), power(m, x), lanes(1), runs, bypass, throttle, lanes(False))
 
 
-def electrical(m: Pat, offer: Available, zone: Zone) -> Point:
+def electrical(m: Pat, available: Available, zone: Zone) -> Point:
     """Returns the point that takes all of the flow and all of the head, if there is one.
 
     After Manservigi et al., eq. 1-3.
     """
-    q, h, k, _ = offer
+    q, h, k, _ = available
     k_min, k_max = _matching_zone(m)
     fits = (k >= k_min * (1 - EDGE)) & (k <= k_max * (1 + EDGE))
-    y = speed_per_flow(m, _held(k, k_min, k_max))
+    y = speed_per_flow(m, _clip(k, k_min, k_max))
     s, never = q * y, lanes(False)
     allowed = (s >= m.s_min * (1 - EDGE)) & (s <= m.s_max * (1 + EDGE))
     return Point(
@@ -192,14 +192,14 @@ def electrical(m: Pat, offer: Available, zone: Zone) -> Point:
     )
 
 
-def speed_throttle(m: Pat, offer: Available, zone: Zone) -> Point:
+def speed_throttle(m: Pat, available: Available, zone: Zone) -> Point:
     """Returns the point of most power that takes all of the flow and no more than the head.
 
     After Pugliese and Giugni.
     """
-    q, _, k, _ = offer
+    q, _, k, _ = available
     k_min, k_max = _matching_zone(m)
-    matching = q * speed_per_flow(m, _held(k, k_min, k_max))
+    matching = q * speed_per_flow(m, _clip(k, k_min, k_max))
     fastest, slowest = lesser(matching, m.s_max), greater(q * (1 / m.x_max), m.s_min)
     s = greater(lesser(q * (1 / m.x_flow_best), fastest), slowest)
     runs = (k >= k_min * (1 - EDGE)) & (slowest <= fastest * (1 + EDGE))
@@ -207,14 +207,14 @@ def speed_throttle(m: Pat, offer: Available, zone: Zone) -> Point:
     return Point(q, s * s * head(m, x), s * s * s * power(m, x), s, runs, never, throttle, never)
 
 
-def hybrid(m: Pat, offer: Available, zone: Zone) -> Point:
+def hybrid(m: Pat, available: Available, zone: Zone) -> Point:
     """Returns the point of most power within flow, head and both ranges.
 
     With free speed the optimum matches flow and head, as long as x stays between the two best
     points; beyond them, in the outer zones, it bypasses or throttles. Power falls on either side of
     that speed, so the nearest allowed speed is best, and at a given speed the hydraulic rule is.
     """
-    q, h, k, root_h = offer
+    q, h, k, root_h = available
     k_min, k_max = hybrid_zone(m)
     by_head = root_h * (1 / sqrt(head(m, m.x_head_best)))
     if zone is Zone.BELOW:
@@ -222,8 +222,8 @@ def hybrid(m: Pat, offer: Available, zone: Zone) -> Point:
     elif zone is Zone.ABOVE:
         free = q * (1 / m.x_flow_best)
     else:
-        free = where(k < k_min, by_head, q * speed_per_flow(m, _held(k, k_min, k_max)))
-    s = _held(free, m.s_min, m.s_max)
+        free = where(k < k_min, by_head, q * speed_per_flow(m, _clip(k, k_min, k_max)))
+    s = _clip(free, m.s_min, m.s_max)
     slow = 1 / s
     x_flow, x_head = q * slow, x_at_head(m, h * slow * slow)
     x = lesser(lesser(x_head, x_flow), m.x_max)
@@ -235,7 +235,7 @@ def hybrid(m: Pat, offer: Available, zone: Zone) -> Point:
 
 
 def _hydraulic_edges(m: Pat, n: Lanes) -> Edges:
-    """Below, one machine passes all of the flow and no second can start; above, all are full."""
+    """Returns the edges below which only one machine runs, and above which all are at x_max."""
     below = where(n > 1, lesser(2 * m.x_min, m.x_max), m.x_max)
     return Edges(start=m.x_min, below=below, above=n * m.x_max)
 
@@ -245,11 +245,11 @@ class RegulationRule(NamedTuple):
 
     rule: Callable[[Pat, Available, Zone], Point]
     classes: tuple[str, ...]
-    """Those of `sums.RUNNING_CLASSES` that can occur."""
+    """The classes in `sums.RUNNING_CLASSES` that can occur."""
     by_flow: bool
-    """Whether its edges are values of q, and the steps sorted by flow; otherwise k."""
+    """Whether the edges are values of q and the steps are sorted by q. Otherwise both use k."""
     edges: Callable[[Pat, Lanes], Edges]
-    """Of a machine and how many there are in parallel; each holds for any number that run."""
+    """Takes a machine and the number in parallel. The edges hold however many of them run."""
 
 
 HYDRAULIC = RegulationSpec(has_inverter=False, has_series_valve=True, has_bypass=True)

@@ -29,7 +29,7 @@ _NO_FACTORS = np.empty((2, 0, 0))
 def step_matrix(flow_l_s: Array, head_drop_m: Array, hours: Array) -> Array:
     """Returns the kernel's input, as [row, step]; `kernel.FLOW` and the rest name the rows.
 
-    Reverse flow and a negative drop offer nothing.
+    Reverse flow and a negative head drop give no energy.
     """
     steps = np.empty((6, len(hours)))
     flow = np.maximum(flow_l_s, _NEARLY_NOTHING, out=steps[kernel.FLOW])
@@ -44,7 +44,7 @@ def step_matrix(flow_l_s: Array, head_drop_m: Array, hours: Array) -> Array:
 
 
 def available_kwh(flow_l_s: Array, head_drop_m: Array, hours: Array) -> Array:
-    """Returns the hydraulic energy ρgQH·t that the valve burns at each step, in kWh."""
+    """Returns the hydraulic energy ρgQH·t that the valve dissipates at each step, in kWh."""
     return KW_PER_L_S_M * np.maximum(flow_l_s, 0) * np.maximum(head_drop_m, 0) * hours
 
 
@@ -54,7 +54,7 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 
 
 def _share_out(work: Callable[[int, int], None], threads: int, evaluations: int) -> None:
-    """Calls `work(share, shares)` for each share, on as many threads as the work repays."""
+    """Calls `work(share, shares)` for each share, with more threads only if the work is large."""
     shares = max(min(threads, 1 + evaluations // _EVALUATIONS_PER_THREAD), 1)
     if shares > 1:
         list(_pool(shares, os.getpid()).map(work, range(shares), [shares] * shares))
@@ -63,16 +63,16 @@ def _share_out(work: Callable[[int, int], None], threads: int, evaluations: int)
 
 
 def _by_method(options: Options, share: int = 0, shares: int = 1) -> dict[int, Rows]:
-    """One share of the options that can run at all, by their place in `METHODS`."""
+    """Returns one share of the options that can run, grouped by their index in `METHODS`."""
     rows = options.can_run.nonzero()[0][share::shares]
     methods = options.method[rows]
-    return {each: rows[methods == each] for each in np.bincount(methods).nonzero()[0].tolist()}
+    return {index: rows[methods == index] for index in np.bincount(methods).nonzero()[0].tolist()}
 
 
 def _arrays(options: Options) -> tuple[np.ndarray, ...]:
-    """Contiguous, since another layout would be another kernel to compile."""
-    given = (options.pats, options.in_parallel, options.peak_count, options.peaks)
-    return tuple(map(np.ascontiguousarray, given))
+    """Returns the options' arrays in C order, since another layout would compile a new kernel."""
+    arrays = (options.pats, options.in_parallel, options.peak_count, options.peaks)
+    return tuple(map(np.ascontiguousarray, arrays))
 
 
 def _run(
@@ -116,12 +116,12 @@ def simulate(
     out = np.zeros((months, len(options), 1, len(sums.NAMES)))
 
     def work(share: int, shares: int) -> None:
-        # Threads share out the months, so that each sorts its own; with few months, the options.
+        # Threads share out the months, so each is sorted once. With few, they share the options.
         by_month = months >= 2 * shares
         groups = _by_method(options) if by_month else _by_method(options, share, shares)
         for month in range(share, months, shares) if by_month else range(months):
-            own = steps[:, edges[month] : edges[month + 1]]
-            _run(Output.SUMS, options, groups, own, sort, leakage_exponent, out[month])
+            month_steps = steps[:, edges[month] : edges[month + 1]]
+            _run(Output.SUMS, options, groups, month_steps, sort, leakage_exponent, out[month])
 
     _share_out(work, threads, len(options) * steps.shape[1])
     out[..., 0, sums.UNIT_PEAK] /= options.in_series
@@ -152,7 +152,7 @@ def drawn_yields(
     return out[0], out[1]
 
 
-def drawn_worth(
+def drawn_priced_yields(
     options: Options,
     steps: Array,
     flow: Array | float,
@@ -161,17 +161,19 @@ def drawn_worth(
     limit_kw: Array | float,
     leakage_exponent: float = 0.0,
 ) -> Array:
-    """Returns the two of `drawn_yields`, the shaft kWh of the power up to `limit_kw`, and those of
-    the rest times each step's price, as [4, option, draw]."""
+    """Returns the two `drawn_yields` and two sums for a tariff, as [4, option, draw].
+
+    The third is the shaft kWh up to `limit_kw`. The fourth is the other kWh times their prices.
+    """
     factors, priced = _factors(options, flow, head, limit_kw), steps[: kernel.ENERGY + 1].copy()
     priced[kernel.ENERGY] = steps[kernel.STEP_HOURS] * prices
     out = np.zeros((4, *factors.shape[1:]))
-    _run(Output.WORTH, options, _by_method(options), priced, True, leakage_exponent, out, factors)
+    _run(Output.PRICED, options, _by_method(options), priced, True, leakage_exponent, out, factors)
     return out
 
 
 def _factors(options: Options, *given: Array | float) -> Array:
-    """As [factor, option, draw]; the first two are on flow and head."""
+    """Returns the factors as [factor, option, draw]. The first two multiply flow and head."""
     shape = np.broadcast_shapes((len(options), 1), *map(np.shape, given))
     if len(shape) != 2 or shape[0] != len(options):
         raise ValueError("the factors on flow and head must broadcast to [option, draw]")
@@ -198,20 +200,20 @@ class Operation:
 
 
 def _points(options: Options, i: int, steps: Array, fields: slice) -> Array:
-    """Some fields of an `Operation` as [field, step], counting only the machines in parallel."""
+    """Returns fields of an `Operation` as [field, step]. Machines in series count as one."""
     out = aligned(len(Operation.__annotations__), _STEPS_IN_CACHE)
-    found = np.empty((len(out[fields]), steps.shape[1]))
+    values = np.empty((len(out[fields]), steps.shape[1]))
     if not options.can_run[i]:
-        found[:] = np.array([[sums.IDLE]] + [[0]] * (len(out) - 1))[fields]
-        return found
+        values[:] = np.array([[sums.IDLE]] + [[0]] * (len(out) - 1))[fields]
+        return values
     loop, arrays = kernel.kernel(int(options.method[i]), Output.POINTS, False), _arrays(options)
     rows = np.array([range(len(options))[i]], np.int64)
     for begin in range(0, steps.shape[1], _STEPS_IN_CACHE):
         part = slice(begin, begin + _STEPS_IN_CACHE)
-        own = blocks(steps[:, part], by_flow=True, sort=False)
-        loop(rows, 1, (*arrays, _NO_FACTORS, *own, 0.0, out[None]))
-        found[:, part] = out[fields, : found[:, part].shape[1]]
-    return found
+        step_blocks = blocks(steps[:, part], by_flow=True, sort=False)
+        loop(rows, 1, (*arrays, _NO_FACTORS, *step_blocks, 0.0, out[None]))
+        values[:, part] = out[fields, : values[:, part].shape[1]]
+    return values
 
 
 def shaft_power_kw(options: Options, i: int, steps: Array) -> Array:
@@ -220,7 +222,7 @@ def shaft_power_kw(options: Options, i: int, steps: Array) -> Array:
 
 
 def operate(options: Options, i: int, steps: Array) -> Operation:
-    """Returns what option i does at each step. Where it stands, all but the class is zero."""
+    """Returns what option i does at each step. If it does not run, all but the class is zero."""
     kind, units, flow, head, speed, power = _points(options, i, steps, slice(None))
     machines = units.astype(np.int64) * options.in_series[i]
     return Operation(kind.astype(np.int64), machines, flow, head, speed, power)

@@ -24,21 +24,21 @@ def aligned(rows: int, columns: int) -> Array:
 
 
 def _padded(steps: Array, order: np.ndarray | None) -> Array:
-    """The filling repeats the last step with no hours, which changes no sum and no maximum."""
+    """Pads the steps to whole blocks. Copies of the last step, with no hours, change no result."""
     count = steps.shape[1]
     out = aligned(len(steps), count + -count % BLOCK)
     if order is None:
         out[:, :count] = steps
     else:
-        for row, own in zip(steps, out, strict=True):
-            row.take(order, out=own[:count], mode="wrap")
+        for row, sorted_row in zip(steps, out, strict=True):
+            row.take(order, out=sorted_row[:count], mode="wrap")
     out[:, count:] = out[:, count - 1 : count]
     out[STEP_HOURS, count:] = out[ENERGY, count:] = 0
     return out
 
 
 def _order(values: Array) -> np.ndarray:
-    """Like argsort, and several times as fast: each index rides in its value's last bits.
+    """Returns what argsort would, several times faster, by putting indices in the last bits.
 
     Positive floats sort as their bits do. `rules.CLEAR` covers the digits that are lost.
     """
@@ -49,11 +49,11 @@ def _order(values: Array) -> np.ndarray:
 
 
 def blocks(steps: Array, by_flow: bool, sort: bool) -> StepBlocks:
-    """Returns the steps, of which there must be one, in blocks; if sorted, by rising flow or k."""
+    """Returns the steps (at least one) in blocks, sorted by rising flow or k if `sort` is set."""
     key = FLOW if by_flow else K
-    own = _padded(steps, _order(steps[key]) if sort else None)
+    padded = _padded(steps, _order(steps[key]) if sort else None)
     if sort:
-        return StepBlocks(own, np.array([own[key, BLOCK - 1 :: BLOCK], own[key, ::BLOCK]]))
-    envelope = np.empty((2, own.shape[1] // BLOCK))
-    envelope[0], envelope[1] = own[key].max(), own[key].min()
-    return StepBlocks(own, envelope)
+        return StepBlocks(padded, np.array([padded[key, BLOCK - 1 :: BLOCK], padded[key, ::BLOCK]]))
+    envelope = np.empty((2, padded.shape[1] // BLOCK))
+    envelope[0], envelope[1] = padded[key].max(), padded[key].min()
+    return StepBlocks(padded, envelope)

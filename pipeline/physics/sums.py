@@ -33,7 +33,7 @@ option's machines pass together, without the bypass."""
 
 
 def combine(parts: Array) -> Array:
-    """Returns the sums and maxima over the first axis, which is one of months."""
+    """Returns the sums and maxima over the first axis, which holds the months."""
     return np.concatenate([parts[..., :PEAK].sum(axis=0), parts[..., PEAK:].max(axis=0)], axis=-1)
 
 

@@ -20,7 +20,7 @@ USED, SOLD = sums.SHAFT + 1, sums.SHAFT + 2
 class StepVector(NamedTuple):
     """One vector of steps, at which `units` machines in parallel each work at `point`."""
 
-    offer: Available
+    available: Available
     hours: Lanes
     available_kwh: Lanes
     point: Point
@@ -28,7 +28,7 @@ class StepVector(NamedTuple):
 
 
 def _leakage_terms(exponent: Lanes | None, step: StepVector) -> Terms:
-    """Pugliese and Giugni, eq. 16-17: the head taken, in m, to the exponent, times the hours."""
+    """Yields head (m) to the exponent, times hours. See Pugliese and Giugni, eq. 16-17."""
     if exponent is not None:
         runs = step.point.runs
         yield sums.LEAKAGE, runs, raised(where(runs, step.point.head, 1.0), exponent) * step.hours
@@ -40,7 +40,7 @@ def yield_terms(exponent: Lanes | None, step: StepVector) -> Terms:
     yield from _leakage_terms(exponent, step)
 
 
-def worth_terms(exponent: Lanes | None, limit_kw: Lanes, step: StepVector) -> Terms:
+def priced_terms(exponent: Lanes | None, limit_kw: Lanes, step: StepVector) -> Terms:
     """Yields the `yield_terms`, `USED` and `SOLD`; `available_kwh` holds hours times price."""
     yield from yield_terms(exponent, step)
     power = step.point.power * step.units
@@ -51,19 +51,19 @@ def worth_terms(exponent: Lanes | None, limit_kw: Lanes, step: StepVector) -> Te
 
 def all_terms(method: Method, exponent: Lanes | None, step: StepVector) -> Terms:
     """Yields every column's term. The two losses are in L/s · m · h until they are `finished`."""
-    offer, hours, available, point, units = step
+    available, hours, available_kwh, point, units = step
     flow, power = point.flow * units, point.power * units
     for name in RULES[method.hardware].classes:
-        kind, own = sums.RUNNING_CLASSES.index(name), point.runs
-        own &= point.throttle if "throttle" in name else ~point.throttle
-        own &= point.bypass if "bypass" in name else ~point.bypass
-        yield sums.HOURS + kind, own, hours
-        yield sums.AVAILABLE + kind, own, available
-        yield sums.SHAFT + kind, own, power * hours
+        kind, in_class = sums.RUNNING_CLASSES.index(name), point.runs
+        in_class &= point.throttle if "throttle" in name else ~point.throttle
+        in_class &= point.bypass if "bypass" in name else ~point.bypass
+        yield sums.HOURS + kind, in_class, hours
+        yield sums.AVAILABLE + kind, in_class, available_kwh
+        yield sums.SHAFT + kind, in_class, power * hours
     yield sums.STALLED_HOURS, point.stalled, hours
-    yield sums.STALLED_AVAILABLE, point.stalled, available
-    yield sums.BYPASS, point.runs & point.bypass, (offer.q - flow) * (offer.h * hours)
-    yield sums.THROTTLE, point.runs & point.throttle, (offer.h - point.head) * (flow * hours)
+    yield sums.STALLED_AVAILABLE, point.stalled, available_kwh
+    yield sums.BYPASS, point.runs & point.bypass, (available.q - flow) * (available.h * hours)
+    yield sums.THROTTLE, point.runs & point.throttle, (available.h - point.head) * (flow * hours)
     yield from _leakage_terms(exponent, step)
     yield sums.PEAK, point.runs, power
     yield sums.UNIT_PEAK, point.runs, point.power
@@ -73,15 +73,15 @@ def all_terms(method: Method, exponent: Lanes | None, step: StepVector) -> Terms
 
 def finished(method: Method, totals: list[Lanes]) -> list[Lanes]:
     """Returns the totals of `all_terms` in the units of `sums.NAMES`."""
-    found = list(totals)
+    columns = list(totals)
     for column in (sums.BYPASS, sums.THROTTLE):
-        found[column] = greater(found[column], 0.0) * KW_PER_L_S_M
+        columns[column] = greater(columns[column], 0.0) * KW_PER_L_S_M
     # A maximum that follows from another is not read, and so drops out of the loops.
     if not method.parallel:
-        found[sums.UNIT_PEAK] = found[sums.PEAK]
+        columns[sums.UNIT_PEAK] = columns[sums.PEAK]
     if not method.hardware.has_inverter:
-        found[sums.TOP_SPEED] = where(found[sums.PEAK] > 0, 1.0)
-    return found
+        columns[sums.TOP_SPEED] = where(columns[sums.PEAK] > 0, 1.0)
+    return columns
 
 
 class Tally:
@@ -91,15 +91,15 @@ class Tally:
         self._columns = [Variable(0.0) for _ in sums.NAMES]
 
     def add(self, terms: Terms) -> None:
-        """Counts the terms in."""
+        """Adds the terms to the totals."""
         for column, counts, value in terms:
             old = self._columns[column].get()
             new = old + value if column < sums.PEAK else greater(old, value)
             self._columns[column].set(where(counts, new, old))
 
     @contextmanager
-    def apart(self) -> Iterator["Tally"]:
-        """Yields a tally for one loop, and counts it in afterwards.
+    def subtotal(self) -> Iterator["Tally"]:
+        """Yields a separate tally for one loop, and adds it to this one afterwards.
 
         Its few short-lived totals stay in registers, of which AVX2 has too few for all columns.
         """

@@ -16,7 +16,7 @@ from pipeline.outputs.report import (
     phrases,
 )
 from pipeline.outputs.report.lookups import KEY, Row
-from pipeline.ranking.programme.selection import worth_by_budget
+from pipeline.ranking.programme.selection import npv_by_budget
 from pipeline.readers.logs.clock import to_local
 from pipeline.storage.warehouse.connection import Connection, leaders, records
 from pipeline.storage.warehouse.decision_history import what_changed
@@ -41,7 +41,7 @@ def fleet_page(
 ) -> dict[str, Any]:
     """Returns the values of fleet.html. Money is added and charted within one currency only."""
     connection, settings = published.connection, published.settings
-    curves = worth_by_budget(connection, settings)
+    curves = npv_by_budget(connection, settings)
     return {
         "decisions": decisions,
         "changes": {

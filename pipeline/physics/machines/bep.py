@@ -27,25 +27,25 @@ class Duty(NamedTuple):
 
     @property
     def hydraulic_kw(self) -> float:
-        """The water's power in kW: density × g × flow × head."""
+        """Returns the water's power in kW: density × g × flow × head."""
         return KW_PER_L_S_M * self.flow_l_s * self.head_m
 
     @property
     def specific_speed(self) -> float:
-        """Speed in rpm × √(flow in m³/s) / (head in m)^0.75."""
+        """Returns the specific speed: rpm × √(flow in m³/s) / (head in m)^0.75."""
         return self.speed_rpm * math.sqrt(self.flow_l_s / 1000) / self.head_m**0.75
 
     def at_speed(self, speed_rpm: float) -> "Duty":
-        """The similar duty at another speed, by the affinity laws."""
+        """Returns the similar duty at another speed, by the affinity laws."""
         ratio = speed_rpm / self.speed_rpm
         return Duty(self.flow_l_s * ratio, self.head_m * ratio**2, speed_rpm)
 
     def scaled(self, flow: float, head: float) -> "Duty":
-        """The duty with its flow and its head multiplied by these factors, at the same speed."""
+        """Returns the duty with flow and head multiplied by these factors, at the same speed."""
         return Duty(self.flow_l_s * flow, self.head_m * head, self.speed_rpm)
 
     def per_stage(self, stages: int) -> "Duty":
-        """The duty of one of so many equal stages, which share the head."""
+        """Returns the duty of one stage, if `stages` equal stages share the head."""
         return Duty(self.flow_l_s, self.head_m / stages, self.speed_rpm)
 
 
@@ -54,26 +54,30 @@ def _yang_ratios(pump_efficiency: float) -> tuple[float, float]:
 
 
 def yang(pump: Duty, pump_efficiency: float) -> Duty:
-    """Turbine BEP at the pump's speed. Eq. 3-4 of Pugliese and Giugni, doi:10.3390/w14111785."""
+    """Returns the turbine BEP at the pump's speed, by Yang's model.
+
+    See eq. 3-4 of Pugliese and Giugni, doi:10.3390/w14111785.
+    """
     return pump.scaled(*_yang_ratios(pump_efficiency))
 
 
 def yang_inverse(turbine: Duty, pump_efficiency: float) -> Duty:
-    """Pump BEP at the turbine's speed: `yang`, solved for the pump."""
+    """Returns the pump BEP at the turbine's speed. This is `yang`, solved for the pump."""
     flow, head = _yang_ratios(pump_efficiency)
     return turbine.scaled(1 / flow, 1 / head)
 
 
 def fontanella(pump: Duty, pump_efficiency: float) -> Duty:
-    """Turbine BEP at the pump's speed. Eq. 3-4 of Fontanella et al., doi:10.3390/w12041175.
+    """Returns the turbine BEP at the pump's speed, by Fontanella's model.
 
-    Holds for turbine speeds within `FONTANELLA_SPEED_RATIO_RANGE` of the pump's.
+    See eq. 3-4 of Fontanella et al., doi:10.3390/w12041175. It holds for turbine speeds within
+    `FONTANELLA_SPEED_RATIO_RANGE` of the pump's.
     """
     return pump.scaled(_FONTANELLA_FLOW, _FONTANELLA_HEAD)
 
 
 def fontanella_inverse(turbine: Duty, pump_efficiency: float) -> Duty:
-    """Pump BEP at the turbine's speed: `fontanella`, solved for the pump."""
+    """Returns the pump BEP at the turbine's speed. This is `fontanella`, solved for the pump."""
     return turbine.scaled(1 / _FONTANELLA_FLOW, 1 / _FONTANELLA_HEAD)
 
 
@@ -90,7 +94,7 @@ def _duty_with(specific_speed: float, head_m: float, speed_rpm: float) -> Duty:
 
 
 def stefanizzi(pump: Duty, pump_efficiency: float) -> Duty:
-    """Turbine BEP at the pump's speed, for specific speeds within `SPECIFIC_SPEED_RANGE`.
+    """Returns the turbine BEP at the pump's speed. The model holds in `SPECIFIC_SPEED_RANGE`.
 
     Eq. 1-5 of Balacco et al., doi:10.1016/j.energy.2023.128366, solved for the turbine.
     """
@@ -99,16 +103,14 @@ def stefanizzi(pump: Duty, pump_efficiency: float) -> Duty:
 
 
 def stefanizzi_inverse(turbine: Duty, pump_efficiency: float = math.nan) -> Duty:
-    """Pump BEP at the turbine's speed: Balacco's eq. 1-5 as printed."""
-    specific = turbine.specific_speed
-    head_m = turbine.head_m / _stefanizzi_head_ratio(specific)
-    return _duty_with(
-        (specific + _STEFANIZZI_OFFSET) / _STEFANIZZI_SLOPE, head_m, turbine.speed_rpm
-    )
+    """Returns the pump BEP at the turbine's speed, by Balacco's eq. 1-5 as printed."""
+    head_m = turbine.head_m / _stefanizzi_head_ratio(turbine.specific_speed)
+    specific = (turbine.specific_speed + _STEFANIZZI_OFFSET) / _STEFANIZZI_SLOPE
+    return _duty_with(specific, head_m, turbine.speed_rpm)
 
 
 def novara_efficiency(turbine: Duty, pump_efficiency: float = math.nan) -> float:
-    """Turbine BEP efficiency, as a fraction, from the flow and specific speed of one stage.
+    """Returns the turbine's BEP efficiency, from the flow and specific speed of one stage.
 
     Novara's model, as eq. 6-7 of Pugliese and Giugni, doi:10.3390/w14111785. It takes no account
     of the pump's efficiency, and falls below zero for very small flows.
@@ -118,7 +120,7 @@ def novara_efficiency(turbine: Duty, pump_efficiency: float = math.nan) -> float
 
 
 def fontanella_efficiency(turbine: Duty, pump_efficiency: float) -> float:
-    """Turbine BEP efficiency, as a fraction: 0.525 over the pump's.
+    """Returns the turbine's BEP efficiency as 0.525 divided by the pump's efficiency.
 
     It follows from eq. 3-6 of Fontanella et al., doi:10.3390/w12041175, and passes 1 for poor
     pumps, which callers must guard against.
@@ -127,7 +129,7 @@ def fontanella_efficiency(turbine: Duty, pump_efficiency: float) -> float:
 
 
 def equal_efficiency(turbine: Duty, pump_efficiency: float) -> float:
-    """Turbine BEP efficiency, as a fraction, taken to be the pump's own."""
+    """Returns the pump's BEP efficiency as the estimate of the turbine's."""
     return pump_efficiency
 
 

@@ -30,7 +30,7 @@ from schemas.units import fold
 
 MAX_PREDICTED_EFFICIENCY = 0.92
 FAR_ABOVE_PUMP = 0.08
-"""A predicted gain in efficiency that draws a warning. No published pair gains over 0.046."""
+"""A larger predicted gain in efficiency gets a warning. No published pair gains over 0.046."""
 LEAST_EFFICIENCY = 0.05
 _LEAST_PRICE = 100
 _MULTISTAGE = re.compile(r"multi.?(stage|stadi|etap|estagi|cell)|mehrstuf")
@@ -38,10 +38,10 @@ _SUBMERSIBLE = re.compile(r"submer|sumerg|sommer|immerg|tauch|unterwasser|\bmss\
 
 
 def resolve(spec: Spec, models: Machines) -> Machine:
-    """The machine that a catalogue's row describes, with what the row lacks predicted.
+    """Returns the machine that a catalogue's row describes, and predicts what the row lacks.
 
     Tested turbine figures come first, then the BEP, efficiency and curve models that `models`
-    names. Raises ValueError, with the cause and a cure, if the row's figures are impossible.
+    names. Raises ValueError, with the cause and a remedy, if the row's figures are impossible.
     """
     remarks = Remarks(notes=[spec.notes] if spec.notes else [])
     _check_positive(spec)
@@ -142,7 +142,7 @@ def _with_pump_bep(pump: Mode, remarks: Remarks) -> Mode:
 
 
 def _efficiency(name: str, mode: Mode, models: Machines) -> float | None:
-    """The BEP efficiency that a mode's figures give, once they are found possible."""
+    """Returns the BEP efficiency that a mode's figures give. Raises ValueError if impossible."""
     if bool(mode.flow_l_s) != bool(mode.head_m):
         raise ValueError(f"{name}_{'head_m' if mode.flow_l_s else 'flow_l_s'} is missing")
     implied = None
@@ -157,16 +157,13 @@ def _efficiency(name: str, mode: Mode, models: Machines) -> float | None:
             raise ValueError(
                 f"the {name} efficiency {how} {value:.0%}, {verdict}; check figures and units"
             )
-    if (
-        implied
-        and mode.efficiency
-        and abs(implied / mode.efficiency - 1) > models.max_power_mismatch
-    ):
+    stated = mode.efficiency
+    if implied and stated and abs(implied / stated - 1) > models.max_power_mismatch:
         raise ValueError(
             f"{name} flow, head and power give an efficiency of {implied:.0%}, but the row says "
-            f"{mode.efficiency:.0%}; correct one, or leave the power empty if it is not the shaft's"
+            f"{stated:.0%}; correct one, or leave the power empty if it is not the shaft's"
         )
-    return mode.efficiency or implied
+    return stated or implied
 
 
 def _fit(turbine: Mode, efficiency: float | None, models: Machines, remarks: Remarks) -> Fit:
@@ -189,12 +186,10 @@ def _predict(
 ) -> Duty:
     duty = bep.TO_TURBINE[models.bep_model](pump, efficiency).at_speed(speed_rpm)
     if models.bep_model == "stefanizzi":
-        remarks.check(
-            "specific speed", duty.specific_speed, bep.SPECIFIC_SPEED_RANGE, "Stefanizzi's"
-        )
+        valid, whose = bep.SPECIFIC_SPEED_RANGE, "Stefanizzi's"
     else:
-        valid = bep.REDAWN_SPECIFIC_SPEED_RANGE
-        remarks.check("specific speed", duty.specific_speed, valid, "the tested machines'")
+        valid, whose = bep.REDAWN_SPECIFIC_SPEED_RANGE, "the tested machines'"
+    remarks.check("specific speed", duty.specific_speed, valid, whose)
     if models.bep_model == "fontanella":
         ratio = speed_rpm / pump.speed_rpm
         remarks.check("speed ratio", ratio, bep.FONTANELLA_SPEED_RATIO_RANGE, "Fontanella's")
@@ -260,17 +255,16 @@ def _flow_range(
     if low >= high:
         raise ValueError(
             f"its flow range is empty, {low * duty.flow_l_s:.4g} to "
-            f"{high * duty.flow_l_s:.4g} L/s; "
-            "check min_flow_l_s and max_flow_l_s"
+            f"{high * duty.flow_l_s:.4g} L/s; check min_flow_l_s and max_flow_l_s"
         )
     if spec.max_flow_l_s and spec.max_flow_l_s < duty.flow_l_s * (1 - 1e-9):
         remarks.warnings.append(
             "max_flow_l_s is below its best flow as a turbine; remove it if it is the pump's limit"
         )
-    least = models.min_efficiency if spec.min_efficiency is None else spec.min_efficiency
-    if least > 1:
-        raise ValueError(f"min_efficiency is {least:.0%}, above 100%")
-    usable = usable_range(curves, low, high, least / efficiency)
+    min_efficiency = models.min_efficiency if spec.min_efficiency is None else spec.min_efficiency
+    if min_efficiency > 1:
+        raise ValueError(f"min_efficiency is {min_efficiency:.0%}, above 100%")
+    usable = usable_range(curves, low, high, min_efficiency / efficiency)
     if usable is None:
         remarks.notes.append("it never runs: no flow in its range reaches the least efficiency")
         return None

@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from numpy.typing import NDArray
 
 from pipeline.physics.machines.curves import Curves, best_point, positive_stretches
+from pipeline.physics.sums import Array
 from schemas.constants import KW_PER_L_S_M
-
-Array = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -21,7 +19,7 @@ class Points:
     efficiency: tuple[float, ...]
 
     def arrays(self) -> tuple[Array, Array, Array]:
-        """Flows in L/s, heads in m and efficiencies. Raises ValueError below three flows."""
+        """Returns flows in L/s, heads in m and efficiencies. Raises ValueError under 3 flows."""
         if len(set(self.flow_l_s)) < 3:
             raise ValueError("a curve needs points at three or more different flows")
         return np.array(self.flow_l_s), np.array(self.head_m), np.array(self.efficiency)
@@ -40,7 +38,7 @@ class Fit:
 
 
 def relative_rmse(measured: Array, fitted: Array) -> float:
-    """The root mean square of the relative errors, as a fraction: Venturini's eq. 3.
+    """Returns the root mean square of the relative errors, as a fraction (Venturini's eq. 3).
 
     Points under 5% of the largest are left out, as their relative error means nothing.
     """
@@ -49,7 +47,7 @@ def relative_rmse(measured: Array, fitted: Array) -> float:
 
 
 def _least_squares(x: Array, y: Array, degree: int) -> tuple[Polynomial, float]:
-    """The fit, and its leave-one-out error."""
+    """Returns the fitted polynomial and its leave-one-out error."""
     design = np.vander(x, degree + 1, increasing=True)
     inverse = np.linalg.pinv(design)
     residual = y - design @ (inverse @ y)
@@ -58,7 +56,7 @@ def _least_squares(x: Array, y: Array, degree: int) -> tuple[Polynomial, float]:
 
 
 def _power_curve(x: Array, power: Array) -> Polynomial:
-    """Venturini's quadratic, unless a cubic or quartic predicts left-out points twice as well."""
+    """Fits Venturini's quadratic, or a cubic or quartic if that halves the leave-one-out error."""
     best, error = _least_squares(x, power, 2)
     for degree in (3, 4):
         if len(set(x)) >= degree + 3 and error > 1e-9 * power.max():
@@ -69,7 +67,7 @@ def _power_curve(x: Array, power: Array) -> Polynomial:
 
 
 def fit_turbine(points: Points, bep: tuple[float, float, float] | None = None) -> Fit:
-    """Least-squares curves of head and shaft power through a turbine's points, after Venturini.
+    """Fits curves of head and shaft power to a turbine's points by least squares (Venturini).
 
     They are scaled by `bep` (L/s, m, kW), or else by their own best point. Raises ValueError if
     the points are not a turbine's.
@@ -101,9 +99,9 @@ def fit_turbine(points: Points, bep: tuple[float, float, float] | None = None) -
 
 
 def pump_bep(points: Points) -> tuple[float, float, float, bool]:
-    """A pump's BEP as flow in L/s, head in m and efficiency, and whether it ends the curve.
+    """Returns a pump's BEP (L/s, m, efficiency), and whether it lies at an end of the curve.
 
-    It is the top of a parabola through the best point and its neighbours. Raises ValueError if
+    The BEP is the top of a parabola through the best point and its neighbours. Raises ValueError if
     the points are not a pump's.
     """
     flow, head, efficiency = points.arrays()

@@ -19,12 +19,12 @@ class Curves:
 
     @property
     def h(self) -> Polynomial:
-        """Head over the BEP's, as a polynomial in x, the flow over the BEP's."""
+        """Returns head / BEP head as a polynomial in x, which is flow / BEP flow."""
         return Polynomial(self.head)
 
     @property
     def p(self) -> Polynomial:
-        """Shaft power over the BEP's, as a polynomial in x."""
+        """Returns shaft power / BEP power as a polynomial in x."""
         return Polynomial(self.power)
 
 
@@ -32,7 +32,7 @@ X = Polynomial([0.0, 1.0])
 
 
 def _about_bep(*coefficients: float) -> tuple[float, ...]:
-    """Coefficients in x of a polynomial that is printed in x - 1."""
+    """Returns the coefficients in x of a polynomial that its paper prints in x - 1."""
     return tuple(np.array(Polynomial(coefficients)(X - 1).coef, float).tolist())
 
 
@@ -70,7 +70,7 @@ FAMILIES = {
 
 
 def roots_within(polynomial: Polynomial, low: float, high: float) -> list[float]:
-    """The real roots strictly between `low` and `high`, in rising order."""
+    """Returns the real roots strictly between `low` and `high`, in rising order."""
     roots = np.array(polynomial.trim(1e-13).roots(), complex)
     return sorted(float(r.real) for r in roots if abs(r.imag) < 1e-9 and low < r.real < high)
 
@@ -78,14 +78,14 @@ def roots_within(polynomial: Polynomial, low: float, high: float) -> list[float]
 def positive_stretches(
     polynomial: Polynomial, low: float, high: float
 ) -> list[tuple[float, float]]:
-    """The intervals between `low` and `high` on which the polynomial is above zero, in order."""
+    """Returns the intervals from `low` to `high` where the polynomial is positive, in order."""
     edges = [low, *roots_within(polynomial, low, high), high]
     return [(a, b) for a, b in pairwise(edges) if polynomial((a + b) / 2) > 0]
 
 
 @lru_cache(maxsize=4096)
 def best_point(curves: Curves, low: float, high: float) -> tuple[float, float]:
-    """The x of highest efficiency within a range, and that efficiency over the BEP's."""
+    """Returns the x of highest efficiency in a range, and that efficiency divided by the BEP's."""
     hydraulic = X * curves.h
     slope = curves.p.deriv() * hydraulic - curves.p * hydraulic.deriv()
     points = [low, *roots_within(slope, low, high), high]
@@ -97,7 +97,7 @@ def best_point(curves: Curves, low: float, high: float) -> tuple[float, float]:
 def usable_range(
     curves: Curves, low: float, high: float, least_efficiency_ratio: float
 ) -> tuple[float, float] | None:
-    """The least and most x, within `low` and `high`, at which a machine may run.
+    """Returns the lowest and highest x, within `low` and `high`, at which a machine may run.
 
     That is the stretch around the best point where it gives power, at no less than
     `least_efficiency_ratio` times the BEP's efficiency. Returns None if there is no such stretch.

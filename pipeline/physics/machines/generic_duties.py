@@ -20,16 +20,16 @@ _ID = re.compile(r"generic_(\d+(?:\.\d+)?)ls_(\d+(?:\.\d+)?)m")
 
 
 def generic_machines(models: Machines) -> list[Machine]:
-    """The built-in grid: a `generic_machine` for each of 2 to 1,500 L/s and 3 to 200 m."""
+    """Returns the built-in grid of generic machines, from 2 to 1,500 L/s and from 3 to 200 m."""
     grid = (generic_machine(flow, head, models) for flow in _FLOWS_L_S for head in _HEADS_M)
     return [machine for machine in grid if machine]
 
 
 def generic_machine(flow_l_s: float, head_m: float, models: Machines) -> Machine | None:
-    """The machine whose turbine BEP is this duty, rounded to three significant digits.
+    """Returns the machine whose turbine BEP is this duty, rounded to three significant digits.
 
     It turns at the grid speed, of two to eight poles and within `max_speed_rpm`, at which
-    Novara's model gives it the best efficiency. Its pump duty inverts the workspace's own BEP
+    Novara's model gives it the best efficiency. Its pump duty inverts the workspace's BEP
     model, so a real pump that meets it is predicted to be this turbine. Returns None where no
     such speed gives a specific speed within `bep.SPECIFIC_SPEED_RANGE` and a useful efficiency.
     """
@@ -50,7 +50,7 @@ def generic_machine(flow_l_s: float, head_m: float, models: Machines) -> Machine
 
 
 def generic_named(pat_id: str, models: Machines) -> Machine | None:
-    """The `generic_machine` that has this id, such as `generic_12.5ls_31m`; None if none has."""
+    """Returns the `generic_machine` with an id such as `generic_12.5ls_31m`, or else None."""
     match = _ID.fullmatch(pat_id)
     machine = generic_machine(float(match[1]), float(match[2]), models) if match else None
     return machine if machine and machine.pat_id == pat_id else None

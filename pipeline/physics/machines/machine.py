@@ -8,8 +8,8 @@ from pipeline.physics.machines.curve_fits import Points
 from pipeline.physics.machines.curves import Curves
 
 Kind = Literal["generic", "published", "catalogue"]
-"""A duty that is no product; a test machine from the literature, which nobody can order; or a
-row of the user's own catalogue."""
+"""`generic` is a duty, not a product. `published` is a test machine from the literature, which
+nobody can order. `catalogue` is a row of the user's catalogue."""
 
 
 @dataclass
@@ -65,9 +65,9 @@ class Machine:
     pole_pairs: int
     curves: Curves
     flow_range: tuple[float, float] | None
-    """The least and most flow at nominal speed, over the BEP's. None if it can never run."""
+    """The lowest and highest flow at nominal speed, divided by BEP flow. None if it never runs."""
     speed_range: tuple[float, float]
-    """The least and most speed, over the nominal speed."""
+    """The lowest and highest speed, as ratios to the nominal speed."""
     pump_points: Points | None = None
     head_fit_rmse: float | None = None
     power_fit_rmse: float | None = None
@@ -84,16 +84,16 @@ class Machine:
 
     @property
     def pump_power_kw(self) -> float:
-        """The shaft power in kW that it takes as a pump, at its BEP."""
+        """Returns the shaft power in kW that the machine takes as a pump, at its BEP."""
         return self.pump.hydraulic_kw / self.pump_efficiency
 
     @property
     def turbine_power_kw(self) -> float:
-        """The shaft power in kW that it gives as a turbine, at its BEP."""
+        """Returns the shaft power in kW that the machine gives as a turbine, at its BEP."""
         return self.turbine.hydraulic_kw * self.turbine_efficiency
 
     def row(self) -> dict[str, Any]:
-        """Its row of the `machines` table."""
+        """Returns the machine's row of the `machines` table."""
         row = dict(vars(self))
         for mode, duty in (("pump", self.pump), ("turbine", self.turbine)):
             row |= {f"{mode}_{name}": value for name, value in duty._asdict().items()}

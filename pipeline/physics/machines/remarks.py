@@ -1,4 +1,4 @@
-"""What is to be said of a machine, collected while it is worked out."""
+"""The notes and warnings about a machine, collected while its figures are completed."""
 
 from dataclasses import dataclass, field
 
@@ -12,7 +12,7 @@ class Remarks:
     outside_validity: bool = False
 
     def check(self, what: str, value: float, valid: tuple[float, float], whose: str) -> None:
-        """Add a note, and set `outside_validity`, if `value` lies outside a model's range."""
+        """Adds a note, and sets `outside_validity`, if `value` lies outside a model's range."""
         if not valid[0] <= value <= valid[1]:
             self.outside_validity = True
             self.notes.append(

@@ -11,7 +11,7 @@ _PUMP_SLIP = 1450 / 1500
 
 
 def turbine_speed_rpm(pole_pairs: int, models: Machines) -> float:
-    """The speed in rpm that an induction generator holds on the grid.
+    """Returns the speed in rpm that an induction generator holds on the grid.
 
     It is 1520 rpm with two pole pairs at 50 Hz, after Balacco et al.,
     doi:10.1016/j.energy.2023.128366.
@@ -20,21 +20,21 @@ def turbine_speed_rpm(pole_pairs: int, models: Machines) -> float:
 
 
 def pump_speed_rpm(pole_pairs: int, models: Machines) -> float:
-    """The speed at which catalogues rate such a pump: 1450 rpm with two pole pairs at 50 Hz."""
+    """Returns the speed at which catalogues rate a pump: 1450 rpm for two pole pairs at 50 Hz."""
     return round(60 * models.grid_frequency_hz / pole_pairs * _PUMP_SLIP, -1)
 
 
 def within_cap(speed_rpm: float, models: Machines) -> bool:
-    """Whether `max_speed_rpm` allows this nominal speed.
+    """Returns whether `max_speed_rpm` allows this nominal speed.
 
-    The generator's slip is not held against it, so 3,600 rpm admits two poles at 60 Hz.
+    The generator's slip does not count towards the limit, so 3,600 rpm admits two poles at 60 Hz.
     """
     cap = models.max_speed_rpm
     return cap is None or speed_rpm <= cap * models.generator_speed_ratio * (1 + 1e-9)
 
 
 def pole_pairs_of(spec: Spec, models: Machines, remarks: Remarks) -> int:
-    """The generator's pole pairs: as given, else those that suit the rated speed.
+    """Returns the generator's pole pairs: as given, or else those that suit the rated speed.
 
     A turbine that is to take the grid's speed gets a slower generator than the pump's motor
     where that is nearer to the speed at which it was tested.
@@ -54,11 +54,8 @@ def pole_pairs_of(spec: Spec, models: Machines, remarks: Remarks) -> int:
         if models.nominal_speed == "grid":
             rpm = min(rpm, spec.turbine.speed_rpm or rpm)
         pairs = max(1, round(synchronous / rpm))
-    if (
-        not spec.pump.speed_rpm
-        and not spec.pole_pairs
-        and not (spec.turbine.flow_l_s or spec.turbine.points)
-    ):
+    has_turbine_figures = spec.turbine.flow_l_s or spec.turbine.points
+    if not (spec.pump.speed_rpm or spec.pole_pairs or has_turbine_figures):
         raise ValueError("pump_speed_rpm is missing")
     if not spec.turbine.speed_rpm and (spec.pump.speed_rpm or 0) > 1.1 * synchronous / pairs:
         remarks.warnings.append(
@@ -73,7 +70,7 @@ def pole_pairs_of(spec: Spec, models: Machines, remarks: Remarks) -> int:
 def nominal_speed_rpm(
     stated_rpm: float, pole_pairs: int, models: Machines, remarks: Remarks
 ) -> float:
-    """The speed in rpm without an inverter, for turbine figures that are stated at `stated_rpm`."""
+    """Returns the speed in rpm without an inverter, for turbine figures given at `stated_rpm`."""
     grid = turbine_speed_rpm(pole_pairs, models)
     if models.nominal_speed == "tested" or abs(grid - stated_rpm) < 1e-6:
         return stated_rpm
@@ -93,22 +90,22 @@ def nominal_speed_rpm(
 def speed_range(
     spec: Spec, speed_rpm: float, models: Machines, remarks: Remarks
 ) -> tuple[float, float]:
-    """The least and the most speed, as ratios to the nominal `speed_rpm`.
+    """Returns the lowest and the highest speed, as ratios to the nominal `speed_rpm`.
 
     The catalogue's own limits come first. The default ratios are those of Manservigi et al.,
     doi:10.1017/wat.2025.10004.
     """
     low = spec.min_speed_rpm / speed_rpm if spec.min_speed_rpm else models.min_speed_ratio
     high = spec.max_speed_rpm / speed_rpm if spec.max_speed_rpm else models.max_speed_ratio
-    cure = "give turbine_speed_rpm if that is wrong"
+    advice = "give turbine_speed_rpm if that is wrong"
     if models.nominal_speed == "grid":
-        cure = "give pole_pairs if it is to have another generator"
+        advice = "give pole_pairs if it is to have another generator"
     if models.max_speed_rpm and not spec.max_speed_rpm:
         high = min(high, models.max_speed_rpm / speed_rpm)
         if within_cap(speed_rpm, models):
             high = max(high, 1.0)
         else:
-            cure = "the limit is max_speed_rpm under [machines], unless its row gives its own"
+            advice = "the limit is max_speed_rpm under [machines], unless its row gives its own"
     if low > high:
         raise ValueError(
             f"its speed range is empty, {low * speed_rpm:.0f} to {high * speed_rpm:.0f} rpm; "
@@ -117,6 +114,6 @@ def speed_range(
     if not low <= 1 <= high:
         remarks.warnings.append(
             f"its speed limits exclude the nominal {speed_rpm:.0f} rpm, so it cannot run without "
-            f"an inverter; {cure}"
+            f"an inverter; {advice}"
         )
     return low, high

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from pipeline.economics.appraisal import Yearly, leakage_exponent, yearly
 from pipeline.economics.investment import Investment, investment
-from pipeline.physics.simulation import drawn_worth, drawn_yields
+from pipeline.physics.simulation import drawn_priced_yields, drawn_yields
 from pipeline.physics.sums import Array
 from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.options.histogram import PRICE
@@ -69,7 +69,7 @@ class Case:
             shaft_kwh, leakage = drawn_yields(options, steps, flow, head, exponent)
             return np.array([shaft_kwh * self.electric_share * power, leakage])
         share = self.electric_share * power
-        shaft_kwh, leakage, used_kwh, sales = drawn_worth(
+        shaft_kwh, leakage, used_kwh, sales = drawn_priced_yields(
             options, steps, flow, head, steps[PRICE], tariff.own_use_kw / share, exponent
         )
         revenue = share * (used_kwh * tariff.own_use_price_per_mwh + sales) / 1000

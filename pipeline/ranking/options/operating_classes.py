@@ -13,22 +13,17 @@ from schemas.tables import OPERATING_CLASSES
 
 
 def operating_classes(ranking: Ranking) -> pa.Table:
-    """The `operating_classes` table: hours and kWh over the ranked period."""
+    """Returns the `operating_classes` table, with hours and kWh over the ranked period."""
     totals, case, columns = ranking.totals, ranking.case, {}
+    available_kwh = ranking.figures["available_kwh"][0]
     for name, first, stalled, whole in (
         ("hours", sums.HOURS, sums.STALLED_HOURS, case.conditions.hours),
-        (
-            "available_kwh",
-            sums.AVAILABLE,
-            sums.STALLED_AVAILABLE,
-            ranking.figures["available_kwh"][0],
-        ),
+        ("available_kwh", sums.AVAILABLE, sums.STALLED_AVAILABLE, available_kwh),
     ):
         counted = np.column_stack([sums.by_class(totals, first), totals[:, stalled]])
-        idle = whole - counted.sum(axis=1)
-        columns[name] = np.column_stack(
-            [counted, np.where(idle > 1e-11 * whole, idle, 0.0)]
-        ).ravel()
+        remainder = whole - counted.sum(axis=1)
+        idle = np.where(remainder > 1e-11 * whole, remainder, 0.0)
+        columns[name] = np.column_stack([counted, idle]).ravel()
     columns["shaft_kwh"] = np.pad(sums.by_class(totals, sums.SHAFT), ((0, 0), (0, 2))).ravel()
     occurs = np.flatnonzero(columns["hours"] > 0)
     return from_columns(
@@ -41,9 +36,9 @@ def operating_classes(ranking: Ranking) -> pa.Table:
     )
 
 
-def _class_names(case: Case, places: Index) -> pa.Array:
-    """At these places among each option's classes in turn."""
-    option, kind = np.divmod(places, sums.IDLE + 1)
+def _class_names(case: Case, indices: Index) -> pa.Array:
+    """Returns the class names at these indices of the flattened [option, class] array."""
+    option, kind = np.divmod(indices, sums.IDLE + 1)
     regulation = (case.lineup.options.regulation[:, None] == np.array(REGULATIONS)).argmax(axis=1)
     names = pa.array([name for each in REGULATIONS for name in sums.class_names(each)])
     return names.take(regulation[option] * (sums.IDLE + 1) + kind)

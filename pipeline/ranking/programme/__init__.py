@@ -1,1 +1,1 @@
-"""A programme: which sites to build within a budget, and how sure its worth is."""
+"""Chooses which sites to build within a budget, and estimates how sure the result is."""

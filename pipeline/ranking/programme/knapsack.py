@@ -22,7 +22,7 @@ Picks = tuple[int | None, ...]
 NEGLIGIBLE = 0.005
 """A gain of less than half a cent is not looked for."""
 MAX_WORK = 5_000_000
-"""The search's nodes times the options. Unlike a time limit, it ends every run at one place."""
+"""Limits the search's nodes times the options. Unlike a time limit, it is reproducible."""
 TIME_LIMIT_S = 60.0
 """Ends the search on a machine that is too slow or too busy to reach `MAX_WORK`."""
 _TOLERANCE = 1e-9
@@ -35,7 +35,7 @@ class Choice:
 
     options: Picks
     may_miss: float
-    """The most by which another choice is worth more. It is 0 if this one is proved the best."""
+    """The most value that another choice could add. It is 0 if this one is proved the best."""
 
 
 def choose(

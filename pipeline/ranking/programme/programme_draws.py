@@ -1,4 +1,4 @@
-"""How a programme's cost and worth may turn out, from seeded draws."""
+"""Estimates the range of a programme's cost and NPV from seeded draws."""
 
 import zlib
 from collections.abc import Mapping, Sequence
@@ -20,7 +20,7 @@ _P90 = NormalDist().inv_cdf(0.9)
 
 @dataclass(frozen=True)
 class Outcomes:
-    """For each draw, over all sites, in their currency."""
+    """The totals over all sites for each draw, in the sites' currency."""
 
     npv: Array
     own_funds: Array
@@ -28,19 +28,20 @@ class Outcomes:
 
 
 def outcomes(rows: Sequence[Mapping[str, Any]], settings: Settings) -> Outcomes:
-    """Of a programme of these rows of `alternatives`.
+    """Returns the drawn NPV and cost of a programme that builds these rows of `alternatives`.
 
     All sites share the errors of the price, of the equipment's cost and of the fit to built plants.
-    Each site's income at the prices as set varies alone.
+    Each site's income at the configured prices varies independently.
     """
-    given = settings.uncertainty
+    uncertainty = settings.uncertainty
     quantiles = np.array([NormalDist().inv_cdf((i + 0.5) / DRAWS) for i in range(DRAWS)])
 
     def normal(name: str) -> Array:
-        return np.random.default_rng([given.seed, zlib.crc32(name.encode())]).permutation(quantiles)
+        seed = [uncertainty.seed, zlib.crc32(name.encode())]
+        return np.random.default_rng(seed).permutation(quantiles)
 
-    price = np.exp(given.price_sd * normal("price"))
-    equipment, plants = np.exp(given.cost_sd * normal("equipment")), normal("built plants")
+    price = np.exp(uncertainty.price_sd * normal("price"))
+    equipment, plants = np.exp(uncertainty.cost_sd * normal("equipment")), normal("built plants")
     npv, funds = np.zeros(DRAWS), np.zeros(DRAWS)
     for row in rows:
         economics = settings.economics_of(row["site_id"])
@@ -52,14 +53,14 @@ def outcomes(rows: Sequence[Mapping[str, Any]], settings: Settings) -> Outcomes:
         capex = row["equipment_capex"] * equipment + works
         income = _income(row, normal(f"income {row['site_id']}"))
         water = np.minimum(row["annual_water_savings"], income)
-        own = present_value(capex, (income - water) * price + water, economics)
+        site_npv = present_value(capex, (income - water) * price + water, economics)
         # Three percentiles miss the tails, and over many sites the error in the mean would add up.
-        npv += own + (row["expected_npv"] - own.mean())
+        npv += site_npv + (row["expected_npv"] - site_npv.mean())
         funds += own_funds(capex, economics)
     return Outcomes(npv, funds)
 
 
 def _income(row: Mapping[str, Any], normal: Array) -> Array:
-    """A year's: two halves of normal distributions, through the row's three percentiles."""
+    """Returns draws of yearly income from a split normal through the row's P10, P50 and P90."""
     low, middle, high = (row[f"p{p}_annual_income"] for p in (10, 50, 90))
     return np.maximum(middle + normal / _P90 * np.where(normal < 0, middle - low, high - middle), 0)

@@ -1,4 +1,4 @@
-"""A programme in words."""
+"""Describes a programme in words."""
 
 from collections.abc import Callable
 
@@ -23,7 +23,7 @@ _CAUTIONS: dict[str, Callable[[Record], bool]] = {
 
 
 def summary(programme: Programme) -> list[str]:
-    """What it costs and brings, and how sure that is, in sentences."""
+    """Returns sentences on the programme's cost and NPV, and on how sure they are."""
 
     def money(amount: float) -> str:
         return f"{amount:,.0f} {programme.currency}"
@@ -57,7 +57,7 @@ def summary(programme: Programme) -> list[str]:
 
 
 def cautions(programme: Programme) -> list[str]:
-    """What a reader must know before acting on it."""
+    """Returns the warnings that a reader needs before acting on the programme."""
     lines = []
     for text, applies in _CAUTIONS.items():
         if sites := [row["site_id"] for row in programme.rows if applies(row)]:

@@ -32,7 +32,7 @@ _MOST_POINTS = 200
 
 @dataclass(frozen=True)
 class Programme:
-    """Sums are in `currency`, and ranges are P10 and P90."""
+    """The chosen sites and their totals. Money is in `currency`, and ranges are P10 to P90."""
 
     currency: str
     budget: float
@@ -46,15 +46,15 @@ class Programme:
     npv_range: tuple[float, float]
     pays_probability: float
     may_miss_npv: float
-    """The most by which another programme is worth more; 0 if this one is proved the best."""
+    """The most NPV that another programme could add. It is 0 if this one is proved the best."""
     left_out: dict[str, float]
     """Sites that are expected to gain and are not built, with the least that each would need."""
 
 
 def plan_programme(connection: Connection, budget: float, currency: str | None = None) -> Programme:
-    """At most one option a site, for the most expected NPV within the budget.
+    """Returns the programme of the most expected NPV within the budget, with one option a site.
 
-    It goes by the last run and its settings. `currency` is needed if the sites have several.
+    It uses the last run and its settings. `currency` is needed if the sites have several.
     """
     if not budget > 0:
         raise UsageError(f"The budget must be above zero, not {budget}.")
@@ -85,13 +85,13 @@ def plan_programme(connection: Connection, budget: float, currency: str | None =
     )
 
 
-def worth_by_budget(
+def npv_by_budget(
     connection: Connection, settings: Settings
 ) -> dict[str, list[tuple[float, float]]]:
-    """By currency, rising pairs of a budget and the expected NPV that `plan_programme` gives it.
+    """Returns, by currency, rising pairs of a budget and the expected NPV that it buys.
 
-    They run from no budget to the one that builds all, 200 at most. Between two pairs the worth
-    rises in steps. A currency in which nothing is expected to gain is left out.
+    There are 200 pairs at most, from no budget to the one that builds every site. Between two pairs
+    the NPV rises in steps. A currency in which nothing is expected to gain is left out.
     """
     curves = {}
     for currency, sites in _alternatives(connection, settings).items():
@@ -109,17 +109,17 @@ def _options(rows: list[Record]) -> SiteOptions:
 
 
 def _alternatives(connection: Connection, settings: Settings) -> dict[str, dict[str, list[Record]]]:
-    """By currency and site, the cheapest first."""
-    found: dict[str, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
+    """Returns the rows of `alternatives` by currency and site, with the cheapest first."""
+    by_currency: dict[str, dict[str, list[Record]]] = defaultdict(lambda: defaultdict(list))
     for row in records(connection, _ALTERNATIVES):
         granted = min(settings.economics_of(row["site_id"]).grant, row["capex"])
         row |= {"granted_capex": granted, "own_funds": row["capex"] - granted}
-        found[currency_code(row["currency"])][row["site_id"]].append(row)
-    return found
+        by_currency[currency_code(row["currency"])][row["site_id"]].append(row)
+    return by_currency
 
 
-def _currency(connection: Connection, wanted: str | None) -> str:
-    """The one currency of the programme, of those that the ranked sites have."""
+def _currency(connection: Connection, requested: str | None) -> str:
+    """Returns the programme's currency, which must be one that a ranked site has."""
     decisions = records(
         connection,
         """SELECT currency, pat_id IS NOT NULL AND expected_npv IS NULL AS is_older
@@ -133,11 +133,11 @@ def _currency(connection: Connection, wanted: str | None) -> str:
             "chooses from. Run `patrank run` first."
         )
     known = sorted({currency_code(row["currency"]) for row in decisions})
-    if wanted is None and len(known) > 1:
+    if requested is None and len(known) > 1:
         raise UsageError(
             f"The sites have the currencies {listing(known)}, and nothing is converted. Name the "
             "budget's with --currency."
         )
-    if wanted is not None and currency_code(wanted) not in known:
-        raise UsageError(f"No site has the currency '{wanted}', only {listing(known)}.")
-    return known[0] if wanted is None else currency_code(wanted)
+    if requested is not None and currency_code(requested) not in known:
+        raise UsageError(f"No site has the currency '{requested}', only {listing(known)}.")
+    return known[0] if requested is None else currency_code(requested)

@@ -1,4 +1,4 @@
-"""A site's day, hour by hour, where there is no log."""
+"""Gives a site's flow for each hour of the day, where there is no log."""
 
 import re
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ RESIDENTIAL = np.array(
 
 
 def demand_per_head_l_d(population: float) -> float:
-    """The water that one inhabitant of a town of this size uses, in L a day.
+    """Returns the water that one inhabitant of a town of this size uses, in L a day.
 
     Table 2 of Balacco et al., doi:10.1016/j.energy.2023.128366, for Apulia. A population on a
     boundary takes the lower row, as the paper's Town 1 does.
@@ -36,18 +36,18 @@ def demand_per_head_l_d(population: float) -> float:
 
 
 def mean_flow_l_s(population: float, per_head_l_d: float | None = None) -> float:
-    """A town's mean demand in L/s: Balacco's eq. 17, by default with `demand_per_head_l_d`."""
+    """Returns a town's mean demand in L/s (Balacco's eq. 17), by default from its size alone."""
     return population * (per_head_l_d or demand_per_head_l_d(population)) / 86_400
 
 
 def logistic_flows(coefficients: Array, mean_l_s: float) -> Array:
-    """Each hour's flow in L/s by Balacco's eq. 18, from one row of a, b and c for each hour."""
+    """Returns each hour's flow in L/s by Balacco's eq. 18, from a row of a, b and c per hour."""
     a, b, c = coefficients.T
     return a / (1 + b * np.exp(-c * mean_l_s))
 
 
 def hourly_pattern(series: Series) -> Array:
-    """24 factors with a mean of one: a logged site's mean flow in each hour of its local day."""
+    """Returns a logged site's mean flow in each local hour, as 24 factors with a mean of one."""
     hour = series.time_local // MS_PER_HOUR % 24
     time = np.bincount(hour, series.valid_hours, 24)
     volume = np.bincount(hour, series.valid_hours * np.maximum(series.flow_l_s, 0), 24)
@@ -57,27 +57,28 @@ def hourly_pattern(series: Series) -> Array:
 
 
 def read_hours(source: str, width: int, limits: Limits) -> Array:
-    """An array of 24 hours by `width` numbers, from a file or, for one column, a typed list.
+    """Reads 24 hours of `width` numbers from a file or, for one column, from a typed list.
 
     A header and a first column of hours are allowed. Raises UsageError for anything else.
     """
     is_file = len(source) < 250 and Path(source).is_file()
-    found = []
+    row_counts = []
     try:
         data = load(Path(source), limits) if is_file else source.encode()
         # A column of numbers with decimal commas would otherwise pass for two columns.
         for form in ({}, {"separator": ";"}):
             for grid in _grids(data, FileForm.model_validate(form), limits):
                 rows = _rows_of_numbers(grid)
-                found.append(len(rows))
+                row_counts.append(len(rows))
                 if (values := _hours(rows, width)) is not None:
                     return values
     except UnreadableError as error:
         raise UsageError(f"{source[:60] or 'The pattern'}: {error}.") from None
-    wanted = "one number" if width == 1 else "a, b and c"
+    row_count = row_counts[0] if row_counts else 0
+    expected = "one number" if width == 1 else "a, b and c"
     raise UsageError(
-        f"{source[:60]} must give {wanted} for each of the 24 hours, in order from midnight, with "
-        f"at most a column of hours before; {found[0] if found else 0} rows were found."
+        f"{source[:60]} must give {expected} for each of the 24 hours, in order from midnight, "
+        f"with at most a column of hours before; {row_count} rows were found."
     )
 
 
@@ -92,7 +93,7 @@ def _grids(data: bytes, form: FileForm, limits: Limits) -> Iterator[Grid]:
 
 
 def _rows_of_numbers(grid: Grid) -> list[list[str]]:
-    """The filled cells of the rows that start with a number. One row alone becomes a column."""
+    """Returns the filled cells of rows that start with a number. A single row becomes a column."""
     filled = ([*filter(None, map(clean, row))] for row in grid.cells.drop(LINE).iter_rows())
     rows = [row for row in filled if row and re.match(r"[-+.\d]", row[0])]
     return [[cell] for cell in " ".join(rows[0]).split()] if len(rows) == 1 else rows
@@ -104,8 +105,7 @@ def _hours(rows: list[list[str]], width: int) -> Array | None:
         hours = [int(row[0].split(":")[0]) for row in rows if len(row) == width + 1]
     except ValueError:
         return None
-    bare = all(len(row) == width for row in rows)
-    in_order = bare or hours in (list(range(24)), list(range(1, 25)))
-    return (
-        values if in_order and values.shape == (24, width) and np.isfinite(values).all() else None
-    )
+    has_no_hours = all(len(row) == width for row in rows)
+    in_order = has_no_hours or hours in (list(range(24)), list(range(1, 25)))
+    is_complete = values.shape == (24, width) and np.isfinite(values).all()
+    return values if in_order and is_complete else None

@@ -19,24 +19,24 @@ from schemas.errors import UsageError
 from schemas.settings import MAX_MACHINES_PER_SITE, Settings
 
 WINDOW, LEAST_EFFICIENCY = 0.10, 0.70
-"""Balacco's eq. 8-10."""
+"""A pump matches within this share of flow and head, above this efficiency (Balacco's eq. 8-10)."""
 _POINTS_BETWEEN = 20
 
 
 @dataclass(frozen=True)
 class Sizing:
-    """What `size` finds. The keys of its rows end in their units."""
+    """The result of `size`. The keys of its rows end in their units."""
 
     figures: dict[str, Any]
     pumps: list[dict[str, Any]]
-    """Within the window, nearest first."""
+    """The pumps within `WINDOW` of the target, nearest first."""
     curve: list[dict[str, float]]
-    """Of one machine."""
+    """Points on the turbine curve of one machine."""
     notes: list[str]
 
 
 def target_pump(turbine: Duty, pump_rpm: float) -> Duty:
-    """The BEP, at `pump_rpm`, of the pump that would be this turbine.
+    """Returns the BEP, at `pump_rpm`, of the pump that would run as this turbine.
 
     Eq. 1-7 of Balacco et al.: Stefanizzi's model at the turbine's speed, then the affinity laws.
     """
@@ -44,7 +44,7 @@ def target_pump(turbine: Duty, pump_rpm: float) -> Duty:
 
 
 def _points(machine: Machine, rpm: float) -> Array:
-    """Flow, head and efficiency along the pump's curve, or at its BEP alone, moved to `rpm`."""
+    """Returns flow, head and efficiency along the pump's curve, or at its BEP, moved to `rpm`."""
     points = np.array([[machine.pump.flow_l_s], [machine.pump.head_m], [machine.pump_efficiency]])
     if machine.pump_points:
         known = machine.pump_points.arrays()
@@ -55,7 +55,7 @@ def _points(machine: Machine, rpm: float) -> Array:
 
 
 def _arrange(duty: Duty, rpm: float, reach: Array | None) -> tuple[int, int]:
-    """The fewest machines, in parallel and in series, that bring the target within reach."""
+    """Returns the fewest machines, in parallel and in series, whose pump is within `reach`."""
     counts = range(1, MAX_MACHINES_PER_SITE + 1)
     for parallel, series in sorted(
         ((p, s) for p in counts for s in counts), key=lambda n: n[0] * n[1]
@@ -80,7 +80,7 @@ def size(
     settings: Settings,
     pole_pairs: int = 2,
 ) -> Sizing:
-    """The pump to ask for, the nearest known pumps, the turbine's curve and its daily energy.
+    """Returns the pump to ask for, the nearest pumps, the turbine's curve and its daily energy.
 
     Follows PaT-ID (Balacco et al., doi:10.1016/j.energy.2023.128366). The duty is taken as the
     turbine's BEP, and `steps` are the hours that it then runs through. The flows and heads
@@ -90,10 +90,8 @@ def size(
     if not (flow_l_s > 0 and head_m > 0):
         raise UsageError(f"A duty of {flow_l_s:.3g} L/s and {head_m:.3g} m offers no energy.")
     models, notes = settings.machines, []
-    rpm, duty = (
-        pump_speed_rpm(pole_pairs, models),
-        Duty(flow_l_s, head_m, turbine_speed_rpm(pole_pairs, models)),
-    )
+    rpm = pump_speed_rpm(pole_pairs, models)
+    duty = Duty(flow_l_s, head_m, turbine_speed_rpm(pole_pairs, models))
     real = [machine for machine in machines if machine.kind != "generic"]
     points = [(m, _points(m, rpm)) for m in real if m.pole_pairs == pole_pairs]
     offered = [_points(m, rpm) for m in on_offer if m.pole_pairs == pole_pairs]
@@ -125,12 +123,9 @@ def size(
     ):
         notes.append("the target lies outside the flows or heads that the catalogue's pumps cover")
 
-    flow_range = usable_range(
-        PEREZ_SANCHEZ,
-        models.min_flow_ratio,
-        models.max_flow_ratio,
-        models.min_efficiency / efficiency,
-    )
+    efficiency_ratio = models.min_efficiency / efficiency
+    flow_limits = models.min_flow_ratio, models.max_flow_ratio
+    flow_range = usable_range(PEREZ_SANCHEZ, *flow_limits, efficiency_ratio)
     whole = Machine(
         "target", "predicted", pump, efficiency, turbine.scaled(1, series), efficiency, pole_pairs,
         PEREZ_SANCHEZ, flow_range, (1.0, 1.0),
@@ -167,20 +162,20 @@ def size(
 
 
 def _nearest(points: list[tuple[Machine, Array]], target: Duty) -> list[dict[str, Any]]:
-    found: list[dict[str, Any]] = []
+    matches: list[dict[str, Any]] = []
     for machine, (flow, head, efficiency) in points:
-        off = np.array([flow / target.flow_l_s - 1, head / target.head_m - 1])
-        fits = (np.abs(off) < WINDOW).all(axis=0) & (efficiency > LEAST_EFFICIENCY)
+        deviation = np.array([flow / target.flow_l_s - 1, head / target.head_m - 1])
+        fits = (np.abs(deviation) < WINDOW).all(axis=0) & (efficiency > LEAST_EFFICIENCY)
         if fits.any():
-            distance = np.where(fits, np.hypot(*off), np.inf)
+            distance = np.where(fits, np.hypot(*deviation), np.inf)
             at = distance.argmin()
-            figures = {
-                "flow_l_s": flow,
-                "head_m": head,
-                "efficiency": efficiency,
-                "distance_ratio": distance,
-            }
-            found.append(
-                {"pat_id": machine.pat_id} | {name: float(v[at]) for name, v in figures.items()}
+            matches.append(
+                {
+                    "pat_id": machine.pat_id,
+                    "flow_l_s": float(flow[at]),
+                    "head_m": float(head[at]),
+                    "efficiency": float(efficiency[at]),
+                    "distance_ratio": float(distance[at]),
+                }
             )
-    return sorted(found, key=lambda row: row["distance_ratio"])
+    return sorted(matches, key=lambda row: row["distance_ratio"])

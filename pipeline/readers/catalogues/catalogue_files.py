@@ -35,7 +35,7 @@ class FileReport:
     sha256: str | None = None
     size_bytes: int | None = None
     has_machine_rows: bool = False
-    """Whether it is meant as a catalogue, even if it is refused."""
+    """Whether the file is meant as a catalogue, even if it is refused."""
     rows_read: int = 0
     refusal: str | None = None
     refused_rows: list[str] = field(default_factory=list)
@@ -53,8 +53,7 @@ class Catalogues:
 
     machines: list[Machine]
     reports: list[FileReport]
-    own: list[Machine]
-    """The machines from the user's files."""
+    user_machines: list[Machine]
 
 
 def load_catalogues(settings: Settings, base: Path, allow_none: bool = False) -> Catalogues:
@@ -66,19 +65,19 @@ def load_catalogues(settings: Settings, base: Path, allow_none: bool = False) ->
     reports = []
     built_in = {part for entry in settings.catalogues for part in _BUILT_IN.get(entry.file, ())}
     if "published" in built_in:
-        _load(Catalogue.model_validate(str(PUBLISHED)), settings, base, machines)
+        _load_file(Catalogue.model_validate(str(PUBLISHED)), settings, base, machines)
         machines = {name: replace(m, kind="published") for name, m in machines.items()}
     if "generic" in built_in:
         machines |= {machine.pat_id: machine for machine in generic_machines(settings.machines)}
-    count = len(machines)
+    built_in_count = len(machines)
     for entry in settings.catalogues:
         if entry.file not in _BUILT_IN:
-            reports += _load(entry, settings, base, machines)
+            reports += _load_file(entry, settings, base, machines)
     if not machines and not allow_none:
         causes = "".join(f"\n{r.path}: {problem}" for r in reports for problem in r.problems[:20])
         raise UsageError(f"No catalogue gives a machine that can be ranked.{causes}")
-    loaded = list(machines.values())
-    return Catalogues(sorted(loaded, key=lambda machine: machine.pat_id), reports, loaded[count:])
+    by_id = sorted(machines.values(), key=lambda machine: machine.pat_id)
+    return Catalogues(by_id, reports, list(machines.values())[built_in_count:])
 
 
 def _read(form: Catalogue, settings: Settings, base: Path) -> tuple[FileReport, list[Entry]]:
@@ -100,7 +99,7 @@ def _read(form: Catalogue, settings: Settings, base: Path) -> tuple[FileReport, 
         return report, []
 
 
-def _load(
+def _load_file(
     form: Catalogue, settings: Settings, base: Path, machines: dict[str, Machine]
 ) -> list[FileReport]:
     report, rows = _read(form, settings, base)

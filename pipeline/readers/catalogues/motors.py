@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipeline.physics.machines.curve_fits import Array
+from pipeline.physics.sums import Array
 from schemas.units import UNITS, Unit
 
 _KW = np.array(

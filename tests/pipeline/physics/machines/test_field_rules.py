@@ -109,7 +109,7 @@ def test_the_three_kinds():
     loaded = load_catalogues(settings, Path())
     kinds = {machine.pat_id: machine.kind for machine in loaded.machines}
     assert (kinds["generic_10ls_19m"], kinds["manservigi_09"]) == ("generic", "published")
-    assert {machine.kind for machine in loaded.own} == {"catalogue"}
+    assert {machine.kind for machine in loaded.user_machines} == {"catalogue"}
 
 
 def test_equal_flow_ratios_leave_machines_that_never_run():

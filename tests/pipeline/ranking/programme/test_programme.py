@@ -13,7 +13,7 @@ import pytest
 
 from flows.cli import main
 from pipeline.ranking.programme.programme_draws import outcomes
-from pipeline.ranking.programme.selection import plan_programme, worth_by_budget
+from pipeline.ranking.programme.selection import npv_by_budget, plan_programme
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.warehouse.connection import reading, records
 from schemas.errors import UsageError
@@ -139,13 +139,13 @@ def test_the_chance_of_overrunning_follows_the_range_of_cost(published):
 
 def test_each_point_of_the_curve_is_what_its_budget_buys(published):
     connection, settings = published
-    curves = worth_by_budget(connection, settings)
+    curves = npv_by_budget(connection, settings)
     assert set(curves) == {"EUR", "GBP"}
     assert curves["EUR"][-1][1] == pytest.approx(
         plan_programme(connection, 1e9, "EUR").expected_npv
     )
-    for budget, worth in curves["EUR"][1:]:
-        assert plan_programme(connection, budget, "EUR").expected_npv == pytest.approx(worth)
+    for budget, npv in curves["EUR"][1:]:
+        assert plan_programme(connection, budget, "EUR").expected_npv == pytest.approx(npv)
 
 
 def test_a_simulated_valve_is_marked_and_once_tied_counts_once(workspace, capsys):

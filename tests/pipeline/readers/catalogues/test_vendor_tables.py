@@ -17,7 +17,7 @@ class Loaded:
         catalogues = [{"file": path.name, "mode": "pump", **entry}]
         given = validate_settings({"catalogues": catalogues, **dict(settings)})
         loaded = load_catalogues(given, path.parent, allow_none=True)
-        self.machines, (self.report,) = loaded.own, loaded.reports
+        self.machines, (self.report,) = loaded.user_machines, loaded.reports
         self.warnings, self.problems = map("\n".join, (self.report.warnings, self.report.problems))
 
     @property
