@@ -42,7 +42,7 @@ def test_a_machine_that_may_not_run_at_nominal_speed_needs_an_inverter():
 def test_a_copy_of_a_regulation_has_its_energy_classes_and_cost(original, monkeypatch):
     """The expected figures are the original's. The last machine's curves are irregular."""
     monkeypatch.setitem(REGULATION_SPECS, "copy", replace(REGULATION_SPECS[original]))
-    head, power = 1 + 2.5 * (X - 1) + 1.4 * (X - 1) ** 2, 1 + (X - 1) - 9 * (X - 1) ** 3
+    head, power = 1 + 2.5 * (X - 1) + 3 * (X - 1) ** 2, 1 + (X - 1) - 9 * (X - 1) ** 3
     bumpy = Curves("bumpy", tuple(head.coef), tuple(power.coef))
     machines = [*MACHINES, replace(BASE, curves=bumpy, flow_range=usable_range(bumpy, 0.5, 1.4, 0))]
     steps = step_matrix(*duties(1, 200), np.ones(200))
