@@ -79,15 +79,14 @@ only where it says so. A number is never NaN or infinite. A rule across columns 
 them is null. Rules allow for rounding of {TOLERANCE:f}. `runs` and `decision_history` keep
 rows of older releases, so only their types, nulls and keys are checked.
 
-The warehouse declares NOT NULL, and the primary keys that are marked. The largest tables have no
-primary key, because its index would make each night's update of them several times as slow."""
+The warehouse declares NOT NULL, and each table's comment names its key. It declares no primary key,
+because a driver of DuckDB 1.0 could then not open the file."""
 
 
 def _table_section(table: Table) -> list[str]:
     lines = ["", f"## {table.name}", "", table.meaning, ""]
-    kind = "Primary key" if table.has_primary_key else "Key"
     key = ", ".join(f"`{name}`" for name in table.key) or "none, because rows may repeat"
-    lines += [f"{kind}: {key}.", ""]
+    lines += [f"Key: {key}.", ""]
     rules = [f"`{wording}`" for wording, _ in table.rules]
     rules += [t.wording(part) for t in TOTALS if t.parts is table for part in t.columns]
     if rules:

@@ -39,11 +39,6 @@ class Table:
         """Returns the names of its columns, in order."""
         return [column.name for column in self.columns]
 
-    @property
-    def has_primary_key(self) -> bool:
-        """Returns whether the warehouse declares its key too."""
-        return bool(self.key) and self in WAREHOUSE_TABLES and self not in _TOO_LARGE_TO_INDEX
-
     def only(self, names: Collection[str]) -> Self:
         """Returns the table with only these columns and their rules, and with no key."""
         columns = tuple(column for column in self.columns if column.name in names)
@@ -55,14 +50,16 @@ class Table:
         return f"SELECT {columns} LIMIT 0"
 
     def ddl(self) -> str:
-        """Returns the statements that create it, with its constraints and comments."""
-        fields, comments = [], [f"COMMENT ON TABLE {self.name} IS {sql_text(self.meaning)}"]
+        """Returns the statements that create it, with NOT NULL and comments.
+
+        Its key is only in its comment, since DuckDB 1.0 cannot open a file with a newer index.
+        """
+        about = f"{self.meaning} Key: {', '.join(self.key)}." if self.key else self.meaning
+        fields, comments = [], [f"COMMENT ON TABLE {self.name} IS {sql_text(about)}"]
         for column in self.columns:
             name, constraint = f'"{column.name}"', "" if column.nullable else " NOT NULL"
             fields.append(f"{name} {SQL_TYPES[column.kind]}{constraint}")
             comments.append(f"COMMENT ON COLUMN {self.name}.{name} IS {sql_text(column.comment)}")
-        if self.has_primary_key:
-            fields.append(f"PRIMARY KEY ({', '.join(self.key)})")
         return ";\n".join([f"CREATE TABLE {self.name} ({', '.join(fields)})", *comments])
 
 
@@ -315,8 +312,6 @@ SITE_TABLES = (
 )
 WAREHOUSE_TABLES = (*SITE_TABLES, MACHINES, FILES, RUNS, DECISION_HISTORY)
 TABLES = {table.name: table for table in (*WAREHOUSE_TABLES, SERIES, TRACE)}
-_TOO_LARGE_TO_INDEX = (RANKINGS, OPERATING_CLASSES, MONTHLY_ENERGY, DAILY_ENERGY, SENSITIVITY)
-"""A primary key makes it three to five times as slow to replace their rows, and they have many."""
 
 TOTALS = (
     Total(

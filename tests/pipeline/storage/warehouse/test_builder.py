@@ -78,7 +78,10 @@ def test_the_warehouse_declares_its_constraints_and_its_tables_pass_as_users_rea
     with duckdb.connect(two_sites.lake / "warehouse.duckdb", read_only=True) as connection:
         query = "SELECT table_name, constraint_type, constraint_column_names"
         constraints = connection.sql(f"{query} FROM duckdb_constraints()").fetchall()
-    assert ("sites", "PRIMARY KEY", ["site_id"]) in constraints
+        comments = dict(
+            connection.sql("SELECT table_name, comment FROM duckdb_tables()").fetchall()
+        )
+    assert comments["leaders"].endswith("Key: site_id, criterion, among.")
     assert ("rankings", "NOT NULL", ["npv"]) in constraints
     assert ("rankings", "NOT NULL", ["irr"]) not in constraints
     for name in ("series", *(table.name for table in WAREHOUSE_TABLES)):
