@@ -66,7 +66,8 @@ def functions():
             yield from (f"class pipeline.{name} is {base.__name__}" for base in value.__mro__)
         else:
             yield from _parameters(f"function pipeline.{name}", value)
-            returned = inspect.signature(value).return_annotation.__name__
+            returned = inspect.signature(value).return_annotation
+            returned = getattr(returned, "__name__", returned)
             yield f"function pipeline.{name} returns {returned}"
     yield from _parameters(f"flow flows.nightly.nightly {nightly.name}", nightly.fn)
 

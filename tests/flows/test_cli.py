@@ -192,7 +192,8 @@ def test_light_commands_import_nothing_heavy(ranked, call):
     done = subprocess.run(command, cwd=ranked.root, capture_output=True, text=True)
     imported = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
     assert done.returncode in (0, 3)
-    assert imported & {"flows", "prefect", "numba", "pandera", "jinja2"} == {"flows"}
+    assert imported & {"flows", "prefect", "numba", "jinja2"} == {"flows"}
+    assert ("pandera" in imported) == (call[0] == "run")  # even an idle run publishes `runs`
 
 
 def test_exit_codes(ranked, cli, tmp_path):

@@ -25,6 +25,7 @@ MAX_WORK = 5_000_000
 """Limits the search's nodes times the options. Unlike a time limit, it is reproducible."""
 TIME_LIMIT_S = 60.0
 """Ends the search on a machine that is too slow or too busy to reach `MAX_WORK`."""
+_ROUNDING = 1e-14
 _TOLERANCE = 1e-9
 """How far HiGHS may break a constraint, or leave a variable from 0 or 1."""
 
@@ -48,12 +49,14 @@ def choose(
     best = _greedy_picks(sites, budget)
     bound = math.fsum(max([0, *(value for _, value in options)]) for options in sites)
     deadline = time.monotonic() + time_limit_s
-    # Within its tolerance, HiGHS may overspend. It then gets a second try with a little less.
-    for limit in (budget, budget - 10 * _TOLERANCE * max(budget, 1)):
+    # HiGHS adds costs in its own order, so it gets room for rounding. If it then overspends, it
+    # gets a second try with a little less.
+    ample, scant = budget * (1 + _ROUNDING), budget - 10 * _TOLERANCE * max(budget, 1)
+    for limit in (ample, scant):
         if bound - _totals(sites, best)[1] <= NEGLIGIBLE:
             break
         picks, limit_bound = _solve(sites, limit, best, max_work, deadline)
-        if limit == budget:  # The bound for a smaller budget does not hold for this one.
+        if limit == ample:  # The bound for a smaller budget does not hold for this one.
             bound = min(bound, limit_bound)
         cost, value = _totals(sites, picks)
         if cost <= budget:

@@ -27,8 +27,8 @@ def then_die(*args, **kwargs):
     work(*args, **kwargs)
     os.kill(os.getpid(), signal.SIGKILL)
 setattr(owner, names[-1], then_die)
-from pipeline.runs import nightly
-nightly.run(sys.argv[2])
+from pipeline.runs import nightly_run
+nightly_run.run(sys.argv[2])
 """
 BOUNDARIES = [
     "pipeline.storage.lake.archive:store",

@@ -61,7 +61,7 @@ def test_a_row_is_the_decision_as_it_was_and_only_the_latest_run_is_told(site):
     assert site.sql("FROM decision_history ORDER BY site_id").select(first.columns).equals(first)
 
 
-@pytest.mark.parametrize("step", ["building.swap_in", "changes.save_history", "sweep"])
+@pytest.mark.parametrize("step", ["builder.swap_in", "decision_history.save_history", "sweep"])
 def test_a_run_that_dies_neither_loses_nor_doubles_a_change(site, monkeypatch, step):
     site.configure("[economics]\nprice_per_mwh = 20")
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
