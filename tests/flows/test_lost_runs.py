@@ -8,6 +8,8 @@ import pytest
 
 from tests.flows.processes import PATIENCE_S
 
+pytestmark = pytest.mark.slow
+
 # Each connection reports the states of the runs that the one before it made, and makes new ones.
 CONNECTS_IN_TURN = """
 import json, os

@@ -26,6 +26,8 @@ from tests.flows.processes import (
 )
 from tests.support import COMMAND, ROOT, Workspace, assert_same_tables, put, synthetic, week
 
+pytestmark = pytest.mark.slow
+
 PREFECT = [sys.executable, "-m", "prefect", "--no-prompt"]
 CRON = "30 3 1 1 *"
 

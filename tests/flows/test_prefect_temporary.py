@@ -12,6 +12,8 @@ import pipeline
 from tests.flows.processes import background, free_port, has_ended, server_of, wait_for
 from tests.support import COMMAND, put
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_demo_is_a_quiet_real_flow(tmp_path):
     home, own = (

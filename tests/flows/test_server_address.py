@@ -1,5 +1,9 @@
+import pytest
+
 from flows.server_address import announced, announced_url
 from pipeline.storage.lake.folders import Lake
+
+pytestmark = pytest.mark.slow
 
 
 def test_an_address_counts_only_while_its_server_is_up(tmp_path):

@@ -12,7 +12,7 @@ from schemas.errors import UsageError
 from schemas.settings_validation import validate_settings
 from tests.support import COMMAND, REAL, Workspace, needs_real_data
 
-pytestmark = needs_real_data
+pytestmark = [needs_real_data, pytest.mark.slow]
 
 
 def dropped(tmp_path, name, settings=None):

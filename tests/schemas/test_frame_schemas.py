@@ -76,6 +76,7 @@ def test_a_broken_rule_is_named_with_its_table_and_row(tables, table, column, va
     assert f"{rule}' in 1 of {len(frame):,} rows, such as {row}" in message
 
 
+@pytest.mark.slow
 def test_every_column_refuses_nan_and_takes_null_only_where_it_says_so(tables):
     for column in RANKINGS.columns:
         broken = broken_rules(RANKINGS, with_first(tables["rankings"][:1], column.name, None))

@@ -12,6 +12,8 @@ import pytest
 from pipeline.physics import compiler
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 BYPASS_LOSS = """
 import numpy as np
 from pipeline.physics import sums

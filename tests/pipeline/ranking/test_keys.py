@@ -23,6 +23,8 @@ from schemas.settings_layers import merged
 from schemas.settings_validation import section_in, validate_settings
 from tests.support import CATALOGUE, put, synthetic
 
+pytestmark = pytest.mark.slow
+
 BASE = {
     "catalogues": [str(CATALOGUE)],
     "economics": {"leakage_savings": True, "pipe_length_m": 2000, "own_use_price_per_mwh": 250},

@@ -16,6 +16,8 @@ from pipeline.storage.lake.folders import Lake
 from tests.pipeline.runs import sabotage
 from tests.support import put, read, synthetic
 
+pytestmark = pytest.mark.slow
+
 LOG = synthetic(3)
 
 

@@ -15,6 +15,8 @@ from pipeline.ranking import answer
 from pipeline.storage.lake.folders import FORMAT, Lake
 from tests.support import COMMAND, DATA, Workspace, assert_same_tables, put, synthetic
 
+pytestmark = pytest.mark.slow
+
 LOG = synthetic(10)
 KILLED_AT = """
 import importlib, os, signal, sys

@@ -16,6 +16,8 @@ from pipeline.runs.start_step import started
 from pipeline.storage.lake.ledger import save_ledger
 from tests.support import DATA, Workspace, as_csv, synthetic
 
+pytestmark = pytest.mark.slow
+
 NORTH, SOUTH = synthetic(6, seed=1), synthetic(6, seed=2)
 START = {"north": {1, 2}, "south": {1}}
 

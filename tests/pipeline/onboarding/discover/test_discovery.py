@@ -130,6 +130,7 @@ EXPORTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", EXPORTS)
 def test_what_is_printed_works_when_appended(fleet, form):
     for name, content in EXPORTS[form]().items():

@@ -8,6 +8,8 @@ from playwright.sync_api import sync_playwright
 from tests.pipeline.outputs.report.fleet import TAG, decision_of, page_of
 from tests.support import require
 
+pytestmark = pytest.mark.slow
+
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 PLOTS, PLOTS_WHERE_NOTHING_RUNS = 6, 3
 OVERFLOWING_LABELS = """() => [...document.querySelectorAll('.plot text')].filter(text => {

@@ -51,6 +51,7 @@ def test_against_enumeration(kind):
         assert choice.may_miss == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kinds", [1, 3, 150])
 def test_many_sites_against_a_table(kinds):
     random = np.random.default_rng(kinds)
@@ -91,6 +92,7 @@ def test_a_search_that_is_cut_short_says_what_it_may_miss():
     assert value + choice.may_miss >= tabulated(sites, 123_400) >= value - 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fixed", [300, -300])
 def test_value_that_follows_cost_is_proved_the_best(fixed):
     cost = np.random.default_rng(0).integers(500, 2000, 80)
@@ -130,6 +132,7 @@ def test_a_hard_case_ends_at_the_time_limit_with_a_good_choice(time_limit_s):
     assert 0 < choice.may_miss < math.inf
 
 
+@pytest.mark.slow
 def test_a_search_that_is_cut_short_is_repeatable_and_silent(capfd):
     first, second = (choose(nearly_equal_sites(60), 1.234e6, max_work=5000) for _ in range(2))
     assert first == second and first.may_miss > 0

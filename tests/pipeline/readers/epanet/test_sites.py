@@ -15,6 +15,8 @@ from pipeline.runs.status import status
 from tests.pipeline.readers.epanet.town import DAY_KWH, DEMAND, tank, town
 from tests.support import CATALOGUE, COMMAND, ROOT, answer_for, put, steady, synthetic
 
+pytestmark = pytest.mark.slow
+
 TIED = '[sites.north]\nmodel_valve = "town/V1"\n'
 
 

@@ -26,6 +26,7 @@ def in_blocks(data, block_bytes):
     return read_drop(Content.of(data, on_disk), "prv.csv", MAPPER)
 
 
+@pytest.mark.slow
 def test_seeded_files_read_the_same_whole_and_in_tiny_blocks():
     refusals = []
     for seed in range(72):

@@ -70,6 +70,7 @@ def _as_bytes(rows, draw):
     return gzip.compress(data) if container == "gzip" else data
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(data=st.data(), seed=st.integers(0, 10**6))
 def test_the_same_values_come_back(tmp_path_factory, data, seed):

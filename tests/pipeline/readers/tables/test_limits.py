@@ -11,6 +11,8 @@ import xlsxwriter
 
 from tests.support import WEEK, put
 
+pytestmark = pytest.mark.slow
+
 CAP_MB = 1000
 CAPPED = f"""
 import resource, sys
