@@ -1,8 +1,8 @@
 """The Python API: functions that take and return Polars frames.
 
-`settings` is a path to a `patrank.toml`, or a dict with the same keys. `catalogue` is a path, a
-frame with a catalogue's columns, or `"builtin"`. Input that cannot be used raises `PatrankError`;
-doubts about it come as warnings.
+`logs` is a file, a folder, a list of files or a frame. `settings` is a path to a `patrank.toml`, or
+a dict with the same keys. `catalogue` is a path, a frame with a catalogue's columns, or "builtin".
+Input that cannot be used raises `PatrankError`. Doubtful input causes Python warnings.
 """
 
 import tempfile
@@ -47,34 +47,38 @@ Logs = FileOrFrame | Sequence[str | Path]
 GivenSettings = Mapping[str, Any] | str | Path | None
 _SAME_HEAD_M = 1e-6
 _ROUNDED_HEAD_M = 0.15
-"""What rounding to 0.1 m can explain in an exported log. `read_logs` rounds nothing."""
+"""Rounding an exported log to 0.1 m can explain this difference. `read_logs` rounds nothing."""
 _Result = TypeVar("_Result", Answer, SiteData)
 
 
 @contextmanager
-def _as_file(given: FileOrFrame, name: str) -> Iterator[Path]:
-    """A frame goes the way of a Parquet file, so that it meets the same checks."""
-    if not isinstance(given, pl.DataFrame):
-        yield Path(given)
+def _as_file(source: FileOrFrame, name: str) -> Iterator[Path]:
+    """Yields a path. A frame is written to Parquet, so that it gets the same checks as a file."""
+    if not isinstance(source, pl.DataFrame):
+        yield Path(source)
         return
     with tempfile.TemporaryDirectory() as folder:
-        given.write_parquet(Path(folder, name))
+        source.write_parquet(Path(folder, name))
         yield Path(folder, name)
 
 
-def _check(problems: Sequence[tuple[str, str]], doubts: Iterable[str]) -> None:
+def _raise_or_warn(problems: Sequence[tuple[str, str]], messages: Iterable[str]) -> None:
     if problems:
         raise PatrankError("\n".join(f"{name}: {cause}" for name, cause in problems))
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=1 + sum(f.filename == __file__ for f in extract_stack()))
+    _warn(*messages)
 
 
-def _configured(settings: GivenSettings, **overrides: Any) -> Configuration:
-    loaded = load_configuration(
-        Path(settings) if isinstance(settings, str) else settings, overrides
-    )
-    _check([], loaded.warnings)
-    return loaded
+def _warn(*messages: str) -> None:
+    """Issues warnings that point to the user's call, not to this module."""
+    for message in messages:
+        warnings.warn(message, stacklevel=1 + sum(f.filename == __file__ for f in extract_stack()))
+
+
+def _load_settings(settings: GivenSettings, **overrides: Any) -> Configuration:
+    source = Path(settings) if isinstance(settings, str) else settings
+    configuration = load_configuration(source, overrides)
+    _warn(*configuration.warnings)
+    return configuration
 
 
 def _validated(table: Table, parts: Iterable[pa.Table]) -> pl.DataFrame:
@@ -88,14 +92,14 @@ def _machines_table(machines: Iterable[Machine]) -> pl.DataFrame:
     return _validated(MACHINES, [from_rows(MACHINES, (machine.row() for machine in machines))])
 
 
-def _machines(catalogue: FileOrFrame | None, configuration: Configuration) -> list[Machine]:
+def _load_machines(catalogue: FileOrFrame | None, configuration: Configuration) -> list[Machine]:
     settings = configuration.settings
     with _as_file("builtin" if catalogue is None else catalogue, "catalogue.parquet") as path:
         if catalogue is not None:
             name = str(path) if str(path).partition(":")[0] == "builtin" else str(path.absolute())
             settings = settings.model_copy(update={"catalogues": (Catalogue.model_validate(name),)})
         loaded = load_catalogues(settings, configuration.base)
-    _check(*file_statuses.catalogue_messages(loaded.reports))
+    _raise_or_warn(*file_statuses.catalogue_messages(loaded.reports))
     _machines_table(loaded.machines)  # validates them before the kernel sees them
     return loaded.machines
 
@@ -106,19 +110,19 @@ def _require_one_head_drop(frame: pl.DataFrame) -> None:
     if not all(name in frame.columns and frame[name].dtype.is_numeric() for name in (drop, *heads)):
         return
     difference_m = (frame[heads[0]] - frame[heads[1]] - frame[drop]).fill_nan(None).abs()
-    if not (count := (difference_m > _SAME_HEAD_M).sum()):
+    if not (rows := (difference_m > _SAME_HEAD_M).sum()):
         return
-    cause = f"in {count:,} rows {drop} is not {' less '.join(heads)}"
+    cause = f"in {rows:,} rows {drop} is not {' less '.join(heads)}"
     is_series = "valid_hours" in frame.columns
     if is_series or (difference_m > _ROUNDED_HEAD_M).any():
         raise PatrankError(
             f"The frame gives two different head drops: {cause}. To rank on the drop, pass "
             f"frame.drop({heads}); to rank on the heads, pass frame.drop('{drop}')."
         )
-    _check([], [f"{cause}, as if they were rounded; the ranking rests on the two heads"])
+    _warn(f"{cause}, as if they were rounded; the ranking rests on the two heads")
 
 
-def _files(logs: Logs, configuration: Configuration) -> LooseFiles:
+def _read_logs(logs: Logs, configuration: Configuration) -> LooseFiles:
     if isinstance(logs, pl.DataFrame):
         _require_one_head_drop(logs)
     if not isinstance(logs, FileOrFrame):
@@ -127,47 +131,56 @@ def _files(logs: Logs, configuration: Configuration) -> LooseFiles:
         return read_files([path], configuration.settings, configuration.base)
 
 
-def _whole(files: LooseFiles, results: Sequence[_Result | UnrankedSite]) -> list[_Result]:
-    """The results, unless any file is refused or any site has none."""
-    failed, doubts = files.remarks(results)
-    _check(files.refused + failed or [("logs", "none was found")] * (not results), doubts)
-    return [each for each in results if not isinstance(each, UnrankedSite)]
+def _require_all(files: LooseFiles, results: Sequence[_Result | UnrankedSite]) -> list[_Result]:
+    """Returns the sites' results, or raises if a file is refused or a site has no result."""
+    failed, messages = files.remarks(results)
+    if not results and not files.refused:
+        raise PatrankError("logs: none was found")
+    _raise_or_warn(files.refused + failed, messages)
+    return [result for result in results if not isinstance(result, UnrankedSite)]
 
 
-def _warn_of_prices(surveys: Iterable[SiteData]) -> None:
-    """For the tables that have no `price_filled_ratio`."""
-    filled = {each.site_id: each.conditions.price_filled for each in surveys}
-    _check([], [f"{site}: {lacking_prices(ratio)}" for site, ratio in filled.items() if ratio])
+def _warn_of_prices(sites: Iterable[SiteData]) -> None:
+    """Warns of gaps in the prices, for tables that have no `price_filled_ratio` to show them."""
+    for site in sites:
+        if ratio := site.conditions.price_filled:
+            _warn(f"{site.site_id}: {lacking_prices(ratio)}")
 
 
 def _answers(logs: Logs, catalogue: FileOrFrame | None, settings: GivenSettings) -> list[Answer]:
-    configuration = _configured(settings)
-    files = _files(logs, configuration)
-    return _whole(files, files.answers(_machines(catalogue, configuration)))
+    configuration = _load_settings(settings)
+    files = _read_logs(logs, configuration)
+    return _require_all(files, files.answers(_load_machines(catalogue, configuration)))
 
 
 def read_logs(logs: Logs, settings: GivenSettings = None) -> pl.DataFrame:
-    """Log files, a folder of them or a frame, as aligned, validated steps: the `series` table."""
-    files = _files(logs, _configured(settings))
-    return _validated(
-        SERIES, (each.series.frame(each.site_id) for each in _whole(files, files.surveys()))
-    )
+    """Reads and checks logs, and returns each site's valid time steps as the `series` table.
+
+    `logs` is a file, a folder, a list of files or a frame. Flow is returned in L/s, and head in m.
+    """
+    files = _read_logs(logs, _load_settings(settings))
+    sites = _require_all(files, files.surveys())
+    return _validated(SERIES, (site.series.frame(site.site_id) for site in sites))
 
 
 def load_machines(
     catalogue: FileOrFrame | None = None, settings: GivenSettings = None
 ) -> pl.DataFrame:
-    """A catalogue with both BEPs worked out: the `machines` table."""
-    return _machines_table(_machines(catalogue, _configured(settings)))
+    """Returns a catalogue as the `machines` table, with pump and turbine best efficiency points."""
+    return _machines_table(_load_machines(catalogue, _load_settings(settings)))
 
 
 def evaluate(
     logs: Logs, catalogue: FileOrFrame | None = None, settings: GivenSettings = None
 ) -> pl.DataFrame:
-    """Every option at every site, best first: the `rankings` table.
+    """Ranks every option at every site, and returns the `rankings` table with the best first.
 
-    A frame needs a time column and columns that name quantity and unit, such as `flow_l_s` and
-    `head_drop_m`; a `site_id` column sets sites apart. What `read_logs` returns will do.
+    `logs` is a file, a folder, a list of files or a frame, such as the result of `read_logs`. A
+    frame needs a time column and columns that name quantity and unit, such as `flow_l_s` and
+    `head_drop_m`. If it holds several sites, it also needs a `site_id` column.
+
+    `catalogue` is a file, a frame or "builtin"; by default the settings choose it. `settings` is
+    the path of a `patrank.toml`, or a dict with the same keys. Unusable input raises PatrankError.
     """
     answers = _answers(logs, catalogue, settings)
     _warn_of_prices(answer.data for answer in answers)
@@ -177,7 +190,10 @@ def evaluate(
 def decide(
     logs: Logs, catalogue: FileOrFrame | None = None, settings: GivenSettings = None
 ) -> pl.DataFrame:
-    """Each site's verdict and recommended option: the `decisions` table."""
+    """Returns the `decisions` table, which has each site's verdict and recommended option.
+
+    The arguments are the same as for `evaluate`.
+    """
     answers = _answers(logs, catalogue, settings)
     return _validated(DECISIONS, [from_rows(DECISIONS, (answer.decision for answer in answers))])
 
@@ -190,35 +206,44 @@ def trace(
     catalogue: FileOrFrame | None = None,
     settings: GivenSettings = None,
 ) -> pl.DataFrame:
-    """One option step by step at every site: class, flow, head, speed, power and losses."""
-    configuration = _configured(settings, regulations=[regulation], arrangements=[arrangement])
-    machines = {machine.pat_id: machine for machine in _machines(catalogue, configuration)}
+    """Returns the `trace` table, which shows how one option runs in each time step at each site.
+
+    `pat_id`, `regulation` and `arrangement` name the option, as in the result of `evaluate`. Each
+    row has the step's operating class, flow, head, speed, power and losses.
+    """
+    configuration = _load_settings(settings, regulations=[regulation], arrangements=[arrangement])
+    machines = {machine.pat_id: machine for machine in _load_machines(catalogue, configuration)}
     machine = machines.get(pat_id) or generic_named(pat_id, configuration.settings.machines)
     if machine is None:
         raise UsageError(f"No machine is called '{pat_id}'.{nearest(pat_id, machines)}")
     lineup = Lineup.of([machine], [regulation], [arrangement])
-    files = _files(logs, configuration)
-    sites = _whole(files, files.surveys())
+    files = _read_logs(logs, configuration)
+    sites = _require_all(files, files.surveys())
     _warn_of_prices(sites)
     cases = (Case(site.site_id, site.conditions, lineup, configuration.settings) for site in sites)
     return _validated(TRACE, (trace_case(case, 0) for case in cases))
 
 
 def run(workspace: str | Path = ".", rebuild: bool = False) -> pl.DataFrame:
-    """The nightly job, without Prefect. Returns `best_options`; refusals come as warnings."""
+    """Runs a workspace's nightly job without Prefect, and returns the `best_options` table.
+
+    A refused file or a failed site causes a warning, and the rest is still published. With
+    `rebuild`, every result is computed again from the archive.
+    """
     summary = with_report(nightly_run.run(workspace, rebuild))
     record = summary.record
-    _check(
-        [("run", record.reason)] if record.reason else [],
-        [f"{n}: {c}" for n, c in record.refused + record.failed] + summary.warnings,
-    )
+    if record.reason:
+        raise PatrankError(f"run: {record.reason}")
+    failures = [f"{name}: {cause}" for name, cause in record.refused + record.failed]
+    _warn(*failures, *summary.warnings)
     return query("FROM best_options ORDER BY currency, npv DESC", workspace)
 
 
 def query(sql: str, workspace: str | Path = ".") -> pl.DataFrame:
-    """Read-only SQL on a workspace's warehouse, with its series as the view `series`.
+    """Runs one read-only SQL query on a workspace's warehouse, and returns the result.
 
-    Columns that repeat a name, as after a join, are numbered: `site_id`, `site_id_1`.
+    The sites' time steps are in the view `series`. If column names repeat, as after a join, they
+    are numbered: `site_id`, `site_id_1`.
     """
     lake = Lake.of(workspace)
     with reading(lake) as connection, users_query(connection, lake, sql):
@@ -226,8 +251,8 @@ def query(sql: str, workspace: str | Path = ".") -> pl.DataFrame:
     names: list[str] = []
     for name in table.column_names:
         numbered = (f"{name}_{number}" for number in count(1))
-        free = (each for each in numbered if each not in {*names, *table.column_names})
-        names.append(next(free) if name in names else name)
+        unused = (each for each in numbered if each not in {*names, *table.column_names})
+        names.append(next(unused) if name in names else name)
     return pl.DataFrame(table.rename_columns(names))
 
 

@@ -1,1 +1,1 @@
-"""What the data is: columns, tables, units and settings."""
+"""The definitions of the columns, tables, units and settings."""

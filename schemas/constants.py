@@ -4,7 +4,7 @@ GRAVITY_M_S2 = 9.81
 DENSITY_KG_M3 = 1000.0
 HOURS_PER_YEAR = 8766.0
 KW_PER_L_S_M = DENSITY_KG_M3 * GRAVITY_M_S2 * 1e-6
-"""Hydraulic power of 1 L/s falling 1 m."""
+"""The hydraulic power of 1 L/s that falls 1 m."""
 
 MS_PER_MINUTE = 60_000
 MS_PER_HOUR = 60 * MS_PER_MINUTE
@@ -22,7 +22,7 @@ CRITERIA = {
     "payback": "rank_payback",
     "break_even": "break_even_price_per_mwh",
 }
-"""What options are ordered by, and the column of `rankings` that is least for the first."""
+"""Each ranking criterion, with the column of `rankings` that is lowest for the best option."""
 
 PAYS_FROM, NO_BELOW = 0.8, 0.2
-"""The chances of an NPV above zero that part the three verdicts."""
+"""The probabilities of a positive NPV that separate the three verdicts."""

@@ -1,4 +1,4 @@
-"""Errors whose text is written for the user: file, place, cause and cure."""
+"""Errors whose text is for the user. It names the file, the place, the cause and the fix."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -29,16 +29,16 @@ class MissingSignalError(SiteError):
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
-    """A "Did you mean" sentence with a leading space, or nothing if no name is near."""
-    by_folded = {each.casefold(): each for each in known}
-    match = get_close_matches(name.casefold(), by_folded, n=1, cutoff=cutoff)
-    match = match or [each for each in by_folded if each.startswith(f"{name.casefold()}_")]
-    match = match or [each for each in by_folded if len(name) > 3 and name.casefold() in each]
-    return f" Did you mean '{by_folded[match[0]]}'?" if match else ""
+    """Returns a "Did you mean" sentence with a leading space, or "" if no name is similar."""
+    names = {each.casefold(): each for each in known}
+    match = get_close_matches(name.casefold(), names, n=1, cutoff=cutoff)
+    match = match or [each for each in names if each.startswith(f"{name.casefold()}_")]
+    match = match or [each for each in names if len(name) > 3 and name.casefold() in each]
+    return f" Did you mean '{names[match[0]]}'?" if match else ""
 
 
 def listing(names: Iterable[object], most: int = 8) -> str:
-    """Quoted names for a message, cut short after `most`."""
+    """Returns quoted names for a message. Names after the first `most` are only counted."""
     quoted = [f"'{str(name)[:60]}'" for name in names]
     rest = f" and {len(quoted) - most} more" if len(quoted) > most else ""
     return ", ".join(quoted[:most]) + rest

@@ -24,10 +24,10 @@ Kind = Literal["rate", "total", "volume"]
 
 
 class FileForm(Section):
-    """What any table may leave open."""
+    """The settings for details of a file's format that the file itself may not show."""
 
     encoding: Annotated[str, AfterValidator(_encoding)] | None = Field(
-        None, description="Of a text file without a byte-order mark, such as `cp1250`."
+        None, description="The encoding of text without a byte-order mark, such as `cp1250`."
     )
     separator: str | None = Field(
         None, min_length=1, max_length=1, description="The character between fields."
@@ -46,7 +46,7 @@ class Source(FileForm):
     site_column: Text | None = Field(None, description='Names the site of each row; or "none".')
     quality_column: Text | None = Field(None, description='Says if a reading is good; or "none".')
     good_quality: Texts | None = Field(None, description="The quality values that are good.")
-    timezone: Zone | None = Field(None, description="Of these files, if not the workspace's.")
+    timezone: Zone | None = Field(None, description="The time zone of these files only.")
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         None, description="Order of day, month and year."
     )
@@ -63,7 +63,7 @@ class Source(FileForm):
         (), description="EPANET model: valves besides the PRVs, by id, glob or type (`FCV`)."
     )
     duration_hours: float | None = Field(
-        None, ge=1, le=8784, description="EPANET model: simulate so long, whatever the file says."
+        None, ge=1, le=8784, description="EPANET model: overrides the duration in the file."
     )
 
 
@@ -71,16 +71,16 @@ class Sensor(Section):
     tag: Text | None = Field(None, description="A header, a tag column's value or a sheet's name.")
     value: float | None = Field(None, description="A constant, in place of a tag.")
     unit: Text | None = Field(None, description="Needed unless the file states it.")
-    elevation_m: float | None = Field(None, description="Of a pressure sensor; added to its head.")
+    elevation_m: float | None = Field(None, description="Added to a pressure sensor's head.")
     kind: Kind = Field(
-        "rate", description="Of flow. `total`: a meter's running total. `volume`: per interval."
+        "rate", description="Flow only. `total`: a running total. `volume`: per interval."
     )
     files: Texts | None = Field(None, description="Globs for this tag, in place of the site's.")
     site: Text | None = Field(None, description="Its site in a site column, if named otherwise.")
 
     @model_validator(mode="before")
     @classmethod
-    def _tag_alone(cls, data: Any) -> Any:
+    def _accept_tag_name(cls, data: Any) -> Any:
         return {"tag": data} if isinstance(data, str) else data
 
     @model_validator(mode="after")
@@ -95,12 +95,12 @@ class Sensor(Section):
 
 
 def dimension_of(signal: Signal, kind: Kind | None = "rate") -> Dimension:
-    """What a signal's readings measure."""
+    """Returns what a signal's readings measure: head, flow or volume."""
     return "head" if signal != "flow" else "flow" if kind == "rate" else "volume"
 
 
 def check_sensor(signal: Signal, sensor: Sensor) -> None:
-    """Raises ValueError where a sensor's keys do not suit the signal that it stands for."""
+    """Raises ValueError if a sensor's settings do not suit its signal."""
     dimension, unit = dimension_of(signal, sensor.kind), parse_measure(sensor.unit or "")
     if sensor.kind != "rate" and (signal != "flow" or sensor.value is not None):
         raise ValueError(f'kind = "{sensor.kind}" belongs to a flow that is logged')

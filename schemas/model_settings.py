@@ -22,24 +22,24 @@ class Machines(Section):
         description="Curves where none are measured. `fontanella` follows the machine's type.",
     )
     min_flow_ratio: float = Field(
-        0.5, gt=0, le=1, description="Least flow at nominal speed, over the BEP flow."
+        0.5, gt=0, le=1, description="Lowest flow at nominal speed, over the BEP flow."
     )
     max_flow_ratio: float = Field(
-        1.4, ge=1, le=6, description="Most flow at nominal speed, over the BEP flow."
+        1.4, ge=1, le=6, description="Highest flow at nominal speed, over the BEP flow."
     )
-    min_speed_ratio: float = Field(0.35, gt=0, le=1, description="Least speed, over nominal.")
-    max_speed_ratio: float = Field(1.72, ge=1, le=5, description="Most speed, over nominal.")
+    min_speed_ratio: float = Field(0.35, gt=0, le=1, description="Lowest speed over nominal.")
+    max_speed_ratio: float = Field(1.72, ge=1, le=5, description="Highest speed over nominal.")
     max_speed_rpm: Positive | None = Field(
-        None, description="Most speed of a machine whose catalogue gives none."
+        None, description="Highest speed of a machine whose catalogue gives none."
     )
     nominal_speed: Literal["tested", "grid"] = Field(
         "tested", description="A turbine tested at another speed stays there, or takes the grid's."
     )
     max_efficiency_gain: Share | None = Field(
-        None, description="Most by which a predicted turbine efficiency may exceed the pump's."
+        None, description="How far a predicted turbine efficiency may exceed the pump's."
     )
     min_efficiency: Share = Field(0.0, description="Narrows the flow range to at least this.")
-    grid_frequency_hz: Literal[50, 60] = Field(50, description="Of the power grid.")
+    grid_frequency_hz: Literal[50, 60] = Field(50, description="The power grid's frequency.")
     generator_speed_ratio: float = Field(
         1520 / 1500, ge=1, le=1.1, description="Turbine speed over synchronous speed."
     )
@@ -68,7 +68,7 @@ class Economics(Prices):
         "manservigi", description="A paper's equipment, or the whole project as plants were built."
     )
     cost_region: Literal["europe", "north_america"] = Field(
-        "europe", description="Whose built plants to go by."
+        "europe", description="The region whose built plants the costs are based on."
     )
     site_cost: NonNegative | None = Field(
         None, description="All but the equipment. Replaces our estimate and its spread."
@@ -90,13 +90,13 @@ class Economics(Prices):
         0.05, description="Pugliese: yearly maintenance over machine and generator."
     )
     generator_efficiency: Efficiency = Field(0.85, description="Electric over shaft power.")
-    inverter_efficiency: Efficiency = Field(0.95, description="Where there is an inverter.")
+    inverter_efficiency: Efficiency = Field(0.95, description="Used if there is an inverter.")
     generator_load_ratio: Efficiency = Field(
         0.8, description="BEP power over the generator's rating."
     )
     max_valve_velocity_m_s: Positive = Field(3.0, description="Sizes the series valve.")
     valve_sizing: Literal["range", "carried"] = Field(
-        "range", description="For the top of the machine's range, or the most flow that it passes."
+        "range", description="Size for the machine's range, or for the highest flow it passes."
     )
     leakage_savings: bool = Field(
         False, description="Count water saved by lower pressure. Needs `pipe_length_m`."

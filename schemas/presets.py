@@ -1,4 +1,4 @@
-"""A preset is a set of defaults: each key is a setting, and one that the user gives wins."""
+"""The presets, which are named sets of defaults. A value that the user gives overrides them."""
 
 from typing import Any
 

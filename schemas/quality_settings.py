@@ -1,4 +1,4 @@
-"""Settings of the checks on a site's readings, and the engineer's rulings over them."""
+"""Settings of the quality checks, and the user's rulings that override those checks."""
 
 from datetime import date, datetime, time
 from typing import Annotated, Any, Literal, Self
@@ -23,7 +23,7 @@ class Quality(Section):
     spike_min_head_m: Positive = Field(20.0, description="A smaller jump of head is no spike.")
     stuck_hours: Positive = Field(
         6.0,
-        description="A lively signal frozen or straight this long, while water flows, is faulty.",
+        description="A varying signal that is flat or straight this long during flow is faulty.",
     )
     stuck_zero_hours: Positive = Field(
         1.0, description="The same for a signal at zero, and for all signals together."
@@ -48,7 +48,7 @@ class Quality(Section):
     min_coverage: Share = Field(0.8, description="With less coverage, trust is at most medium.")
 
 
-def _moment(value: Any) -> Any:
+def _parse_moment(value: Any) -> Any:
     if isinstance(value, date):
         return value
     try:
@@ -60,29 +60,29 @@ def _moment(value: Any) -> Any:
 
 
 def as_datetime(moment: datetime | date) -> datetime:
-    """A date stands for the midnight at which it starts."""
+    """Returns a moment as a datetime. A date becomes the midnight at which it starts."""
     return moment if isinstance(moment, datetime) else datetime.combine(moment, time())
 
 
-Moment = Annotated[datetime | date, BeforeValidator(_moment)]
+Moment = Annotated[datetime | date, BeforeValidator(_parse_moment)]
 
 
 class Ruling(Section):
     start: Moment = Field(
         description="A date or a time, on the site's clock unless it has an offset."
     )
-    end: Moment = Field(description="The same; itself not included.")
-    signal: Signal | None = Field(None, description="Unset: all of them.")
-    action: Literal["exclude", "keep", "scale"] = Field(description="What to do with it.")
+    end: Moment = Field(description="Written like `start`. The end itself is not included.")
+    signal: Signal | None = Field(None, description="Unset: all signals.")
+    action: Literal["exclude", "keep", "scale"] = Field(description="What to do with the period.")
     factor: Positive | None = Field(None, description="What `scale` multiplies by.")
-    note: str | None = Field(None, description="Why, for the report.")
+    note: str | None = Field(None, description="The reason, which the report shows.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         start, end = as_datetime(self.start), as_datetime(self.end)
         if bool(start.tzinfo) == bool(end.tzinfo):
             backwards = end <= start
-        else:  # the two may lie either side of a clock change
+        else:  # Only one has an offset, and a clock change may lie between them.
             backwards = end.date() < start.date()
         if backwards:
             raise ValueError(

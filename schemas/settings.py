@@ -14,16 +14,14 @@ from schemas.model_settings import Economics, Machines, Search, Uncertainty
 from schemas.presets import PRESETS
 from schemas.quality_settings import Quality, Ruling
 from schemas.regulations import Regulation
-from schemas.section import Positive, Section, Text, Texts, one_or_many
+from schemas.section import OneOrMany, Positive, Section, Text, Texts, distinct
 from schemas.settings_layers import merged
 from schemas.signals import SIGNALS, Signal
 from schemas.units import name_key
 
 
-def _arrangement(name: str) -> str:
-    if name != "single" and not re.fullmatch(
-        f"(parallel|series)_[2-{MAX_MACHINES_PER_SITE}]", name
-    ):
+def _check_arrangement(name: str) -> str:
+    if not re.fullmatch(f"single|(parallel|series)_[2-{MAX_MACHINES_PER_SITE}]", name):
         raise ValueError(
             f"'{name}' is not an arrangement. Use 'single', 'parallel_N' or 'series_N', "
             f"with N from 2 to {MAX_MACHINES_PER_SITE}"
@@ -31,29 +29,18 @@ def _arrangement(name: str) -> str:
     return name
 
 
-def _distinct(values: tuple[Any, ...]) -> tuple[Any, ...]:
-    if not values:
-        raise ValueError("the list is empty; name at least one, or remove the setting")
-    return tuple(dict.fromkeys(values))
-
-
 def table_file(value: Any) -> Any:
-    """The file of `sites_table`, also from `[sites_table]`, which can follow other tables."""
+    """Returns the file name from `sites_table = NAME`, or from `[sites_table]` with `file`."""
     return value["file"] if isinstance(value, dict) and value.keys() == {"file"} else value
 
 
-Regulations = Annotated[
-    tuple[Regulation, ...], BeforeValidator(one_or_many), AfterValidator(_distinct)
-]
-Arrangements = Annotated[
-    tuple[Annotated[str, AfterValidator(_arrangement)], ...],
-    BeforeValidator(one_or_many),
-    AfterValidator(_distinct),
-]
+Regulations = Annotated[OneOrMany[Regulation], AfterValidator(distinct)]
+Arrangement = Annotated[str, AfterValidator(_check_arrangement)]
+Arrangements = Annotated[OneOrMany[Arrangement], AfterValidator(distinct)]
 
 
 class Site(Section):
-    files: Texts | None = Field(None, description="Globs: where its tags are looked for.")
+    files: Texts | None = Field(None, description="Globs of the files that hold its tags.")
     flow: Sensor | None = Field(None, description="Flow through the valve.")
     upstream: Sensor | None = Field(None, description="Pressure or head at the inlet.")
     downstream: Sensor | None = Field(None, description="Pressure or head at the outlet.")
@@ -61,25 +48,26 @@ class Site(Section):
     model_valve: Text | None = Field(
         None, description="The same valve in an EPANET model, as `MODEL/VALVE`; it counts once."
     )
-    valve_diameter_mm: Positive | None = Field(None, description="Of the new series valve.")
-    timezone: Zone | None = Field(None, description="Of its local dates; not of its files.")
+    valve_diameter_mm: Positive | None = Field(None, description="The new series valve's size.")
+    timezone: Zone | None = Field(None, description="The zone of its dates, not of its files.")
     latitude: float | None = Field(None, ge=-90, le=90, description="For dashboards.")
     longitude: float | None = Field(None, ge=-180, le=180, description="For dashboards.")
-    group: Text | None = Field(None, description="For dashboards: a district, say.")
+    group: Text | None = Field(None, description="A group for dashboards, such as a district.")
     regulations: Regulations | None = Field(None, description="In place of the workspace's.")
     arrangements: Arrangements | None = Field(None, description="In place of the workspace's.")
     economics: Economics | None = Field(None, description="Any key of `[economics]`.")
     quality: Quality | None = Field(None, description="Any key of `[quality]`.")
-    periods: Annotated[tuple[Ruling, ...], BeforeValidator(one_or_many)] = ()
+    periods: OneOrMany[Ruling] = ()
 
     def sensor(self, signal: Signal) -> Sensor:
-        return getattr(self, signal) or _UNSET
+        """Returns the settings of a signal's sensor, which are empty if none are given."""
+        return getattr(self, signal) or _NO_SENSOR
 
     @property
     def globs(self) -> tuple[str, ...]:
-        """Its own `files`, and those of its sensors."""
-        own = (self.files, *(self.sensor(signal).files for signal in SIGNALS))
-        return tuple(dict.fromkeys(glob for globs in own for glob in globs or ()))
+        """Returns the `files` globs of the site and of its sensors."""
+        glob_lists = (self.files, *(self.sensor(signal).files for signal in SIGNALS))
+        return tuple(dict.fromkeys(glob for globs in glob_lists for glob in globs or ()))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -90,7 +78,7 @@ class Site(Section):
         return self
 
 
-_UNSET = Sensor.model_construct()
+_NO_SENSOR = Sensor.model_construct()
 _NO_SITE = Site.model_construct()
 
 
@@ -98,7 +86,7 @@ class Period(Section):
     start: date | None = Field(None, description="First local day that is ranked.")
     end: date | None = Field(None, description="Last local day that is ranked.")
     last_months: int | None = Field(
-        None, ge=1, le=1200, description="Only so many months up to each site's last valid day."
+        None, ge=1, le=1200, description="Rank this many months, up to each site's last valid day."
     )
 
     @model_validator(mode="after")
@@ -113,26 +101,26 @@ class Settings(Section):
         "papers", description="Defaults that reproduce the papers, or that suit a real project."
     )
     timezone: Zone | None = Field(
-        None, description="Of timestamps without an offset, and of local dates. Unset: fixed clock."
+        None, description="The zone of local dates and of times with no offset. Unset: fixed clock."
     )
     drops: Text = Field("data_lake/drops", description="The drop folder.")
-    ignore: Texts = Field((), description="Globs of files in the drop folder to pass over.")
-    catalogues: Annotated[
-        tuple[Catalogue, ...], BeforeValidator(one_or_many), AfterValidator(_distinct)
-    ] = Field(("builtin",), validate_default=True, description="The machines to rank.")
+    ignore: Texts = Field((), description="Globs of files in the drop folder to skip.")
+    catalogues: Annotated[OneOrMany[Catalogue], AfterValidator(distinct)] = Field(
+        ("builtin",), validate_default=True, description="The machines to rank."
+    )
     regulations: Regulations = Field(
         ("hydraulic", "electrical", "hybrid"), description="Also `speed_throttle`."
     )
     arrangements: Arrangements = Field(
         ("single",), description="Also `parallel_N` and `series_N`, with N from 2 to 8."
     )
-    step_minutes: int = Field(15, ge=1, le=1440, description="The grid; must divide a day.")
+    step_minutes: int = Field(15, ge=1, le=1440, description="The time step. It must divide a day.")
     sites_table: Annotated[Text | None, BeforeValidator(table_file)] = Field(
         None, description="A table that maps a large fleet; or `[sites_table]` with `file`."
     )
-    exports: Annotated[
-        tuple[Literal["parquet", "csv", "xlsx"], ...], BeforeValidator(one_or_many)
-    ] = Field(("parquet",), description="Copies of the tables that each run writes.")
+    exports: OneOrMany[Literal["parquet", "csv", "xlsx"]] = Field(
+        ("parquet",), description="Copies of the tables that each run writes."
+    )
     threads: int | None = Field(None, ge=1, description="Unset: every core.")
     quiet_after_days: float = Field(
         3.0, ge=0, description="`status` reports a site with no newer reading. 0: never."
@@ -146,13 +134,13 @@ class Settings(Section):
     quality: Quality = Field(default_factory=lambda: Quality.model_validate({}))
     uncertainty: Uncertainty = Field(default_factory=lambda: Uncertainty.model_validate({}))
     limits: Limits = Field(default_factory=lambda: Limits.model_validate({}))
-    sources: Annotated[tuple[Source, ...], BeforeValidator(one_or_many)] = ()
+    sources: OneOrMany[Source] = ()
     sites: dict[str, Site] = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
     def _inherit(cls, data: Any) -> Any:
-        """The workspace starts from its preset, and a site's tables from the workspace's."""
+        """Fills in the workspace's settings from its preset, and each site's from those."""
         if not isinstance(data, dict):
             return data
         preset = PRESETS.get(str(data.get("preset")), {})
@@ -165,9 +153,9 @@ class Settings(Section):
         for name, site in data["sites"].items():
             for section in ("economics", "quality"):
                 common = data.get(section, {})
-                own = site.get(section) if isinstance(site, dict) else None
-                if isinstance(own, dict) and isinstance(common, dict):
-                    site = {**site, section: merged(common, own)}
+                overrides = site.get(section) if isinstance(site, dict) else None
+                if isinstance(overrides, dict) and isinstance(common, dict):
+                    site = {**site, section: merged(common, overrides)}
             sites[name] = site
         return {**data, "sites": sites}
 
@@ -200,40 +188,46 @@ class Settings(Section):
         return self
 
     def site(self, site_id: str) -> Site:
+        """Returns a site's settings, which are empty if the site is not listed."""
         return self.sites.get(site_id, _NO_SITE)
 
     def economics_of(self, site_id: str) -> Economics:
+        """Returns the site's economic settings, or else the workspace's."""
         return self.site(site_id).economics or self.economics
 
     def quality_of(self, site_id: str) -> Quality:
+        """Returns the site's quality settings, or else the workspace's."""
         return self.site(site_id).quality or self.quality
 
     def regulations_of(self, site_id: str) -> tuple[Regulation, ...]:
+        """Returns the site's regulations, or else the workspace's."""
         return self.site(site_id).regulations or self.regulations
 
     def arrangements_of(self, site_id: str) -> tuple[str, ...]:
+        """Returns the site's arrangements, or else the workspace's."""
         return self.site(site_id).arrangements or self.arrangements
 
     def timezone_of(self, site_id: str) -> str | None:
+        """Returns the site's time zone, or else the workspace's."""
         return self.site(site_id).timezone or self.timezone
 
     def for_site(self, site_id: str) -> Self:
-        """All that may bear on one site's answer once its files are read, and nothing else.
+        """Returns only the settings that can affect a site's answer after its files are read.
 
-        A site is worked out from these alone, and its stored results are keyed by them, so a new
-        setting is in that key unless it is listed as not bearing on it.
+        The site is computed from these alone, and they are the key of its cached results. A new
+        setting is part of that key unless one of the two lists below this class names it.
         """
-        own = {name: site for name, site in self.sites.items() if name == site_id}
-        return self.model_copy(update={**_defaults(), "sites": own})
+        this_site = {name: site for name, site in self.sites.items() if name == site_id}
+        return self.model_copy(update={**_defaults(), "sites": this_site})
 
 
-HOUSEKEEPING = ("exports", "threads", "quiet_after_days", "report_note", "nightly_report")
+_HOUSEKEEPING_SETTINGS = ("exports", "threads", "quiet_after_days", "report_note", "nightly_report")
 """Settings that change no figure."""
-_OF_INPUT = ("drops", "ignore", "sources", "limits", "sites_table", "catalogues")
+_INPUT_SETTINGS = ("drops", "ignore", "sources", "limits", "sites_table", "catalogues")
 """Settings that act only through the readings, the sites and the machines that they give."""
 
 
 @cache
 def _defaults() -> dict[str, Any]:
-    plain = Settings.model_validate({})
-    return {name: getattr(plain, name) for name in (*HOUSEKEEPING, *_OF_INPUT)}
+    defaults = Settings.model_validate({})
+    return {name: getattr(defaults, name) for name in (*_HOUSEKEEPING_SETTINGS, *_INPUT_SETTINGS)}

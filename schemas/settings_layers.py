@@ -7,22 +7,17 @@ from schemas.signals import SIGNALS
 
 
 def merged(under: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    """Both, key by key at every depth; where both give a value or a list, `over` wins."""
-    both = dict(under)
-    for key, value in over.items():
-        old = both.get(key)
-        if key in SIGNALS and isinstance(old, Mapping):
-            value = {"tag": value} if isinstance(value, str) else value
-            old = _unless_replaced(old, value)
-        is_table = isinstance(old, Mapping) and isinstance(value, Mapping)
-        both[key] = merged(old or {}, value) if is_table else value
-    return both
-
-
-def _unless_replaced(old: Mapping[str, Any], new: Any) -> Mapping[str, Any]:
-    """A tag in place of a constant, or the reverse, does not inherit that one's unit."""
-    if isinstance(new, Mapping) and any(
-        one in old and other in new for one, other in (("tag", "value"), ("value", "tag"))
-    ):
-        return {key: value for key, value in old.items() if key not in ("tag", "value", "unit")}
-    return old
+    """Merges two sets of settings key by key at every depth. Values and lists in `over` win."""
+    result = dict(under)
+    for key, new in over.items():
+        old = result.get(key)
+        if key in SIGNALS and isinstance(old, Mapping) and isinstance(new, str):
+            new = {"tag": new}
+        if isinstance(old, Mapping) and isinstance(new, Mapping):
+            swaps_source = ("tag" in old and "value" in new) or ("value" in old and "tag" in new)
+            if key in SIGNALS and swaps_source:
+                # A tag that replaces a constant, or the reverse, does not inherit the old unit.
+                old = {name: old[name] for name in old if name not in ("tag", "value", "unit")}
+            new = merged(old, new)
+        result[key] = new
+    return result

@@ -11,6 +11,7 @@ from schemas.settings import Settings
 
 
 def validate_settings(data: dict[str, Any], origin: str = "settings") -> Settings:
+    """Returns the validated settings, or raises a UsageError with one line for each problem."""
     try:
         return Settings.model_validate(data)
     except ValidationError as error:
@@ -19,7 +20,7 @@ def validate_settings(data: dict[str, Any], origin: str = "settings") -> Setting
 
 
 def section_in(annotation: Any) -> type[BaseModel] | None:
-    """The settings table that a field holds, however deep in lists and optionals."""
+    """Returns the settings table in a field's type, even inside lists and optional types."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(section_in, get_args(annotation))), None)
@@ -42,11 +43,11 @@ def _explain(error: ErrorDetails) -> str:
 
 def _suggestion(path: tuple[int | str, ...]) -> str:
     section: type[BaseModel] = Settings
-    named_by_user = False
+    is_site_name = False
     for part in path[:-1]:
-        if not named_by_user and part in section.model_fields:
+        if not is_site_name and part in section.model_fields:
             section = section_in(section.model_fields[str(part)].annotation) or section
-        named_by_user = part == "sites" and not named_by_user
+        is_site_name = part == "sites" and not is_site_name
     name = str(path[-1])
     if name in Settings.model_fields:
         return " It belongs at the top of the file, before any [table]."

@@ -13,7 +13,7 @@ class SignalSpec:
     """What the readers, the checks and the messages need to know of a signal."""
 
     label: str
-    """What messages call it."""
+    """The signal's name in messages."""
     dimension: Dimension
     limit_setting: str
     """The key of `[quality]` that bounds its readings."""
@@ -32,4 +32,4 @@ SIGNAL_SPECS: dict[Signal, SignalSpec] = {
 SIGNALS = tuple(SIGNAL_SPECS)
 HEADS = tuple(name for name, spec in SIGNAL_SPECS.items() if spec.dimension == "head")
 GAUGES = tuple(name for name, spec in SIGNAL_SPECS.items() if spec.is_gauge)
-"""The inlet, and then the outlet."""
+"""The pressure signals: first the inlet, then the outlet."""

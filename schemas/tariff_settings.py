@@ -9,7 +9,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, create_model, model_validator
 
-from schemas.section import NonNegative, Section, Text, one_or_many
+from schemas.section import NonNegative, Section, Text, distinct, one_or_many
 
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -27,8 +27,8 @@ def _position(word: str, names: Sequence[str]) -> int | None:
 
 
 def _positions(value: Any, names: Sequence[str], example: str) -> list[int]:
-    """Where some names, and spans such as `nov-mar`, stand in a cycle of names."""
-    found: set[int] = set()
+    """Returns the sorted indices in `names` of some names and ranges, such as `nov-mar`."""
+    positions: list[int] = []
     for item in one_or_many(value):
         for span in re.sub(r"\s*[-–]\s*", "-", str(item).lower()).replace(",", " ").split():
             words = _DAY_SPANS.get(span.removesuffix("s"), span).split("-")
@@ -38,21 +38,19 @@ def _positions(value: Any, names: Sequence[str], example: str) -> list[int]:
             first, last = ends[0], ends[-1]
             if first is None or last is None or len(ends) > 2:
                 raise ValueError(f"'{item}' is not one of them. Write them like {example}")
-            found |= {(first + i) % len(names) for i in range((last - first) % len(names) + 1)}
-    if not found:
-        raise ValueError("the list is empty; name at least one, or remove the setting")
-    return sorted(found)
+            positions += [(first + i) % len(names) for i in range((last - first) % len(names) + 1)]
+    return sorted(distinct(tuple(positions)))
 
 
-def _days(value: Any) -> list[str]:
+def _parse_days(value: Any) -> list[str]:
     return [DAYS[i] for i in _positions(value, _DAY_NAMES, '["sat", "sun"] or "mon-fri"')]
 
 
-def _months(value: Any) -> list[int]:
+def _parse_months(value: Any) -> list[int]:
     return [i + 1 for i in _positions(value, _MONTH_NAMES, '[6, 7, 8] or "nov-mar"')]
 
 
-def _clock(value: Any) -> str:
+def _parse_clock(value: Any) -> str:
     text = value.isoformat() if isinstance(value, time) else str(value).strip()
     match = re.fullmatch(r"(\d\d?):([0-5]\d)(:00)?", text)
     if not match or (int(match[1]), int(match[2])) > (24, 0):
@@ -60,25 +58,25 @@ def _clock(value: Any) -> str:
     return f"{int(match[1]):02}:{match[2]}"
 
 
-Clock = Annotated[str, BeforeValidator(_clock)]
+Clock = Annotated[str, BeforeValidator(_parse_clock)]
 _FROM: dict[str, Any] = {"from": (Clock, Field("00:00", description="On the site's clock."))}
-_Beginning: Any = create_model("_Beginning", __base__=Section, **_FROM)
-"""`from` is a keyword of Python. As a field's own name, and no alias, it is in every dump."""
+_BandStart: Any = create_model("_BandStart", __base__=Section, **_FROM)
+"""`from` is a Python keyword. It is the field's name, not an alias, so that every dump uses it."""
 
 
-class PriceBand(_Beginning):
+class PriceBand(_BandStart):
     to: Clock = Field("24:00", description="Excluded. Before `from`, it is on the next day.")
-    days: Annotated[tuple[str, ...], BeforeValidator(_days)] | None = Field(
-        None, description='On which it begins: `["sat", "sun"]` or `"mon-fri"`. Unset: all.'
+    days: Annotated[tuple[str, ...], BeforeValidator(_parse_days)] | None = Field(
+        None, description='Days it begins on: `["sat", "sun"]` or `"mon-fri"`. Unset: all.'
     )
-    months: Annotated[tuple[int, ...], BeforeValidator(_months)] | None = Field(
+    months: Annotated[tuple[int, ...], BeforeValidator(_parse_months)] | None = Field(
         None, description='`[6, 7, 8]` or `"nov-mar"`. Unset: all.'
     )
-    price_per_mwh: float = Field(description="Within the band.")
+    price_per_mwh: float = Field(description="The price within the band.")
 
     @property
     def minutes(self) -> tuple[int, int]:
-        """Its start and end in minutes after the midnight before it; the end may pass 1,440."""
+        """Returns the band's start and end in minutes after midnight. The end may pass 1,440."""
         start, end = (int(t[:2]) * 60 + int(t[3:]) for t in (getattr(self, "from"), self.to))
         return start, end if end > start else end + 1440
 
@@ -91,20 +89,20 @@ class PriceBand(_Beginning):
         return self
 
 
-def _band_in_words(text: str) -> dict[str, Any]:
-    """`nov-mar mon-fri 08:00-20:00 300`, in which all but the price may be left out."""
+def _parse_band(text: str) -> dict[str, Any]:
+    """Parses text like `nov-mar mon-fri 08:00-20:00 300`. Months, days or hours may be absent."""
     *words, price = re.sub(rf"\s*[-–]\s*(?=[a-z]|{_CLOCK})", "-", text.lower()).split()
     band: dict[str, Any] = {"price_per_mwh": price}
-    is_sound = bool(words and re.fullmatch(r"-?\d+(\.\d+)?", price))
+    is_valid = bool(words and re.fullmatch(r"-?\d+(\.\d+)?", price))
     for word in " ".join(words).replace(",", " ").replace("=", " ").split():
         if hours := re.fullmatch(f"({_CLOCK})-({_CLOCK})", word):
-            is_sound &= "to" not in band
+            is_valid &= "to" not in band
             band |= {"from": hours[1], "to": hours[2]}
         else:
-            is_sound &= word[0].isalpha()
+            is_valid &= word[0].isalpha()
             is_month = _position(word.split("-")[0], _MONTH_NAMES) is not None
             band.setdefault("months" if is_month else "days", []).append(word)
-    if not is_sound:
+    if not is_valid:
         raise ValueError(
             f"'{text.strip()}' is not a band. Write bands like "
             "'mon-fri 08:00-20:00 300; nov-mar 22:00-06:00 45.5'"
@@ -112,14 +110,14 @@ def _band_in_words(text: str) -> dict[str, Any]:
     return band
 
 
-def _bands(value: Any) -> Any:
-    """A cell of the sites table holds them in words, or as TOML or JSON."""
+def _parse_bands(value: Any) -> Any:
+    """Returns a list of bands. A cell of the sites table gives them in words, TOML or JSON."""
     if not isinstance(value, str):
         return one_or_many(value)
     text = value.strip()
     if not text.startswith(("[", "{")):
         entries = [] if text.lower() == _NONE else re.split("[;|\n]", text)
-        return [_band_in_words(entry) for entry in entries if entry.strip()]
+        return [_parse_band(entry) for entry in entries if entry.strip()]
     try:
         is_json = re.search(r'"\s*:', text)
         return one_or_many(json.loads(text) if is_json else tomllib.loads(f"x = {text}")["x"])
@@ -138,15 +136,15 @@ class Prices(Section):
     price_file: Text | None = Field(
         None, description='A table of [prices by time](prices.md); or "none", for one site.'
     )
-    price_bands: Annotated[tuple[PriceBand, ...], BeforeValidator(_bands)] = Field(
+    price_bands: Annotated[tuple[PriceBand, ...], BeforeValidator(_parse_bands)] = Field(
         (), description="Prices by the site's clock. A band wins over earlier ones and the file."
     )
     own_use_kw: NonNegative = Field(0.0, description="Power up to this is used on site.")
-    own_use_price_per_mwh: NonNegative | None = Field(None, description="What that is worth.")
+    own_use_price_per_mwh: NonNegative | None = Field(None, description="The price of that power.")
 
     @property
     def price_file_in_force(self) -> str | None:
-        """`price_file`, unless that is "none"."""
+        """Returns the name of the price file, or None if it is unset or "none"."""
         return None if (self.price_file or _NONE).lower() == _NONE else self.price_file
 
     @model_validator(mode="after")

@@ -11,10 +11,9 @@ from schemas.constants import DENSITY_KG_M3, GRAVITY_M_S2
 Dimension = Literal["flow", "head", "power", "speed", "percent", "volume"]
 
 _PASCAL_M = 1 / (DENSITY_KG_M3 * GRAVITY_M_S2)
-_PSI_M = 6894.757293168 * _PASCAL_M
 ATMOSPHERE_M = 101_325 * _PASCAL_M
 ABOVE_DATUM = "mAOD"
-"""A head that already includes its sensor's elevation."""
+"""The unit of a head that already includes its sensor's elevation."""
 _US_GALLON_L = 3.785411784
 _UK_GALLON_L = 4.54609
 _FOOT_M = 0.3048
@@ -61,7 +60,6 @@ _SPELT_OUT = (
     (r"cu(bic|\.)?[\s_]*met(er|re)s?|met(ri|ros|res)[\s_]*cub\w+s?|kubikmeter", "m3"),
     (r"cubic[\s_]*f(ee|oo)t", "ft3"),
 )
-_VELOCITY = re.compile(r"(m|cm|mm|ft)[\s/_]+(s|h|d|min)")
 _PREFIXES = {"n": 1e-9, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _BARE_PREFIXES = {"k": 1e3, "K": 1e3, "Mil": 1e6}
 _SHORT_FLOWS = {
@@ -100,7 +98,7 @@ _OTHERS = (
     (Unit("Pa", "head", _PASCAL_M), "pa"),
     (Unit("kPa", "head", 1e3 * _PASCAL_M), "kpa kpag"),
     (Unit("MPa", "head", 1e6 * _PASCAL_M), "mpa"),
-    (Unit("psi", "head", _PSI_M), "psi psig psid lbin2 lbfin2"),
+    (Unit("psi", "head", 6894.757293168 * _PASCAL_M), "psi psig psid lbin2 lbfin2"),
     (Unit("atm", "head", ATMOSPHERE_M), "atm"),
     (Unit("kgf/cm2", "head", 98_066.5 * _PASCAL_M), "kgfcm2 kgcm2 kpcm2"),
     (Unit("kW", "power", 1.0), "kw"),
@@ -114,33 +112,33 @@ _OTHERS = (
 
 
 def absolute(unit: Unit) -> Unit:
+    """Returns the absolute form of a pressure unit, whose readings include the atmosphere."""
     return unit if unit.offset else Unit(f"{unit.name} abs", "head", unit.factor, -ATMOSPHERE_M)
 
 
-def _spellings() -> dict[str, Unit]:
-    known = {}
+def _units_by_spelling() -> dict[str, Unit]:
+    units = {}
     for volume, litres, volume_words in _VOLUMES_L:
         for time, seconds, time_words in _TIMES_S:
             if volume == "ML" and time != "d":  # ml/s would be millilitres
                 continue
             unit = Unit(f"{volume}/{time}", "flow", litres / seconds)
-            for word in _SHORT_FLOWS.get(unit.name, "").split():
-                known[word] = unit
+            units.update(dict.fromkeys(_SHORT_FLOWS.get(unit.name, "").split(), unit))
             for top in volume_words.split():
                 for bottom in time_words.split():
                     for form in (f"{top}{bottom}", f"{top}per{bottom}", f"{top}{bottom}1"):
-                        known[form] = unit
+                        units[form] = unit
     for unit, words in _OTHERS:
-        known.update(dict.fromkeys(words.split(), unit))
+        units.update(dict.fromkeys(words.split(), unit))
         if unit.dimension == "head" and unit.name != ABOVE_DATUM:
-            first, whole = words.split()[0], absolute(unit)
-            known[f"{first}abs"] = whole
+            first = words.split()[0]
+            units[f"{first}abs"] = absolute(unit)
             if first in ("bar", "mbar", "kpa", "psi"):
-                known[f"{first}a"] = whole
-    return known
+                units[f"{first}a"] = absolute(unit)
+    return units
 
 
-_BY_SPELLING = _spellings()
+_BY_SPELLING = _units_by_spelling()
 _VOLUMES = {
     word: Unit(name, "volume", litres)
     for name, litres, words in _VOLUMES_L
@@ -157,16 +155,17 @@ UNITS = {unit.name: unit for unit in (*_BY_SPELLING.values(), *_VOLUMES.values()
 
 
 def fold(text: str) -> str:
-    """Text without case, accents or typographic forms: `m³` becomes `m3`."""
+    """Returns the text without case, accents or typographic forms: `m³` becomes `m3`."""
     decomposed = unicodedata.normalize("NFKD", text)
     return "".join(c for c in decomposed if not unicodedata.combining(c)).casefold()
 
 
 def name_key(text: str) -> str:
+    """Returns a key for comparing names, which ignores case, accents and the form of spacing."""
     return re.sub(r"[\s_]+", " ", fold(text)).strip()
 
 
-def _spelling(text: str) -> str:
+def _normalise(text: str) -> str:
     folded = fold(text)
     for pattern, short in _SPELT_OUT:
         folded = re.sub(pattern, short, folded)
@@ -174,16 +173,16 @@ def _spelling(text: str) -> str:
 
 
 def is_velocity(text: str) -> bool:
-    """Whether `text` spells a speed of water. Less its stroke, `cm/s` would be cubic metres."""
-    return bool(_VELOCITY.fullmatch(fold(text).strip(" ()[]")))
+    """Returns whether `text` is a unit of velocity, so that `cm/s` is not read as `cms` (m3/s)."""
+    return bool(re.fullmatch(r"(m|cm|mm|ft)[\s/_]+(s|h|d|min)", fold(text).strip(" ()[]")))
 
 
 @lru_cache(maxsize=4096)
 def parse_unit(text: str) -> Unit | None:
-    """The unit that `text` spells, or None, also for a volume. Punctuation and case are free."""
+    """Returns the unit that `text` spells, in any case. Volumes and unknown text give None."""
     if is_velocity(text) or fold(text).strip(" ()[].") in _VOLUMES:  # litres are not litre/s
         return None
-    spelling = _spelling(text)
+    spelling = _normalise(text)
     return _BY_SPELLING.get(spelling) or _per_interval(spelling)
 
 
@@ -201,13 +200,13 @@ def _per_interval(spelling: str) -> Unit | None:
 
 @lru_cache(maxsize=4096)
 def parse_measure(text: str) -> Unit | None:
-    """As `parse_unit`, but a volume such as `m3` counts too."""
-    volume = re.sub(r"(per)?(interval|period|step)$", "", _spelling(text))
+    """Returns the unit that `text` spells, like `parse_unit`, but accepts volumes such as `m3`."""
+    volume = re.sub(r"(per)?(interval|period|step)$", "", _normalise(text))
     return parse_unit(text) or (None if "mL" in text else _VOLUMES.get(volume))
 
 
 def parse_beside_number(text: str, within: Unit | None) -> Unit | None:
-    """The unit typed beside one number, which a dashboard may have scaled: `mbar`, `mL/s`.
+    """Returns the unit written beside a number, which a dashboard may have scaled, as in `mL/s`.
 
     A prefix alone, as in `1.2 K`, multiplies `within`, the column's unit.
     """
@@ -216,19 +215,19 @@ def parse_beside_number(text: str, within: Unit | None) -> Unit | None:
     if not text.startswith(("mL", "mPa")) and (unit := parse_measure(text)):
         return unit
     rest = text[1:].strip()
-    # A prefix to m3 would be cubed.
+    # A prefix before m3 is refused, because it would have to be cubed.
     if text[:1] in _PREFIXES and "3" not in rest and (unit := parse_measure(rest)):
         return replace(unit, factor=unit.factor * _PREFIXES[text[0]])
     return None
 
 
 def in_uk_gallons(unit: Unit) -> Unit:
-    """The same unit with imperial gallons for US ones; any other unit as it is."""
+    """Returns the same unit with imperial gallons for US ones. Other units are unchanged."""
     return UNITS[unit.name.replace("US ", "UK ")] if unit.name.startswith("US ") else unit
 
 
 def unit_names(dimension: Dimension) -> str:
-    """The most common units of a dimension, for a message."""
+    """Returns the most common units of a dimension, as text for a message."""
     return {
         "flow": "L/s, L/min, m3/h, m3/s, m3/d, ML/d, gpm, igpm, mgd, imgd, cfs",
         "head": "m, ft, bar, mbar, kPa, MPa, psi, kgf/cm2, atm",

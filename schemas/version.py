@@ -1,3 +1,3 @@
-"""The release."""
+"""The version number of this release."""
 
 VERSION = "1.1.0"

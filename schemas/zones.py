@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 
 from schemas.errors import nearest
 
-_FIXED = re.compile(r"(?:UTC|GMT)?\s*([-+−])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
-_MOST_HOURS = 14
-_ALWAYS_AT = {
+_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([-+−])(\d\d?)(?::?([0-5]\d))?", re.IGNORECASE)
+_MAX_OFFSET_HOURS = 14
+_ZONE_BY_OFFSET = {
     "+03:30": "Asia/Tehran",
     "+04:30": "Asia/Kabul",
     "+05:30": "Asia/Kolkata",
@@ -23,33 +23,33 @@ _ALWAYS_AT = {
 
 
 @cache
-def _names() -> frozenset[str]:
+def _iana_names() -> frozenset[str]:
     return frozenset((files("tzdata") / "zones").read_text(encoding="ascii").split())
 
 
 def zone_name(text: str) -> str:
-    """The name that a zone is kept under: the tz database's, or an offset such as `+05:30`.
+    """Returns a zone's standard name, which is an IANA name or an offset such as `+05:30`.
 
     Raises ValueError if `text` is neither.
     """
-    fixed = _FIXED.fullmatch(text.strip())
-    if fixed and int(fixed[2]) <= _MOST_HOURS:
-        east, hours, minutes = fixed[1] == "+", int(fixed[2]), int(fixed[3] or 0)
-        whole = f"Etc/GMT{'-' if east else '+'}{hours}"  # the database signs them the other way
-        if not minutes and whole in _names():
-            return whole
-        return f"{'+' if east else '-'}{hours:02}:{minutes:02}"
-    if text not in _names():
-        near = nearest(text, sorted(_names())) if len(text) > 4 or text.islower() else ""
-        hint = near or " Use a name like 'Europe/Rome', or an offset like '+05:30'."
+    fixed = _OFFSET.fullmatch(text.strip())
+    if fixed and int(fixed[2]) <= _MAX_OFFSET_HOURS:
+        is_east, hours, minutes = fixed[1] == "+", int(fixed[2]), int(fixed[3] or 0)
+        etc_name = f"Etc/GMT{'-' if is_east else '+'}{hours}"  # IANA reverses the sign.
+        if not minutes and etc_name in _iana_names():
+            return etc_name
+        return f"{'+' if is_east else '-'}{hours:02}:{minutes:02}"
+    if text not in _iana_names():
+        suggestion = nearest(text, sorted(_iana_names())) if len(text) > 4 or text.islower() else ""
+        hint = suggestion or " Use a name like 'Europe/Rome', or an offset like '+05:30'."
         raise ValueError(f"'{text}' is not a time zone.{hint}")
     return text
 
 
 def zone_setting(text: str) -> str:
-    """As `zone_name`, but Windows' names count too, with summer time where Windows has it.
+    """Returns a zone's standard name, and also accepts Windows names, with their summer time.
 
-    They are not taken from a log, where "Eastern Standard Time" may mean a fixed clock.
+    Only settings may use them. In a log, "Eastern Standard Time" may mean a fixed offset.
     """
     if "time" in text.lower():
         from tzlocal.windows_tz import win_tz
@@ -61,8 +61,8 @@ def zone_setting(text: str) -> str:
 
 @cache
 def zone_rules(name: str) -> tzinfo:
-    """The rules of a zone that `zone_name` gave."""
-    if fixed := _FIXED.fullmatch(name):
+    """Returns the rules of a zone, given a name from `zone_name`."""
+    if fixed := _OFFSET.fullmatch(name):
         offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
         return timezone(offset if fixed[1] == "+" else -offset)
     with files("tzdata").joinpath("zoneinfo", *name.split("/")).open("rb") as file:
@@ -70,8 +70,8 @@ def zone_rules(name: str) -> tzinfo:
 
 
 def iana_name(name: str) -> str | None:
-    """For a program that takes only the tz database's names: one with this zone's clock today.
+    """Returns an IANA zone with the same clock today, for programs that accept no offsets.
 
-    None for an offset that no place keeps all year, such as -03:30.
+    Returns None for an offset that no place keeps all year, such as -03:30.
     """
-    return name if name in _names() else _ALWAYS_AT.get(name)
+    return name if name in _iana_names() else _ZONE_BY_OFFSET.get(name)

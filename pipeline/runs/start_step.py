@@ -1,4 +1,4 @@
-"""The start of a run: its lock, its record, and all that it takes as given."""
+"""Starts a run: takes the lock, opens the run's record, and loads settings and machines."""
 
 import time
 from collections.abc import Iterator
@@ -27,48 +27,43 @@ class Run:
     catalogues: Catalogues
     machines_key: str
     ledger: Ledger
-    """As the last run left it."""
+    """The ledger as the previous run left it."""
     progress: Progress
     started_s: float
 
     @property
     def threads(self) -> int:
+        """Returns the number of threads that the run may use."""
         return thread_count(self.configuration.settings)
 
     @property
     def intake(self) -> Intake:
+        """Returns the lake, the drop folder and the settings that reading the drops needs."""
         settings = self.configuration.settings
         return Intake(self.lake, self.configuration.base / settings.drops, settings)
 
     def elapsed_s(self) -> float:
+        """Returns the seconds since the run started."""
         return time.perf_counter() - self.started_s
 
 
 def silent(stage: str, done: int, total: int) -> None:
-    pass
-
-
-def disk_error(error: OSError) -> PatrankError:
-    where = f" ({error.filename})" if error.filename else ""
-    return PatrankError(
-        f"A file could not be read or written: {error.strerror or error}{where}. The warehouse is "
-        "whole. Mend the cause, such as a full disk, and run again."
-    )
+    """Ignores a progress report. This is the default progress callback."""
 
 
 @contextmanager
 def started(
     workspace: str | Path, rebuild: bool = False, progress: Progress = silent
 ) -> Iterator[Run]:
-    """Holds the lock, and records the run however it ends."""
+    """Yields a new run. It holds the lake's lock, and records the run however it ends."""
     folder, lake = Path(workspace).absolute(), Lake.of(workspace)
     if not lake.root.is_dir():
         workspace_configuration(folder)  # a wrong call must not leave a lake behind
     try:
         with recording_failure(lake), lake.locked(), recorded_run(lake) as record:
-            now, configuration = time.perf_counter(), workspace_configuration(folder)
-            stored = configuration.settings.model_dump_json(exclude_none=True)
-            record = replace(record, settings_json=stored)
+            start_s, configuration = time.perf_counter(), workspace_configuration(folder)
+            settings_json = configuration.settings.model_dump_json(exclude_none=True)
+            record = replace(record, settings_json=settings_json)
             save_run(lake, record)
             catalogues = load_catalogues(configuration.settings, folder)
             require_valid(MACHINES, from_rows(MACHINES, (m.row() for m in catalogues.machines)))
@@ -76,6 +71,10 @@ def started(
             if rebuild:
                 ledger = Ledger(exports=ledger.exports)
             key = digest(catalogues.machines)
-            yield Run(lake, record, configuration, catalogues, key, ledger, progress, now)
+            yield Run(lake, record, configuration, catalogues, key, ledger, progress, start_s)
     except OSError as error:
-        raise disk_error(error) from error
+        where = f" ({error.filename})" if error.filename else ""
+        raise PatrankError(
+            f"A file could not be read or written: {error.strerror or error}{where}. The warehouse "
+            "is whole. Mend the cause, such as a full disk, and run again."
+        ) from error

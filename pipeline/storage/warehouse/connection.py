@@ -1,4 +1,4 @@
-"""Opens DuckDB without the network, and the warehouse without the right to write."""
+"""Opens DuckDB connections, which install no extensions, and reads the warehouse."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,17 +16,18 @@ from schemas.tables import OPTION_KEY, WAREHOUSE_TABLES, sql_text
 T = TypeVar("T")
 Connection = duckdb.DuckDBPyConnection
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
-_MOST_AT_ONCE = 3
-"""Only that many tables are large."""
+_MAX_CONNECTIONS = 3
+"""More connections would not help, because only this many tables are large."""
 
 
 def newest_warehouse(lake: Lake) -> Path:
+    """Returns the newest warehouse's path, even if a reader kept it from being published."""
     return lake.kept_warehouse if lake.kept_warehouse.exists() else lake.warehouse
 
 
 @contextmanager
 def reading(lake: Lake) -> Iterator[Connection]:
-    """Attached, not opened: DuckDB would hand a second opener in one process the replaced file."""
+    """Yields a read-only connection to the newest warehouse."""
     lake.check_format()
     path = newest_warehouse(lake)
     if not path.exists():
@@ -34,14 +35,14 @@ def reading(lake: Lake) -> Iterator[Connection]:
             f"There is no warehouse at {path}. Run `patrank run` first, or name the workspace "
             "with -w."
         )
+    # If the file were opened and not attached, DuckDB could reuse one that a run has replaced.
     with duckdb.connect(config=OFFLINE) as connection:
         try:
             connection.execute(f"ATTACH {sql_text(path)} AS warehouse (READ_ONLY); USE warehouse")
         except duckdb.Error as error:
             raise PatrankError(
                 f"{path} cannot be opened: {error}\nClose any program that has it open for "
-                "writing, "
-                "or let `patrank run` build it again."
+                "writing, or let `patrank run` build it again."
             ) from None
         connection.execute("SET enable_progress_bar = false; SET temp_directory = ''")
         migrate(connection)
@@ -66,50 +67,49 @@ def in_memory(tables: Iterable[Mapping[str, Any]]) -> Iterator[Connection]:
 def side_by_side(
     connection: Connection, work: Callable[[Connection, T], None], items: Sequence[T]
 ) -> None:
-    """Does the work for each item, in their order, on a few connections to the same warehouse.
+    """Calls `work` for each item in parallel, on a few connections to the same warehouse.
 
-    DuckDB writes a table of a fleet's size, or its file, mostly in one thread.
+    Items start in their order. DuckDB alone writes a fleet's table or file mostly in one thread.
     """
     query = "SELECT current_setting('threads'), current_database()"
     [(threads, database)] = connection.execute(query).fetchall()
 
-    def apart(item: T) -> None:
-        with connection.cursor() as own:
-            own.execute(f"USE {database}; SET enable_progress_bar = false")
-            work(own, item)
+    def work_on_cursor(item: T) -> None:
+        with connection.cursor() as cursor:
+            cursor.execute(f"USE {database}; SET enable_progress_bar = false")
+            work(cursor, item)
 
-    with ThreadPoolExecutor(min(threads, _MOST_AT_ONCE)) as pool:
-        list(pool.map(apart, items))
+    with ThreadPoolExecutor(min(threads, _MAX_CONNECTIONS)) as pool:
+        list(pool.map(work_on_cursor, items))
 
 
 def series_files(lake: Lake, site_folder: str = "*") -> list[Path]:
+    """Returns the monthly series files of one site's folder, or by default of all sites."""
     return sorted((lake.root / "series").glob(f"site={site_folder}/month=*/data.parquet"))
 
 
 def records(connection: Connection, query: str, *parameters: object) -> list[dict[str, Any]]:
+    """Runs a query, and returns each row as a dict by column name."""
     result = connection.execute(query, parameters or None)
     names = [column[0] for column in result.description]
     return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
 
 
 def ranked_site(connection: Connection, name: str) -> str:
-    """The id of the ranked site that a user means, or an error that says why there is none."""
-    sites = {
-        row["site_id"]: row for row in records(connection, "SELECT site_id, reason FROM sites")
-    }
-    site_id = (
-        name if name in sites else next((s for s in sites if s.casefold() == name.casefold()), None)
-    )
+    """Returns the id of the site with this name in any case, or raises if it has no ranking."""
+    sites = dict(connection.execute("SELECT site_id, reason FROM sites").fetchall())
+    in_other_case = (site for site in sites if site.casefold() == name.casefold())
+    site_id = name if name in sites else next(in_other_case, None)
     if site_id is None:
         raise UsageError(
             f"There is no site '{name}'.{nearest(name, sites)} Sites: {listing(sites) or 'none'}."
         )
-    if reason := sites[site_id]["reason"]:
+    if reason := sites[site_id]:
         raise PatrankError(f"Site '{site_id}' has no ranking: {reason}.")
     return site_id
 
 
 def leaders(connection: Connection, site_id: str) -> dict[tuple[str, str], dict[str, Any]]:
-    """A site's leading options, as rows of `rankings`, by criterion and by what they lead among."""
+    """Returns the `rankings` rows of a site's leading options, keyed by `(criterion, among)`."""
     query = f"FROM leaders JOIN rankings USING ({', '.join(OPTION_KEY)}) WHERE site_id = ?"
     return {(row["criterion"], row["among"]): row for row in records(connection, query, site_id)}

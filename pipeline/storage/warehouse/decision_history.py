@@ -1,7 +1,7 @@
-"""How decisions have changed from run to run.
+"""Records how decisions change from run to run.
 
-No rebuild could give that history again, so it is kept in the archive. A run adds to it only once
-it has published: if it dies in between, the next run finds the same changes.
+A rebuild cannot restore this history, so it is kept in the archive. A run adds to it only after it
+has published. If the run dies in between, the next run finds the same changes.
 """
 
 import io
@@ -21,78 +21,73 @@ from schemas.errors import PatrankError
 from schemas.tables import DECISION_HISTORY
 
 NO_CHANGE = "No verdict or recommended option has changed."
-_DECIDED = ("verdict", "pat_id", "regulation", "arrangement")
-_MOST_SENTENCES = 10
+_COMPARED = ("verdict", "pat_id", "regulation", "arrangement")
+_MAX_SENTENCES = 10
+_NO_HISTORY = schema_of(DECISION_HISTORY).empty_table()
 
 
-def _as_history(rows: pa.Table) -> pa.Table:
-    """With today's columns, whichever release wrote it."""
-    schema = schema_of(DECISION_HISTORY)
-    both = pa.concat_tables([schema.empty_table(), rows], promote_options="default")
-    return both.select(schema.names)
-
-
-def _stored(lake: Lake) -> pa.Table | None:
-    """None if the file is damaged."""
+def _load_history(lake: Lake) -> pa.Table | None:
+    """Returns the stored history with today's columns, or None if its file is damaged."""
     try:
         data = lake.decision_history.read_bytes()
     except FileNotFoundError:
-        return schema_of(DECISION_HISTORY).empty_table()
+        return _NO_HISTORY
     try:
         file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
-        return _as_history(file.read())
+        # A file from another release may have other columns.
+        rows = pa.concat_tables([_NO_HISTORY, file.read()], promote_options="default")
+        return rows.select(DECISION_HISTORY.names)
     except (pa.ArrowException, OSError, KeyError):
         return None
 
 
-def _mended(lake: Lake, warnings: list[str]) -> pa.Table:
-    """Sets the damaged file aside, and writes the last warehouse's copy in its place."""
+def _restore_history(lake: Lake, warnings: list[str]) -> pa.Table:
+    """Replaces a damaged history with the last warehouse's copy, and keeps the damaged file."""
     try:
         with reading(lake) as last:
             rows = last.sql("FROM decision_history ORDER BY run_start_utc").to_arrow_table()
-        history = rows.cast(schema_of(DECISION_HISTORY))
+        history = rows.cast(_NO_HISTORY.schema)
         outcome = "the warehouse's copy takes its place"
     except (PatrankError, duckdb.Error):
-        history = schema_of(DECISION_HISTORY).empty_table()
+        history = _NO_HISTORY
         outcome = "the history starts again. To get it back, restore that file from a backup"
-    aside = lake.decision_history.with_suffix(".damaged")
-    lake.write(aside, lake.decision_history.read_bytes(), durable=True)
+    damaged = lake.decision_history.with_suffix(".damaged")
+    lake.write(damaged, lake.decision_history.read_bytes(), durable=True)
     save_history(lake, history)
-    warnings.append(f"{lake.decision_history} is damaged, and is kept as {aside.name}; {outcome}")
+    warnings.append(f"{lake.decision_history} is damaged, and is kept as {damaged.name}; {outcome}")
     return history
 
 
 def history_after(
     lake: Lake, connection: Connection, run: RunRecord, warnings: list[str]
 ) -> tuple[pa.Table, bool]:
-    """`decision_history` with this run's changes to the connection's `decisions`; and whether
-    there are any."""
-    if (stored := _stored(lake)) is None:
-        stored = _mended(lake, warnings)
-    is_own = stored["run_start_utc"].to_numpy() == np.datetime64(run.start_ms, "ms")
-    if is_own.any():  # from an earlier try at publishing
-        stored = stored.filter(~is_own)
-    before = {row["site_id"]: row for row in stored.select(["site_id", *_DECIDED]).to_pylist()}
+    """Returns the history with this run's changes to `decisions`, and whether there are any."""
+    if (stored := _load_history(lake)) is None:
+        stored = _restore_history(lake, warnings)
+    is_this_run = stored["run_start_utc"].to_numpy() == np.datetime64(run.start_ms, "ms")
+    stored = stored.filter(~is_this_run)  # An earlier attempt to publish may have added rows.
+    before = {row["site_id"]: row for row in stored.select(["site_id", *_COMPARED]).to_pylist()}
     now = {row["site_id"]: row for row in records(connection, "FROM decisions")}
     rows = []
     for site_id in sorted({*before, *now}):
         old, new = before.get(site_id, {}), now.get(site_id, {"site_id": site_id})
-        if any(old.get(name) != new.get(name) for name in _DECIDED):
-            previous = {f"previous_{name}": old.get(name) for name in _DECIDED}
+        if any(old.get(name) != new.get(name) for name in _COMPARED):
+            previous = {f"previous_{name}": old.get(name) for name in _COMPARED}
             rows.append(new | previous | {"run_id": run.run_id, "run_start_utc": run.start_ms})
     return pa.concat_tables([stored, from_rows(DECISION_HISTORY, rows)]), bool(rows)
 
 
 def save_history(lake: Lake, history: pa.Table) -> None:
+    """Writes the history to the archive, with checksums that reveal later damage."""
     buffer = io.BytesIO()
     pq.write_table(history, buffer, write_page_checksum=True)
     lake.write(lake.decision_history, buffer.getbuffer(), durable=True)
 
 
-def _untold(connection: Connection) -> list[dict[str, Any]]:
-    """Each site's net change in the latest run and in the failed ones just before it.
+def _unreported_changes(connection: Connection) -> list[dict[str, Any]]:
+    """Returns each site's net change over the latest run and the failed runs just before it.
 
-    A run that fails after publishing has recorded its changes, but has told no one.
+    A run that fails after publishing has recorded its changes, but has not reported them.
     """
     query = """FROM decision_history WHERE run_start_utc IN (
             SELECT start_utc FROM runs WHERE run_id > (
@@ -102,34 +97,31 @@ def _untold(connection: Connection) -> list[dict[str, Any]]:
     net: dict[str, dict[str, Any]] = {}
     for row in records(connection, query):
         first = net.get(row["site_id"], row)
-        net[row["site_id"]] = row | {f"previous_{n}": first[f"previous_{n}"] for n in _DECIDED}
-    rows = [row for row in net.values() if any(row[n] != row[f"previous_{n}"] for n in _DECIDED)]
+        net[row["site_id"]] = row | {f"previous_{n}": first[f"previous_{n}"] for n in _COMPARED}
+    rows = [row for row in net.values() if any(row[n] != row[f"previous_{n}"] for n in _COMPARED)]
     return sorted(rows, key=lambda row: (row["verdict"] == row["previous_verdict"], row["site_id"]))
 
 
 def what_changed(connection: Connection) -> list[str]:
-    """Since the last run that ended well, as a few sentences: changed verdicts first.
-
-    Empty if nothing did.
-    """
-    rows = _untold(connection)
+    """Returns a sentence for each change since the last completed run, changed verdicts first."""
+    rows = _unreported_changes(connection)
     new = Counter(row["verdict"] for row in rows if row["previous_verdict"] is None)
-    told = [_sentence(row) for row in rows if row["previous_verdict"] is not None]
-    if more := len(told[_MOST_SENTENCES:]):
-        told[_MOST_SENTENCES:] = [f"{more:,} more have changed, which decision_history lists."]
+    sentences = [_sentence(row) for row in rows if row["previous_verdict"] is not None]
+    if more := len(sentences[_MAX_SENTENCES:]):
+        sentences[_MAX_SENTENCES:] = [f"{more:,} more have changed, which decision_history lists."]
     if new:
         counts = ", ".join(
             f"{word}: {new[word]}" for word in ("pays", "marginal", "no") if new[word]
         )
         lead = f"{new.total():,} newly ranked"
-        if _starts_late(connection, rows):
+        if _history_starts_late(connection, rows):
             lead = "The history of verdicts starts with this run"
-        told.append(f"{lead} ({counts}).")
-    return told
+        sentences.append(f"{lead} ({counts}).")
+    return sentences
 
 
-def _starts_late(connection: Connection, rows: list[dict[str, Any]]) -> bool:
-    """Whether the rows are the history's first, although earlier runs have ranked sites."""
+def _history_starts_late(connection: Connection, rows: list[dict[str, Any]]) -> bool:
+    """Returns whether these are the history's first rows, although earlier runs ranked sites."""
     query = """SELECT count(*) AS sites FROM (SELECT DISTINCT site_id FROM decision_history)
         WHERE EXISTS (FROM runs WHERE status IN ('done', 'partial') AND months_computed > 0
             AND start_utc < (SELECT min(run_start_utc) FROM decision_history))"""
@@ -139,7 +131,7 @@ def _starts_late(connection: Connection, rows: list[dict[str, Any]]) -> bool:
 
 def _sentence(row: dict[str, Any]) -> str:
     def option(prefix: str) -> str:
-        words = [row[prefix + name] for name in _DECIDED[1:]]
+        words = [row[prefix + name] for name in _COMPARED[1:]]
         return ", ".join(word for word in words if word and word != "single") or "no machine"
 
     if row["verdict"] is None:

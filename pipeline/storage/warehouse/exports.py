@@ -1,4 +1,4 @@
-"""The tables as files, for tools that do not speak DuckDB."""
+"""Writes the tables as Parquet, CSV or Excel files, for tools that cannot read DuckDB."""
 
 import errno
 import os
@@ -22,14 +22,14 @@ _CELL_CHARACTERS = 32_767
 
 
 def export_names(file_format: str) -> dict[str, list[Table]]:
-    """Each file of a format, and the tables in it."""
+    """Returns the name of each file that a format writes, with the tables in that file."""
     if file_format == "xlsx":
         return {"patrank.xlsx": list(WAREHOUSE_TABLES)}
     return {f"{table.name}.{file_format}": [table] for table in WAREHOUSE_TABLES}
 
 
 def export_file(connection: Connection, file_format: str, tables: list[Table], path: Path) -> None:
-    """Writes a file of the user's choice whole, or raises PatrankError and leaves the old one."""
+    """Writes a complete file at the user's path, or raises PatrankError and keeps the old one."""
     target = Path(os.path.realpath(path))
     scratch = target.parent / f".patrank-{uuid.uuid4().hex[:8]}"
     try:
@@ -37,9 +37,9 @@ def export_file(connection: Connection, file_format: str, tables: list[Table], p
             raise OSError(errno.EISDIR, "It is a folder or a device")
         if target.exists() and not os.access(target, os.W_OK):
             raise OSError(errno.EACCES, "It is read-only")
-        scratch.mkdir()  # not by tempfile, which on Windows never gives up on a refusing folder
+        scratch.mkdir()  # On Windows, tempfile would retry forever if access is denied.
         temporary = scratch / target.name
-        write_file(connection, file_format, tables, temporary)
+        _write_file(connection, file_format, tables, temporary)
         with suppress(OSError):
             shutil.copymode(target, temporary)
         rename(temporary, target)
@@ -53,7 +53,7 @@ def export_file(connection: Connection, file_format: str, tables: list[Table], p
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def write_file(connection: Connection, file_format: str, tables: list[Table], path: Path) -> None:
+def _write_file(connection: Connection, file_format: str, tables: list[Table], path: Path) -> None:
     if file_format == "xlsx":
         from xlsxwriter.exceptions import FileCreateError
 
@@ -62,16 +62,16 @@ def write_file(connection: Connection, file_format: str, tables: list[Table], pa
         except FileCreateError as error:
             raise error.args[0] from None  # the OSError that it wraps
     elif file_format == "parquet":
-        # A dictionary is tried for every column; a small one is given up sooner on the figures.
+        # DuckDB tries a dictionary for every column. A low limit makes it give up early on numbers.
         options = "FORMAT parquet, DICTIONARY_SIZE_LIMIT 2000"
         connection.execute(f"COPY {tables[0].name} TO {sql_text(path)} ({options})")
     else:
-        guarded = ", ".join(
+        escaped = ", ".join(
             f"regexp_replace(\"{c.name}\", {sql_text(FORMULA_START)}, '''\\1') AS \"{c.name}\""
             for c in tables[0].columns
             if c.kind == "text"
         )
-        query = f"SELECT * REPLACE ({guarded}) FROM {tables[0].name}"
+        query = f"SELECT * REPLACE ({escaped}) FROM {tables[0].name}"
         connection.execute(f"COPY ({query}) TO {sql_text(path)} (FORMAT csv, HEADER)")
 
 
@@ -109,37 +109,36 @@ def prepare_exports(
     lake: Lake,
     formats: Collection[str],
     changed: Collection[str],
-    known: dict[str, Stamp],
+    old_stamps: dict[str, Stamp],
 ) -> dict[str, Path | None]:
-    """Writes the files that are out of date to scratch. None stands for a file that is current."""
+    """Writes outdated exports to temporary files. Returns each path, or None if up to date."""
     prepared: dict[str, Path | None] = {}
-    due = []
+    outdated = []
     for file_format in formats:
         for name, tables in export_names(file_format).items():
             prepared[name] = None
-            if any(t.name in changed for t in tables) or not is_intact(
-                lake.root / "exports" / name, known.get(name)
-            ):
+            has_changed = any(table.name in changed for table in tables)
+            if has_changed or not is_intact(lake.root / "exports" / name, old_stamps.get(name)):
                 prepared[name] = path = lake.temporary()
-                due.append((file_format, tables, path))
-    side_by_side(connection, lambda own, file: write_file(own, *file), due)
+                outdated.append((file_format, tables, path))
+    side_by_side(connection, lambda cursor, file: _write_file(cursor, *file), outdated)
     return prepared
 
 
 def publish_exports(
-    lake: Lake, prepared: dict[str, Path | None], known: dict[str, Stamp], warnings: list[str]
+    lake: Lake, prepared: dict[str, Path | None], old_stamps: dict[str, Stamp], warnings: list[str]
 ) -> dict[str, Stamp]:
-    """Moves them into place, and removes those of a format that is no longer asked for."""
+    """Moves prepared exports into place, removes unwanted ones, and returns the files' stamps."""
     folder, stamps = lake.root / "exports", {}
     folder.mkdir(exist_ok=True)
-    for name in sorted({*known, *prepared}):
+    for name in sorted({*old_stamps, *prepared}):
         try:
             if name not in prepared:
                 (folder / name).unlink(missing_ok=True)
             elif path := prepared[name]:
                 stamps[name] = stamp_of(rename(path, folder / name))
             else:
-                stamps[name] = known[name]
+                stamps[name] = old_stamps[name]
         except OSError as error:
             if not is_held(error):
                 raise

@@ -1,7 +1,7 @@
-"""Shows a warehouse that an earlier release built as one of today's, without changing its file.
+"""Makes a warehouse from an earlier release look like a current one, without changing its file.
 
-The next run builds it anew. Until then temporary views add the columns that it lacks, as nulls, and
-fill the tables that it lacks from those that it has.
+The next run rebuilds it. Until then, temporary views add the missing columns as nulls, and fill the
+missing tables from the existing ones.
 """
 
 import duckdb
@@ -37,14 +37,14 @@ _FROM_OLDER_TABLES = {"leaders": _LEADERS, "decisions": _DECISIONS}
 
 
 def migrate(connection: duckdb.DuckDBPyConnection) -> None:
-    """For the database attached as `warehouse`."""
+    """Creates a view for each table that is outdated or missing in the database `warehouse`."""
     query = """SELECT table_name, count(*) FROM duckdb_columns()
         WHERE database_name = 'warehouse' GROUP BY 1"""
-    widths = dict(connection.execute(query).fetchall())
-    for table in sorted(WAREHOUSE_TABLES, key=lambda table: table.name not in widths):
-        if widths.get(table.name, 0) < len(table.columns):
+    column_counts = dict(connection.execute(query).fetchall())
+    for table in sorted(WAREHOUSE_TABLES, key=lambda table: table.name not in column_counts):
+        if column_counts.get(table.name, 0) < len(table.columns):
             parts = [table.no_rows()]
-            if table.name in widths:
+            if table.name in column_counts:
                 parts.append(f"FROM warehouse.{table.name}")
             elif table.name in _FROM_OLDER_TABLES:
                 parts.append(_FROM_OLDER_TABLES[table.name])

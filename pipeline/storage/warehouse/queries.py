@@ -1,4 +1,4 @@
-"""Users' own SQL."""
+"""Checks and prepares the SQL queries that users write."""
 
 import glob
 import re
@@ -12,8 +12,8 @@ from pipeline.storage.warehouse.connection import Connection, series_files
 from schemas.errors import UsageError
 from schemas.tables import SERIES, sql_text
 
-# Settings that are locked also keep a query from starting a log or a profile in a file.
-_CONFINED = """SET autoinstall_known_extensions = false; SET autoload_known_extensions = false;
+# Locking the configuration also stops a query from writing a log or a profile to a file.
+_RESTRICTIONS = """SET autoinstall_known_extensions = false; SET autoload_known_extensions = false;
     SET lock_configuration = true"""
 _QUERY_OPENERS = re.compile(
     r"\(|select|from|with|values|table|(un)?pivot\w*|desc(ribe)?|show|summarize|explain"
@@ -24,41 +24,42 @@ _MISSING_EXTENSION = re.compile(r"Please try installing and loading.*", re.S)
 
 @contextmanager
 def users_query(connection: Connection, lake: Lake, query: str) -> Iterator[None]:
-    """Surrounds a user's query: lets nothing but reading through, and offers the `series` view.
+    """Refuses a query that could write, adds the `series` view, and rewords DuckDB's errors.
 
     DuckDB reaches the network only through extensions, and the connection can load none.
     """
     try:
-        connection.execute(_CONFINED)
-        if not _only_reads(connection, query):
+        connection.execute(_RESTRICTIONS)
+        if not _is_read_only(connection, query):
             raise UsageError(
                 "The warehouse is read-only: give one SELECT, PIVOT, DESCRIBE, SHOW or SUMMARIZE."
             )
-        if "series" in query.lower() or _words(query)[0] == "show":
+        if "series" in query.lower() or _token_words(query)[0] == "show":
             connection.execute(f"CREATE TEMP VIEW series AS {_series_query(lake)}")
         yield
     except duckdb.Error as error:
-        cure = "patrank loads no extension and fetches no URL. Use a local CSV or Parquet file."
-        raise UsageError(_MISSING_EXTENSION.sub(cure, str(error))) from None
+        advice = "patrank loads no extension and fetches no URL. Use a local CSV or Parquet file."
+        raise UsageError(_MISSING_EXTENSION.sub(advice, str(error))) from None
 
 
-def _words(query: str) -> list[str]:
-    """Each token's leading word or sign, in lower case; of quoted text, the opening quote."""
+def _token_words(query: str) -> list[str]:
+    """Returns each token's first word or sign in lower case. Quoted text gives its quote mark."""
     data, start = query.encode(), re.compile(rb"\w+|.", re.S)
     return [
-        found[0].decode(errors="replace").lower()
+        match[0].decode(errors="replace").lower()
         for offset, kind in duckdb.tokenize(query)
-        if kind != duckdb.token_type.comment and (found := start.match(data, offset))
+        if kind != duckdb.token_type.comment and (match := start.match(data, offset))
     ]
 
 
-def _only_reads(connection: Connection, query: str) -> bool:
-    """DuckDB's kind of statement does not settle this.
+def _is_read_only(connection: Connection, query: str) -> bool:
+    """Returns whether a query only reads, which DuckDB's statement type alone does not show.
 
-    A PIVOT is of the kind MULTI, and so is a CREATE or COPY around one. A SELECT may hold a COPY
+    A PIVOT has the type MULTI, and so has a CREATE or COPY around one. A SELECT may hold a COPY
     in its WITH clause, or run one from JSON. EXPLAIN ANALYZE runs its statement, whatever that is.
     """
-    kinds, words = [each.type.name for each in connection.extract_statements(query)], _words(query)
+    kinds = [statement.type.name for statement in connection.extract_statements(query)]
+    words = _token_words(query)
     if kinds not in (["SELECT"], ["EXPLAIN"], ["MULTI"]) or not _QUERY_OPENERS.fullmatch(words[0]):
         return False
     inner_verbs = {
