@@ -23,6 +23,8 @@ Rows = NDArray[np.int64]
 _NEARLY_NOTHING = 1e-9
 _EVALUATIONS_PER_THREAD = 2_000_000
 _STEPS_IN_CACHE = 4096
+_LEAST_DRAWS_TO_SORT = 64
+"""For fewer options times draws, sorting the steps takes longer than it saves."""
 _NO_FACTORS = np.empty((2, 0, 0))
 
 
@@ -142,11 +144,11 @@ def drawn_yields(
     their product multiplies its BEP power. The result is that of `simulate` on options so resized.
     """
     factors = _factors(options, flow, head)
-    out = np.zeros(factors.shape)
+    out, sort = np.zeros(factors.shape), factors[0].size >= _LEAST_DRAWS_TO_SORT
 
     def work(share: int, shares: int) -> None:
         groups = _by_method(options, share, shares)
-        _run(Output.YIELDS, options, groups, steps, True, leakage_exponent, out, factors)
+        _run(Output.YIELDS, options, groups, steps, sort, leakage_exponent, out, factors)
 
     _share_out(work, threads, out[0].size * steps.shape[1])
     return out[0], out[1]

@@ -30,7 +30,7 @@ _RENAME_TRIES = 4
 
 
 def copy_of_published(lake: Lake, stamp: Stamp | None) -> Path | None:
-    """A private copy of the last warehouse, if that is still exactly what was published."""
+    """Returns a private copy of the last warehouse, if that is still exactly as published."""
     source, copy = newest_warehouse(lake), lake.temporary(".duckdb")
     if stamp is None:
         return None
@@ -54,7 +54,7 @@ def stage(lake: Lake, tables: Mapping[str, Sequence[pa.Table]]) -> dict[str, Pat
 
 @contextmanager
 def building(lake: Lake, path: Path, threads: int) -> Iterator[Connection]:
-    """A connection to the file at `path`, which gets the tables if it is new."""
+    """Yields a connection to the file at `path`, which gets the tables if it is new."""
     is_new = not path.exists()
     config: dict[str, Any] = OFFLINE | {
         "threads": threads,
@@ -97,10 +97,10 @@ def replace_sites(
     for name, path in (each for batch in batches for each in batch.items()):
         staged[name].append(path)
 
-    def insert(own: Connection, name: str) -> None:
+    def insert(cursor: Connection, name: str) -> None:
         schema = _read_staged(staged[name][0]).schema
         chunks = (chunk for path in staged[name] for chunk in _read_staged(path).to_batches())
-        _insert(own, name, pa.RecordBatchReader.from_batches(schema, chunks))
+        _insert(cursor, name, pa.RecordBatchReader.from_batches(schema, chunks))
 
     sizes = {name: sum(path.stat().st_size for path in paths) for name, paths in staged.items()}
     side_by_side(connection, insert, sorted(sizes, key=sizes.__getitem__, reverse=True))
@@ -124,7 +124,10 @@ def _insert(connection: Connection, name: str, rows: object) -> None:
 
 
 def swap_in(lake: Lake, path: Path) -> bool:
-    """False if a reader keeps the rename from happening, as on Windows; the result is then kept."""
+    """Renames the new warehouse into place, and returns whether it could.
+
+    On Windows a reader can prevent that. The new warehouse is then kept beside the old one.
+    """
     with path.open("r+b") as file:
         os.fsync(file.fileno())
     lake.kept_warehouse.unlink(missing_ok=True)
