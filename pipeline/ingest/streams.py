@@ -2,7 +2,7 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import fields
 from operator import attrgetter
 from typing import NamedTuple
@@ -44,22 +44,6 @@ class Stream(NamedTuple):
     def rows(self, index: slice | np.ndarray) -> "Stream":
         """Returns the rows that a slice, a mask or an array of indexes selects."""
         return Stream(*(column[index] for column in self))
-
-
-class StreamsInTurn(Mapping[Signal, Stream]):
-    """Fetches a signal's stream when it is looked up, so that one at a time is in memory."""
-
-    def __init__(self, signals: Collection[Signal], fetch: Callable[[Signal], Stream]) -> None:
-        self._signals, self._fetch = signals, fetch
-
-    def __getitem__(self, signal: Signal) -> Stream:
-        return self._fetch(signal)
-
-    def __iter__(self) -> Iterator[Signal]:
-        return iter(self._signals)
-
-    def __len__(self) -> int:
-        return len(self._signals)
 
 
 _feed_identity = attrgetter(*(field.name for field in fields(Feed) if field.name != "first"))

@@ -1,6 +1,6 @@
 """A site's series: every signal averaged by time on one grid, joined and validated."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from itertools import pairwise
 from typing import NamedTuple, Self
@@ -171,7 +171,7 @@ def _require_one_datum(site_id: str, site: Site, links: Mapping[Signal, Sequence
 
 def align(
     site_id: str,
-    streams: Mapping[Signal, Stream],
+    stream_of: Callable[[Signal], Stream],
     links: Mapping[Signal, Sequence[Link]],
     settings: Settings,
     findings: Findings,
@@ -180,7 +180,7 @@ def align(
     site, quality = settings.site(site_id), settings.quality_of(site_id)
     step_ms = settings.step_minutes * MS_PER_MINUTE
     zone = settings.timezone_of(site_id)
-    tracks = build_tracks(streams, links, _before_scaling(quality, site), step_ms)
+    tracks = build_tracks(stream_of, links, _before_scaling(quality, site), step_ms)
     rulings = place_rulings(site.periods, zone, list(tracks))
     units = {signal: _stated_unit(signal, links[signal]) for signal in tracks}
     inlet_m, outlet_m = (site.sensor(gauge).elevation_m or 0 for gauge in GAUGES)

@@ -1,6 +1,6 @@
 """Builds a track from each of a site's streams: rates, meter totals or volumes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -184,13 +184,13 @@ def _hold_on_change(tracks: Sequence[Track], quality: Quality) -> None:
 
 
 def build_tracks(
-    streams: Mapping[Signal, Stream],
+    stream_of: Callable[[Signal], Stream],
     links: Mapping[Signal, Sequence[Link]],
     quality: Quality,
     step_ms: int,
 ) -> dict[Signal, Track]:
-    """Returns a track for each of a site's signals that has readings."""
-    built = (_track_of_any_length(s, streams[s], links[s], quality, step_ms) for s in streams)
+    """Returns a track for each signal that has readings. Only one stream at a time is in memory."""
+    built = (_track_of_any_length(s, stream_of(s), links[s], quality, step_ms) for s in links)
     tracks = {track.signal: track for track in built if track is not None}
     if any(track.on_change for track in tracks.values()):
         _hold_on_change(list(tracks.values()), quality)

@@ -8,7 +8,7 @@ from pipeline.economics.tariff import Tariff
 from pipeline.economics.undated_tariff import undated
 from pipeline.ingest import future_readings
 from pipeline.ingest.model_drops import ModelValve
-from pipeline.ingest.streams import Stream, StreamsInTurn
+from pipeline.ingest.streams import Stream
 from pipeline.quality.findings import Findings
 from pipeline.quality.series import CheckedSeries, Series, align
 from pipeline.quality.trust import describe
@@ -123,7 +123,7 @@ def _checked_series(
         findings.add(signal, "future_date", "excluded", future_readings.DETAIL, times, ends)
         return stream
 
-    return align(log.site_id, StreamsInTurn(log.links, stream_of), log.links, settings, findings)
+    return align(log.site_id, stream_of, log.links, settings, findings)
 
 
 def _has_signal_only_ahead(log: SiteLog) -> bool:

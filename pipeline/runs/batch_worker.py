@@ -16,25 +16,16 @@ from pipeline.storage.lake.derived_files import SiteFiles
 from pipeline.storage.lake.ledger import SiteRecord
 from pipeline.storage.warehouse.builder import stage
 
-_LINEUPS: dict[str, Lineups] = {}
-"""The lineups of the latest machines, by their hash, for the next batch in this process."""
-
-
-def _lineups(batch: Batch) -> Lineups:
-    if (known := _LINEUPS.get(batch.machines_key)) is None:
-        _LINEUPS.clear()
-        known = _LINEUPS[batch.machines_key] = Lineups(batch.machines)
-    return known
-
 
 def evaluate_batch(batch: Batch) -> BatchResult:
     """Ranks the batch's sites and stages their rows. It is safe to repeat after a fault."""
     records, tables, months = {}, defaultdict(list), 0
     damaged: list[str] = []
+    lineups = Lineups(batch.machines)
     for job in batch.jobs:
         site_id, files = job.log.site_id, SiteFiles(batch.intake.lake, job.stored.files)
         cache = LakeCache(batch.intake.load, batch.threads, site_id, files)
-        records[site_id], site_rows = _evaluate(job, batch, cache)
+        records[site_id], site_rows = _evaluate(job, batch, lineups, cache)
         for name, frame in site_rows.items():
             tables[name].append(frame)
         damaged += dict.fromkeys(files.damaged)
@@ -43,12 +34,12 @@ def evaluate_batch(batch: Batch) -> BatchResult:
 
 
 def _evaluate(
-    job: SiteJob, batch: Batch, cache: LakeCache
+    job: SiteJob, batch: Batch, lineups: Lineups, cache: LakeCache
 ) -> tuple[SiteRecord, dict[str, pa.Table]]:
     settings = batch.intake.settings
     try:
         tariff = tariff_of(settings, job.log.site_id, batch.price_files)
-        result = assess(job.log, settings, _lineups(batch), cache, tariff)
+        result = assess(job.log, settings, lineups, cache, tariff)
         tables = site_tables(result, settings)
     except (OSError, MemoryError):
         raise

@@ -35,7 +35,6 @@ class Batch:
 
     intake: Intake
     machines: list[Machine]
-    machines_key: str
     jobs: list[SiteJob]
     price_files: Mapping[str, PriceTable]
     threads: int

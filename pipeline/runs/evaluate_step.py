@@ -64,10 +64,7 @@ def schedule(ingested: Ingested, workers: int | None = None) -> Schedule:
     threads = 1 if workers else -(-run.threads // max(len(groups), 1))
     machines, intake = run.catalogues.machines, run.intake
     needs_processes = not workers and run.threads > 1 and len(due) >= _LEAST_SITES_FOR_PROCESSES
-    batches = [
-        Batch(intake, machines, run.machines_key, group, price_files, threads, needs_processes)
-        for group in groups
-    ]
+    batches = [Batch(intake, machines, g, price_files, threads, needs_processes) for g in groups]
     return Schedule(ingested, batches, frozenset(kept), base)
 
 

@@ -34,6 +34,10 @@ def _when(ms: int) -> str:
     return f"{datetime.fromtimestamp(ms / 1000, UTC):%Y-%m-%d %H:%M} UTC"
 
 
+def _days_since(ms: int) -> float:
+    return (time.time() * 1000 - ms) / MS_PER_DAY
+
+
 def _ignored_that_count(workspace: Path, globs: tuple[str, ...]) -> list[StatusCheck]:
     """Lists the files that `ignore` matches and that still count, being in the archive."""
     lake = Lake.of(workspace)
@@ -63,29 +67,22 @@ def status(workspace: Path) -> list[StatusCheck]:
     quiet_days = settings.quiet_after_days
     lake.check_format()
     runs, checks = load_runs(lake), []
-    if runs and runs[-1].status == "interrupted" and lake.is_locked():
-        running = runs.pop()
-        checks.append(
-            StatusCheck(
-                "run", str(running.run_id), "running", f"since {_when(running.start_ms)}", OK
-            )
-        )
-    if not runs:
-        return checks or [
-            StatusCheck("run", "", "never", "no run yet; start one with `patrank run`", FAILED)
-        ]
-
-    def days_since(ms: int) -> float:
-        return (time.time() * 1000 - ms) / MS_PER_DAY
 
     def add(subject: str, name: object, state: str, detail: str, exit_code: int) -> None:
         checks.append(StatusCheck(subject, str(name), state, detail, exit_code))
 
+    if runs and runs[-1].status == "interrupted" and lake.is_locked():
+        running = runs.pop()
+        add("run", running.run_id, "running", f"since {_when(running.start_ms)}", OK)
+    elif not runs:
+        add("run", "", "never", "no run yet; start one with `patrank run`", FAILED)
+    if not runs:
+        return checks
     last = runs[-1]
     detail = last.reason or f"{last.files_read} files read, {last.sites_updated} sites updated"
     code = {"done": OK, "partial": ATTENTION}.get(last.status, FAILED)
     add("run", last.run_id, last.status, f"{_when(last.start_ms)}: {detail}", code)
-    if 0 < quiet_days < days_since(last.start_ms):
+    if 0 < quiet_days < _days_since(last.start_ms):
         add("run", last.run_id, "overdue", "no run since; is the schedule alive?", FAILED)
     if code != FAILED and not lake.warehouse.exists():
         add("warehouse", lake.warehouse.name, "missing", "`patrank run` builds it again", FAILED)
@@ -93,14 +90,12 @@ def status(workspace: Path) -> list[StatusCheck]:
     for path, refusals in groupby(last_complete.refused, key=lambda refusal: refusal[0]):
         first, *more = (cause for _, cause in refusals)
         detail = f"{first} (and more rows, which the files table lists)" if more else first
-        checks.append(StatusCheck("file", path, "refused", detail, ATTENTION))
+        add("file", path, "refused", detail, ATTENTION)
     checks += _ignored_that_count(workspace, settings.ignore) if settings.ignore else []
-    checks += [
-        StatusCheck("site", site, "not ranked", cause, ATTENTION)
-        for site, cause in last_complete.failed
-    ]
+    for site, cause in last_complete.failed:
+        add("site", site, "not ranked", cause, ATTENTION)
     for site, ms in last_complete.last_reading_ms.items():
-        if 0 < quiet_days < days_since(ms):
-            detail = f"last valid reading {_when(ms)}, {days_since(ms):,.0f} days ago"
-            checks.append(StatusCheck("site", site, "quiet", detail, ATTENTION))
+        if 0 < quiet_days < _days_since(ms):
+            detail = f"last valid reading {_when(ms)}, {_days_since(ms):,.0f} days ago"
+            add("site", site, "quiet", detail, ATTENTION)
     return checks

@@ -98,17 +98,15 @@ class SiteFiles:
             return None
         return pq.ParquetFile(pa.BufferReader(data)).read(columns, use_threads=False)
 
-    def is_whole(self, name: str) -> bool:
-        """Returns whether a stored file is undamaged, and notes it if it is not."""
-        if not (whole := is_intact(f"{self.lake.root}/{name}", self.known[name].stamp)):
-            self._mark_damaged(name)
-        return whole
-
     def keep(self, name: str, key: str) -> bool:
         """Keeps a stored file that was made from `key` and is whole. Returns whether it did."""
-        if kept := self.key(name) == key and self.is_whole(name):
-            self.touched.append(name)
-        return kept
+        if self.key(name) != key:
+            return False
+        if not is_intact(self.lake.root / name, self.known[name].stamp):
+            self._mark_damaged(name)
+            return False
+        self.touched.append(name)
+        return True
 
     def relabel(self, name: str, key: str) -> None:
         """Keeps a file that was just found whole, as one that `key` would give too."""

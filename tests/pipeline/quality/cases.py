@@ -60,5 +60,5 @@ def otherwise(tmp_path, log, **settings):
     files = read_files([put(tmp_path / "prv.csv", log)], given, tmp_path)
     links = files.logs[0].links
     streams = {signal: files.cache.stream(signal, feeds) for signal, feeds in links.items()}
-    others = align("prv", streams, links, given, Findings()).otherwise
+    others = align("prv", streams.__getitem__, links, given, Findings()).otherwise
     return {reason: series.valid_hours.sum() for reason, series in others.items()}

@@ -44,14 +44,15 @@ def check(tmp_path, monkeypatch):
             power = streams["flow"]._replace(value=log["power_w"].to_numpy())
             link = links["flow"][0]
             links["power"] = [link._replace(feed=replace(link.feed, signal="power", unit="W"))]
-            streams = {"power": power} | ({} if only_power else streams)
+            streams["power"] = power
+            links = {"power": links["power"]} if only_power else links
         ruled = settings.site("prv").model_copy(update={"periods": rulings})
         findings = Findings()
         with monkeypatch.context() as patch:
             patch.setitem(SIGNAL_SPECS, "power", SignalSpec("power", "power", "max_power_kw"))
             patch.setattr(Settings, "quality_of", lambda *_: QualityWithPower())
             patch.setattr(Settings, "site", lambda *_: ruled)
-            series = align("prv", streams, links, settings, findings).series
+            series = align("prv", streams.__getitem__, links, settings, findings).series
         table = pl.DataFrame(findings.frame("prv", None))
         return series, sorted(table.select("signal", "reason", "hours", "detail").rows())
 

@@ -65,6 +65,6 @@ def test_no_duty_near_the_fitted_one_is_worth_more(flow, head, monkeypatch):
     duty = case.lineup.machine(answer.recommendation.option).turbine
     around = (np.exp(0.025 * (round(np.log(x) / 0.025) + np.arange(-6, 7))) for x in duty[:2])
     grid = [generic_machine(*point, case.settings.machines) for point in product(*around)]
-    monkeypatch.setattr("pipeline.api._machines", lambda *_: grid)
+    monkeypatch.setattr("pipeline.api._load_machines", lambda *_: grid)
     best = pipeline.decide(steady(flow, head), settings=settings)["expected_npv"][0]
     assert answer.decision["expected_npv"] == pytest.approx(best, rel=0.005)

@@ -52,7 +52,7 @@ def test_a_far_wider_search_gains_under_two_per_cent(name, monkeypatch):
             for h in sizes
         ]
         if grid := [machine for machine in grid if machine]:
-            monkeypatch.setattr("pipeline.api._machines", lambda *_, grid=grid: grid)
+            monkeypatch.setattr("pipeline.api._load_machines", lambda *_, grid=grid: grid)
             wide = answer_for(log, arrangements=arrangement, search={"fit_duty": False}, **settings)
             if wide.recommendation:
                 gain = wide.decision["expected_npv"] - answer.decision["expected_npv"]
@@ -182,7 +182,7 @@ def test_what_field_forbids_is_a_caution_under_papers(pat_id, regulation, log, w
         machines = load_catalogues(configuration.settings, configuration.base).machines
         return [machine for machine in machines if machine.pat_id == pat_id]
 
-    monkeypatch.setattr("pipeline.api._machines", only_it)
+    monkeypatch.setattr("pipeline.api._load_machines", only_it)
     settings = {"regulations": regulation, "arrangements": "single", "search": {"fit_duty": False}}
     papers, field = (
         answer_for(log, preset=p, **settings).decision["cautions"] for p in ("papers", "field")
