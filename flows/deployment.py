@@ -122,19 +122,13 @@ def claim_for_serving(deployment: RunnerDeployment, workspace: Path, api: Api) -
     deployment.tags = _workspace_tags(workspace)
 
 
-@contextmanager
-def _private_temporary_folder() -> Iterator[None]:
-    """Keeps Prefect out of /tmp/runner_storage, where only the user who made it can write."""
+def serve_until_stopped(deployment: RunnerDeployment) -> None:
+    """Runs the deployment on its schedule, one run at a time, until the process is interrupted."""
+    # Keep Prefect out of /tmp/runner_storage, where only the user who made it can write.
     previous = tempfile.tempdir
     with tempfile.TemporaryDirectory(prefix="patrank-", ignore_cleanup_errors=True) as folder:
         tempfile.tempdir = folder
         try:
-            yield
+            serve(deployment, limit=1, print_starting_message=False)
         finally:
             tempfile.tempdir = previous
-
-
-def serve_until_stopped(deployment: RunnerDeployment) -> None:
-    """Runs the deployment on its schedule, one run at a time, until the process is interrupted."""
-    with _private_temporary_folder():
-        serve(deployment, limit=1, print_starting_message=False)

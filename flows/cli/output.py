@@ -71,7 +71,7 @@ def cell(value: Any) -> str:
     if isinstance(value, float | Decimal):
         size = abs(float(value))
         return f"{value:,.0f}" if size >= 1000 else f"{value:.4g}" if size >= 1e-9 else "0"
-    return _CONTROL.sub("?", str(value).replace("\n", " "))
+    return printable(str(value).replace("\n", " "))
 
 
 def print_table(
@@ -97,13 +97,11 @@ def print_table(
     Console(width=width(), highlight=False).print(table)
 
 
-def print_entries(
-    names: Sequence[str], entries: Sequence[tuple[Row, Sequence[str]]], text_columns: int
-) -> None:
+def print_entries(names: Sequence[str], entries: Sequence[tuple[Row, Sequence[str]]]) -> None:
     """Prints a table whose rows each have lines of text below them.
 
     A column's name may have two lines. The first column takes the room that is left, and a cell
-    that is too long for it gets its own line.
+    that is too long for it gets its own line. The first two columns are left-aligned.
     """
     heads = list(zip(*(("", *name.split("\n"))[-2:] for name in names), strict=True))
     rows = [[cell(value) for value in row] for row, _ in entries]
@@ -116,7 +114,7 @@ def print_entries(
             above = f"{paragraph(cells[0])}\n"
             cells = ["", *cells[1:]]
         padded = (
-            text.ljust(size) if index < text_columns else text.rjust(size)
+            text.ljust(size) if index < 2 else text.rjust(size)
             for index, (text, size) in enumerate(zip(cells, sizes, strict=True))
         )
         return above + "  ".join(padded).rstrip()

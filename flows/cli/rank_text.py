@@ -56,7 +56,7 @@ def print_fleet(
             entries.append((_fleet_cells(row), list(_fleet_lines(row, notable, by, life))))
             named += [row, *notable.values()]
         heads = (f"money in {currency}\nsite", "verdict", "chance", *_FIGURE_HEADS)
-        print_entries(heads, entries, text_columns=2)
+        print_entries(heads, entries)
     print_where_to_log(connection)
     legend = (
         "The chance is that of an NPV above zero. Payback counts O&M. `patrank rank SITE` has "

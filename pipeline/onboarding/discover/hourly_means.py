@@ -50,8 +50,6 @@ def means_by_hour(hours: NDArray[np.integer], values: NDArray[np.floating]) -> H
 
 def joined(parts: Sequence[HourlyMeans]) -> HourlyMeans:
     """Merges the parts of one series, and averages the hours that they share."""
-    if len(parts) == 1:
-        return parts[0]
     return means_by_hour(*map(np.concatenate, zip(*parts, strict=True)))
 
 

@@ -220,9 +220,8 @@ def _check_pair(valve: FoundValve, units: Units) -> None:
     above = float(np.mean(high > low))
     is_flatter = spread(low) < spread(high)
     is_named = bool(inlet.parse.side and outlet.parse.side)
-    levels = f"{np.median(high):.3g} against {np.median(low):.3g}" + (
-        f" {unit.name}" if unit else ""
-    )
+    unit_name = f" {unit.name}" if unit else ""
+    levels = f"{np.median(high):.3g} against {np.median(low):.3g}{unit_name}"
     if above < _LEAST_SHARE_ABOVE:
         advice = ""
         if is_named and above < 1 - _LEAST_SHARE_ABOVE:
@@ -235,9 +234,8 @@ def _check_pair(valve: FoundValve, units: Units) -> None:
     subject = "the inlet, so named," if is_named else "the inlet"
     basis = f"{subject} lies above the outlet in {above:.0%} of {len(high):,} hours ({levels})"
     valve.basis.append(f"{basis}, and the outlet is flatter" if is_flatter else basis)
-    if not is_named and spread(low) >= (1 if outlet.parse.side else _MOST_OUTLET_SPREAD) * spread(
-        high
-    ):
+    most_spread = (1 if outlet.parse.side else _MOST_OUTLET_SPREAD) * spread(high)
+    if not is_named and spread(low) >= most_spread:
         valve.doubts.append("the lower pressure is not much the flatter, as an outlet would be")
     elif not is_named and not flow.rises and correlation(flow.hourly, inlet.hourly) > 0.5:
         valve.doubts.append("the higher pressure rises with the flow, as it would after a pump")

@@ -26,8 +26,6 @@ from schemas.errors import PatrankError, UnreadableError, listing
 from schemas.settings import Settings
 from schemas.units import UNITS
 
-_INSPECTORS = {MODEL.name: inspect_model}
-"""The function that describes each kind of drop other than a log."""
 _CHANNELS_READ = 100
 _KINDS = {"rate": "", "total": " (total)", "volume": " (volume)", None: " (total or volume)"}
 _SEPARATORS = {"\t": "tab", ",": "comma", ";": "semicolon"}
@@ -38,8 +36,8 @@ def inspect_file(path: Path, name: str, settings: Settings) -> Inspection:
     mapper = Mapper(settings)
     try:
         data = load(path, settings.limits)
-        if inspect := _INSPECTORS.get(kind_of(name).name):
-            return inspect(data, name, mapper.source_of(name))
+        if kind_of(name) is MODEL:
+            return inspect_model(data, name, mapper.source_of(name))
         log = Log(data, mapper.source_of(name), settings.limits, settings.timezone)
     except UnreadableError as error:
         refused = Inspection(problems=[str(error)], to_paste=source_entry(name, str(error), {}))

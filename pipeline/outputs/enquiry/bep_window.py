@@ -104,14 +104,10 @@ def find_windows(trial: Trial) -> Windows | None:
     for _ in range(4):  # the pump's duty depends on its efficiency, and that on its duty
         stage = trial.equivalent_pump(efficiency).per_stage(trial.machine.stages)
         efficiency = round(max(expected_efficiency(stage), 0.25), 2)
-    best = float(
-        trial.energy_shares(*_wide_axes(trial.equivalent_pump(efficiency)), efficiency).max()
-    )
-    kept = (
-        KEPT_SHARE
-        if best >= KEPT_SHARE + _LEAST_SURPLUS
-        else np.floor(100 * KEPT_SHARE * best) / 100
-    )
+    flows, heads = _wide_axes(trial.equivalent_pump(efficiency))
+    best = float(trial.energy_shares(flows, heads, efficiency).max())
+    has_surplus = best >= KEPT_SHARE + _LEAST_SURPLUS
+    kept = KEPT_SHARE if has_surplus else np.floor(100 * KEPT_SHARE * best) / 100
     expected = _window(trial, efficiency, kept) if kept > 0 else None
     if expected is None:
         return None

@@ -26,11 +26,6 @@ _CLASSES = {
     "throttle_bypass": ("throttling and bypassing", svg.PINK),
     "speed": ("matched by speed", svg.GREEN),
 }
-_FINDINGS = {
-    "other": (svg.ORANGE, "noted, and used"),
-    "gap": (svg.PALE, "no readings"),
-    "excluded": ("#b3001b", "left out"),
-}
 _MOST_BINS = 380
 _MOST_TIME_TICKS = 10
 _TIME_STEPS = (
@@ -123,16 +118,15 @@ def log_chart(series: Series, findings: pl.DataFrame, step_minutes: int) -> Mark
 
 def _shade_findings(plot: Plot, findings: pl.DataFrame) -> None:
     """Shades the findings. Very short ones are ticks at the top, so as not to hide the log."""
-    action = pl.col("action")
+    action, is_gap = pl.col("action"), pl.col("reason") == "gap"
     first, last = plot.x.low, plot.x.high
-    kinds = {
-        "gap": pl.col("reason") == "gap",
-        "excluded": (pl.col("reason") != "gap") & (action == "excluded"),
-        "other": ~action.is_in(["excluded", "held"]),
-    }
     pixel = (last - first) / (2 * _MOST_BINS)
-    for kind, (colour, label) in _FINDINGS.items():
-        of_kind = findings.filter(kinds[kind])
+    for condition, colour, label in (
+        (~action.is_in(["excluded", "held"]), svg.ORANGE, "noted, and used"),
+        (is_gap, svg.PALE, "no readings"),
+        (~is_gap & (action == "excluded"), "#b3001b", "left out"),
+    ):
+        of_kind = findings.filter(condition)
         start = of_kind["start_local"].dt.epoch("ms").to_numpy()
         end = start + of_kind["hours"].to_numpy() * MS_PER_HOUR
         inside, long = (end > first) & (start < last), end - start >= pixel

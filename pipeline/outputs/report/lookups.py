@@ -39,10 +39,10 @@ def by_currency(rows: list[Row]) -> dict[str, list[Row]]:
     return groups
 
 
-def first_options(connection: Connection, criterion: str, among: str = "all") -> dict[str, Row]:
+def first_options(connection: Connection, criterion: str) -> dict[str, Row]:
     """Returns each site's best row of `rankings` by a criterion, if any machine runs there."""
-    query = f"FROM leaders JOIN rankings USING ({KEY}) WHERE criterion = ? AND among = ?"
-    return {row["site_id"]: row for row in records(connection, query, criterion, among)}
+    query = f"FROM leaders JOIN rankings USING ({KEY}) WHERE criterion = ? AND among = 'all'"
+    return {row["site_id"]: row for row in records(connection, query, criterion)}
 
 
 def first_products(

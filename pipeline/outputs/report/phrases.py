@@ -47,10 +47,10 @@ def days(hours: float) -> str:
     return f"{round(hours / 24, 1 if hours < 240 else 0):,g}"
 
 
-def list_names(names: Sequence[str], most: int = _SITES_NAMED) -> str:
+def list_names(names: Sequence[str]) -> str:
     """Lists names, as in "a, b and c" or "a, b, c and 20 more"."""
-    if len(names) > most + 1:
-        names = [*names[:most], f"{len(names) - most:,} more"]
+    if len(names) > _SITES_NAMED + 1:
+        names = [*names[:_SITES_NAMED], f"{len(names) - _SITES_NAMED:,} more"]
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 

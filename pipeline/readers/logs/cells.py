@@ -76,8 +76,8 @@ def _converted_values(
         if cell_units is not None:
             rows = np.flatnonzero(np.isin(block.groups, groups))
             values = values.copy()
-            with_units = Quantities(quantities.numbers, cell_units)
-            values[rows] = with_units.rows(rows).in_unit(unit).to_numpy()
+            with_units = Quantities(quantities.numbers.gather(rows), cell_units.gather(rows))
+            values[rows] = with_units.in_unit(unit).to_numpy()
     return values
 
 

@@ -70,8 +70,6 @@ def instants(wall_ms: Millis, zone: str) -> tuple[Millis, Millis]:
 def resolve_repeated_hour(earlier: Millis, later: Millis) -> Millis:
     """Returns one channel's instants, using the row order to place the repeated autumn hour."""
     ambiguous = np.flatnonzero(earlier != later)
-    if not len(ambiguous):
-        return earlier
     resolved = earlier.copy()
     if np.sign(np.diff(earlier)).sum() < 0:  # newest first
         ambiguous = ambiguous[::-1]

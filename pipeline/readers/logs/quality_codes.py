@@ -53,7 +53,6 @@ FACTORYTALK = dict.fromkeys("desu", False)
 _UA_GOOD = {0, 0x2D, 0x2E, 0x2F, 0x30, 0x96, 0xA2, 0xA3, 0xA6, 0xA7, 0xA8, 0xA9, 0xAA, 0xBA, 0xD9}
 _UA_NO_DATA = 0xA5
 _HDA_FLAGS = {0, *(1 << bit for bit in range(9))}
-_WONDERWARE = {0: True, 133: True, 1: False, 16: False}
 
 
 def opc_da(code: int) -> bool | None:
@@ -100,7 +99,7 @@ def osisoft_pi(code: int) -> bool | None:
 
 def wonderware(code: int) -> bool | None:
     """Decodes Wonderware's Quality, where 133 is the good initial value of a query."""
-    return _WONDERWARE.get(code)
+    return {0: True, 133: True, 1: False, 16: False}.get(code)
 
 
 def wonderware_detail(code: int) -> bool | None:

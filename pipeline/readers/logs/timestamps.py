@@ -153,16 +153,12 @@ def _read_iso(text: BlockColumn, first: str) -> BlockColumn | None:
         return None
     layout = _ISO_FORMATS[len(first)].format(first[10])
 
-    def blocks() -> Iterator[pl.Series]:
-        for cells in text:
-            times = cells.str.to_datetime(layout, time_unit="ms", strict=False, cache=False)
-            has_longer = (cells.str.len_bytes() > len(first)).any()
-            if has_longer or times.null_count() > cells.null_count():
-                return
-            yield times.to_physical()
+    def parse(cells: pl.Series) -> pl.Series:
+        times = cells.str.to_datetime(layout, time_unit="ms", strict=False, cache=False)
+        is_longer = (cells.str.len_bytes() > len(first)).fill_null(False)
+        return times.to_physical().set(is_longer, None)
 
-    parsed = BlockColumn.of(blocks(), text.scratch)
-    return parsed if len(parsed.pieces) == len(text.pieces) else None
+    return text.parsed(parse)
 
 
 def _read_numeric(text: BlockColumn) -> _ParsedColumn:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence, Set
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -141,10 +142,8 @@ def _without_ranges(table: FileTable, price: int) -> tuple[FileTable, dict[int, 
 def _stated_zone(table: FileTable, columns: tuple[int, ...]) -> str | None:
     text = " ".join([*(table.headings[i].text for i in columns), table.grid.zone or ""])
     for name in re.findall(r"[A-Z][a-z]+/[A-Z][\w/]+", text):
-        try:
+        with suppress(ValueError):
             return zone_name(name)
-        except ValueError:
-            continue
     plain = text.lower().replace("_", " ").replace("−", "-")
     if zone := _market_clock(plain):
         return zone

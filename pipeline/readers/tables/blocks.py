@@ -76,6 +76,16 @@ class BlockColumn:
         """Computes a lazy column once, and keeps the result in the scratch."""
         return BlockColumn.of(self, self.scratch)
 
+    def parsed(self, parse: Callable[[pl.Series], pl.Series]) -> "BlockColumn | None":
+        """Parses and keeps the column, or returns None if `parse` turns any cell into null."""
+        pieces = []
+        for cells in self:
+            values = parse(cells)
+            if values.null_count() > cells.null_count():
+                return None
+            pieces.append(_keep(values, self.scratch))
+        return replace(self, pieces=pieces)
+
     def as_text(self) -> "BlockColumn":
         """Returns the column with its cells cast to strings."""
         return self if self.dtype == pl.String else self.map(lambda cells: cells.cast(pl.String))

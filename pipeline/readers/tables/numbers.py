@@ -7,9 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.headings import clean
@@ -62,11 +60,6 @@ class Quantities:
     beside: pl.Series | None = None
     """Each number's own unit or prefix, if any has one."""
 
-    def rows(self, index: NDArray[np.int64]) -> "Quantities":
-        """Returns the quantities in some rows."""
-        beside = None if self.beside is None else self.beside.gather(index)
-        return Quantities(self.numbers.gather(index), beside)
-
     def in_unit(self, unit: Unit | None) -> pl.Series:
         """Converts to `unit`. A bare number stays as it is; another dimension gives null."""
         if self.beside is None:
@@ -75,10 +68,8 @@ class Quantities:
         for text in self.beside.drop_nulls().unique():
             typed = parse_beside_number(text, unit)
             if typed and unit and typed.dimension == unit.dimension:
-                scale, shift = (
-                    typed.factor / unit.factor,
-                    (typed.offset - unit.offset) / unit.factor,
-                )
+                scale = typed.factor / unit.factor
+                shift = (typed.offset - unit.offset) / unit.factor
                 value = pl.col("number") * scale + shift
                 converted = converted.when(pl.col("beside") == text).then(value)  # type: ignore[assignment]
         frame = pl.DataFrame({"number": self.numbers, "beside": self.beside})
@@ -92,7 +83,7 @@ def read_quantities(
     columns = {i: _examine(table.cells(i)) for i in wanted}
     quantities: dict[int, Iterable[Quantities]] = {}
     for index, column in columns.items():
-        if column.values is not None and (decimal == "." or not column.is_ambiguous):
+        if column.values is not None:
             numbers = column.values
         else:
             mark = decimal or _decimal_mark(index, table, columns, wanted)
@@ -135,28 +126,13 @@ def _is_ambiguous(text: pl.Series) -> pl.Series:
     return text.str.contains(_AMBIGUOUS)
 
 
-def _plain_numbers(text: BlockColumn) -> BlockColumn | None:
-    """Returns the cells as floats, or None unless all are numbers as a program writes them."""
-
-    def blocks() -> Iterable[pl.Series]:
-        for cells in text:
-            values = cells.cast(pl.Float64, strict=False)
-            if values.null_count() > cells.null_count():
-                return
-            yield values
-
-    numbers = BlockColumn.of(blocks(), text.scratch)
-    return numbers if len(numbers.pieces) == len(text.pieces) else None
-
-
 def _examine(column: BlockColumn) -> _NumberColumn:
     if column.dtype.is_numeric():
         return _NumberColumn(column, frozenset(), values=column.map(lambda c: c.cast(pl.Float64)))
     text = column.as_text()
-    values = _plain_numbers(text)
-    if values is not None and any(
-        c and "." in c and not re.match(_AMBIGUOUS, c) for c in text.head(20)
-    ):
+    values = text.parsed(lambda cells: cells.cast(pl.Float64, strict=False))
+    proves_point = (c and "." in c and not re.match(_AMBIGUOUS, c) for c in text.head(20))
+    if values is not None and any(proves_point):
         return _NumberColumn(text, frozenset("."), values=values)
     text = text.map(lambda cells: cells.str.normalize("NFKC").str.strip_chars(" \t\n\"'="))
     text, beside = _split_units(text.kept()) if values is None else (text, None)

@@ -262,9 +262,8 @@ def _table(
         return None
     header = max(scores)[2] if fixed is None else fixed
     names = rows[header]
-    if (
-        header and lines[header - 1] == lines[header] - 1
-    ):  # a name may stand in the upper of two header rows
+    # A name may stand in the upper of two header rows.
+    if header and lines[header - 1] == lines[header] - 1:
         upper = [name if dialect.header_score(name) > 0 else "" for name in rows[header - 1]]
         names = [name or other for name, other in zip(names, upper, strict=True)]
     width = max((i + 1 for i, name in enumerate(names) if name), default=0)
