@@ -102,7 +102,7 @@ def check_log(log, folder):
     settings = validate_settings({"sites": {"valve": site}, "step_minutes": 5})
     (checked_site,) = read_files([path], settings, Path()).surveys()
     marks = defaultdict(lambda: np.zeros(len(times), bool))
-    for group in checked_site.findings.batches:
+    for group in checked_site.findings.groups:
         if group.reason not in IGNORED_REASONS:
             for first, stop in times.searchsorted(np.column_stack([group.start, group.end])):
                 marks[group.action][first:stop] = True

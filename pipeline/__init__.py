@@ -7,20 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pipeline.api import (
-        decide,
-        evaluate,
-        load_machines,
-        query,
-        read_logs,
-        run,
-        schema,
-        trace,
-        validate,
-    )
+    from pipeline.api import *  # noqa: F403
     from schemas.errors import PatrankError
 
-__all__ = [
+__all__ = [  # noqa: F405
     "PatrankError",
     "decide",
     "evaluate",

@@ -54,13 +54,6 @@ class Options:
         pairs = zip(vars(self).values(), vars(later).values(), strict=True)
         return type(self)(*map(np.concatenate, pairs))
 
-    def resized(self, flow: Array | float, head: Array | float, power: Array | float) -> Self:
-        """Returns the same options with BEP flow, head and power multiplied by these factors."""
-        pats = self.pats.copy()
-        for column, factor in ((FLOW_L_S, flow), (HEAD_M, head), (POWER_KW, power)):
-            pats[:, column] *= factor
-        return replace(self, pats=pats)
-
 
 def machine_counts(arrangement: str) -> tuple[int, int]:
     """Returns how many machines stand in parallel, and how many in series."""

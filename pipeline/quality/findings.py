@@ -33,7 +33,7 @@ class FindingGroup(NamedTuple):
 class Findings:
     """All that the checks have found in one site's log, and their warnings."""
 
-    batches: list[FindingGroup] = field(default_factory=list)
+    groups: list[FindingGroup] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def add(
@@ -54,29 +54,23 @@ class Findings:
         or else the number in each. `overrule` is the TOML of the ruling that would reverse the
         finding, without its times.
         """
-        if len(start):
-            firsts = np.flatnonzero(np.append(True, start[1:] > np.maximum.accumulate(end)[:-1]))
-            if isinstance(reading_counts, bool):
-                counts = np.diff(np.append(firsts, len(start))) * (
-                    1.0 if reading_counts else np.nan
-                )
-            else:
-                counts = np.add.reduceat(reading_counts, firsts, dtype=float)
-            ends = np.maximum.reduceat(end, firsts)
-            self.batches.append(
-                FindingGroup(
-                    signal, reason, action, detail, start[firsts], ends, counts, overrule, doubtful
-                )
-            )
+        if not len(start):
+            return
+        firsts = np.flatnonzero(np.append(True, start[1:] > np.maximum.accumulate(end)[:-1]))
+        each = np.nan if reading_counts is False else reading_counts
+        counts = np.add.reduceat(np.broadcast_to(each, len(start)), firsts, dtype=float)
+        intervals = start[firsts], np.maximum.reduceat(end, firsts), counts
+        kind = signal, reason, action, detail
+        self.groups.append(FindingGroup(*kind, *intervals, overrule, doubtful))
 
     def hours(self, reason: str, signal: str | None = None) -> float:
         """Returns the summed length of the findings with this reason, on one signal or on all."""
-        groups = [g for g in self.batches if g.reason == reason and signal in (None, g.signal)]
+        groups = [g for g in self.groups if g.reason == reason and signal in (None, g.signal)]
         return sum(float((group.end - group.start).sum()) for group in groups) / MS_PER_HOUR
 
     def hours_covered(self, chosen: Callable[[FindingGroup], bool]) -> float:
         """Returns the time that the chosen findings cover, counting an overlap only once."""
-        if not (groups := list(filter(chosen, self.batches))):
+        if not (groups := list(filter(chosen, self.groups))):
             return 0.0
         start = np.sort(np.concatenate([group.start for group in groups]))
         end = np.sort(np.concatenate([group.end for group in groups]))
@@ -84,10 +78,10 @@ class Findings:
 
     def frame(self, site: str, zone: str | None) -> pa.Table:
         """Returns the site's rows of `data_findings`, by rising start."""
-        if not self.batches:
+        if not self.groups:
             return schema_of(DATA_FINDINGS).empty_table()
         signal, reason, action, detail, starts, ends, counts, overrule, _ = zip(
-            *self.batches, strict=True
+            *self.groups, strict=True
         )
         start, end = np.concatenate(starts), np.concatenate(ends)
         order = np.argsort(start, kind="stable")

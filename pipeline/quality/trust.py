@@ -100,7 +100,7 @@ def describe(
 
 def _kept_in_doubt(findings: Findings) -> list[str]:
     """Returns a warning of doubtful hours, whose effect on trust depends on their energy."""
-    reasons = sorted({g.reason for g in findings.batches if g.doubtful and g.action == "kept"})
+    reasons = sorted({g.reason for g in findings.groups if g.doubtful and g.action == "kept"})
     hours = findings.hours_covered(lambda g: g.doubtful and g.action == "kept")
     return [f"{hours:,.1f} doubtful hours are kept ({', '.join(reasons)})"] if reasons else []
 

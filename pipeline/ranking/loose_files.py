@@ -83,8 +83,8 @@ class LooseFiles:
                 failed.append((result.site_id, result.reason))
                 continue
             data = result.data if isinstance(result, Answer) else result
-            batches = data.findings.batches
-            reasons = sorted({b.reason for b in batches if b.action in ("excluded", "averaged")})
+            groups = data.findings.groups
+            reasons = sorted({b.reason for b in groups if b.action in ("excluded", "averaged")})
             notes = data.warnings + ([f"findings: {', '.join(reasons)}"] if reasons else [])
             if notes:
                 warnings.append(f"{result.site_id}: {'; '.join(notes)}")

@@ -150,7 +150,7 @@ def _logged(
         return UnrankedSite(log.site_id, "waiting" if waits else "failed", reason, findings)
     cache.save_series(checked.series)
     if not len(checked.series):
-        causes = sorted({batch.reason for batch in findings.batches if batch.action == "excluded"})
+        causes = sorted({group.reason for group in findings.groups if group.action == "excluded"})
         reason = (
             f"at no time does it have good readings of all its signals ({', '.join(causes)}). "
             "Check that its files cover the same days, and that inlet and outlet are not swapped"

@@ -3,8 +3,7 @@
 Each file is keyed by what it was made from, and is made again only when that changes.
 """
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -109,7 +108,7 @@ class LakeCache(SiteCache):
             )[0]
             self.months_computed += 1
         columns = dict(zip(sums.NAMES, month_sums.T.copy(), strict=True))
-        self.files.write(name, key, _without_nulls({_OPTION_KEY: options.key, **columns}))
+        self.files.write(name, key, pa.table({_OPTION_KEY: options.key, **columns}))
         return month_sums
 
 
@@ -144,10 +143,4 @@ def _frame(stream: Stream, links: Sequence[Link]) -> pa.Table:
         columns[name] = pa.DictionaryArray.from_arrays(
             codes, pa.array(numbers, pa.string()), safe=False
         )
-    return _without_nulls(columns)
-
-
-def _without_nulls(columns: Mapping[str, Any]) -> pa.Table:
-    """Declares that no column has nulls, which makes Parquet a quarter quicker."""
-    frame = pa.table(columns)
-    return pa.table(frame.columns, schema=pa.schema(f.with_nullable(False) for f in frame.schema))
+    return pa.table(columns)

@@ -11,7 +11,7 @@ from pipeline.physics.simulation import step_matrix
 from pipeline.physics.sums import Array
 from pipeline.quality.series import Series, calendar_month
 from pipeline.ranking.options.histogram import FlowHeadGrid, extremes, priced
-from pipeline.ranking.options.typical_year import TypicalYear, year_of
+from pipeline.ranking.options.typical_year import year_of
 from schemas.constants import HOURS_PER_YEAR
 
 
@@ -25,9 +25,7 @@ class Conditions:
         self.is_simulated = pattern_hours is not None
         self.days, self._day_bounds = series.split("D")
         self.day_hours = self.by_day(series.valid_hours)
-        self.year: TypicalYear = replace(
-            year_of(self.days, self.day_hours), pattern_hours=pattern_hours
-        )
+        self.year = replace(year_of(self.days, self.day_hours), pattern_hours=pattern_hours)
         self._histograms: dict[int, Array] = {}
 
     def by_day(self, by_step: Array) -> Array:

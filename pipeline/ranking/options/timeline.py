@@ -63,9 +63,8 @@ def _earnings(case: Case, steps: Array, electric_kw: Array) -> Array:
     if (tariff := case.conditions.tariff) is None:
         return electric_kw / 1000 * case.economics.price_per_mwh
     used = np.minimum(electric_kw, tariff.own_use_kw)
-    return (
-        used * (tariff.own_use_price_per_mwh or 0.0) + (electric_kw - used) * steps[PRICE]
-    ) / 1000
+    saved = used * (tariff.own_use_price_per_mwh or 0.0)
+    return (saved + (electric_kw - used) * steps[PRICE]) / 1000
 
 
 def trace(case: Case, option: int) -> pa.Table:

@@ -14,6 +14,7 @@ from pipeline.physics.machines.curve_fits import Points
 from pipeline.physics.machines.curves import FAMILIES, Curves, X, best_point, usable_range
 from pipeline.physics.machines.machine import Mode, Spec
 from pipeline.physics.options import build_options
+from pipeline.physics.rules import Pat
 from pipeline.physics.simulation import drawn_yields, operate, shaft_power_kw, simulate, step_matrix
 from schemas.constants import KW_PER_L_S_M
 from schemas.regulations import REGULATIONS
@@ -22,6 +23,14 @@ from tests.pipeline.physics import reference
 from tests.support import CATALOGUE, DATA, WEEK
 
 BASE = resolve(Spec("m", turbine=Mode(1500, 30, 20, efficiency=0.7)), Settings().machines)
+
+
+def resized(options, flow, head, power):
+    """Returns the same options with BEP flow, head and power multiplied by these factors."""
+    pats = options.pats.copy()
+    for name, factor in (("flow_l_s", flow), ("head_m", head), ("power_kw", power)):
+        pats[:, Pat._fields.index(name)] *= factor
+    return replace(options, pats=pats)
 
 
 @st.composite
@@ -211,7 +220,7 @@ def test_drawn_yields_equal_those_of_resized_options(exponent, count):
     assert shaft.any()
     assert leakage.any() == bool(exponent)
     for draw, (f, h) in enumerate(zip(flow.T, head, strict=True)):
-        total = simulate(options.resized(f, h, f * h), steps, None, exponent, sort=False)[0]
+        total = simulate(resized(options, f, h, f * h), steps, None, exponent, sort=False)[0]
         np.testing.assert_allclose(shaft[:, draw], sums.shaft_kwh(total), rtol=1e-8)
         np.testing.assert_allclose(leakage[:, draw], total[:, sums.LEAKAGE], rtol=1e-8)
 
@@ -264,7 +273,7 @@ def test_runs_of_like_steps_add_up_as_they_do_one_by_one(family, data, seed):
 def test_the_leakage_sum_equals_numpys_powers(exponent, size):
     flow, head = duties(3, 100)
     steps = step_matrix(flow, head * size, np.ones(100))
-    options = build_options([BASE], ["hybrid"]).resized(1, size, size)
+    options = resized(build_options([BASE], ["hybrid"]), 1, size, size)
     expected = sums_of(operate(options, 0, steps), steps, exponent)[sums.LEAKAGE]
     got = simulate(options, steps, None, exponent)[0, 0, sums.LEAKAGE]
     assert got == pytest.approx(expected, rel=1e-11, abs=0)

@@ -63,11 +63,11 @@ def test_what_is_left_out_is_just_what_the_findings_say(seed):
     for turn in range(50):
         tracks, findings = any_tracks(np.random.default_rng([seed, turn])), Findings()
         checked = run_checks(tracks, STATED, [], Quality(), findings)
-        doubts = {group.reason for group in findings.batches if group.doubtful}
+        doubts = {group.reason for group in findings.groups if group.doubtful}
         assert set(checked.otherwise) == doubts
         for signal, track in tracks.items():
             reported = np.isnan(track.value)
-            for group in findings.batches:
+            for group in findings.groups:
                 if (group.signal, group.action) == (signal, "excluded"):
                     for start, end in zip(group.start, group.end, strict=True):
                         reported |= (track.start >= start) & (track.start < end)

@@ -72,7 +72,7 @@ def test_a_register_gives_the_flow_however_it_is_split_into_files(tmp_path, name
     logs = metered(tmp_path, *(meter(values, rows=rows) for rows in np.array_split(ROW, files)))
     expected = np.where(np.isin(ROW[:-1], lost), np.nan, FLOW)
     np.testing.assert_allclose(flow_by_step(logs), expected, atol=0.002)
-    assert {batch.reason for batch in logs.findings["prv"].batches} == {finding} - {None}
+    assert {batch.reason for batch in logs.findings["prv"].groups} == {finding} - {None}
 
 
 def test_a_short_hole_is_bridged_and_a_long_one_is_a_gap(tmp_path):

@@ -35,7 +35,7 @@ def test_a_row_from_the_future_is_a_finding_and_nothing_else(workspace):
 def test_evaluate_leaves_it_out_too_but_allows_for_time_zones(tmp_path):
     files = read(put(tmp_path / "a.csv", SLIP))
     assert len(files.series["a"]) == LOG.height
-    assert {batch.reason for batch in files.findings["a"].batches} == {"future_date"}
+    assert {batch.reason for batch in files.findings["a"].groups} == {"future_date"}
     today = datetime.now().replace(hour=0, minute=0, second=0, microsecond=0)
     assert len(read(put(tmp_path / "b.csv", synthetic(1, today))).series["b"]) == 96
 
@@ -48,7 +48,7 @@ def test_evaluate_takes_logs_that_lie_wholly_ahead_for_a_forecast(tmp_path):
     put(tmp_path / "a" / "1.csv", LOG)
     files = read(tmp_path)  # beside a log of the past, it is a wrong clock
     assert len(files.series["a"]) == LOG.height
-    assert {batch.reason for batch in files.findings["a"].batches} == {"future_date"}
+    assert {batch.reason for batch in files.findings["a"].groups} == {"future_date"}
 
 
 def test_a_site_with_nothing_but_future_readings_does_not_wait_for_a_file(workspace):

@@ -35,7 +35,7 @@ def test_every_unit_gives_the_same_valve(simulated, units, pressure):
     assert series.upstream_head_m == pytest.approx(90, abs=0.01)
     assert series.downstream_head_m == pytest.approx(40, abs=0.01)
     assert not found.warnings
-    assert not found.findings["m/V1"].batches  # a logger's constant heads would be stuck
+    assert not found.findings["m/V1"].groups  # a logger's constant heads would be stuck
 
 
 @pytest.mark.parametrize("step_minutes", [15, 1440])

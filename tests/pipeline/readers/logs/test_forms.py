@@ -304,7 +304,7 @@ def test_a_flag_counts_for_its_own_column(tmp_path):
         put(tmp_path / "prv.csv", LOG.with_columns(flow_quality=flags, valve_status=pl.lit("open")))
     )
     assert logs.series["prv"].valid_hours.sum() == 47
-    assert [(b.signal, b.reason) for b in logs.findings["prv"].batches] == [("flow", "bad_status")]
+    assert [(b.signal, b.reason) for b in logs.findings["prv"].groups] == [("flow", "bad_status")]
 
 
 @pytest.mark.parametrize("order", ["sequence", "pairs", "newest first", "long"])

@@ -135,5 +135,5 @@ def test_factorytalks_wide_form_has_a_status_after_each_tag(tmp_path):
         "downstream_head_m",
         pl.lit(None).alias("Sts_02"),
     )
-    batches = read(put(tmp_path / "prv.csv", log)).findings["prv"].batches
+    batches = read(put(tmp_path / "prv.csv", log)).findings["prv"].groups
     assert [(each.signal, each.reason) for each in batches] == [("upstream", "bad_status")]
