@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from schemas.section import Positive, Section, Text, Texts
-from schemas.signals import Signal
+from schemas.signals import SIGNAL_SPECS, Signal
 from schemas.units import Dimension, parse_measure, unit_names
 from schemas.zones import zone_setting
 
@@ -95,14 +95,16 @@ class Sensor(Section):
 
 
 def dimension_of(signal: Signal, kind: Kind | None = "rate") -> Dimension:
-    """Returns what a signal's readings measure: head, flow or volume."""
-    return "head" if signal != "flow" else "flow" if kind == "rate" else "volume"
+    """Returns what a signal's readings measure, if they are of this kind."""
+    spec = SIGNAL_SPECS[signal]
+    return (kind != "rate" and spec.total_dimension) or spec.dimension
 
 
 def check_sensor(signal: Signal, sensor: Sensor) -> None:
     """Raises ValueError if a sensor's settings do not suit its signal."""
+    spec = SIGNAL_SPECS[signal]
     dimension, unit = dimension_of(signal, sensor.kind), parse_measure(sensor.unit or "")
-    if sensor.kind != "rate" and (signal != "flow" or sensor.value is not None):
+    if sensor.kind != "rate" and (not spec.total_dimension or sensor.value is not None):
         raise ValueError(f'kind = "{sensor.kind}" belongs to a flow that is logged')
     if unit and (dimension, unit.dimension) == ("flow", "volume"):
         raise ValueError(
@@ -114,7 +116,7 @@ def check_sensor(signal: Signal, sensor: Sensor) -> None:
         raise ValueError(
             f"'{sensor.unit}' is not a unit of {what}. Use one of {unit_names(dimension)}"
         )
-    if sensor.elevation_m is not None and signal in ("flow", "head_drop"):
+    if sensor.elevation_m is not None and not spec.is_gauge:
         raise ValueError(f"elevation_m belongs to upstream and downstream, not {signal}")
 
 

@@ -19,12 +19,12 @@ class SignalSpec:
     """The key of `[quality]` that bounds its readings."""
     is_gauge: bool = False
     """Whether it is the pressure at one point, which has an elevation and may be absolute."""
-    may_be_metered: bool = False
-    """Whether it may be logged as a running total, or as the amount in each interval."""
+    total_dimension: Dimension | None = None
+    """What a meter counts, if it may be logged as a total or as the amount in each interval."""
 
 
 SIGNAL_SPECS: dict[Signal, SignalSpec] = {
-    "flow": SignalSpec("flow", "flow", "max_flow_l_s", may_be_metered=True),
+    "flow": SignalSpec("flow", "flow", "max_flow_l_s", total_dimension="volume"),
     "upstream": SignalSpec("inlet", "head", "max_head_m", is_gauge=True),
     "downstream": SignalSpec("outlet", "head", "max_head_m", is_gauge=True),
     "head_drop": SignalSpec("head drop", "head", "max_head_m"),

@@ -131,8 +131,7 @@ class Mapper:
             alike = (in_file.factor, in_file.offset) == (stated.factor, stated.offset)
             unit = in_file if alike or channel.unit_per_reading else stated
         kind: Kind | None = sensor.kind
-        is_volume_unit = unit is not None and unit.dimension == "volume"
-        if SIGNAL_SPECS[signal].may_be_metered and kind == "rate" and is_volume_unit:
+        if unit and kind == "rate" and unit.dimension == SIGNAL_SPECS[signal].total_dimension:
             kind = None
         if unit is None or unit.dimension != dimension_of(signal, kind):
             raise UnreadableError(_no_unit_refusal(site, signal, channel, sensor.kind))

@@ -173,7 +173,7 @@ def _usable_readings(log: Log, claims: Sequence[Claim]) -> Iterator[tuple[Channe
     is accepted and its whole period is marked invalid.
     """
     rates = {
-        c.channel for c in claims if SIGNAL_SPECS[c.signal].may_be_metered and c.kind == "rate"
+        c.channel for c in claims if SIGNAL_SPECS[c.signal].total_dimension and c.kind == "rate"
     }
     has_good, all_blank = False, True
     first = 0

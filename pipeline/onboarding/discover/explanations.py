@@ -9,8 +9,9 @@ from pipeline.ingest.channel_mapping import toml_text
 from pipeline.onboarding.discover.discovery import Discovery
 from pipeline.onboarding.discover.proposals import Proposal
 from pipeline.onboarding.discover.sensors import SensorSeries
-from pipeline.onboarding.discover.valve_roles import FoundValve, dimension_of
+from pipeline.onboarding.discover.valve_roles import FoundValve, meter_kind
 from schemas.errors import listing
+from schemas.log_settings import dimension_of
 from schemas.signals import GAUGES, SIGNAL_SPECS, Signal
 from schemas.units import Dimension, unit_names
 
@@ -145,7 +146,7 @@ def _about_units(result: Discovery) -> Iterator[Remark]:
     for proposal in result.whole:
         for signal in proposal.open_units:
             series = proposal.valve.signals[signal]
-            unstated[dimension_of(signal, series)].append(series)
+            unstated[dimension_of(signal, meter_kind(series))].append(series)
     for dimension, group in unstated.items():
         noun, flag = _UNIT_FLAGS[dimension]
         usual = sorted(series.hourly.median for series in group)

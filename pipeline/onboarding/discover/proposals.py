@@ -14,10 +14,11 @@ from pipeline.onboarding.discover.hourly_means import clash
 from pipeline.onboarding.discover.path_patterns import PathPattern, covering, globs_for, pattern_of
 from pipeline.onboarding.discover.sensors import SensorSeries, grouped
 from pipeline.onboarding.discover.site_names import site_name
-from pipeline.onboarding.discover.valve_roles import FoundValve, dimension_of, meter_kind
+from pipeline.onboarding.discover.valve_roles import FoundValve, meter_kind
 from pipeline.readers.logs.channels import Channel
 from pipeline.readers.tables.headings import tag_key
 from schemas.errors import UnreadableError
+from schemas.log_settings import dimension_of
 from schemas.settings import Settings, Site
 from schemas.signals import GAUGES, SIGNALS, Signal
 
@@ -193,7 +194,7 @@ class Proposer:
         self, signal: Signal, series: SensorSeries, site: str, needs_files: bool
     ) -> TomlTable:
         sensor: TomlTable = {"tag": series.tag}
-        dimension = dimension_of(signal, series)
+        dimension = dimension_of(signal, meter_kind(series))
         if not all(piece.channel.unit for piece in series.pieces):
             given = [unit.name for unit in self.units if unit and unit.dimension == dimension]
             sensor["unit"] = given[0] if given else TO_FILL_IN

@@ -15,7 +15,7 @@ from pipeline.onboarding.inspect.tag_words import METERED
 from schemas.errors import listing
 from schemas.log_settings import Kind
 from schemas.signals import GAUGES, HEADS, SIGNAL_SPECS, Signal
-from schemas.units import ABOVE_DATUM, UNITS, Dimension, Unit
+from schemas.units import ABOVE_DATUM, UNITS, Unit
 
 _LEAST_SHARE_ABOVE = 0.75
 """The share of hours in which an inlet must lie above its outlet."""
@@ -81,12 +81,6 @@ def meter_kind(flow: SensorSeries) -> Kind:
     if flow.unit or flow.parse.quantity == "total":
         return "total" if falls < 0.1 else "volume" if flow.unit else "rate"
     return "rate"
-
-
-def dimension_of(signal: Signal, series: SensorSeries) -> Dimension:
-    """Returns the dimension of a series' readings, which is volume if they are a meter's totals."""
-    spec = SIGNAL_SPECS[signal]
-    return "volume" if spec.may_be_metered and meter_kind(series) != "rate" else spec.dimension
 
 
 def assemble(members: Sequence[SensorSeries], units: Units) -> FoundValve:
