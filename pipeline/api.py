@@ -5,6 +5,7 @@ a dict with the same keys. `catalogue` is a path, a frame with a catalogue's col
 Input that cannot be used raises `PatrankError`. Doubtful input causes Python warnings.
 """
 
+import math
 import tempfile
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -43,11 +44,13 @@ if TYPE_CHECKING:
     from pandera.polars import DataFrameSchema
 
 FileOrFrame = pl.DataFrame | str | Path
-Logs = FileOrFrame | Sequence[str | Path]
+Logs = FileOrFrame | pl.LazyFrame | Sequence[str | Path]
 GivenSettings = Mapping[str, Any] | str | Path | None
 _SAME_HEAD_M = 1e-6
 _ROUNDED_HEAD_M = 0.15
-"""Rounding an exported log to 0.1 m can explain this difference. `read_logs` rounds nothing."""
+"""Rounding all three heads to 0.1 m can explain this difference in one row."""
+_MEAN_ROUNDING_M = 0.005
+"""Rounding errors cancel out, so a larger mean difference in a series comes from an edit."""
 _Result = TypeVar("_Result", Answer, SiteData)
 
 
@@ -107,14 +110,22 @@ def _load_machines(catalogue: FileOrFrame | None, configuration: Configuration) 
 def _require_one_head_drop(frame: pl.DataFrame) -> None:
     """Refuses a frame whose heads and head drop disagree, since it cannot show which was edited."""
     drop, heads = "head_drop_m", ["upstream_head_m", "downstream_head_m"]
-    if not all(name in frame.columns and frame[name].dtype.is_numeric() for name in (drop, *heads)):
+    given = frame.select(pl.selectors.numeric() & pl.selectors.by_name(heads, require_all=False))
+    if drop not in frame.columns or not frame[drop].dtype.is_numeric():
         return
-    difference_m = (frame[heads[0]] - frame[heads[1]] - frame[drop]).fill_nan(None).abs()
-    if not (rows := (difference_m > _SAME_HEAD_M).sum()):
+    is_series = "valid_hours" in frame.columns
+    if given.width < len(heads):
+        if is_series and given.width and not given.to_series().is_null().all():
+            _warn(f"{given.columns[0]} is not used without the other head; {drop} is")
+        return
+    # A series has a drop in every row, so a missing one is an edit too.
+    stated_m = frame[drop].fill_nan(None).fill_null(math.inf) if is_series else frame[drop]
+    difference_m = (given[heads[0]] - given[heads[1]] - stated_m).fill_nan(None).drop_nulls()
+    if not (rows := (difference_m.abs() > _SAME_HEAD_M).sum()):
         return
     cause = f"in {rows:,} rows {drop} is not {' less '.join(heads)}"
-    is_series = "valid_hours" in frame.columns
-    if is_series or (difference_m > _ROUNDED_HEAD_M).any():
+    is_shifted = is_series and abs(difference_m.to_numpy().mean()) > _MEAN_ROUNDING_M
+    if is_shifted or (difference_m.abs() > _ROUNDED_HEAD_M).any():
         raise PatrankError(
             f"The frame gives two different head drops: {cause}. To rank on the drop, pass "
             f"frame.drop({heads}); to rank on the heads, pass frame.drop('{drop}')."
@@ -123,8 +134,8 @@ def _require_one_head_drop(frame: pl.DataFrame) -> None:
 
 
 def _read_logs(logs: Logs, configuration: Configuration) -> LooseFiles:
-    if isinstance(logs, pl.DataFrame):
-        _require_one_head_drop(logs)
+    if isinstance(logs, pl.DataFrame | pl.LazyFrame):
+        _require_one_head_drop(logs := logs.lazy().collect())
     if not isinstance(logs, FileOrFrame):
         return read_files([*map(Path, logs)], configuration.settings, configuration.base)
     with _as_file(logs, "site.parquet") as path:
@@ -279,5 +290,7 @@ def validate(frame: pl.DataFrame | pl.LazyFrame, table: str) -> pl.DataFrame:
     if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
         raise UsageError("validate takes a Polars frame. Convert yours with polars.DataFrame().")
     collected = frame.lazy().collect()
-    require_valid(_table_named(table), collected, "The data dictionary gives each table's rules.")
+    named = _table_named(table)
+    known = collected.select(name for name in named.names if name in collected.columns)
+    require_valid(named, known, "The data dictionary gives each table's rules.")
     return collected

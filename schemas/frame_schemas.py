@@ -118,6 +118,10 @@ def _combined_schema(table: Table) -> "DataFrameSchema":
 def broken_rules(table: Table, frame: pl.DataFrame) -> list[BrokenRule]:
     """Returns the rules of a table that a frame breaks, whatever pandera's own settings say."""
     pandera = _pandera()
+    for name in (column.name for column in table.columns if column.kind == "time"):
+        dtype = frame.schema.get(name, pl.Datetime())  # pandera would convert a number or a zone
+        if not isinstance(dtype, pl.Datetime) or dtype.time_zone:
+            return [BrokenRule(None, f"{name} must be a Datetime with no zone, not {dtype}", None)]
     with pandera.config.config_context(True, pandera.config.ValidationDepth.SCHEMA_AND_DATA):
         try:
             _combined_schema(table).validate(frame)

@@ -313,6 +313,7 @@ SITE_TABLES = (
 WAREHOUSE_TABLES = (*SITE_TABLES, MACHINES, FILES, RUNS, DECISION_HISTORY)
 TABLES = {table.name: table for table in (*WAREHOUSE_TABLES, SERIES, TRACE)}
 
+_BY_DATE = {name: name for name in ("valid_hours", "available_kwh", "electric_kwh")}
 TOTALS = (
     Total(
         OPERATING_CLASSES,
@@ -320,6 +321,7 @@ TOTALS = (
         {"hours": "valid_hours", "available_kwh": "available_kwh", "shaft_kwh": "shaft_kwh"},
         covers_every_option=True,
     ),
-    Total(MONTHLY_ENERGY, RANKINGS, {name: name for name in ("valid_hours", "available_kwh")}),
+    Total(MONTHLY_ENERGY, RANKINGS, _BY_DATE),
+    Total(DAILY_ENERGY, RANKINGS, _BY_DATE),
     Total(COSTS, DECISIONS, {"cost": "capex"}),
 )

@@ -127,6 +127,28 @@ def test_rows_that_are_lost_break_a_total(tables, table, kept, rule):
         require_valid_tables(tables | {table: tables[table].filter(kept)})
 
 
+@pytest.mark.parametrize("table", ["daily_energy", "monthly_energy"])
+@pytest.mark.parametrize(("column", "factor"), [("valid_hours", 2), ("electric_kwh", 0.5)])
+def test_the_days_and_the_months_add_up_to_the_ranked_period(tables, table, column, factor):
+    wrong = pl.DataFrame(tables[table]).with_columns(pl.col(column) * factor)
+    with pytest.raises(patrank.PatrankError, match=f"adds up to rankings.{column}"):
+        require_valid_tables(tables | {table: wrong})
+
+
+@pytest.mark.parametrize("dtype", [pl.Int64, pl.Datetime("ms", "Asia/Tokyo")], ids=str)
+def test_a_time_must_be_a_plain_timestamp(tables, dtype):
+    sites = pl.DataFrame(tables["sites"])
+    patrank.validate(sites.with_columns(pl.col("start_utc").dt.cast_time_unit("us")), "sites")
+    with pytest.raises(patrank.PatrankError, match="start_utc must be a Datetime with no zone"):
+        patrank.validate(sites.cast({"start_utc": dtype}), "sites")
+
+
+def test_a_column_of_the_user_s_does_not_disturb_the_error(tables):
+    wrong = pl.DataFrame(tables["costs"]).with_columns(cost=-1.0, check_output=0)
+    with pytest.raises(patrank.PatrankError, match="cost fails the rule 'at least 0'"):
+        patrank.validate(wrong, "costs")
+
+
 @pytest.mark.parametrize("column", GOOD_STEP)
 @pytest.mark.parametrize("value", [nan, inf, 1e6, -1e6])
 def test_a_step_beyond_the_sites_limits_is_named(column, value):

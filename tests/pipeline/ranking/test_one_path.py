@@ -14,6 +14,8 @@ from tests.support import CATALOGUE, DATA, WEEK, Workspace, put, synthetic, week
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
+HEADS = pl.col("upstream_head_m", "downstream_head_m", "head_drop_m")
+
 
 def test_the_api_gives_what_the_run_gives(workspace):
     workspace.configure('preset = "field"\nignore = "old/*"\nsites_table = "sites.csv"')
@@ -52,10 +54,27 @@ def test_an_edited_head_is_refused_and_then_ranked_by_the_printed_cure(edit, sta
     assert ranked["available_kwh"][0] == pytest.approx(wanted.sum())
 
 
-def test_even_a_small_edit_of_a_series_is_refused():
-    edited = pipeline.read_logs(WEEK).with_columns(pl.col("head_drop_m") + 0.01)
+@pytest.mark.parametrize(
+    "drop", [pl.col("head_drop_m") + 0.01, pl.when(pl.int_range(pl.len()) > 0).then("head_drop_m")]
+)
+def test_even_a_small_edit_of_a_series_is_refused(drop):
+    edited = pipeline.read_logs(WEEK).with_columns(head_drop_m=drop)
     with pytest.raises(pipeline.PatrankError, match="two different head drops"):
         pipeline.evaluate(edited, CATALOGUE)
+
+
+@pytest.mark.parametrize("rounded", [HEADS.cast(pl.Float32), HEADS.round(1)], ids=str)
+def test_a_series_that_was_only_rounded_is_ranked(rounded):
+    series = pipeline.read_logs(WEEK).with_columns(rounded).lazy()
+    with pytest.warns(UserWarning, match="the ranking rests on the two heads"):
+        ranked = pipeline.evaluate(series, CATALOGUE)
+    assert ranked["available_kwh"][0] == pytest.approx(1327.2133, rel=1e-3)  # the reference week
+
+
+def test_a_head_that_is_left_alone_beside_the_drop_is_not_ignored_in_silence():
+    series = pipeline.read_logs(WEEK).drop("upstream_head_m")
+    with pytest.warns(UserWarning, match="downstream_head_m is not used"):
+        pipeline.evaluate(series, CATALOGUE)
 
 
 def test_a_log_s_rounded_drop_gives_way_to_its_heads_with_a_warning():
