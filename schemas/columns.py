@@ -11,7 +11,7 @@ from schemas.constants import CRITERIA, MAX_MACHINES_PER_SITE
 from schemas.regulations import REGULATIONS
 from schemas.signals import SIGNALS
 
-Kind = Literal["text", "integer", "number", "flag", "date", "time"]
+ColumnType = Literal["text", "integer", "number", "flag", "date", "time"]
 TOLERANCE = 1e-6
 """What every rule allows for rounding: this share of a value, plus this much in its unit."""
 
@@ -82,7 +82,7 @@ class Column:
     """A column, as the registry or one table describes it."""
 
     name: str
-    kind: Kind
+    kind: ColumnType
     unit: str
     meaning: str
     range: Range | None = None
@@ -100,7 +100,7 @@ class Column:
         return f"{self.meaning} [{self.unit}]" if self.unit else self.meaning
 
 
-def _column(name: str, kind: Kind, unit: str, meaning: str) -> Column:
+def _column(name: str, kind: ColumnType, unit: str, meaning: str) -> Column:
     """Returns a column, with its range or its choices."""
     if kind in ("integer", "number"):
         return Column(name, kind, unit, meaning, _RANGE_OF.get(name, Range(0)))
@@ -110,7 +110,7 @@ def _column(name: str, kind: Kind, unit: str, meaning: str) -> Column:
     )
 
 
-def _group(kind: Kind, unit: str, /, **meanings: str) -> list[Column]:
+def _group(kind: ColumnType, unit: str, /, **meanings: str) -> list[Column]:
     return [_column(name, kind, unit, meaning) for name, meaning in meanings.items()]
 
 

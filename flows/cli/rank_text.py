@@ -17,7 +17,7 @@ _SUMMARIES_BESIDE_ROWS = 10
 _OTHER_REMARKS = 6
 _FINDINGS_TO_PASTE = 4
 _FIRST_BY = {
-    "npv": "first with no errors",
+    "npv": "first at central estimates",
     "energy": "most energy",
     "lcoe": "lowest LCOE",
     "payback": "shortest payback",
@@ -136,7 +136,7 @@ def print_sites(
             print(paragraph(NOTHING_RUNS))
     legend = (
         "The verdict is about the option marked >, and its ranges are P10 to P90. The table's "
-        "figures are those with no errors; payback is in years and counts O&M."
+        "figures are central estimates; payback is in years and counts O&M."
     )
     if len(decisions) > 1:
         print_where_to_log(connection)

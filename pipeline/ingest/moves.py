@@ -111,7 +111,7 @@ class _Changes:
         return moved
 
     def add(self, arrival: Drop, previous: Drop | None) -> None:
-        """Numbers a new drop, which takes its path and move status from any previous version."""
+        """Gives a new drop the next id. A new version of a moved file counts as the old one did."""
         if previous:
             arrival = placed(
                 arrival, previous.path, arrival.location, move_status=previous.move_status

@@ -180,11 +180,8 @@ def _forget_workers() -> None:
 
 @atexit.register
 def _kill_all() -> None:
-    processes = list(_living)
-    for process in processes:
-        process.kill()
-    for process in processes:
-        process._watcher.join(5)
+    for process in list(_living):
+        process.close()
 
 
 if sys.platform != "win32":
@@ -194,8 +191,6 @@ if sys.platform != "win32":
 def dismiss() -> None:
     """Ends the idle workers, which gives their memory back."""
     with _lock:
-        for process in _idle:
-            process.kill()
         while _idle:
             _idle.pop().close()
 

@@ -33,7 +33,7 @@ class ShortcutResult(NamedTuple):
 
 
 class Shortcut(NamedTuple):
-    """One common case. `outcome` takes the flow and head available to each running machine."""
+    """A quick rule for one common operating class, from the flow and head that a machine has."""
 
     outcome: Callable[[Pat, Available], ShortcutResult]
     all_run: bool = False

@@ -176,7 +176,7 @@ def align(
     settings: Settings,
     findings: Findings,
 ) -> CheckedSeries:
-    """Returns the site's valid steps, and adds to `findings` what is out, ruled on or in doubt."""
+    """Returns the site's valid steps, and adds the results of the checks to `findings`."""
     site, quality = settings.site(site_id), settings.quality_of(site_id)
     step_ms = settings.step_minutes * MS_PER_MINUTE
     zone = settings.timezone_of(site_id)

@@ -21,6 +21,8 @@ from schemas.tables import MACHINES
 
 @dataclass(frozen=True)
 class Run:
+    """What every step of one run needs: its lake, settings, machines and record."""
+
     lake: Lake
     record: RunRecord
     configuration: Configuration

@@ -91,8 +91,8 @@ def test_rank_follows_the_decision_and_names_the_first_by_npv(ranked, cli, tmp_p
     site, fleet = cli("rank", "trickle", "--top", "2", "-w", root), cli("rank", "-w", root)
     assert f"recommended option is {other['pat_id']}" in words(site.out)
     assert f">30 {other['pat_id']}" in words(site.out)
-    assert f"With no errors, {first['pat_id']}" in words(site.out)
-    assert f"first with no errors: {first['pat_id']}" in words(fleet.out)
+    assert f"At the central estimates, {first['pat_id']}" in words(site.out)
+    assert f"first at central estimates: {first['pat_id']}" in words(fleet.out)
 
 
 def test_by_names_each_sites_first(ranked, cli):

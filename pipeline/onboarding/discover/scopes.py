@@ -49,7 +49,7 @@ def _sharing(series: Sequence[SensorSeries], part: Callable[[Stem], Stem]) -> It
 
 
 def _loop(stem: Stem) -> tuple[Stem, int | None]:
-    """Returns a stem's other words, and the longest of its instrument numbers."""
+    """Splits the stem of a tag into its descriptive words and its longest instrument number."""
     numbers = [word.text for word in stem if word.is_instrument_id and word.text.isdigit()]
     words = tuple(word for word in without_devices(stem) if not word.is_instrument_id)
     return words, int(max(numbers, key=len)[:18]) if numbers else None

@@ -139,9 +139,9 @@ def nominal_best(decision: Row, first: Row) -> str | None:
     if is_same_option(decision, first):
         return None
     return (
-        f"With no errors, {option_name(first)} would come first (NPV {rounded(first['npv'])} "
-        f"against {rounded(decision['npv'])} {decision['currency']}), but it is expected to be "
-        "worth less."
+        f"At the central estimates, {option_name(first)} would come first (NPV "
+        f"{rounded(first['npv'])} against {rounded(decision['npv'])} {decision['currency']}), "
+        "but it is expected to be worth less."
     )
 
 
@@ -151,7 +151,7 @@ def break_even(decision: Row, nearest: Row) -> str | None:
         return None
     price = f"{rounded(nearest['break_even_price_per_mwh'])} {decision['currency']} per MWh"
     if is_same_option(decision, nearest):
-        return f"With no errors, it would break even with electricity at {price}."
+        return f"At the central estimates, it would break even with electricity at {price}."
     return f"The first to break even would be {option_name(nearest)}, with electricity at {price}."
 
 
@@ -185,8 +185,8 @@ def best_in_catalogue(decision: Row, product: Row | None) -> str | None:
         return None
     return (
         f"The first in your catalogue is {option_name(product)}: "
-        f"{rounded(product['annual_electric_kwh'])} kWh a year and, with no errors, an NPV of "
-        f"{rounded(product['npv'])} {decision['currency']}."
+        f"{rounded(product['annual_electric_kwh'])} kWh a year and, as a central estimate, an "
+        f"NPV of {rounded(product['npv'])} {decision['currency']}."
     )
 
 

@@ -7,7 +7,6 @@ from pipeline.physics.machines.bep import Duty
 from pipeline.physics.machines.curve_fits import Points
 from pipeline.physics.machines.curves import Curves
 
-Kind = Literal["generic", "published", "catalogue"]
 """`generic` is a duty, not a product. `published` is a test machine from the literature, which
 nobody can order. `catalogue` is a row of the user's catalogue."""
 
@@ -79,7 +78,7 @@ class Machine:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     outside_validity: bool = False
-    kind: Kind = "catalogue"
+    kind: Literal["generic", "published", "catalogue"] = "catalogue"
     stages: int = 1
 
     @property

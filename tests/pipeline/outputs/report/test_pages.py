@@ -142,7 +142,7 @@ def test_a_page_follows_the_decision_and_tells_of_doubts(fleet, tmp_path):
     text = text_of(copy, "dollars")
     assert f"recommended option is {other['pat_id']} under {other['regulation']}" in text
     assert f"Electricity {rounded(other['electric_kwh'])}" in text
-    assert f"With no errors, {first['pat_id']}, {first['regulation']} would come first" in text
+    assert f"central estimates, {first['pat_id']}, {first['regulation']} would come first" in text
     kwh = rounded(0.31 * decision_of(copy, "dollars")["annual_electric_kwh"], 2)
     assert f"by 31%, which could turn the verdict. That is about {kwh} kWh" in text
     assert text_of(copy).count("doubtful readings could turn the verdict") == 1
