@@ -27,7 +27,7 @@ for path in pathlib.Path(sys.argv[1]).glob("*.csv"):
     frame.write_parquet(f"{sys.argv[2]}/{path.stem}.parquet")
 """
 ROOT = Path(__file__).parents[1]
-REPEATS = 3
+REPEATS = 5
 NEW_YEAR = datetime(2026, 1, 1)
 YEAR, DECADE, THOUSAND = "100 site-years", "100 sites x 10 years", "1,000 sites x 1 year"
 BESIDE, AFTER_TEN = "100 site-years, other checkout", "One more day after ten years"
@@ -72,15 +72,16 @@ def run(workspace, checkout=ROOT):
 
 def one_round(fleet, work, beside):
     """Each piece of work on a copy of the fleet, with its seconds and gigabytes."""
+    times = {}
+    if beside:
+        times[BESIDE] = run(shutil.copytree(fleet, work), beside)
+        shutil.rmtree(work)
     drops = shutil.copytree(fleet, work) / "data_lake" / "drops"
-    times = {"Polars copy": measured("-c", COPY, drops, work), YEAR: run(work)}
+    times |= {YEAR: run(work), "Polars copy": measured("-c", COPY, drops, work)}
     times["Nothing new"] = run(work)
     shutil.copytree(work / "later", drops, dirs_exist_ok=True)
     times["One more day"] = run(work)
     shutil.rmtree(work)
-    if beside:
-        times[BESIDE] = run(shutil.copytree(fleet, work), beside)
-        shutil.rmtree(work)
     settings = shutil.copytree(fleet, work) / "patrank.toml"
     settings.write_text(f'preset = "field"\n{settings.read_text()}')
     times["100 site-years, field"] = run(work)
