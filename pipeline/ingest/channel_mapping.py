@@ -61,7 +61,13 @@ class Mapper:
                 logged = sensor.value is None
                 where = site.files, sensor.files, sensor.site
                 described.append((name, where, sensor.tag, sensor.unit, sensor.kind, logged))
-        self.key = digest(described)
+        kept = [  # these may overrule the refusal of a flow that only rises
+            (name, settings.timezone_of(name), repr(ruling))
+            for name, site in settings.sites.items()
+            for ruling in site.periods
+            if ruling.action == "keep"
+        ]
+        self.key = digest(described, kept)
         self._default_source = Source.model_validate({})
 
     def source_of(self, path: str) -> Source:

@@ -10,11 +10,11 @@ from typing import IO
 import numpy as np
 import polars as pl
 
-from pipeline.ingest.channel_mapping import Claim, Mapper, toml_text, unplaced_sites
+from pipeline.ingest.channel_mapping import Claim, Mapper, unplaced_sites
 from pipeline.ingest.future_readings import FutureMarker
 from pipeline.ingest.last_line import without_cut_line
 from pipeline.ingest.path_names import folder_of, site_name
-from pipeline.ingest.registers import cure_for_total, only_rises
+from pipeline.ingest.registers import flow_rulings, only_rises, span_of_readings
 from pipeline.ingest.workers import WorkerDied
 from pipeline.readers.logs.channel_list import share_tags, share_times
 from pipeline.readers.logs.channels import BLANK, GOOD, READING, Channel, Readings
@@ -131,7 +131,7 @@ def _read(
     is_wide = all(section.layout.tag is None for section in log.sections)
     claims = mapper.claims(path, channels, outcome.span_ms, is_wide)
     slices = {}
-    for channel, readings, first in _usable_readings(log, claims):
+    for channel, readings, first in _usable_readings(log, claims, mapper, outcome):
         slices[channel] = first, len(readings), digest(readings)
         keep(readings)
         del readings
@@ -166,23 +166,28 @@ def set_members_apart(log: Log) -> None:
                 section.channels = {c._replace(part=file): g for c, g in section.channels.items()}
 
 
-def _usable_readings(log: Log, claims: Sequence[Claim]) -> Iterator[tuple[Channel, Readings, int]]:
+def _usable_readings(
+    log: Log, claims: Sequence[Claim], mapper: Mapper, outcome: ReadOutcome
+) -> Iterator[tuple[Channel, Readings, int]]:
     """Yields each claimed channel, its readings, and the number of readings before them.
 
     It may raise UnreadableError after the last channel. If every reading in a file is bad, the file
     is accepted and its whole period is marked invalid.
     """
-    rates = {
-        c.channel for c in claims if SIGNAL_SPECS[c.signal].total_dimension and c.kind == "rate"
-    }
+    rates = defaultdict(list)
+    for claim in claims:
+        if SIGNAL_SPECS[claim.signal].total_dimension and claim.kind == "rate":
+            rates[claim.channel].append(claim.site)
     has_good, all_blank = False, True
     first = 0
     total_refusal = None
     for channel, readings in log.read_in_turn({c.channel: UNITS[c.unit] for c in claims}):
         has_good = has_good or bool((readings["status"] == GOOD).any())
         all_blank = all_blank and bool((readings["status"] == BLANK).all())
-        if channel in rates and not total_refusal:
-            total_refusal = _total_refusal(channel, readings)
+        for site in rates.get(channel, ()):
+            total_refusal = total_refusal or _total_refusal(
+                site, channel, readings, mapper, outcome
+            )
         yield channel, readings, first
         first += len(readings)
         del readings
@@ -198,13 +203,19 @@ def _usable_readings(log: Log, claims: Sequence[Claim]) -> Iterator[tuple[Channe
         raise UnreadableError(total_refusal)
 
 
-def _total_refusal(channel: Channel, readings: Readings) -> str | None:
-    """Returns a refusal if a channel that is taken for a rate is a running total."""
+def _total_refusal(
+    site: str, channel: Channel, readings: Readings, mapper: Mapper, outcome: ReadOutcome
+) -> str | None:
+    """Returns a refusal if a rate only rises, or notes in `outcome` that a ruling keeps it."""
     good = readings["status"] == GOOD
-    values = readings["value"][good]
-    if not only_rises(readings["time_ms"][good], values):
+    times, values = readings["time_ms"][good], readings["value"][good]
+    if not only_rises(times, values):
         return None
-    advice = cure_for_total(toml_text(channel.tag))
+    rulings, span = flow_rulings(mapper.settings, site), span_of_readings(times)
+    if rulings.keeps(*span):
+        outcome.kept_rises.append((site, *span))
+        return None
+    advice = rulings.cures_for_rise(channel.tag, *span)
     return f"'{channel.tag}', from {values[0]:.10g} to {values[-1]:.10g}, {advice}"
 
 
@@ -212,6 +223,9 @@ def log_has_same_feeds(outcome: ReadOutcome, path: str, mapper: Mapper) -> bool:
     """Returns whether the log would have the same feeds at this path and under this mapping."""
     if outcome.refusal or outcome.channels is None:
         return False
+    for site, start, end in outcome.kept_rises:
+        if not flow_rulings(mapper.settings, site).keeps(start, end):
+            return False
     try:
         claims = mapper.claims(path, outcome.channels, outcome.span_ms)
     except UnreadableError:

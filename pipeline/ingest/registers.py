@@ -1,9 +1,14 @@
-"""Tells a meter's running total from a rate, by its readings alone."""
+"""Tells a meter's running total from a rate, and lets the engineer overrule that."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from schemas.constants import MS_PER_HOUR
+from pipeline.ingest.channel_mapping import site_header, toml_text
+from pipeline.ingest.ruling_times import span_of, toml_entries
+from schemas.constants import MS_PER_HOUR, MS_PER_MINUTE
+from schemas.settings import Settings
 
 _FEWEST_RISES = 20
 _SHORTEST_MS = 20 * MS_PER_HOUR
@@ -38,9 +43,41 @@ def only_rises(time_ms: NDArray[np.int64], values: NDArray[np.float64]) -> bool:
     return bool(np.abs(values - line).max() > 1.5 * min(resolution(values), 1.0))
 
 
-def cure_for_total(tag: str) -> str:
-    """Returns the advice on a running total, to end a sentence that starts with the tag."""
-    return (
-        "only ever rises, so it is a meter's running total. In the site's settings, give it as "
-        f'flow = {{ tag = {tag}, unit = "m3", kind = "total" }}, with the unit of its volume'
-    )
+class FlowRulings(NamedTuple):
+    """The periods in which a site's rulings keep its flow as it is logged."""
+
+    site: str
+    zone: str | None
+    kept: list[tuple[int, int]]
+
+    def keeps(
+        self, start: NDArray[np.int64] | int, end: NDArray[np.int64] | int
+    ) -> NDArray[np.bool_]:
+        """Returns for each interval whether a `keep` ruling covers any of it."""
+        touched = np.zeros(np.shape(start), bool)
+        for first, last in self.kept:
+            touched |= (start < last) & (end > first)
+        return touched
+
+    def cures_for_rise(self, tag: str, start: int, end: int) -> str:
+        """Returns the advice on a flow that only rises, to end a sentence that starts with it."""
+        lines = ['signal = "flow"\naction = "keep"']
+        (entry,) = toml_entries(self.site, np.array([start]), np.array([end]), self.zone, lines)
+        return (
+            "only ever rises, so it is taken for a meter's running total. If it is one, give it "
+            f'under {site_header(self.site)} as flow = {{ tag = {toml_text(tag)}, unit = "m3", '
+            'kind = "total" }, with the unit of its volume. If the flow really rose, add this to '
+            f"patrank.toml:{entry}"
+        )
+
+
+def flow_rulings(settings: Settings, site: str) -> FlowRulings:
+    """Returns the site's `keep` rulings that apply to its flow."""
+    zone, rulings = settings.timezone_of(site), settings.site(site).periods
+    kept = [span_of(r, zone) for r in rulings if r.action == "keep" and r.signal in (None, "flow")]
+    return FlowRulings(site, zone, kept)
+
+
+def span_of_readings(time_ms: NDArray[np.int64]) -> tuple[int, int]:
+    """Returns an interval that holds all these times; its end is not included."""
+    return int(time_ms.min()), int(time_ms.max()) + MS_PER_MINUTE

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pipeline.quality.rulings import toml_entries
+from pipeline.ingest.ruling_times import toml_entries
 from pipeline.readers.logs.clock import Millis, to_local
 from schemas.arrow_tables import from_columns, schema_of
 from schemas.constants import MS_PER_HOUR

@@ -2,21 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta, timezone
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.ingest.channel_mapping import site_header
+from pipeline.ingest.ruling_times import span_of
 from pipeline.quality.tracks import FLOW_AND_HEADS, Mask, Track, Values
-from pipeline.readers.logs.clock import NEVER, Millis, instants, to_local
-from schemas.constants import MS_PER_HOUR
-from schemas.quality_settings import Ruling, as_datetime
+from schemas.quality_settings import Ruling
 from schemas.signals import HEADS, Signal
-
-_EPOCH = datetime(1970, 1, 1)
-_MS = timedelta(milliseconds=1)
-_LOGGED_YEARS = (datetime(1971, 1, 1), datetime(2200, 1, 1))
 
 
 class PlacedRuling(NamedTuple):
@@ -30,16 +23,6 @@ class PlacedRuling(NamedTuple):
     def rows_of(self, track: Track) -> Mask:
         """Returns which of the track's readings start within the ruling's times."""
         return (track.start >= self.start) & (track.start < self.end)
-
-
-def _utc_ms(moment: datetime, zone: str | None) -> int:
-    wall = min(max(moment.replace(tzinfo=None), _LOGGED_YEARS[0]), _LOGGED_YEARS[1])
-    wall_ms = (wall - _EPOCH) // _MS
-    offset = moment.utcoffset()
-    if offset is not None or zone is None:
-        return wall_ms - (offset or timedelta()) // _MS
-    exact, after_lost_hour = instants(np.array([wall_ms, wall_ms + MS_PER_HOUR]), zone)[0]
-    return int(after_lost_hour if exact == NEVER else exact)
 
 
 def place_rulings(
@@ -59,8 +42,7 @@ def place_rulings(
                 signals = ()
         if not signals and ruling.action == "exclude" and ruling.signal in FLOW_AND_HEADS:
             signals = tuple(logged)
-        start, end = (_utc_ms(as_datetime(edge), zone) for edge in (ruling.start, ruling.end))
-        placed.append(PlacedRuling(ruling, start, end, signals))
+        placed.append(PlacedRuling(ruling, *span_of(ruling, zone), signals))
     return placed
 
 
@@ -95,28 +77,6 @@ def effects_on(track: Track, rulings: Sequence[PlacedRuling]) -> tuple[Values, M
                 excluded[rows] = action == "exclude"
                 kept[rows] = action == "keep"
     return factor, excluded, kept
-
-
-def _toml_times(utc_ms: Millis, zone: str | None) -> list[str]:
-    """Returns the times on the site's clock, with an offset where it shows a time twice."""
-    local = to_local(utc_ms, zone)
-    texts = [t.removesuffix(".000") for t in np.datetime_as_string(local.astype("M8[ms]")).tolist()]
-    for row in np.flatnonzero(instants(local, zone)[0] != utc_ms) if zone else ():
-        offset = timezone(int(local[row] - utc_ms[row]) * _MS)
-        texts[row] = (_EPOCH + int(local[row]) * _MS).replace(tzinfo=offset).isoformat()
-    return texts
-
-
-def toml_entries(
-    site: str, start: Millis, end: Millis, zone: str | None, lines: Sequence[str]
-) -> list[str]:
-    """Returns for each interval a table to append to patrank.toml that ends with its `lines`."""
-    header = f"[{site_header(site)[:-1]}.periods]]"
-    times = _toml_times(np.append(start, end), zone)
-    return [
-        f"\n{header}\nstart = {first}\nend = {last}\n{rest}\n"
-        for first, last, rest in zip(times, times[len(start) :], lines, strict=False)
-    ]
 
 
 def ruling_lines(signal: str | None, action: str, factor: float | None = None) -> str:

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from pipeline.ingest.channel_mapping import site_header
 from pipeline.ingest.matching_sites import is_complete
+from pipeline.ingest.registers import flow_rulings
 from pipeline.ingest.streams import Link, Stream
 from pipeline.quality.checks import Tracks, run_checks
 from pipeline.quality.findings import Findings
@@ -180,7 +181,8 @@ def align(
     site, quality = settings.site(site_id), settings.quality_of(site_id)
     step_ms = settings.step_minutes * MS_PER_MINUTE
     zone = settings.timezone_of(site_id)
-    tracks = build_tracks(stream_of, links, _before_scaling(quality, site), step_ms)
+    limits = _before_scaling(quality, site)
+    tracks = build_tracks(stream_of, links, limits, step_ms, flow_rulings(settings, site_id))
     rulings = place_rulings(site.periods, zone, list(tracks))
     units = {signal: _stated_unit(signal, links[signal]) for signal in tracks}
     inlet_m, outlet_m = (site.sensor(gauge).elevation_m or 0 for gauge in GAUGES)

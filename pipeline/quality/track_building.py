@@ -6,12 +6,13 @@ from functools import partial
 import numpy as np
 
 from pipeline.ingest.channel_mapping import toml_text
-from pipeline.ingest.registers import cure_for_total, only_rises
+from pipeline.ingest.registers import FlowRulings, only_rises, span_of_readings
 from pipeline.ingest.streams import Link, Stream
 from pipeline.quality import downsampling, hold_times, meter_totals
 from pipeline.quality.base_units import distinct_readings, take_out_impossible, without_blanks
-from pipeline.quality.tracks import Track, map_masks
+from pipeline.quality.tracks import Track, Values, map_masks
 from pipeline.readers.logs.channels import GOOD
+from pipeline.readers.logs.clock import Millis
 from schemas.constants import MS_PER_HOUR
 from schemas.errors import SiteError
 from schemas.log_settings import Kind
@@ -29,16 +30,21 @@ def _max_hold_ms(signal: Signal, on_change: bool, quality: Quality) -> float:
 
 
 def _track_of_any_length(
-    signal: Signal, stream: Stream, links: Sequence[Link], quality: Quality, step_ms: int
+    signal: Signal,
+    stream: Stream,
+    links: Sequence[Link],
+    quality: Quality,
+    step_ms: int,
+    rulings: FlowRulings,
 ) -> Track | None:
     """Returns the stream's track, which is downsampled if the stream is very long."""
     length, max_length = len(stream.time_ms), downsampling.MAX_READINGS
     if length <= max_length:
-        return _full_track(signal, stream, links, quality, step_ms)
+        return _full_track(signal, stream, links, quality, step_ms, rulings)
     if any(link.feed.kind != "rate" for link in links):
-        track = _full_track(signal, stream, links, quality, step_ms)
+        track = _full_track(signal, stream, links, quality, step_ms, rulings)
         return track and downsampling.downsample(track)
-    _refuse_total(signal, stream.rows(slice(None, None, length // max_length)), links)
+    _refuse_total(signal, stream.rows(slice(None, None, length // max_length)), links, rulings)
 
     def track_of(part: Stream, on_change: bool | None = None) -> Track | None:
         part = without_blanks(part, step_ms)
@@ -52,7 +58,12 @@ def _track_of_any_length(
 
 
 def _full_track(
-    signal: Signal, stream: Stream, links: Sequence[Link], quality: Quality, step_ms: int
+    signal: Signal,
+    stream: Stream,
+    links: Sequence[Link],
+    quality: Quality,
+    step_ms: int,
+    rulings: FlowRulings,
 ) -> Track | None:
     """Returns the track of all readings, in which a meter's volumes only fill a rate's gaps."""
     track = None
@@ -64,11 +75,11 @@ def _full_track(
         if not len(part.time_ms):
             continue
         if kind == "rate":
-            _refuse_total(signal, part, links)
+            _refuse_total(signal, part, links, rulings)
             track = _rate_track(signal, part, links, quality, step_ms)
             continue
         try:
-            metered = _meter_track(part, links, quality, step_ms, kind)
+            metered = _meter_track(part, links, quality, step_ms, kind, rulings)
         except SiteError:
             if track is None or kind is not None:
                 raise
@@ -78,7 +89,12 @@ def _full_track(
 
 
 def _meter_track(
-    stream: Stream, links: Sequence[Link], quality: Quality, step_ms: int, kind: Kind | None
+    stream: Stream,
+    links: Sequence[Link],
+    quality: Quality,
+    step_ms: int,
+    kind: Kind | None,
+    rulings: FlowRulings,
 ) -> Track:
     """Returns the flow from totals or volumes, and works out which they are if `kind` is None."""
     tag = toml_text(links[stream.feed[0]].feed.channel.tag)
@@ -93,8 +109,7 @@ def _meter_track(
     times, litres, flags = distinct_readings("flow", stream, links, quality, step_ms, kind)
     good = ~np.isnan(litres)
     if kind == "volume":
-        if only_rises(times[good], litres[good]):
-            raise SiteError(f"its flow {tag} {cure_for_total(tag)}")
+        _refuse_rise(links[stream.feed[0]], times[good], litres[good], rulings)
         track = meter_totals.from_volumes(times, litres, flags, quality, step_ms)
     else:
         if is_total is False and meter_totals.does_not_accumulate(litres[good]):
@@ -130,13 +145,20 @@ def _with_gaps_filled(track: Track, other: Track) -> Track:
     return Track("flow", start, end, joined(track.value, other.value), track.on_change, flags)
 
 
-def _refuse_total(signal: Signal, stream: Stream, links: Sequence[Link]) -> None:
+def _refuse_total(
+    signal: Signal, stream: Stream, links: Sequence[Link], rulings: FlowRulings
+) -> None:
     """Raises SiteError if a flow that is mapped as a rate only ever rises, as a total does."""
     if signal == "flow" and len(links) > 1:  # a single file was checked when it was read
         good = stream.status == GOOD
-        if only_rises(stream.time_ms[good], stream.value[good]):
-            tag = toml_text(links[stream.feed[0]].feed.channel.tag)
-            raise SiteError(f"its flow {tag} {cure_for_total(tag)}")
+        _refuse_rise(links[stream.feed[0]], stream.time_ms[good], stream.value[good], rulings)
+
+
+def _refuse_rise(link: Link, times: Millis, values: Values, rulings: FlowRulings) -> None:
+    """Raises SiteError if these readings of a flow only ever rise, and no ruling keeps them."""
+    if only_rises(times, values) and not rulings.keeps(*(span := span_of_readings(times))):
+        tag = link.feed.channel.tag
+        raise SiteError(f"its flow {toml_text(tag)} {rulings.cures_for_rise(tag, *span)}")
 
 
 def _rate_track(
@@ -188,9 +210,12 @@ def build_tracks(
     links: Mapping[Signal, Sequence[Link]],
     quality: Quality,
     step_ms: int,
+    rulings: FlowRulings,
 ) -> dict[Signal, Track]:
     """Returns a track for each signal that has readings. Only one stream at a time is in memory."""
-    built = (_track_of_any_length(s, stream_of(s), links[s], quality, step_ms) for s in links)
+    built = (
+        _track_of_any_length(s, stream_of(s), links[s], quality, step_ms, rulings) for s in links
+    )
     tracks = {track.signal: track for track in built if track is not None}
     if any(track.on_change for track in tracks.values()):
         _hold_on_change(list(tracks.values()), quality)

@@ -44,6 +44,8 @@ class ReadOutcome:
     channels: list[Channel] | None = None
     """All its channels, so that a changed mapping need not open the file again."""
     span_ms: tuple[int, int] = (0, 0)
+    kept_rises: list[tuple[str, int, int]] = field(default_factory=list)
+    """The site, start and end of each flow that only rises, and that counts by a `keep` ruling."""
     rows_read: int = 0
     rows_refused: int = 0
     row_warnings: list[str] = field(default_factory=list)
