@@ -16,6 +16,13 @@ def test_a_meter_called_inlet_is_not_suggested_as_a_pressure(cli, tmp_path, name
     assert ("Columns here" if form is wide else "Tags here") in done.out
 
 
+@pytest.mark.parametrize("header", ["Power [kW]", "Speed (rpm)", "Opening [%]"])
+def test_a_column_of_another_quantity_is_listed_with_its_range(cli, tmp_path, header):
+    path = put(tmp_path / "a.csv", wide(LOG, [{"q": "Flow [L/s]", "position": header}]))
+    row = cli("inspect", path, "-w", tmp_path, "--format", "csv").rows[1]
+    assert (row["tag"], float(row["max"])) == (header, LOG[0]["position"].max())
+
+
 def test_an_inlet_beside_its_outlet_is_suggested(cli, tmp_path):
     names = {"u": "North (inlet)", "d": "North (outlet)", "setpoint": "North outlet setpoint"}
     printed = cli("inspect", put(tmp_path / "a.csv", long(LOG, [names])), "-w", tmp_path).out
