@@ -6,7 +6,7 @@ from flows.cli.logger_advice import print_where_to_log
 from flows.cli.output import paragraph, print_entries, print_table, printable, say
 from pipeline.outputs.report import lookups, model_text, phrases
 from pipeline.outputs.report.lookups import Row, is_same_option
-from pipeline.ranking.verdict.verdict_text import NOTHING_RUNS, chance, rounded
+from pipeline.ranking.verdict.verdict_text import NOTHING_RUNS, chance, is_always_open, rounded
 from pipeline.storage.warehouse.connection import Connection, leaders, records
 from schemas.constants import CRITERIA
 from schemas.model_settings import Economics
@@ -92,7 +92,7 @@ def _fleet_cells(row: Row) -> list[str]:
 
 def _fleet_lines(row: Row, notable: dict[str, Row], by: str, life: int) -> Iterator[str]:
     if not row["runs"]:
-        yield "no machine can run here"
+        yield "always open in the model" if is_always_open(row) else "no machine can run here"
         return
     trust = "" if row["trust"] == "high" else f"; {row['trust']} trust"
     yield f"{phrases.option_name(row)}{'; simulated' if row['origin'] == 'model' else ''}{trust}"
@@ -132,7 +132,7 @@ def print_sites(
             options = _options(connection, decision, by, top, [] if top else more)
             _print_options(options, decision, by, economics.lifetime_years)
             named += options
-        elif decision["summary"] != NOTHING_RUNS:
+        elif decision["summary"] != NOTHING_RUNS and not is_always_open(decision):
             print(paragraph(NOTHING_RUNS))
     legend = (
         "The verdict is about the option marked >, and its ranges are P10 to P90. The table's "

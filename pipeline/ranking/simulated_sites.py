@@ -39,6 +39,12 @@ def simulated_series(
     return series
 
 
+def never_throttles(series: Series) -> bool:
+    """Returns whether a simulated valve passes water, and is fully open whenever it does."""
+    passes = series.flow_l_s != 0
+    return bool(passes.any() and not series.head_drop_m[passes].any())
+
+
 def duty_row(series: Series) -> dict[str, Any]:
     """Returns coverage and duty as columns of `sites`. Every figure is weighted by time."""
     hours = series.valid_hours

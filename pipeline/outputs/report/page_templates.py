@@ -62,6 +62,7 @@ def _templates() -> Environment:
         "model_text": model_text,
         "svg": svg,
         "nothing_runs": verdict_text.NOTHING_RUNS,
+        "is_always_open": verdict_text.is_always_open,
         "no_change": NO_CHANGE,
         "is_same_option": lookups.is_same_option,
         "verdict_colours": option_charts.VERDICT_COLOURS,

@@ -8,7 +8,7 @@ from typing import Any
 
 from pipeline.economics.tariff_text import prices_in_words
 from pipeline.outputs.report.lookups import is_same_option
-from pipeline.ranking.verdict.verdict_text import payback, rounded
+from pipeline.ranking.verdict.verdict_text import is_always_open, payback, rounded
 from schemas.regulations import REGULATION_SPECS
 from schemas.tariff_settings import Prices
 
@@ -62,6 +62,10 @@ def is_equipment_only(decision: Row) -> bool:
 def headline(decisions: Sequence[Row]) -> str:
     """Says how many valves have each verdict, and whether that counts only the equipment."""
     count, total = Counter(row["verdict"] for row in decisions), len(decisions)
+    always_open = sum(map(is_always_open, decisions))
+    if decisions and always_open == total:
+        valves = "the one valve is" if total == 1 else f"all {total:,} valves are"
+        return f"As simulated, {valves} always open, with no head to spare."
     rest = [f"{_VERBS[name]} at {count[name]:,}" for name in ("marginal", "no") if count[name]]
     if total == 1:
         text = f"A turbine {_VERBS[decisions[0]['verdict']]} at the one valve."
@@ -70,6 +74,8 @@ def headline(decisions: Sequence[Row]) -> str:
         text += f" It {', and '.join(rest)}." if rest and count["no"] < total else ""
     if simulated := [row["verdict"] for row in decisions if row.get("origin") == "model"]:
         text += _not_logged(len(simulated), simulated.count("pays"), total)
+    if always_open:
+        text += f" As simulated, {always_open:,} {'is' if always_open == 1 else 'are'} always open."
     if not (equipment_only := sum(map(is_equipment_only, decisions))):
         return text
     if all(row["cost_basis"] == "equipment" for row in decisions):

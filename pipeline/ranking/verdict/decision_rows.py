@@ -11,6 +11,7 @@ from pipeline.economics.built_plants import FITS, built_plant_capex
 from pipeline.economics.investment import cost_basis
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.ranks import pareto_set
+from pipeline.ranking.simulated_sites import never_throttles
 from pipeline.ranking.verdict import verdict_text
 from pipeline.ranking.verdict.cautions import cautions
 from pipeline.ranking.verdict.doubts import Doubt
@@ -37,7 +38,9 @@ def decision_row(case: Case, chosen: Recommendation | None, doubt: Doubt) -> dic
     if chosen is None:
         nothing = ("annual_electric_kwh", "p10_annual_electric_kwh", "p90_annual_electric_kwh")
         row |= dict.fromkeys((*nothing, "pays_probability", "affordable_capex", "upside_npv"), 0.0)
-        return row | {"verdict": "no", "summary": verdict_text.NOTHING_RUNS}
+        is_open = case.conditions.is_simulated and never_throttles(case.conditions.series)
+        summary = verdict_text.ALWAYS_OPEN if is_open else verdict_text.NOTHING_RUNS
+        return row | {"verdict": "no", "summary": summary}
     draws = chosen.own_draws
     rated_kw = float(chosen.ranking.investment(draws.options).rated_kw[0])
     row |= chosen.ranking.row(chosen.option) | uncertainty(case, draws).to_pylist()[0]

@@ -6,6 +6,10 @@ from typing import Any
 
 VERDICTS = {"pays": "It pays", "marginal": "It is marginal", "no": "It does not pay"}
 NOTHING_RUNS = "No machine can run on this valve's flow and head, so nothing pays at any price."
+ALWAYS_OPEN = (
+    "In the model, this valve is always open. It never throttles the water that passes, so it has "
+    "no head to spare. If the real valve throttles, correct its setting in the model, or log it."
+)
 
 
 def rounded(value: float | None, digits: int = 3) -> str:
@@ -27,6 +31,11 @@ def chance(probability: float, is_risk: bool = False) -> str:
 def payback(years: float | None, lifetime_years: int) -> str:
     """Formats the payback in years, O&M included, or as "never" if it exceeds the lifetime."""
     return "never" if years is None or years > lifetime_years else f"{years:.1f}"
+
+
+def is_always_open(row: Mapping[str, Any]) -> bool:
+    """Returns whether a row of `decisions` is that of a simulated valve that never throttles."""
+    return row.get("summary") == ALWAYS_OPEN
 
 
 def summary(row: Mapping[str, Any]) -> str:

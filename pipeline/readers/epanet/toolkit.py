@@ -165,8 +165,6 @@ def _solve(
     records = []
     for link, nodes, link_states in zip(links, ends, states, strict=True):
         flow, first_head, second_head, state, setting = link_states
-        # A GPV follows its curve while it is "open"; a PCV's setting is its opening, in percent.
-        throttles = state == (_OPEN if link.kind == "GPV" else _ACTIVE)
         record = ValveRecord(
             link,
             nodes=[named(en.getnodeid(project, node)) for node in nodes],
@@ -175,11 +173,27 @@ def _solve(
             flow_l_s=flow * flow_unit.factor,
             heads_m=[first_head * metres, second_head * metres],
             is_closed=state <= _CLOSED,
-            throttles=throttles & (setting < 100) if link.kind == "PCV" else throttles,
+            throttles=_throttles(link.kind, state, setting),
         )
         records.append(record)
     duration, start = (en.gettimeparam(project, name) for name in (en.DURATION, en.STARTTIME))
     return Simulation(times, duration, start, _pattern_s(en, project), flow_unit.name, records, [])
+
+
+def _throttles(kind: str, state: np.ndarray, setting: np.ndarray) -> np.ndarray:
+    """Returns whether a valve throttles in each solved state.
+
+    A TCV, PBV or PCV that a tank or a rule reopens has the state "open", with its setting still in
+    force. One that is told to open fully has lost its setting, which then reads as 0.
+    """
+    if kind == "GPV":  # it follows its curve while it is "open"
+        return np.asarray(state == _OPEN)
+    throttles = state == _ACTIVE
+    if kind in ("TCV", "PBV", "PCV"):
+        throttles |= (state == _OPEN) & (setting > 0)
+    if kind == "PCV":  # its setting is its opening, in percent
+        throttles &= setting < 100
+    return np.asarray(throttles)
 
 
 def _states(

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 _MOST_QUOTED = 3
 _ADVICE = "Mend it in EPANET, and export it again"
 _WARNING = re.compile(r"^\s*WARNING: (.*?)[. ]*$", re.M)
-_ERROR = re.compile(r"^\s*(Error (\d+):.*?) *$(?:(?<=:)\n(.*))?", re.M)
+_ERROR = re.compile(r"^\s*(?:Input )?(Error (\d+):.*?) *$(?:(?<=:)\n(.*))?", re.M)
 _TIME = re.compile(r" at (\d+:\d\d:\d\d) hrs")
 _SUMMARY_ERROR = "200"
 
@@ -17,14 +17,23 @@ def _shortened(items: Sequence[str]) -> str:
     return "; ".join(items[:_MOST_QUOTED]) + more
 
 
+def _words(line: str) -> tuple[str, ...]:
+    """Returns a line's words without its comment, since the toolkit quotes a rule in that form."""
+    return tuple(line.partition(";")[0].replace('"', " ").split())
+
+
 def failure_message(raised: str, report: str, lines: Sequence[str]) -> str:
     """Returns why the toolkit could not read or solve a model that has these `lines`."""
-    numbers = {line.strip(): n for n, line in reversed(list(enumerate(lines, 1)))}
+    places = defaultdict(list)
+    for number, line in enumerate(lines, 1):
+        if words := _words(line):
+            places[words].append(f"line {number}")
     errors = []
     for error, code, quoted in _ERROR.findall(report):
-        place = f" (line {numbers[quoted.strip()]})" if quoted and quoted.strip() in numbers else ""
+        place = " or ".join(places[_words(quoted)][:_MOST_QUOTED])
+        reason = " ".join(error.replace("following line of ", "").split()).rstrip(":")[:160]
         if code != _SUMMARY_ERROR:
-            errors.append(" ".join(error.split()).rstrip(":")[:160] + place)
+            errors.append(f"{reason} ({place})" if place else reason)
     causes = list(dict.fromkeys([*(errors or [raised]), *_WARNING.findall(report)]))
     return f"EPANET cannot solve it: {_shortened(causes)}. {_ADVICE}"
 

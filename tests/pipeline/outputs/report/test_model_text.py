@@ -54,3 +54,15 @@ def test_a_simulated_page_says_so_and_shows_no_date(fleet, site_id):
     assert "Hours simulated" in text
     assert not re.search(r"2001|Energy by month|of the log|The checks found", text)
     assert ("duration is 0" in text) == (site_id == "still/V3")
+
+
+@pytest.mark.slow
+def test_a_valve_that_is_always_open_is_called_so(workspace, cli):
+    workspace.drop("town.inp", town().replace("PRV 40 0", "PRV 200 0"))  # above the supply
+    workspace.run()
+    write_report(workspace.root)
+    commands = [cli("rank", *site, "-w", workspace.root).out for site in ([], ["town/V1"])]
+    summary = workspace.one("SELECT summary FROM decisions")
+    for text in (*commands, summary, text_of(workspace), text_of(workspace, "town/V1")):
+        assert "always open" in " ".join(text.split())
+        assert not re.search(r"(?i)nothing pays|no machine can run|(it|turbine) does not pay", text)

@@ -84,6 +84,26 @@ def test_each_type_that_throttles_makes_its_whole_drop_available(simulated, valv
     assert series.flow_l_s[0] > 10
 
 
+@pytest.mark.parametrize("valve", ["TCV 160 0", "PBV 20 0", "PCV 10 2"])
+def test_a_valve_that_a_tank_reopens_still_throttles(simulated, valve):
+    text = f"""[JUNCTIONS]\nIN 50 0\nTOWN 10 40\n[RESERVOIRS]\nR 130\n[TANKS]\nT 50 3.8 0 4 20 0
+    [PIPES]\nP1 R IN 1000 200 130\nP2 T TOWN 500 300 130\n[VALVES]\nINLET IN T 150 {valve}
+    [TIMES]\nDuration 24\nHydraulic Timestep 0:15\n[OPTIONS]\nUnits LPS\n[END]"""
+    series = simulated(text, **EVERY).series["m/INLET"]
+    # The tank stays nearly full, so the valve drops the same head whenever it passes water.
+    assert (series.flow_l_s == 0).sum() > 10
+    assert series.head_drop_m[series.flow_l_s > 0] == pytest.approx(series.head_drop_m[0], rel=0.01)
+
+
+@pytest.mark.parametrize(("action", "throttles"), [("SETTING IS 900", 1), ("STATUS IS OPEN", 0)])
+def test_a_rule_reopens_a_valve_to_its_setting_or_fully(simulated, action, throttles):
+    rule = f"[RULES]\nRULE 1\nIF SYSTEM TIME >= 1\nTHEN VALVE INLET {action}"
+    text = tank("INLET IN OUT 100 TCV 900 500", f"[STATUS]\nINLET CLOSED\n{rule}")
+    series = simulated(text, **EVERY).series["m/INLET"]
+    assert series.flow_l_s.max() > 5
+    assert (kwh(series) > 1) == throttles
+
+
 def test_a_valve_drawn_backwards_is_turned_round(simulated):
     forward = simulated(tank("INLET IN OUT 100 TCV 20 0"), **EVERY)
     backward = simulated(tank("INLET OUT IN 100 TCV 20 0"), **EVERY)
@@ -149,6 +169,29 @@ def test_a_model_that_does_not_solve_is_refused_with_the_reason(simulated, text,
     found = simulated(text)
     assert not found.series
     assert reason in found.refused[0][1]
+
+
+@pytest.mark.parametrize(
+    ("wrong", "reason"),
+    [
+        ("THEN VALVE V9 SETTING IS 25", "Error 204: undefined link"),
+        ("THEN\tVALVE  V9 SETTING IS 25 ; by day", "Error 204: undefined link"),
+        ("THEN VALVE V1 SETTING IS high", "Error 202: illegal numeric value"),
+    ],
+)
+def test_an_error_in_a_rule_has_its_own_reason_and_line(simulated, wrong, reason):
+    text = town(more=f"[RULES]\nRULE 1\nIF SYSTEM CLOCKTIME >= 8 AM\n{wrong}")
+    ((_, refusal),) = simulated(text).refused
+    assert reason in refusal
+    assert f"(line {text.splitlines().index(wrong) + 1})" in refusal
+    assert "Error 200" not in refusal
+    mended = simulated(text.replace(wrong, "THEN VALVE V1 SETTING IS 40"))
+    assert kwh(mended.series["m/V1"]) == pytest.approx(DAY_KWH, rel=1e-3)
+
+
+def test_a_faulty_line_that_stands_twice_is_given_with_both_numbers(simulated):
+    text = town().replace("IN 12 0", "IN 12 0\nIN 12 0")
+    assert "(line 4 or line 5)" in simulated(text).refused[0][1]
 
 
 def test_a_duration_of_zero_draws_a_warning_and_can_be_overridden(simulated):
