@@ -261,7 +261,7 @@ FILES = _table(
     """path kind sha256? size_bytes? received_utc? status reason? rows_read? rows_refused? site_ids?
     in_drop_folder?""",
     statuses="read partial refused duplicate forgotten replaced",
-    status="read, partial, refused, duplicate, forgotten, or replaced (an older model)",
+    status="read, partial, refused, duplicate, forgotten, or replaced by a later version",
     reason="Why it was not read in full, or where it was moved",
 )
 RUNS = _table(

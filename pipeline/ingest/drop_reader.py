@@ -60,7 +60,7 @@ def read_log(
 
     Raises OSError only if a disk fails or is full.
     """
-    future = FutureMarker(drop.received_ms)
+    future = FutureMarker(drop.clock_ms)
 
     def mark_and_keep(readings: Readings) -> None:
         future.mark(readings)
@@ -77,6 +77,7 @@ def read_log(
         raise fault.error from None
     except OSError as error:  # Not a disk's fault: a library has rejected the bytes.
         raise WorkerDied("panic", f"{type(error).__name__}: {error}"[:200]) from None
+    outcome.first_ahead_ms = None if outcome.refusal else future.first_ms
     outcome.row_warnings += warnings + ([] if outcome.refusal else future.warnings())
     return outcome
 

@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -35,12 +36,13 @@ def _stage(
     lake: Lake, drop_folder: Path, settings: bytes, drop: Drop, conventions: str | None
 ) -> ReadOutcome:
     """Parses a drop once into a scratch file, from which each of its sites loads a slice."""
-    try:
-        source = archive.checked_copy(lake, drop, drop_folder)
-    except UnreadableError as error:
-        return ReadOutcome(refusal=str(error), is_lost=True)
     temporary = lake.temporary()
-    with source.open("rb") as file, temporary.open("wb") as staged:
+    with ExitStack() as stack:
+        try:
+            file = stack.enter_context(archive.checked_copy(lake, drop, drop_folder))
+        except UnreadableError as error:
+            return ReadOutcome(refusal=str(error), is_lost=True)
+        staged = stack.enter_context(temporary.open("wb"))
 
         def keep(readings: Readings) -> None:
             staged.write(readings.view(np.uint8).data)

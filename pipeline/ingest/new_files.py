@@ -55,11 +55,16 @@ def _copy(lake: Lake, name: str, path: Path, state: FileState, now_ms: int) -> D
         raise archive.cannot_open(error) from None
     with file:
         sha256, size = archive.store(lake, file, state[0])
-    drop = Drop(0, name, sha256, size, now_ms)
-    if _is_at_rest(state, now_ms):
-        return drop
-    head = archive.excerpt(lake, drop, 0, HEAD_BYTES)
-    tail = archive.excerpt(lake, drop, max(0, size - TAIL_BYTES), TAIL_BYTES)
+        drop = Drop(0, name, sha256, size, now_ms)
+        if _is_at_rest(state, now_ms):
+            return drop
+        try:
+            file.seek(0)
+            head = file.read(min(size, HEAD_BYTES))
+            file.seek(max(0, size - TAIL_BYTES))
+            tail = file.read(min(size, TAIL_BYTES))
+        except OSError as error:
+            raise archive.cannot_open(error) from None
     return replace(drop, may_grow=last_line(head, tail, size).verdict == "doubtful")
 
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 from pipeline.ingest.channel_mapping import Mapper
 from pipeline.ingest.drop_kinds import kind_of, reads_alike
 from pipeline.ingest.drop_reader import family_conventions
-from pipeline.ingest.streams import duplicate_drops
 from pipeline.storage.lake.archive import Drop
 from pipeline.storage.lake.derived_files import digest
 from pipeline.storage.lake.outcomes import ReadOutcome
@@ -21,7 +20,7 @@ def read_outcomes(
 ) -> tuple[dict[int, ReadOutcome], set[int]]:
     """Returns every drop's outcome, and the ids of the drops that had to be read for that."""
     by_path = {path: kind_of(path).read_key(mapper, path) for path in {d.path for d in drops}}
-    keys = {drop.id: digest(by_path[drop.path], drop.path, drop.may_grow) for drop in drops}
+    keys = {d.id: digest(by_path[d.path], d.path, d.may_grow, d.checked_ms) for d in drops}
     outcomes = {}
     stale = []
 
@@ -49,6 +48,22 @@ def read_outcomes(
     }
     read_all(dependent)
     return outcomes, {drop.id for drop in (*stale, *dependent)}
+
+
+def duplicate_drops(drops: Iterable[Drop], outcomes: dict[int, ReadOutcome]) -> dict[int, Drop]:
+    """Maps each drop that repeats an earlier one's bytes and feeds to that one.
+
+    A model's old bytes count again under its own name, since only its latest version is used.
+    """
+    first: dict[object, Drop] = {}
+    originals = {}
+    for drop in drops:
+        if feeds := outcomes[drop.id].feeds:
+            fed = tuple((f.site, f.signal, f.unit, f.kind, f.time_label, f.content) for f in feeds)
+            original = first.setdefault((drop.sha256, fed), drop)
+            if original != drop and (original.path != drop.path or kind_of(drop.path).is_mapped):
+                originals[drop.id] = original
+    return originals
 
 
 def repeated_drops(

@@ -20,8 +20,8 @@ from pipeline.ingest.isolation import Task, drop_task, mapper_of, read_apart, re
 from pipeline.ingest.last_line import HEAD_BYTES, text_codec
 from pipeline.ingest.model_versions import version_warnings
 from pipeline.ingest.path_names import drop_name, matches
-from pipeline.ingest.read_queue import ReadQueue, read_outcomes
-from pipeline.ingest.streams import Link, duplicate_drops
+from pipeline.ingest.read_queue import ReadQueue, duplicate_drops, read_outcomes
+from pipeline.ingest.streams import Link
 from pipeline.ingest.workers import WorkerDied
 from pipeline.physics.machines.machine import Machine
 from pipeline.ranking.answer import Answer, assess

@@ -6,7 +6,8 @@ are not among these steps: they see the whole log every time.
 
 from collections.abc import Sequence
 
-from pipeline.ingest.streams import Link, Loader, Stream, fold
+from pipeline.ingest.precedence import Folded, fold
+from pipeline.ingest.streams import Link, Loader, Stream
 from pipeline.physics.sums import Array
 from pipeline.quality.series import Series
 from pipeline.ranking.options.case import Case
@@ -22,7 +23,7 @@ class SiteCache:
 
     def stream(self, signal: Signal, links: Sequence[Link], simulated: bool = False) -> Stream:
         """Returns one signal's readings from all its files: its logs, or a simulated model."""
-        return fold(links, self.load)
+        return fold(links, self.load, Folded()).stream
 
     def save_series(self, series: Series) -> None:
         """Stores the site's whole checked series, for the report and for SQL."""

@@ -129,7 +129,7 @@ def _checked_series(
 def _has_signal_only_ahead(log: SiteLog) -> bool:
     return any(
         all(
-            future_readings.is_ahead(log.spans[link.drop.id][0], link.drop.received_ms)
+            future_readings.is_ahead(log.spans[link.drop.id][0], link.drop.clock_ms)
             for link in links
         )
         for links in log.links.values()

@@ -4,7 +4,7 @@ import os
 import shlex
 import subprocess
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,8 @@ import pyarrow as pa
 
 from pipeline.ingest.drop_kinds import kind_of
 from pipeline.readers.catalogues.catalogue_files import FileReport
-from pipeline.storage.lake.archive import Drop, Receipts
+from pipeline.storage.lake.archive import Drop, Receipts, extends
+from pipeline.storage.lake.folders import Lake
 from pipeline.storage.lake.ledger import Ledger
 from pipeline.storage.lake.outcomes import ReadOutcome
 from pipeline.storage.lake.run_records import RunRecord
@@ -60,6 +61,8 @@ def log_rows(
         elif later := replaced.get(drop.id):
             status, outcome = "replaced", ReadOutcome()
             reason = f"{later.location} ({later.sha256[:12]}) is a later version of the model"
+        elif drop.id not in ledger.outcomes and not drop.is_copy:
+            status, reason = "replaced", "the next version starts with it, and is read in its place"
         elif outcome.refusal:
             status, reason = "refused", outcome.refusal
         elif drop.id in duplicates:
@@ -97,6 +100,25 @@ def log_refusals(rows: Iterable[dict[str, Any]], workspace: Path) -> list[tuple[
                 cause += command(workspace, "moved", path, "--follow")
             refused.append((path, cause))
     return list(dict.fromkeys(refused))
+
+
+def old_versions(
+    lake: Lake,
+    counted: Sequence[Drop],
+    repeated: Mapping[int, Drop],
+    drops: Sequence[Drop],
+    in_folder: Collection[int],
+) -> Iterator[str]:
+    """Yields a warning for each file that has gone back to a version which a later one changed."""
+    for drop in (drop for drop in drops if drop.id in repeated and drop.id in in_folder):
+        original = repeated[drop.id]
+        later = [d for d in counted if d.path == drop.path == original.path and d.id > original.id]
+        if not drop.is_copy and (changed := [d for d in later if not extends(lake, d, original)]):
+            cures = (command(lake.root.parent, "forget", d.sha256[:12]) for d in changed[-3:])
+            yield (
+                f"{drop.location}: it is an earlier version again, which is no news, so what later "
+                f"versions changed still counts. If they were wrong: {', '.join(cures)}"
+            )
 
 
 def _by_folder(drops: Iterable[Drop]) -> dict[str, list[Drop]]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 import pyarrow as pa
 
 from pipeline.ingest.drop_folder import own_files
+from pipeline.ingest.future_readings import no_longer_ahead
+from pipeline.ingest.growing_files import needed_versions
 from pipeline.ingest.intake import ReadSession
 from pipeline.ingest.model_versions import replaced_models, version_warnings
 from pipeline.ingest.move_decisions import MoveResolver, has_unknown_site
@@ -55,10 +57,13 @@ def ingest(run: Run) -> Ingested:
 
     def read(drops: Sequence[Drop]) -> dict[int, ReadOutcome]:
         readable = [d for d in drops if not d.is_copy and d.id not in receipts.forgotten]
-        return session.outcomes(readable)
+        return session.outcomes(needed_versions(lake, readable, session.outcomes))
 
     reassigned = MoveResolver(receipts, settings, intake.drop_folder, read, intake.load).resolve()
     outcomes = read(receipts.drops)
+    if due := no_longer_ahead(receipts.drops, outcomes, run.record.start_ms):
+        receipts.add(due)
+        outcomes = read(receipts.drops)
     parsed = session.parsed
     ledger = replace(run.ledger, seen=scan.seen, outcomes=outcomes)
     if parsed:
@@ -77,6 +82,12 @@ def ingest(run: Run) -> Ingested:
     refused += file_statuses.log_refusals(rows, workspace)
     refused += file_statuses.unclear_moves(distinct, outcomes, workspace)
     warnings += file_statuses.followed_moves(reassigned, outcomes, workspace)
+    warnings += [
+        f"{drop.location}: its readings that were dated ahead count now that the clock has reached "
+        "them. If their dates are wrong, withdraw the file with `patrank forget`"
+        for drop in due
+    ]
+    warnings += file_statuses.old_versions(lake, counted, repeated, receipts.drops, in_folder)
     warnings += run.configuration.warnings
     paths = {*scan.ignored, *(row["path"] for row in rows), *(d.path for d in receipts.drops)}
     warnings += unused_settings(settings, paths, logs)

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from pipeline.ingest.streams import NO_STREAM, Link, Loader, Stream, fold, links_key
+from pipeline.ingest.precedence import Folded, fold
+from pipeline.ingest.streams import Link, Loader, Stream, links_key
 from pipeline.physics import sums
 from pipeline.physics.simulation import simulate, step_matrix
 from pipeline.physics.sums import Array
@@ -20,7 +21,7 @@ from pipeline.storage.lake.derived_files import SiteFiles, digest
 from pipeline.storage.lake.folders import safe_name
 from schemas.signals import Signal
 
-_OPTION_KEY = "option_key"
+_OPTION_KEY, _SUPERSEDED_BY = "option_key", "superseded_by"
 
 
 class LakeCache(SiteCache):
@@ -32,36 +33,58 @@ class LakeCache(SiteCache):
         self.months_computed = 0
 
     def stream(self, signal: Signal, links: Sequence[Link], simulated: bool = False) -> Stream:
-        """Returns the stored readings, with the new links folded in, and stores the result.
-
-        A year's key says which links its stream was folded from, and then what the year holds.
-        """
-        top = "simulations" if simulated else "readings"
-        folder = f"{top}/site={self.folder}/signal={signal}/"
-        stream, folded = self._stored_stream(folder, links)
-        stream = fold(links, self.load, stream, folded)
-        made_from = f"{len(links)} {links_key(links)}"
+        """Returns the stored readings, with the new links folded in, and stores the result."""
+        place = f"site={self.folder}/signal={signal}/"
+        folder = f"{'simulations' if simulated else 'readings'}/{place}"
+        superseded_file = f"superseded/{place}data.parquet"
+        key = f"{len(links)} {links_key(links)} {links_key(links[:-1])}"
+        stored = self._stored(folder, None if simulated else superseded_file, links)
+        old, count = stored or (Folded(), 0)
+        start = old.before(count) if stored and count < self._link_count(folder) else old
+        stream, superseded, superseded_by = fold(links, self.load, start, count)
+        old_years = dict(_years(folder, old.stream))
         for name, year in _years(folder, stream):
-            content = f"{len(year.time_ms)} {year.feed.max()}"
-            if folded and self.files.key(name).endswith(f"/{content}"):
-                self.files.relabel(name, f"{made_from}/{content}")
+            is_old = name in old_years and year.feed.max() < count
+            if is_old and _have_same_rows(year, old_years[name]):
+                self.files.relabel(name, key)
             else:
-                self.files.write(name, f"{made_from}/{content}", _frame(year, links))
+                self.files.write(name, key, _frame(year, links))
+        if len(superseded_by):
+            columns = superseded._asdict() | {_SUPERSEDED_BY: superseded_by}
+            self.files.write(superseded_file, key, pa.table(columns))
         return stream
 
-    def _stored_stream(self, folder: str, links: Sequence[Link]) -> tuple[Stream, int]:
-        """Returns the stored stream and how many links it holds, if those are still the first."""
-        names = sorted(name for name in self.files.known if name.startswith(folder))
-        if not names:
-            return NO_STREAM, 0
-        count, key = self.files.key(names[0]).partition("/")[0].split()
-        if int(count) > len(links) or links_key(links[: int(count)]) != key:
-            return NO_STREAM, 0
+    def _names_in(self, folder: str) -> list[str]:
+        return sorted(name for name in self.files.known if name.startswith(folder))
+
+    def _link_count(self, folder: str) -> int:
+        return int(self.files.key(self._names_in(folder)[0]).split()[0])
+
+    def _stored(
+        self, folder: str, superseded_file: str | None, links: Sequence[Link]
+    ) -> tuple[Folded, int] | None:
+        """Returns what is stored, and how many of the links it has in common with these.
+
+        Its last link may be gone, as when a longer version of a growing file has taken its place.
+        """
+        if not (names := self._names_in(folder)):
+            return None
+        count = self._link_count(folder)
+        _, key, key_without_last = self.files.key(names[0]).split()
+        if links_key(links[:count]) != key:
+            count -= 1
+            if not count or links_key(links[:count]) != key_without_last:
+                return None
         years = [self.files.read(name, list(Stream._fields)) for name in names]
         if any(year is None for year in years):
-            return NO_STREAM, 0
-        columns = pa.concat_tables(years).columns
-        return Stream(*(column.to_numpy() for column in columns)), int(count)
+            return None
+        stream = Stream(*(column.to_numpy() for column in pa.concat_tables(years).columns))
+        if superseded_file not in self.files.known:
+            return Folded(stream), count
+        if (rows := self.files.read(superseded_file, [*Stream._fields, _SUPERSEDED_BY])) is None:
+            return None
+        *columns, superseded_by = (column.to_numpy() for column in rows.columns)
+        return Folded(stream, Stream(*columns), superseded_by), count
 
     def _month_file(self, top: str, month: np.datetime64) -> str:
         return f"{top}/site={self.folder}/month={month}/data.parquet"
@@ -127,6 +150,10 @@ def _years(folder: str, stream: Stream) -> list[tuple[str, Stream]]:
         for start, begin, end in zip(starts.tolist(), edges, edges[1:], strict=False)
         if end > begin
     ]
+
+
+def _have_same_rows(first: Stream, second: Stream) -> bool:
+    return np.array_equal(first.time_ms, second.time_ms) and np.array_equal(first.feed, second.feed)
 
 
 def _matrix(stored: pa.Table) -> Array:

@@ -1,14 +1,17 @@
 """The archive: every drop's bytes by hash, and receipts that say what came when.
 
 It is the only part of the lake that cannot be rebuilt. Nothing in it is ever lost: a version that a
-later one merely extends is kept as a pointer to that one.
+later one merely extends is kept as a pointer to that one. Files are compressed with Zstandard; those
+of lake formats 1 and 2 stay as they are.
 """
 
 import hashlib
 import json
 import os
 import re
+import tempfile
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Literal
@@ -17,6 +20,7 @@ from pipeline.storage.lake.folders import Lake, rename
 from schemas.errors import PatrankError, UnreadableError
 
 _CHUNK_BYTES = 8 << 20
+_PACKED = ".zst"
 
 MoveStatus = Literal["", "new", "kept", "unclear", "stray", "own"]
 """Whether a drop counts where its file lies. The status is empty for an ordinary drop.
@@ -48,6 +52,13 @@ class Drop:
     """Whether it only repeats an earlier drop of the same file, as a backup does."""
     may_grow: bool = False
     """Whether its last line may be cut, because the file may still be changing."""
+    checked_ms: int = 0
+    """When its readings that were dated ahead were last compared with the clock again."""
+
+    @property
+    def clock_ms(self) -> int:
+        """Returns the time that its readings must not be far ahead of."""
+        return self.checked_ms or self.received_ms
 
     @property
     def location(self) -> str:
@@ -62,7 +73,28 @@ _STORED_KEYS = {"move_status": "standing"}
 
 def blob_path(lake: Lake, sha256: str) -> Path:
     """Returns where the archive keeps the bytes with this hash."""
-    return lake.root / "archive" / "files" / sha256[:2] / sha256
+    plain = lake.root / "archive" / "files" / sha256[:2] / sha256
+    return plain if plain.exists() else plain.with_suffix(_PACKED)
+
+
+def _archived_chunks(path: Path, size: int) -> Iterator[bytes]:
+    """Yields the first `size` bytes of an archived file. They end early where it is damaged."""
+    import pyarrow as pa
+
+    with path.open("rb") as file:
+        stream = pa.CompressedInputStream(file, "zstd") if path.suffix == _PACKED else file
+        try:
+            yield from _chunks(stream, size)
+        except OSError as error:
+            if error.errno:  # The disk's errors have a number, and those of Zstandard have none.
+                raise
+
+
+def _has_hash(chunks: Iterable[bytes], sha256: str) -> bool:
+    state = hashlib.sha256()
+    for chunk in chunks:
+        state.update(chunk)
+    return state.hexdigest() == sha256
 
 
 def _chunks(file: IO[bytes], size: int) -> Iterator[bytes]:
@@ -84,47 +116,50 @@ def cannot_open(error: OSError) -> UnreadableError:
     return UnreadableError(f"it cannot be opened ({error.strerror}). It is tried again next run")
 
 
-def _is_whole(path: Path, sha256: str) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest() == sha256
-
-
 def store(lake: Lake, file: IO[bytes], size: int) -> tuple[str, int]:
     """Archives up to `size` bytes of a file in chunks, and returns their hash and count."""
-    state = hashlib.sha256()
+    import pyarrow as pa
+
+    state, count = hashlib.sha256(), 0
     temporary = lake.temporary()
     with temporary.open("wb") as copy:
         for chunk in _dropped_chunks(file, size):
             state.update(chunk)
-            copy.write(chunk)
-        sha256, size = state.hexdigest(), copy.tell()
-        if is_new := not _is_whole(path := blob_path(lake, sha256), sha256):
+            count += len(chunk)
+            copy.write(pa.compress(chunk, "zstd"))  # Zstandard reads such frames as one file.
+        path = blob_path(lake, sha256 := state.hexdigest())
+        if is_new := not (path.is_file() and _has_hash(_archived_chunks(path, count + 1), sha256)):
             copy.flush()
             os.fsync(copy.fileno())
     if is_new:
+        lake.raise_format()
         path.parent.mkdir(parents=True, exist_ok=True)
-        rename(temporary, path)
+        rename(temporary, path.with_suffix(_PACKED))
+        path.with_suffix("").unlink(missing_ok=True)  # a damaged copy of an earlier format
     temporary.unlink(missing_ok=True)
-    return sha256, size
+    return sha256, count
 
 
 def prefix_hashes(lake: Lake, drop: Drop, sizes: Iterable[int]) -> Iterator[str]:
     """Yields the hash of a drop's first bytes for each of the rising `sizes` below its size."""
-    if path := archived_file(lake, drop.sha256):
-        state = hashlib.sha256()
-        with path.open("rb") as file:
-            for size in sizes:
-                if size >= drop.size_bytes:
-                    return
-                for chunk in _chunks(file, size - file.tell()):
-                    state.update(chunk)
+    wanted = [size for size in sizes if size < drop.size_bytes]
+    if wanted and (path := archived_file(lake, drop.sha256)):
+        state, start = hashlib.sha256(), 0
+        for chunk in _archived_chunks(path, wanted[-1]):
+            done = 0
+            while wanted and wanted[0] <= start + len(chunk):
+                end = wanted.pop(0) - start
+                state.update(chunk[done:end])
+                done = end
                 yield state.hexdigest()
+            state.update(chunk[done:])
+            start += len(chunk)
 
 
 def extends(lake: Lake, newer: Drop, older: Drop) -> bool:
     """Returns whether the newer drop is the older one with more bytes at its end."""
+    if not older.size_bytes:
+        return newer.size_bytes > 0
     return older.sha256 in prefix_hashes(lake, newer, [older.size_bytes])
 
 
@@ -132,13 +167,23 @@ def excerpt(lake: Lake, drop: Drop, start: int, size: int) -> bytes:
     """Returns some of a drop's bytes without checking them, or none if its copy is lost."""
     if not (path := archived_file(lake, drop.sha256)):
         return b""
-    with path.open("rb") as file:
-        file.seek(start)
-        return file.read(min(size, drop.size_bytes - start))
+    kept, position = [], 0
+    for chunk in _archived_chunks(path, min(start + size, drop.size_bytes)):
+        kept.append(chunk[max(start - position, 0) :])
+        position += len(chunk)
+    return b"".join(kept)
 
 
 def _pointer(lake: Lake, sha256: str) -> Path:
     return blob_path(lake, sha256).with_suffix(".start-of")
+
+
+def extended_by(lake: Lake, sha256: str) -> str | None:
+    """Returns the hash of the longer version that the archive keeps in place of this one."""
+    with suppress(FileNotFoundError):
+        longer = _pointer(lake, sha256).read_bytes().decode(errors="replace")
+        return longer if re.fullmatch("[0-9a-f]{64}", longer) else None
+    return None
 
 
 def replace_with_pointer(lake: Lake, older: Drop, newer: Drop) -> None:
@@ -155,36 +200,53 @@ def archived_file(lake: Lake, sha256: str) -> Path | None:
     """Returns the archived file that starts with the bytes of this hash, following pointers."""
     followed = set()
     while not (path := blob_path(lake, sha256)).is_file():
-        if sha256 in followed or not _pointer(lake, sha256).is_file():
-            return None
         followed.add(sha256)
-        sha256 = _pointer(lake, sha256).read_bytes().decode(errors="replace")
-        if not re.fullmatch("[0-9a-f]{64}", sha256):
+        if (longer := extended_by(lake, sha256)) is None or longer in followed:
             return None
+        sha256 = longer
     return path
 
 
-def _starts_with(path: Path, drop: Drop) -> bool:
+@contextmanager
+def checked_copy(lake: Lake, drop: Drop, drop_folder: Path) -> Iterator[IO[bytes]]:
+    """Yields a drop's bytes as an open file, after checking their hash.
+
+    A damaged copy in the archive is mended from the drop folder if it can be.
+    """
+    lake.scratch.mkdir(exist_ok=True)
+    with tempfile.SpooledTemporaryFile(_CHUNK_BYTES, dir=lake.scratch) as copy:
+        if not _unpack(lake, drop, copy) and not (
+            _store_again(lake, drop, drop_folder / drop.location) and _unpack(lake, drop, copy)
+        ):
+            raise _lost(lake, drop)
+        yield copy
+
+
+def _unpack(lake: Lake, drop: Drop, copy: IO[bytes]) -> bool:
+    """Writes a drop's archived bytes to a file, and returns whether they are whole."""
     state = hashlib.sha256()
-    with path.open("rb") as file:
-        for chunk in _chunks(file, drop.size_bytes):
-            state.update(chunk)
+    if not (path := archived_file(lake, drop.sha256)):
+        return False
+    for chunk in _archived_chunks(path, drop.size_bytes):
+        state.update(chunk)
+        copy.write(chunk)
+    copy.seek(0)
     return state.hexdigest() == drop.sha256
 
 
-def checked_copy(lake: Lake, drop: Drop, drop_folder: Path) -> Path:
-    """Returns the archived file that starts with a drop's bytes, after checking their hash.
+def _store_again(lake: Lake, drop: Drop, path: Path) -> bool:
+    """Archives a drop from the file at `path`, and returns whether that still starts with it."""
+    if not (path.is_file() and os.access(path, os.R_OK)):
+        return False
+    with path.open("rb") as file:
+        if not _has_hash(_chunks(file, drop.size_bytes), drop.sha256):
+            return False
+        file.seek(0)
+        return store(lake, file, drop.size_bytes)[0] == drop.sha256
 
-    A damaged copy is mended from the drop folder if it can be.
-    """
-    if (archived := archived_file(lake, drop.sha256)) and _starts_with(archived, drop):
-        return archived
-    path = drop_folder / drop.location
-    if path.is_file() and os.access(path, os.R_OK) and _starts_with(path, drop):
-        with path.open("rb") as file:
-            if store(lake, file, drop.size_bytes)[0] == drop.sha256:
-                return blob_path(lake, drop.sha256)
-    raise UnreadableError(
+
+def _lost(lake: Lake, drop: Drop) -> UnreadableError:
+    return UnreadableError(
         f"its copy in the archive, {blob_path(lake, drop.sha256)}, is lost or damaged. Drop the "
         f"file again, or withdraw it with `patrank forget {drop.sha256[:12]}`"
     )

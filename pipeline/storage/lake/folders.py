@@ -16,8 +16,8 @@ from pathlib import Path
 from schemas.errors import PatrankError
 from schemas.units import fold
 
-FORMAT = 2
-DERIVED_FOLDERS = ("readings", "series", "results", "simulations", "recalled")
+FORMAT = 3
+DERIVED_FOLDERS = ("readings", "superseded", "series", "results", "simulations", "recalled")
 """A run removes what it does not use from these. Only earlier releases wrote `recalled`."""
 _RENAME_WAITS_S = (0.02, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6)
 

@@ -46,6 +46,8 @@ class ReadOutcome:
     span_ms: tuple[int, int] = (0, 0)
     kept_rises: list[tuple[str, int, int]] = field(default_factory=list)
     """The site, start and end of each flow that only rises, and that counts by a `keep` ruling."""
+    first_ahead_ms: int | None = None
+    """The time of its first reading that is left out as dated in the future."""
     rows_read: int = 0
     rows_refused: int = 0
     row_warnings: list[str] = field(default_factory=list)

@@ -32,6 +32,25 @@ def test_a_row_from_the_future_is_a_finding_and_nothing_else(workspace):
     assert findings.rows() == [("future_date", datetime(2062, 1, 27), 1)]
 
 
+@pytest.mark.parametrize("is_first_night", [True, False])
+def test_the_files_of_a_night_with_a_wrong_clock_count_once_it_is_right(
+    workspace, monkeypatch, is_first_night
+):
+    if not is_first_night:
+        workspace.drop("a/1.csv", LOG[:96])
+        workspace.run()
+    workspace.drop("a/2.csv", SLIP)
+    with monkeypatch.context() as patch:
+        patch.setattr(time, "time_ns", lambda: int(datetime(2020, 1, 1).timestamp() * 1e9))
+        assert any("are left out until then" in text for text in workspace.run().warnings)
+    assert any("the clock has reached them" in text for text in workspace.run().warnings)
+    assert workspace.one("SELECT valid_hours FROM sites") == 72
+    dates = "SELECT DISTINCT year(start_utc) FROM data_findings WHERE reason = 'future_date'"
+    assert workspace.one(dates) == 2062
+    assert workspace.run().record.files_read == 0
+    workspace.assert_equals_rebuild()
+
+
 def test_evaluate_leaves_it_out_too_but_allows_for_time_zones(tmp_path):
     files = read(put(tmp_path / "a.csv", SLIP))
     assert len(files.series["a"]) == LOG.height

@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 
 import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
@@ -112,8 +113,8 @@ def test_a_growing_export_is_archived_once_and_every_version_can_come_back(works
     for rows in (100, 200, 300, 400):
         path = workspace.drop("a/growing.csv", LOG[:rows])
         workspace.run()
-    archived = [p for p in workspace.lake.glob("archive/files/*/*") if not p.suffix]
-    assert [p.read_bytes() for p in archived] == [path.read_bytes()]
+    archived = workspace.lake.glob("archive/files/*/*.zst")
+    assert [pa.input_stream(p, "zstd").read() for p in archived] == [path.read_bytes()]
     shutil.rmtree(workspace.drops)
     for _ in range(2):
         forget(workspace.root, "growing.csv")
@@ -251,6 +252,9 @@ def test_any_name_is_safe(workspace):
     workspace.assert_equals_rebuild()
 
 
+ACTIONS = ["send again", "remove", "forget", "grow", "grow"]
+
+
 class Nights(RuleBasedStateMachine):
     """Any sequence of drops, moves, changes and runs ends as one rebuild would."""
 
@@ -285,11 +289,16 @@ class Nights(RuleBasedStateMachine):
             self.run()
 
     @precondition(lambda self: self.files())
-    @rule(pick=st.integers(0, 9), action=st.sampled_from(["send again", "remove", "forget"]))
+    @rule(pick=st.integers(0, 9), action=st.sampled_from(ACTIONS))
     def handle(self, pick, action):
         path = self.files()[pick % len(self.files())]
         if action == "send again":
             put(path.with_name("again.csv"), path.read_bytes())
+        elif action == "grow":
+            lines = path.read_bytes().splitlines(keepends=True)
+            for count in (len(lines) // 2, len(lines) - 1, len(lines)):
+                put(path, b"".join(lines[:count]))
+                self.run()
         elif action == "forget" and path in self.archived:
             self.run()
             with suppress(UsageError):  # it may be forgotten already, as a duplicate

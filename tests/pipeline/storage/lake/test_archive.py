@@ -1,9 +1,13 @@
 import hashlib
+import io
 import json
 import tracemalloc
 
+import pyarrow as pa
+
 from pipeline.storage.lake import archive
 from pipeline.storage.lake.folders import Lake
+from tests.support import as_csv, synthetic
 
 
 def test_a_large_file_is_archived_and_replaced_by_a_pointer_in_little_memory(tmp_path, monkeypatch):
@@ -21,8 +25,22 @@ def test_a_large_file_is_archived_and_replaced_by_a_pointer_in_little_memory(tmp
     assert peak < len(data) / 4
     assert drops[1].sha256 == hashlib.sha256(data).hexdigest()
     assert not archive.blob_path(lake, drops[0].sha256).exists()
-    assert archive.checked_copy(lake, drops[0], tmp_path / "none").read_bytes() == data
+    with archive.checked_copy(lake, drops[0], tmp_path / "none") as copy:
+        assert copy.read() == data[:-5]
     assert not list(lake.scratch.iterdir())
+
+
+def test_a_file_is_kept_as_plain_zstandard_and_any_part_of_it_comes_back(tmp_path, monkeypatch):
+    monkeypatch.setattr(archive, "_CHUNK_BYTES", 50_000)
+    lake, data = Lake.of(tmp_path), as_csv(synthetic(60)).encode()
+    drop = archive.Drop(1, "log", *archive.store(lake, io.BytesIO(data), len(data)), 0)
+    path = archive.blob_path(lake, drop.sha256)
+    assert path.stat().st_size < len(data) / 3
+    assert pa.input_stream(path, "zstd").read() == data
+    assert archive.excerpt(lake, drop, 49_990, 60_000) == data[49_990:109_990]
+    sizes = [1, 50_000, 50_001, 70_000, len(data)]
+    expected = [hashlib.sha256(data[:size]).hexdigest() for size in sizes[:-1]]
+    assert list(archive.prefix_hashes(lake, drop, sizes)) == expected
 
 
 def test_a_receipt_stores_the_move_status_under_the_key_of_format_2(tmp_path):
