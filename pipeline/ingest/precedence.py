@@ -53,9 +53,9 @@ def _as_stream(readings: Readings, number: int) -> Stream:
 
 def _joined(*parts: Stream) -> Stream:
     filled = [part for part in parts if len(part.time_ms)] or [NO_STREAM]
-    return (
-        filled[0] if len(filled) == 1 else Stream(*map(np.concatenate, zip(*filled, strict=True)))
-    )
+    if len(filled) == 1:
+        return filled[0]
+    return Stream(*map(np.concatenate, zip(*filled, strict=True)))
 
 
 def _merge(folded: Folded, new: Stream, links: Sequence[Link], load: Loader) -> Folded:
@@ -79,10 +79,8 @@ def _merge(folded: Folded, new: Stream, links: Sequence[Link], load: Loader) -> 
 
 
 def _is_same_file(first: Link, second: Link) -> bool:
-    return (first.drop.path, first.feed.channel.part) == (
-        second.drop.path,
-        second.feed.channel.part,
-    )
+    is_same_part = first.feed.channel.part == second.feed.channel.part
+    return first.drop.path == second.drop.path and is_same_part
 
 
 def _export(link: Link) -> tuple[object, ...]:
@@ -124,12 +122,13 @@ def _compare(near: Folded, new: Stream, links: Sequence[Link]) -> tuple[np.ndarr
 
 
 def _deleted(old: Stream, new: Stream, links: Sequence[Link], load: Loader) -> np.ndarray:
-    """Marks the readings that a file's previous version had between two that came again.
+    """Marks the readings that the file's previous version had between two that came again.
 
     The span of the new version cannot be used for this: one stray timestamp in a rolling export
     would then delete years of history.
     """
-    is_missing = ~np.isin(old.time_ms, new.time_ms)
+    same_export = [n for n in np.unique(old.feed) if _export(links[n]) == _export(links[-1])]
+    is_missing = np.isin(old.feed, same_export) & ~np.isin(old.time_ms, new.time_ms)
     versions = (link for link in reversed(links[:-1]) if _is_same_file(link, links[-1]))
     earlier = next((link for link in versions if link.drop.id != links[-1].drop.id), None)
     if earlier is None or not is_missing.any():
@@ -138,7 +137,7 @@ def _deleted(old: Stream, new: Stream, links: Sequence[Link], load: Loader) -> n
     anchors = np.intersect1d(previous.time_ms, new.time_ms)
     gaps_ms = np.concatenate([[np.inf], np.diff(anchors), [np.inf]])
     is_between = gaps_ms[np.searchsorted(anchors, old.time_ms)] <= _LONGEST_DELETION_MS
-    return is_missing & is_between & _are_among(old, previous)
+    return is_missing & is_between & np.isin(old.time_ms, previous.time_ms)
 
 
 def _with_replaced_marked(new: Stream, old: Stream) -> Stream:

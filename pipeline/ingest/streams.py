@@ -70,6 +70,5 @@ def links_by_site(drops: Iterable[Drop], outcomes: dict[int, ReadOutcome]) -> di
 
 def links_key(links: Sequence[Link]) -> str:
     """Returns a hash of the links, apart from where their readings lie within their drops."""
-    return digest(
-        json.dumps([(drop.id, drop.path, _feed_identity(feed)) for drop, feed, _ in links])
-    )
+    identities = [(d.id, d.path, d.checked_ms, _feed_identity(feed)) for d, feed, _ in links]
+    return digest(json.dumps(identities))

@@ -1,8 +1,8 @@
 """The archive: every drop's bytes by hash, and receipts that say what came when.
 
 It is the only part of the lake that cannot be rebuilt. Nothing in it is ever lost: a version that a
-later one merely extends is kept as a pointer to that one. Files are compressed with Zstandard; those
-of lake formats 1 and 2 stay as they are.
+later one merely extends is kept as a pointer to that one. Files are compressed with Zstandard.
+Those of lake formats 1 and 2 stay as they are.
 """
 
 import hashlib
@@ -214,7 +214,7 @@ def checked_copy(lake: Lake, drop: Drop, drop_folder: Path) -> Iterator[IO[bytes
     A damaged copy in the archive is mended from the drop folder if it can be.
     """
     lake.scratch.mkdir(exist_ok=True)
-    with tempfile.SpooledTemporaryFile(_CHUNK_BYTES, dir=lake.scratch) as copy:
+    with tempfile.SpooledTemporaryFile(_CHUNK_BYTES, dir=str(lake.scratch)) as copy:
         if not _unpack(lake, drop, copy) and not (
             _store_again(lake, drop, drop_folder / drop.location) and _unpack(lake, drop, copy)
         ):

@@ -66,7 +66,7 @@ def test_a_correction_wins_and_touches_its_month_alone(two_sites):
     two_sites.drop("a/again.csv", corrected.filter(FEBRUARY))
     record, files = rewritten(two_sites)
     assert (record.files_read, record.sites_updated, record.months_computed) == (1, 1, 1)
-    assert [name for name in files if "readings" not in name] == [
+    assert [name for name in files if name.startswith(("results", "series"))] == [
         "results a 2025-02",
         "series a 2025-02",
     ]

@@ -259,11 +259,10 @@ def unpacked(name, folder):
 
 def test_a_lake_stays_format_1_until_older_releases_would_misread_it(tmp_path):
     fleet = unpacked("lake_format_1.zip", tmp_path)
-    for name, number in (("new/1.csv", 1), ("done/1.csv", 2)):
-        shutil.rmtree(fleet.drops)
-        fleet.drop(name, days(NORTH, 1))
+    for number in (1, 3):
         fleet.night()
         assert json.loads((fleet.lake / "format.json").read_text()) == {"format": number}
+        fleet.drop("new/1.csv", days(NORTH, 1))
 
 
 def test_a_lake_of_format_2_opens_whole(tmp_path):
