@@ -71,6 +71,8 @@ def remarks(result: Discovery) -> Iterator[Remark]:
         labels = _first_few([series.label for series in result.left_over], ", ", " ")
         yield Remark("left over", f"{_count(len(result.left_over), 'tag')} in no valve: {labels}")
     yield from _about_files(result)
+    yield from _about_sensor_tables(result)
+    yield from _about_unnamed(result)
     yield from _about_clocks(result)
     yield from _about_units(result)
 
@@ -118,6 +120,54 @@ def _about_files(result: Discovery) -> Iterator[Remark]:
             f"a run will refuse {_count(len(unused), 'file')} with no whole valve: "
             f"{listing(unused)}. To pass over such files, add ignore = [{toml_text(unused[0])}] "
             f"{_AT_THE_TOP}",
+        )
+
+
+def _about_sensor_tables(result: Discovery) -> Iterator[Remark]:
+    tables = {scan.path: scan.sensors for scan in result.scans if scan.sensors}
+    for path, table in tables.items():
+        text = f"{path} is a table of sensors, not a log"
+        if len(table.elevation_headers) == 1 and not table.states_unit:
+            text += f". '{table.elevation_headers[0]}' states no unit, and is taken as metres"
+        if not table.elevation_headers:
+            text += ". If a column gives the sensors' height above a datum, call it 'elevation'"
+        if table.grid_headers:
+            text += f". No place is taken from {listing(table.grid_headers)}: a place needs "
+            text += "columns called latitude and longitude, in decimal degrees"
+        yield Remark(
+            "sensors",
+            f"{text}. Once the settings have what it gives, add ignore = [{toml_text(path)}] "
+            f"{_AT_THE_TOP}, since a run cannot use it",
+        )
+        if len(table.elevation_headers) > 1:
+            yield Remark(
+                "question",
+                f"which of {listing(table.elevation_headers)} in {path} is the height of the "
+                "sensor? Call that column 'sensor elevation'",
+            )
+    for keys, what in ((GAUGES, "elevations"), (("latitude",), "a place")):
+        if names := [each.name for each in result.placements if each.entry.keys() & keys]:
+            yield Remark("sensors", f"the table of sensors gives {what} for {listing(names)}")
+    if unlisted := [each.name for each in result.placements if not each.is_listed]:
+        yield Remark("sensors", f"no row has a tag, a file or the name of {listing(unlisted)}")
+    for placed in (each for each in result.placements if each.question):
+        yield Remark(
+            "question",
+            f"{placed.name} gets no elevations from {listing(tables)}: {placed.question}, or set "
+            "elevation_m for both its pressures",
+        )
+
+
+def _about_unnamed(result: Discovery) -> Iterator[Remark]:
+    """Yields the ranges of columns without a flow. They are a question until a valve is found."""
+    has_valves = result.ready or any(not p.valve.doubts for p in result.whole)
+    for columns in result.unnamed[:_MOST_LISTED]:
+        advice = "Fill in the lines that are" if columns.draft else "Check the valve that is"
+        yield Remark(
+            "question" if columns.draft and not has_valves else "columns",
+            f"no name in {listing(columns.paths, 3)} says which is the flow. The numeric columns "
+            f"are {_first_few(columns.ranges, '; ', '; ')}. {advice} printed commented out, and "
+            "remove the single #s",
         )
 
 

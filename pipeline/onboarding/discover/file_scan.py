@@ -16,6 +16,7 @@ from pipeline.ingest.registers import only_rises
 from pipeline.onboarding.discover.hourly_means import HourlyMeans, means_by_hour
 from pipeline.onboarding.discover.path_patterns import PathPattern, pattern_of
 from pipeline.onboarding.inspect.layout_hints import SourceKeys, column_names, layout_keys
+from pipeline.onboarding.inspect.sensor_tables import SensorTable, place_kind, read_sensor_table
 from pipeline.onboarding.inspect.tag_names import likeliest_parse, stated_role
 from pipeline.readers.logs.channels import GOOD, Channel, Readings
 from pipeline.readers.logs.dates import OpenDateOrder
@@ -48,6 +49,8 @@ class Piece(NamedTuple):
     header: str | None
     """The header of the value column, if the tag comes from a tag column."""
     on_fixed_clock: bool
+    lowest: float
+    highest: float
 
     @property
     def location(self) -> str:
@@ -61,7 +64,7 @@ class Scan:
 
     path: str
     kind: str = "log"
-    """The name of its kind of drop, or `prices`."""
+    """The name of its kind of drop, or `prices`, or `sensors` for a table of sensors."""
     problem: str | None = None
     """Why it cannot be read."""
     shape: tuple[str, ...] = ()
@@ -76,6 +79,7 @@ class Scan:
     channels: list[Channel] = field(default_factory=list)
     pieces: list[Piece] = field(default_factory=list)
     """One for each channel that has good readings."""
+    sensors: SensorTable | None = None
 
 
 class FileHints(NamedTuple):
@@ -119,10 +123,18 @@ def _read(scan: Scan, data: Content, mapper: Mapper, units: Units, hints: FileHi
     def opened() -> Log:
         return Log(data, source.model_copy(update=scan.keys), limits, timezone)
 
+    def is_sensor_table() -> bool:
+        scan.sensors = read_sensor_table(data, source, limits)
+        if scan.sensors:
+            scan.kind, scan.keys = "sensors", {}
+        return scan.sensors is not None
+
     scan.keys = dict(hints.keys) if hints else {}
     try:
         log = opened()
     except UnreadableError:
+        if is_sensor_table():
+            return
         scan.keys = {} if hints else column_names(data, source, limits)
         if not scan.keys:
             raise
@@ -130,6 +142,9 @@ def _read(scan: Scan, data: Content, mapper: Mapper, units: Units, hints: FileHi
     scan.shape = tuple(heading.text for heading in log.sections[0].table.headings)
     is_fed = _is_fed(log, scan.path, mapper)
     has_signal = any(stated_role(channel.tag)[0] or channel.signal for channel in log.channels)
+    has_place = any(map(place_kind, log.sections[0].table.headings))
+    if (has_place or not (is_fed or has_signal)) and is_sensor_table():
+        return
     if not is_fed and not has_signal and any(map(price_unit, scan.shape)):
         scan.kind = "prices"
         return
@@ -159,7 +174,8 @@ def _piece(path: str, log: Log, channel: Channel, good: Readings) -> Piece:
     rises = only_rises(good["time_ms"], good["value"])
     section = log.sections[channel.table]
     header = None if section.layout.tag is None else section.table.headings[channel.column].text
-    return Piece(path, channel, pattern, hourly, rises, header, log.on_fixed_clock(channel))
+    ends = float(good["value"].min()), float(good["value"].max())
+    return Piece(path, channel, pattern, hourly, rises, header, log.on_fixed_clock(channel), *ends)
 
 
 def _is_fed(log: Log, path: str, mapper: Mapper) -> bool:

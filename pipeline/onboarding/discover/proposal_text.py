@@ -12,7 +12,9 @@ from pipeline.config.settings_loader import SETTINGS_FILE, parse_settings
 from pipeline.config.sites_table import read_sites
 from pipeline.ingest.channel_mapping import site_header, toml_text
 from pipeline.onboarding.discover.discovery import Discovery
+from pipeline.onboarding.discover.placements import with_placement
 from pipeline.onboarding.discover.proposals import TO_FILL_IN, Proposal, TomlTable
+from pipeline.onboarding.discover.unnamed_columns import UnnamedColumns
 from pipeline.onboarding.inspect.tag_words import VALVE
 from pipeline.readers.tables.headings import clean
 from pipeline.readers.tables.text_encodings import decode_text
@@ -21,7 +23,9 @@ from schemas.signals import GAUGES, SIGNALS
 
 _KEYS = ("tag", "unit", "kind", "site", "files")
 _COLUMNS = ["site_id", "files", *(f"{signal}_{key}" for signal in SIGNALS for key in _KEYS)]
+_COLUMNS += [*(f"{gauge}_elevation_m" for gauge in GAUGES), "latitude", "longitude"]
 _WIDTH = 100
+_MOST_LISTED = 200
 
 
 def _value(value: object) -> str:
@@ -29,7 +33,7 @@ def _value(value: object) -> str:
         return f"{{ {', '.join(_lines(value, is_inline=True))} }}"
     if isinstance(value, list | tuple):
         return _value(value[0]) if len(value) == 1 else f"[{', '.join(map(_value, value))}]"
-    return toml_text(str(value))
+    return repr(value) if isinstance(value, float) else toml_text(str(value))
 
 
 def _lines(entry: TomlTable, is_inline: bool = False) -> list[str]:
@@ -66,6 +70,48 @@ def _commented(proposal: Proposal) -> str:
     return "\n".join([f"## {clean(remark)}", *(f"# {line}" for line in lines)])
 
 
+def _to_fill_in(columns: UnnamedColumns, draft: Proposal) -> str:
+    """Returns a site with gaps, below the range of each column that may fill them."""
+    remarks = [f'No name says which is the flow. Fill in each "{TO_FILL_IN}" from these:']
+    remarks += [f"  {text}" for text in columns.ranges[:_MOST_LISTED]]
+    return "\n".join([*(f"## {r}" for r in remarks), *(f"# {line}" for line in _site_lines(draft))])
+
+
+def _placed_sites(result: Discovery) -> tuple[list[str], list[str]]:
+    """Returns the TOML that places sites without a new table of their own, and the drafts for it.
+
+    TOML cannot add a key to a table that it has, so a site in the settings gets lines to copy.
+    """
+    blocks, drafts = [], []
+    proposals = {proposal.name: proposal for proposal in result.proposals}
+    for placed in (each for each in result.placements if each.entry):
+        header, proposal = site_header(placed.name), proposals.get(placed.name)
+        if placed.name in result.settings.sites:
+            given = result.settings.site(placed.name).model_dump(exclude_unset=True)
+            entry = with_placement(given | (proposal.entry if proposal else {}), placed.entry)
+            lines = _lines({key: entry[key] for key in placed.entry})
+            remark = f"## From the table of sensors. Set these under the {header} that you have:"
+            drafts.append("\n".join([remark, *(f"##   {line}" for line in lines)]))
+        elif not proposal:
+            blocks.append("\n".join([header, *_lines(placed.entry)]))
+    return blocks, drafts
+
+
+def _unplaced_sensors(result: Discovery) -> list[str]:
+    """Returns the keys of every row of the tables of sensors, if no site is found in them."""
+    drafts = []
+    for scan in () if any(each.is_listed for each in result.placements) else result.scans:
+        lines = []
+        for row in scan.sensors.rows if scan.sensors else ():
+            if keys := {k: v for k, v in row._asdict().items() if isinstance(v, float)}:
+                names = ", ".join(list(row.names.values())[:2])
+                lines.append(f"##   {names}: {', '.join(_lines(keys))}")
+        if lines:
+            remark = f"## {clean(scan.path)} gives these, to copy to the sensors and their sites:"
+            drafts.append("\n".join([remark, *lines[:_MOST_LISTED]]))
+    return drafts
+
+
 def _needs_draft(proposal: Proposal, count: int) -> bool:
     """Returns False for a lone flow among many, which is more often a district's meter."""
     flow = proposal.valve.signals.get("flow")
@@ -92,6 +138,10 @@ def to_append(result: Discovery, workspace: Path, table: Path | None = None) -> 
     blocks += ["\n".join(_site_lines(p)) for p in sure if p.name not in in_table]
     count = len(result.proposals) + len(result.ready)
     drafts = [_commented(p) for p in result.proposals if not p.is_sure and _needs_draft(p, count)]
+    drafts += [_to_fill_in(columns, columns.draft) for columns in result.unnamed if columns.draft]
+    placed, to_copy = _placed_sites(result)
+    blocks += placed
+    drafts += to_copy + _unplaced_sensors(result)
     if not _is_utf8(raw):
         blocks, drafts = [*map(_in_ascii, blocks)], [*map(_in_ascii, drafts)]
     blocks += [draft for draft in drafts if draft.partition("\n")[2] not in present]
@@ -130,11 +180,19 @@ def _table_setting(table: Path, workspace: Path, named: str | None) -> list[str]
     return [f"[sites_table]\nfile = {toml_text(name.as_posix())}"]
 
 
+def _cell(value: str | float) -> str:
+    """Returns a cell's text. A number has four decimals or more, so none reads as thousands."""
+    if isinstance(value, str):
+        return value
+    return f"{value:.4f}" if round(value, 4) == value else repr(value)
+
+
 def _row(proposal: Proposal) -> dict[str, str]:
     cells = {"site_id": proposal.name}
     for name, value in proposal.entry.items():
-        columns = {f"{name}_{k}": v for k, v in value.items()} if name != "files" else {name: value}
-        cells |= {k: "|".join(v) if isinstance(v, list) else v for k, v in columns.items()}
+        is_sensor = name in SIGNALS
+        columns = {f"{name}_{k}": v for k, v in value.items()} if is_sensor else {name: value}
+        cells |= {k: "|".join(v) if isinstance(v, list) else _cell(v) for k, v in columns.items()}
     # A space keeps a spreadsheet from taking a tag for a formula, and is not read as part of it.
     return {name: f" {cell}" if cell[0] in "=+-@" else cell for name, cell in cells.items()}
 

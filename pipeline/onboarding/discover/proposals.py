@@ -11,7 +11,13 @@ from pipeline.ingest.matching_sites import is_complete
 from pipeline.ingest.path_names import matches
 from pipeline.onboarding.discover.file_scan import Piece, Scan, Units
 from pipeline.onboarding.discover.hourly_means import clash
-from pipeline.onboarding.discover.path_patterns import PathPattern, covering, globs_for, pattern_of
+from pipeline.onboarding.discover.path_patterns import (
+    PathPattern,
+    covering,
+    globs_for,
+    pattern_of,
+    place_name,
+)
 from pipeline.onboarding.discover.sensors import SensorSeries, grouped
 from pipeline.onboarding.discover.site_names import site_name
 from pipeline.onboarding.discover.valve_roles import FoundValve, meter_kind
@@ -181,6 +187,12 @@ class Proposer:
             }
         return Proposal(name, valve, entry)
 
+    def name_for(self, series: SensorSeries) -> str:
+        """Returns an unused name for a site of which only the file or the site column is known."""
+        name = self._unused(series.site or place_name(series.pieces[0].pattern.batch) or "valve")
+        self.names.add(tag_key(name))
+        return name
+
     def _are_exclusive(self, globs: list[str], members: Collection[SensorSeries]) -> bool:
         """Returns whether a site can have these `files` and take no other site's file."""
         others = self.fed_paths - {piece.path for series in members for piece in series.pieces}
@@ -205,10 +217,11 @@ class Proposer:
         is_column = series.site is None and series.pieces[0].header is None
         has_names = is_column and len({piece.pattern.name for piece in series.pieces}) > 1
         if needs_files or not series.has_unique_tag or has_names:
-            sensor["files"] = self._globs(series)
+            sensor["files"] = self.globs(series)
         return sensor
 
-    def _globs(self, series: SensorSeries) -> list[str]:
+    def globs(self, series: SensorSeries) -> list[str]:
+        """Returns globs for a series' files that leave out other sensors with its tag."""
         others = {
             piece.location
             for other in self.by_tag[tag_key(series.tag)]

@@ -14,6 +14,7 @@ from pipeline.ingest.matching_sites import is_complete
 from pipeline.onboarding.inspect.inspection_result import Inspection
 from pipeline.onboarding.inspect.layout_hints import layout_keys
 from pipeline.onboarding.inspect.model_inspection import inspect_model
+from pipeline.onboarding.inspect.sensor_tables import SensorTable, read_sensor_table
 from pipeline.onboarding.inspect.suggestions import site_entry, source_entry
 from pipeline.readers.catalogues.catalogue_files import load_catalogues
 from pipeline.readers.logs.channels import GOOD, Channel
@@ -38,6 +39,8 @@ def inspect_file(path: Path, name: str, settings: Settings) -> Inspection:
         data = load(path, settings.limits)
         if kind_of(name) is MODEL:
             return inspect_model(data, name, mapper.source_of(name))
+        if sensors := read_sensor_table(data, mapper.source_of(name), settings.limits):
+            return _as_catalogue(path, settings) or _as_sensors(sensors)
         log = Log(data, mapper.source_of(name), settings.limits, settings.timezone)
     except UnreadableError as error:
         refused = Inspection(problems=[str(error)], to_paste=source_entry(name, str(error), {}))
@@ -114,6 +117,18 @@ def _facts(log: Log, order_is_open: bool) -> list[tuple[str, str]]:
         ends = (f"{datetime.fromtimestamp(ms / 1000, UTC):%Y-%m-%d %H:%M}" for ms in log.span_ms)
         facts.append(("span", f"{' to '.join(ends)}, zone: {log.timezone or 'none set'}"))
     return [(what, text) for what, text in facts if text]
+
+
+def _as_sensors(table: SensorTable) -> Inspection:
+    """Describes a table of sensors, with the elevation and the place of each."""
+    facts = [
+        ("form", "a table of sensors, not a log"),
+        ("use", "among the drops, `patrank discover` gives each site its elevations and its place"),
+    ]
+    rows: list[dict[str, object]] = [
+        row._asdict() | {"names": ", ".join(row.names.values())} for row in table.rows
+    ]
+    return Inspection(facts, rows[:_CHANNELS_READ])
 
 
 def _as_catalogue(path: Path, settings: Settings) -> Inspection | None:

@@ -35,7 +35,9 @@ def grouped(names, linked=False, change=lambda log: log):
             channel = Channel(0, "", None, tag, unit and unit.name, None, 1)
             hourly = means_by_hour(times // 3_600_000, log[key].to_numpy())
             pieces.append(
-                Piece(FILE, channel, pattern_of(FILE, span_ms), hourly, False, "value", True)
+                Piece(
+                    FILE, channel, pattern_of(FILE, span_ms), hourly, False, "value", True, 0.0, 0.0
+                )
             )
     order = np.random.default_rng(0).permutation(len(pieces))
     scan = Scan(FILE, pieces=[pieces[i] for i in order], span_ms=span_ms)
