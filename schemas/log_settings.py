@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from schemas.section import Positive, Section, Text, Texts
 from schemas.signals import SIGNAL_SPECS, Signal
-from schemas.units import Dimension, parse_measure, unit_names
+from schemas.units import Dimension, parse_multiple, unit_names
 from schemas.zones import zone_setting
 
 
@@ -71,6 +71,9 @@ class Sensor(Section):
     tag: Text | None = Field(None, description="A header, a tag column's value or a sheet's name.")
     value: float | None = Field(None, description="A constant, in place of a tag.")
     unit: Text | None = Field(None, description="Needed unless the file states it.")
+    factor: float | None = Field(
+        None, allow_inf_nan=False, description="Multiplies each reading, to give it in `unit`."
+    )
     elevation_m: float | None = Field(None, description="Added to a pressure sensor's head.")
     kind: Kind = Field(
         "rate", description="Flow only. `total`: a running total. `volume`: per interval."
@@ -89,6 +92,12 @@ class Sensor(Section):
             raise ValueError("give tag or value, not both")
         if self.tag is None and (self.files or self.site):
             raise ValueError("files and site say where a tag is; give the tag too")
+        if self.factor is not None and self.value is not None:
+            raise ValueError("factor multiplies readings; give a constant as it is")
+        if self.factor == 0:
+            raise ValueError("factor cannot be 0. For tenths of the unit, give factor = 0.1")
+        if self.factor and self.factor < 0 and self.kind == "total":
+            raise ValueError("a running total counts upwards, so its factor must be above 0")
         if self.value is not None and self.unit is None:
             raise ValueError('a constant needs its unit, as in { value = 35, unit = "m" }')
         return self
@@ -103,7 +112,7 @@ def dimension_of(signal: Signal, kind: Kind | None = "rate") -> Dimension:
 def check_sensor(signal: Signal, sensor: Sensor) -> None:
     """Raises ValueError if a sensor's settings do not suit its signal."""
     spec = SIGNAL_SPECS[signal]
-    dimension, unit = dimension_of(signal, sensor.kind), parse_measure(sensor.unit or "")
+    dimension, unit = dimension_of(signal, sensor.kind), parse_multiple(sensor.unit or "")
     if sensor.kind != "rate" and (not spec.total_dimension or sensor.value is not None):
         raise ValueError(f'kind = "{sensor.kind}" belongs to a flow that is logged')
     if unit and (dimension, unit.dimension) == ("flow", "volume"):
@@ -114,8 +123,11 @@ def check_sensor(signal: Signal, sensor: Sensor) -> None:
     if sensor.unit and (unit is None or unit.dimension != dimension):
         what = signal if sensor.kind == "rate" else f'volume, which kind = "{sensor.kind}" needs'
         raise ValueError(
-            f"'{sensor.unit}' is not a unit of {what}. Use one of {unit_names(dimension)}"
+            f"'{sensor.unit}' is not a unit of {what}. Use one of {unit_names(dimension)}. "
+            "For a multiple of one, add a factor, such as factor = 0.1 for tenths"
         )
+    if unit and unit.multiple != 1 and (sensor.factor or sensor.value is not None):
+        raise ValueError(f"'{sensor.unit}' holds a factor of its own. Give the unit without it")
     if sensor.elevation_m is not None and not spec.is_gauge:
         raise ValueError(f"elevation_m belongs to upstream and downstream, not {signal}")
 

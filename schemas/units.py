@@ -27,6 +27,8 @@ class Unit:
     dimension: Dimension
     factor: float
     offset: float = 0.0
+    multiple: float = 1.0
+    """The number before a unit such as `0.1 L/s`. It is already part of `factor` and `name`."""
 
 
 _VOLUMES_L = (
@@ -38,6 +40,7 @@ _VOLUMES_L = (
         "ml megalitre megalitres megaliter megaliters tcm 1000m3 103m3 millionlitres millionliters",
     ),
     ("ft3", 1e3 * _FOOT_M**3, "ft3 cf cuft"),
+    ("CCF", 1e5 * _FOOT_M**3, "ccf hcf"),
     ("US gal", _US_GALLON_L, "usgal galus usg"),
     ("UK gal", _UK_GALLON_L, "ukgal galuk igal ukg"),
     ("acre-ft", 43_560e3 * _FOOT_M**3, "acreft acft acrefeet acrefoot"),
@@ -61,6 +64,11 @@ _SPELT_OUT = (
     (r"cubic[\s_]*f(ee|oo)t", "ft3"),
 )
 _PREFIXES = {"n": 1e-9, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_POWER_OF_TEN = re.compile(
+    r"(?:(?P<small>0[.,]0*1|1/10+)|(?P<large>10+|10{0,2}(?:[ ,.]000)+)"
+    r"|(?:10\^|1[eE]|10(?=[⁻¹²³⁴⁶]))(?P<exponent>[-+−⁻]?0?[\d¹²³⁴⁶]))"
+    r"[\s*·×]*(?P<unit>[^\W\d_].*)"
+)
 _BARE_PREFIXES = {"k": 1e3, "K": 1e3, "Mil": 1e6}
 _SHORT_FLOWS = {
     "L/s": "lps",
@@ -113,7 +121,7 @@ _OTHERS = (
 
 def absolute(unit: Unit) -> Unit:
     """Returns the absolute form of a pressure unit, whose readings include the atmosphere."""
-    return unit if unit.offset else Unit(f"{unit.name} abs", "head", unit.factor, -ATMOSPHERE_M)
+    return unit if unit.offset else replace(unit, name=f"{unit.name} abs", offset=-ATMOSPHERE_M)
 
 
 def _units_by_spelling() -> dict[str, Unit]:
@@ -151,7 +159,42 @@ _PER_INTERVAL = (
     for time, seconds, _ in _TIMES_S
     for count in _INTERVALS.get(time, ())
 )
-UNITS = {unit.name: unit for unit in (*_BY_SPELLING.values(), *_VOLUMES.values(), *_PER_INTERVAL)}
+
+
+class _UnitsByName(dict[str, Unit]):
+    """The plain units by name. Indexing also gives their multiples, such as `0.1 L/s`."""
+
+    def __missing__(self, name: str) -> Unit:
+        number, _, plain = name.partition(" ")
+        if plain not in self:
+            raise KeyError(name)
+        return with_multiple(self[plain], float(number))
+
+
+UNITS = _UnitsByName(
+    (unit.name, unit) for unit in (*_BY_SPELLING.values(), *_VOLUMES.values(), *_PER_INTERVAL)
+)
+
+
+def plain_unit(unit: Unit) -> Unit:
+    """Returns the unit without its multiple: L/s for `0.1 L/s`."""
+    return unit if unit.multiple == 1 else UNITS[unit.name.partition(" ")[2]]
+
+
+def with_multiple(unit: Unit, multiple: float | None) -> Unit:
+    """Returns the unit with this multiple in place of its own. None leaves it as it is."""
+    if multiple is None:
+        return unit
+    plain = plain_unit(unit)
+    if multiple == 1:
+        return plain
+    name = f"{repr(multiple).removesuffix('.0')} {plain.name}"
+    return replace(plain, name=name, factor=plain.factor * multiple, multiple=multiple)
+
+
+def is_above_datum(name: str) -> bool:
+    """Returns whether a unit's name is that of a level above datum, or of a multiple of it."""
+    return name.endswith(ABOVE_DATUM)
 
 
 def fold(text: str) -> str:
@@ -205,6 +248,25 @@ def parse_measure(text: str) -> Unit | None:
     return parse_unit(text) or (None if "mL" in text else _VOLUMES.get(volume))
 
 
+@lru_cache(maxsize=4096)
+def parse_multiple(text: str) -> Unit | None:
+    """Returns the unit like `parse_measure`, but accepts a power of ten before it, as in `0.1 l/s`.
+
+    `10 bar` gives None, because it may be a sensor's range.
+    """
+    if unit := parse_measure(text):
+        return unit
+    match = _POWER_OF_TEN.fullmatch(text.strip(" ()[]"))
+    if not match or not (unit := parse_measure(match["unit"])):
+        return None
+    if match["exponent"]:
+        exponent = int(fold(match["exponent"]).replace("−", "-"))
+    else:
+        exponent = (match["small"] or match["large"]).count("0") * (-1 if match["small"] else 1)
+    is_range = exponent > 0 and unit.dimension == "head"
+    return None if is_range else with_multiple(unit, float(f"1e{exponent}"))
+
+
 def parse_beside_number(text: str, within: Unit | None) -> Unit | None:
     """Returns the unit written beside a number, which a dashboard may have scaled, as in `mL/s`.
 
@@ -212,7 +274,7 @@ def parse_beside_number(text: str, within: Unit | None) -> Unit | None:
     """
     if text in _BARE_PREFIXES:
         return within and replace(within, factor=within.factor * _BARE_PREFIXES[text])
-    if not text.startswith(("mL", "mPa")) and (unit := parse_measure(text)):
+    if not text.startswith(("mL", "mPa")) and (unit := parse_multiple(text)):
         return unit
     rest = text[1:].strip()
     # A prefix before m3 is refused, because it would have to be cubed.
@@ -223,7 +285,7 @@ def parse_beside_number(text: str, within: Unit | None) -> Unit | None:
 
 def in_uk_gallons(unit: Unit) -> Unit:
     """Returns the same unit with imperial gallons for US ones. Other units are unchanged."""
-    return UNITS[unit.name.replace("US ", "UK ")] if unit.name.startswith("US ") else unit
+    return UNITS[unit.name.replace("US ", "UK ")] if "US " in unit.name else unit
 
 
 def unit_names(dimension: Dimension) -> str:
@@ -231,7 +293,7 @@ def unit_names(dimension: Dimension) -> str:
     return {
         "flow": "L/s, L/min, m3/h, m3/s, m3/d, ML/d, gpm, igpm, mgd, imgd, cfs",
         "head": "m, ft, bar, mbar, kPa, MPa, psi, kgf/cm2, atm",
-        "volume": "m3, L, ML, ft3, US gal, UK gal, acre-ft",
+        "volume": "m3, L, ML, ft3, CCF, US gal, UK gal, acre-ft",
         "power": "kW, W, hp, cv",
         "speed": "rpm, rps",
         "percent": "%",

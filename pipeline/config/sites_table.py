@@ -25,7 +25,7 @@ _PATHS: dict[str, tuple[str, ...]] = {
     **{key: ("economics", key) for key in Economics.model_fields},
     "site": ("site_id",),
 }
-_NUMBERS = {"value", "elevation_m", *_SITE_NUMBERS} | {
+_NUMBERS = {"value", "factor", "elevation_m", *_SITE_NUMBERS} | {
     name for name, field in Economics.model_fields.items() if "float" in str(field.annotation)
 }
 _BY_KEY = {name.replace("_", ""): path for name, path in _PATHS.items()}

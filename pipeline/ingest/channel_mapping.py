@@ -11,13 +11,13 @@ from pipeline.ingest.matching_sites import SitesByTag, is_complete
 from pipeline.ingest.path_names import matches, site_name
 from pipeline.readers.logs.channels import Channel
 from pipeline.readers.logs.log_words import names_pressure
-from pipeline.readers.tables.headings import heading, tag_key
+from pipeline.readers.tables.headings import heading, states_factor, tag_key
 from pipeline.storage.lake.derived_files import digest
 from schemas.errors import UnreadableError, listing, nearest
 from schemas.log_settings import Kind, Sensor, Source, dimension_of
 from schemas.settings import Settings
 from schemas.signals import GAUGES, SIGNAL_SPECS, SIGNALS, Signal
-from schemas.units import UNITS, is_velocity, parse_measure, unit_names
+from schemas.units import UNITS, is_velocity, parse_multiple, plain_unit, unit_names, with_multiple
 
 Span = tuple[int, int]
 _PRICE = re.compile(r"(?i)(price|eur|gbp|usd|[€£$]|\b(ct?|p))[\W_]*(/|per)[\W_]*[mk]wh")
@@ -31,6 +31,7 @@ class Claim(NamedTuple):
     signal: Signal
     channel: Channel
     unit: str
+    """The unit's name. It includes any factor, as `0.1 L/s` does."""
     kind: Kind | None
     """None for volumes that the settings do not declare as totals or as amounts per interval."""
 
@@ -60,7 +61,8 @@ class Mapper:
                 sensor = site.sensor(signal)
                 logged = sensor.value is None
                 where = site.files, sensor.files, sensor.site
-                described.append((name, where, sensor.tag, sensor.unit, sensor.kind, logged))
+                unit = sensor.unit, sensor.factor, sensor.kind
+                described.append((name, where, sensor.tag, unit, logged))
         kept = [  # these may overrule the refusal of a flow that only rises
             (name, settings.timezone_of(name), repr(ruling))
             for name, site in settings.sites.items()
@@ -118,11 +120,12 @@ class Mapper:
         warnings = []
         for site, signal, channel, unit, _ in claims:
             in_file = f"{path} gives '{channel.tag}' in {channel.unit}"
-            stated = parse_measure(self.settings.site(site).sensor(signal).unit or "")
-            if channel.unit not in (None, unit):
+            stated = parse_multiple(self.settings.site(site).sensor(signal).unit or "")
+            plain = plain_unit(UNITS[unit])
+            if channel.unit not in (None, unit, plain.name):
                 warnings.append((site, f"{in_file}, but the settings say {unit}, which is used"))
             elif channel.unit_per_reading and stated:
-                prefix = math.log10(stated.factor / UNITS[unit].factor)
+                prefix = math.log10(plain_unit(stated).factor / plain.factor)
                 if not math.isclose(prefix, round(prefix), abs_tol=1e-6):
                     warning = f"{in_file} beside each reading, so {stated.name} is not used"
                     warnings.append((site, warning))
@@ -130,18 +133,20 @@ class Mapper:
 
     def _claim(self, site: str, signal: Signal, channel: Channel) -> Claim:
         sensor = self.settings.site(site).sensor(signal)
-        stated = parse_measure(sensor.unit or "")
-        in_file = UNITS.get(channel.unit or "")
+        stated = parse_multiple(sensor.unit or "")
+        in_file = UNITS[channel.unit] if channel.unit else None
         unit = stated or in_file
         if in_file and stated and in_file.dimension == stated.dimension:
-            alike = (in_file.factor, in_file.offset) == (stated.factor, stated.offset)
+            sizes = ((u.factor, u.offset) for u in (in_file, plain_unit(in_file)))
+            alike = (stated.factor, stated.offset) in sizes
             unit = in_file if alike or channel.unit_per_reading else stated
+            unit = unit if stated.multiple == 1 else with_multiple(unit, stated.multiple)
         kind: Kind | None = sensor.kind
         if unit and kind == "rate" and unit.dimension == SIGNAL_SPECS[signal].total_dimension:
             kind = None
         if unit is None or unit.dimension != dimension_of(signal, kind):
             raise UnreadableError(_no_unit_refusal(site, signal, channel, sensor.kind))
-        return Claim(site, signal, channel, unit.name, kind)
+        return Claim(site, signal, channel, with_multiple(unit, sensor.factor).name, kind)
 
     def _claims_by_name(
         self, paths: list[str], channels: list[Channel], default: str, mapped: list[Claim]
@@ -184,7 +189,7 @@ class Mapper:
     def _no_site_refusal(self, channels: Sequence[Channel], are_columns: bool) -> str:
         tags = list(dict.fromkeys(channel.tag for channel in channels))
         if not tags:
-            return "it has timestamps but no readings"
+            return "it has timestamps but no readings. Export it again, or list it in `ignore`"
         if price := next(filter(_PRICE.search, tags[:10]), None):
             return (
                 f"it feeds no site, and '{price}' looks like a price. To use it, give the file's "
@@ -227,16 +232,22 @@ def _no_unit_refusal(site: str, signal: Signal, channel: Channel, kind: Kind) ->
     dimension = dimension_of(signal, kind)
     if signal == "flow" and any(map(is_velocity, re.findall(r"[^\s(\[]+", channel.tag))):
         return (
-            f"'{channel.tag}' is a velocity, not a flow. Export the flow; or, if another column "
-            f'holds it, add flow = {{ tag = "...", unit = "..." }} under {site_header(site)}'
+            f"'{channel.tag}' is a velocity, not a flow. Under {site_header(site)}, name the "
+            f'column of the flow, or add flow = {{ tag = {toml_text(channel.tag)}, unit = "m3/s", '
+            "factor = ... }, where the factor is the flow in m3/s at a reading of 1: for m/s, "
+            "the pipe's area in m2"
         )
     keys = f'tag = {toml_text(channel.tag)}, unit = "..."'
+    factor = ""
+    if states_factor(channel.tag):
+        keys += ", factor = ..."
+        factor = ". The factor multiplies each reading: it is 0.1 if 131 stands for 13.1"
     if kind != "rate":
         keys += f', kind = "{kind}"'
     return (
         f"'{channel.tag}' has no unit of {dimension} that is known, and none is guessed. Under "
         f"{site_header(site)} in the settings, add {signal} = "
-        f"{{ {keys} }} with one of {unit_names(dimension)}"
+        f"{{ {keys} }} with one of {unit_names(dimension)}{factor}"
         + ('. For a volume, add kind = "total" or "volume"' if dimension == "flow" else "")
         + f". {_DISCOVER}"
     )
@@ -270,11 +281,18 @@ def _unambiguous(claims: list[Claim]) -> list[Claim]:
         rivals = seen[site, signal, channel.part]
         for other in rivals:
             beside = other.table == channel.table and other.column != channel.column
+            if beside and tag_key(other.tag) == tag_key(channel.tag):
+                raise UnreadableError(
+                    f"columns {other.column + 1} and {channel.column + 1} are both called "
+                    f"'{channel.tag}', so either could be the {signal} of {site}. Give them "
+                    "different headers, or export only one"
+                )
             if beside or heading(other.tag).key != heading(channel.tag).key:
+                unit = "" if other.unit else ', unit = "..."'
                 raise UnreadableError(
                     f"both '{other.tag}' and '{channel.tag}' could be the {signal} of {site}. Name "
                     f"one under {site_header(site)}, as in {signal} = {{ tag = "
-                    f"{toml_text(other.tag)} }}, and give each valve a site of its own. "
+                    f"{toml_text(other.tag)}{unit} }}, and give each valve a site of its own. "
                     + _DISCOVER
                 )
         rivals.append(channel)

@@ -144,7 +144,8 @@ def _read(
         outcome.feeds.append(feed)
     outcome.channels = channels if len(channels) <= _MOST_CHANNELS_STORED else None
     outcome.rows_read, outcome.rows_refused = log.rows_read, log.rows_refused
-    outcome.row_warnings = log.warnings + log.unread + unplaced_sites(channels, claims)
+    outcome.row_warnings = [*dict.fromkeys(log.warnings), *log.unread]
+    outcome.row_warnings += unplaced_sites(channels, claims)
     outcome.site_warnings = mapper.warnings(path, claims)
 
 

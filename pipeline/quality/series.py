@@ -27,7 +27,7 @@ from schemas.quality_settings import Quality
 from schemas.settings import Period, Settings, Site
 from schemas.signals import GAUGES, HEADS, SIGNAL_SPECS, Signal
 from schemas.tables import SERIES
-from schemas.units import ABOVE_DATUM, UNITS, Unit, parse_unit
+from schemas.units import UNITS, Unit, is_above_datum, parse_unit, with_multiple
 
 YEAR_MONTHS = 12
 
@@ -157,8 +157,8 @@ def _require_one_datum(site_id: str, site: Site, links: Mapping[Signal, Sequence
 
     def above_datum(signal: Signal) -> set[bool]:
         names = [link.feed.unit for link in links.get(signal, ())]
-        names = names or [site.sensor(signal).unit or ""]
-        return {parse_unit(name) == UNITS[ABOVE_DATUM] for name in names if name}
+        stated = parse_unit(site.sensor(signal).unit or "")
+        return set(map(is_above_datum, names or ([stated.name] if stated else [])))
 
     for one, other in (GAUGES, GAUGES[::-1]):
         mixed = True in above_datum(one) and False in above_datum(other)
@@ -215,6 +215,7 @@ def _before_scaling(quality: Quality, site: Site) -> Quality:
 def _stated_unit(signal: Signal, links: Sequence[Link]) -> Unit:
     """Returns the unit of the latest file, or L/s for a flow that comes from volumes."""
     unit = UNITS[links[-1].feed.unit]
+    unit = with_multiple(unit, abs(unit.multiple))
     return unit if unit.dimension == SIGNAL_SPECS[signal].dimension else UNITS["L/s"]
 
 

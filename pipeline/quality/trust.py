@@ -14,7 +14,7 @@ from schemas.constants import MS_PER_HOUR, MS_PER_MINUTE
 from schemas.errors import listing
 from schemas.settings import Settings
 from schemas.signals import GAUGES, Signal
-from schemas.units import ABOVE_DATUM
+from schemas.units import is_above_datum
 
 _COVERED_MONTH_HOURS = 168
 _ONE_SEASON_MONTHS = 4
@@ -122,7 +122,7 @@ def _mapping_warnings(
             f"under {site_header(site_id)} to those that are this valve's"
         )
     raised = [site.sensor(gauge).elevation_m is not None for gauge in GAUGES]
-    has_datum = any(feed.unit == ABOVE_DATUM for feed in feeds)
+    has_datum = any(is_above_datum(feed.unit) for feed in feeds)
     if raised[0] != raised[1] and not has_datum:
         doubts.append("only one sensor has elevation_m, so the other is taken to be at 0 m")
     return doubts

@@ -19,13 +19,18 @@ from pipeline.readers.logs.channels import (
     RowBlock,
     Rows,
 )
-from pipeline.readers.logs.quality_flags import FamilyCodes, good_rows
+from pipeline.readers.logs.quality_flags import (
+    FamilyCodes,
+    good_codes_for,
+    good_rows,
+    unused_flag_warnings,
+)
 from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.numbers import Expect, Quantities, read_quantities
 from pipeline.readers.tables.table_finder import FileTable, looks_numeric
 from schemas.errors import UnreadableError, listing
 from schemas.log_settings import Source
-from schemas.units import Unit
+from schemas.units import Unit, plain_unit
 
 _COLUMNS_SEARCHED = 30
 _NAMES_SHOWN = 4
@@ -57,7 +62,7 @@ def _converted_values(
     quantities: Quantities,
     wanted: dict[Channel, Unit],
 ) -> NDArray[np.float64]:
-    """Returns a block's numbers in one column, each converted to its channel's unit."""
+    """Returns a block's numbers in one column, each converted to its channel's plain unit."""
     layout = section.layout
     unit_column = layout.own_units.get(column, layout.unit)
     values = quantities.numbers.to_numpy()
@@ -77,7 +82,7 @@ def _converted_values(
             rows = np.flatnonzero(np.isin(block.groups, groups))
             values = values.copy()
             with_units = Quantities(quantities.numbers.gather(rows), cell_units.gather(rows))
-            values[rows] = with_units.in_unit(unit).to_numpy()
+            values[rows] = with_units.in_unit(plain_unit(unit)).to_numpy()
     return values
 
 
@@ -88,14 +93,16 @@ def read_cells(
     table, layout = section.table, section.layout
     is_long = layout.tag is not None
     expected = {
-        channel.column: Expect(unit, high=_TYPICAL_AT_MOST.get(unit.dimension, 1e13) / unit.factor)
+        channel.column: Expect(unit, high=_TYPICAL_AT_MOST.get(unit.dimension, 1e13) / abs(unit.factor))
         for channel, unit in wanted.items()
     }
     if is_long or layout.unit is not None:
         highest = max(expect.high for expect in expected.values())
         expected = dict.fromkeys(layout.values if is_long else expected, Expect(high=highest))
     flags = dict.fromkeys(flag for column in expected for flag in layout.quality.get(column, ()))
-    good_by_flag = {f: good_rows(table, f, source.good_quality, family_codes) for f in flags}
+    good_by_flag = {
+        f: good_rows(table, f, good_codes_for(table, f, flags, source), family_codes) for f in flags
+    }
     quantities = read_quantities(table, expected, source.decimal)
 
     def cells_of(block: RowBlock, *numbers: Quantities) -> tuple[RowBlock, Cells]:
@@ -116,6 +123,10 @@ def read_cells(
         return block, _first_filled(cells, layout.values) if is_long else cells
 
     warnings = [warning for _, warning in good_by_flag.values() if warning]
+    used = {*layout.time, layout.site, layout.tag, layout.unit, *expected}
+    used.update(flag.index for flags in layout.quality.values() for flag in flags)
+    unused = (index for index in range(len(table.headings)) if index not in used)
+    warnings += unused_flag_warnings(table, unused, layout.time[-1], source)
     return map(cells_of, section.blocks(), *quantities.values()), warnings
 
 

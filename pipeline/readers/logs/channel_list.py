@@ -15,7 +15,7 @@ from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.headings import Heading, clean, heading, tag_key
 from pipeline.readers.tables.numbers import UNIT_WITNESSES, first_numbers, unit_in_cells
 from pipeline.readers.tables.table_finder import FileTable
-from schemas.units import UNITS, Unit, fold, parse_beside_number, parse_measure
+from schemas.units import UNITS, Unit, fold, parse_beside_number, parse_multiple, plain_unit
 
 _WEEKDAY = re.compile(r"(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?$")
 _DEFAULT_SHEET = re.compile(r"(sheet|foglio|hoja|folha|planilha|feuil\w*|tabelle|blatt)\d*")
@@ -83,7 +83,7 @@ def _title(
         units = [clean(cell) for cell in cells]
     title = heading(tag or column_title.text, units[0] if units else "")
     stated = title.unit or column_title.unit
-    varies = column in layout.own_units or len(set(map(parse_measure, units))) > 1
+    varies = column in layout.own_units or len(set(map(parse_multiple, units))) > 1
     reading_unit = _first_known_unit(units) if varies or not stated else None
     if reading_unit is None and stated is None:
         reading_unit = unit_in_cells(first_numbers_in(column)[group])
@@ -95,7 +95,7 @@ def _title(
 
 def _first_known_unit(units: list[str]) -> Unit | None:
     known = filter(None, (parse_beside_number(unit, None) for unit in units))
-    return next((UNITS[unit.name] for unit in known), None)
+    return next((plain_unit(UNITS[unit.name]) for unit in known), None)
 
 
 def share_times(first: LogSection, second: LogSection) -> bool:

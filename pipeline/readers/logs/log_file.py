@@ -27,6 +27,7 @@ from schemas.units import Unit
 from schemas.zones import zone_name
 
 _MOST_CODES = 200
+_MOST_BLANKS = 12
 
 
 class Log:
@@ -45,9 +46,11 @@ class Log:
         try:
             tables = read_tables(data, source, limits, LOG, source.columns or ())
         except NoHeader as error:
+            blanks = ", ".join(['"..."'] * min(error.width, _MOST_BLANKS))
             raise UnreadableError(
-                f"{error}. Under [[sources]], name its {error.width} columns, as in "
-                'columns = ["timestamp", "flow_l_s", "upstream_head_m", "downstream_head_m"]'
+                f"{error}. Under [[sources]], name its {error.width} columns in their order: "
+                f'columns = [{blanks}]. Use names with the right unit, such as "timestamp", '
+                '"flow_l_s" or "Inlet pressure (bar)", and "" for a column to skip'
             ) from None
         self.sections = self._sections(tables)
         sheets = {section.table.grid.sheet for section in self.sections}
@@ -76,7 +79,9 @@ class Log:
         for table in tables:
             try:
                 if not table.blocks.height:
-                    raise UnreadableError(f"{table.place()}: no rows follow the header")
+                    raise UnreadableError(
+                        f"{table.place()}: no rows follow the header. Export it again"
+                    )
                 table = unstack_days(table, self.source.time_label)
                 layouts = find_layouts(table, self.source)
                 sections += [LogSection(table, layout) for layout in layouts]

@@ -38,7 +38,13 @@ def _header_score(cell: str) -> int:
     return int(bool(log_words.signal_of(title)) or any(title.key in role for role in _ROLES))
 
 
-LOG = Dialect(_data_column, _header_score, may_lack_header=True)
+LOG = Dialect(
+    _data_column,
+    _header_score,
+    may_lack_header=True,
+    names_time=lambda cell: log_words.names_time(heading(cell)),
+    names_value=lambda cell: heading(cell).key in log_words.VALUE,
+)
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,7 @@ QUALITY = word_set(
 )
 STATUS = word_set(
     """status flag flags state stato estado etat statut zustand sts istat statuscode statusflag
-    opcstatus health"""
+    opcstatus health mark"""
 )
 
 _FLOW = re.compile(

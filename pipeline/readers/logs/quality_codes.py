@@ -60,6 +60,8 @@ def opc_da(code: int) -> bool | None:
     byte = code & 0xFF
     if code < 0 or code >> 16 not in _HDA_FLAGS:
         return None
+    if 256 <= code < 1024 and byte >= 192 and byte & 0xFC not in (192, 216):
+        return None  # OPC defines no such good code, and Ignition's 500 and 1000 are faults
     return True if byte >= 192 else False if byte <= 35 or 64 <= byte <= 91 else None
 
 
@@ -88,8 +90,8 @@ def ignition(code: int) -> bool | None:
     """Decodes Ignition: OPC DA's codes, and higher fault codes with or without their top bits."""
     if 0 <= code < 256:
         return opc_da(code)
-    is_fault = 256 <= code & 0xFFFF <= 1000 and code & 0xFF < 192 and not (code >> 16) & 0x3FFF
-    return False if is_fault else None
+    is_fault = 256 <= code & 0xFFFF < 1024 and not (code >> 16) & 0x3FFF
+    return False if is_fault and not opc_da(code) else None
 
 
 def osisoft_pi(code: int) -> bool | None:

@@ -1,6 +1,7 @@
 """Finds a log's quality columns, the readings that each applies to, and the rows that are good."""
 
-from collections.abc import Collection, Mapping, Sequence
+import json
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -9,8 +10,8 @@ from pipeline.readers.logs import log_words, quality_codes
 from pipeline.readers.logs.log_words import word_set
 from pipeline.readers.logs.quality_codes import BAD_WORDS, GOOD_WORDS, code_of, word_verdict
 from pipeline.readers.tables.blocks import BlockColumn
-from pipeline.readers.tables.headings import Heading
-from pipeline.readers.tables.table_finder import FileTable
+from pipeline.readers.tables.headings import Heading, tokens
+from pipeline.readers.tables.table_finder import FileTable, looks_numeric
 from pipeline.readers.tables.zrxp import STATUS as WISKI_STATUS
 from schemas.errors import UnreadableError, listing
 from schemas.log_settings import Source
@@ -61,7 +62,8 @@ def _subject(title: Heading) -> set[str]:
 
 def _columns_named_by(table: FileTable, flag: int, among: Sequence[int]) -> list[int]:
     subject = _subject(table.headings[flag])
-    return [i for i in among if i != flag and subject and subject <= set(table.headings[i].words)]
+    titles = ((i, table.headings[i]) for i in among if i != flag and subject)
+    return [i for i, title in titles if subject <= {*title.words, *tokens(title.text)}]
 
 
 def distinct_codes(table: FileTable, flag: Flag) -> list[str]:
@@ -97,8 +99,10 @@ def quality_columns(
 ) -> list[Flag]:
     """Returns the quality columns, found by name so that the codes in a file do not matter."""
     if source.quality_column:
-        none = source.quality_column.lower() == "none"
-        return [] if none else [Flag(table.find(source.quality_column, "quality_column"), time)]
+        if source.quality_column.lower() == "none":
+            return []
+        named = table.headings[table.find(source.quality_column, "quality_column")]
+        return [Flag(i, time) for i, title in enumerate(table.headings) if title == named]
     qualities: list[int] = []
     statuses: list[int] = []
     others: list[int] = []
@@ -108,7 +112,9 @@ def quality_columns(
         title = table.headings[index]
         words = {*title.words, title.key}
         is_other_thing = bool(words & _OF_OTHER_THINGS)
-        if title.unit or (is_other_thing and not _columns_named_by(table, index, unassigned)):
+        if is_other_thing and not _columns_named_by(table, index, unassigned):
+            continue
+        if title.unit and not _repeats_a_reading(table, index, unassigned):
             continue
         if "qc" in words and table.mostly(index, _is_fractional):  # the flow Q at a point called C
             continue
@@ -125,11 +131,38 @@ def quality_columns(
                 qualities.append(index)
     qualities = _choose_wonderware_column(table, qualities, source)
     # Beside a quality column, a bare status column is about something else.
-    if qualities and source.good_quality is None:
-        others += [i for i in statuses if not _subject(table.headings[i])]
+    if qualities:
+        bare = (Flag(i, time) for i in statuses if not _subject(table.headings[i]))
+        others += [flag.index for flag in bare if not _holds_any(table, flag, source.good_quality)]
     certain = [Flag(i, time) for i in sorted(qualities + statuses) if i not in others]
     unsure = [Flag(i, time, is_certain=False) for i in others]
     return certain + [flag for flag in unsure if any(map(_is_fault, distinct_codes(table, flag)))]
+
+
+def _holds_any(table: FileTable, flag: Flag, codes: Collection[str] | None) -> bool:
+    """Returns whether a column holds one of these codes."""
+    wanted = set(map(code_of, codes or ()))
+    return bool(wanted) and not wanted.isdisjoint(map(code_of, distinct_codes(table, flag)))
+
+
+def good_codes_for(
+    table: FileTable, flag: Flag, flags: Collection[Flag], source: Source
+) -> tuple[str, ...] | None:
+    """Returns `good_quality`, unless it is about another of the `flags` and this one is clear."""
+    listed = source.good_quality
+    if listed is None or len(flags) == 1 or _holds_any(table, flag, listed):
+        return listed
+    verdicts = _verdicts(table.headings[flag.index], distinct_codes(table, flag), ())
+    return listed if None in verdicts.values() else None
+
+
+def _repeats_a_reading(table: FileTable, index: int, among: Sequence[int]) -> bool:
+    """Returns whether a header has its unit from another column, as `Flow (L/s) Quality` does."""
+    title = table.headings[index]
+    if not {*title.words} & (log_words.QUALITY | log_words.STATUS | GOOD_WORDS):
+        return False
+    named = _columns_named_by(table, index, among)
+    return any(table.headings[i].unit == title.unit for i in named)
 
 
 def _choose_wonderware_column(table: FileTable, qualities: list[int], source: Source) -> list[int]:
@@ -151,17 +184,86 @@ def pair_flags(
 ) -> dict[int, list[Flag]]:
     """Returns the flags that apply to each value column.
 
-    A flag that is named after a column applies to that column. Flags that stand together apply to
-    the whole row, and a flag between two readings applies to the one on its left.
+    A flag that is named after a column applies to that column. Flags between the readings apply to
+    their neighbours, all on the same side. Any other flag applies to the whole row.
     """
     paired: dict[int, list[Flag]] = {}
     indexes = [flag.index for flag in flags]
     together = is_long or not any(min(indexes) < i < max(indexes) for i in values if flags)
+    neighbours = {} if together else _neighbours(table, indexes)
     for flag in flags:
         owners = [] if is_long else _columns_named_by(table, flag.index, values)
-        for index in owners or (values if together else [i for i in values if i < flag.index][-1:]):
+        for index in owners or neighbours.get(flag.index, values):
             paired.setdefault(index, []).append(flag)
-    return paired
+    return {index: paired[index] for index in values if index in paired}
+
+
+def _neighbours(table: FileTable, flags: list[int]) -> dict[int, list[int]]:
+    """Returns the reading beside each flag: on the left, unless the right side fits them better."""
+    titles = table.headings
+    others = [
+        i for i, title in enumerate(titles)
+        if i not in flags and title.text and log_words.UNIT.isdisjoint(title.words[-1:])
+    ]  # fmt: skip
+
+    def weight(index: int) -> int:
+        """Returns 2 for a column that is named as a reading, 1 if it may be one, and else 0."""
+        title = titles[index]
+        if title.unit or log_words.signal_of(title) or title.key in log_words.VALUE:
+            return 2
+        is_text = table.mostly(index, lambda cell: not looks_numeric(cell) and not _is_fault(cell))
+        return int(not is_text and not log_words.names_time(title))
+
+    left = {flag: [i for i in others if i < flag][-1:] for flag in flags}
+    right = {flag: [i for i in others if i > flag][:1] for flag in flags}
+    side = max(left, right, key=lambda side: sum(weight(i) for at in side.values() for i in at))
+    return {flag: beside for flag, beside in side.items() if any(map(weight, beside))}
+
+
+def unused_flag_warnings(
+    table: FileTable, unused: Iterable[int], time: int, source: Source
+) -> list[str]:
+    """Returns a warning if any of the `unused` columns may mark some readings as bad."""
+    if (source.quality_column or "").lower() == "none":
+        return []
+    suspects = [index for index in unused if _may_object(table, Flag(index, time))]
+    if not suspects:
+        return []
+    names = [table.headings[index].text for index in suspects]
+    shown = [f"'{name}'" if name else str(i + 1) for i, name in zip(suspects, names, strict=True)]
+    cure = "call it Quality in the header"
+    if len(set(names)) == 1 and names[0]:
+        cure = f"set quality_column = {json.dumps(names[0], ensure_ascii=False)} under [[sources]]"
+    return [
+        f"{table.place()}: column {listing(dict.fromkeys(shown))} may hold quality codes, but is "
+        f"not used. If it judges the readings, {cure}"
+    ]
+
+
+def _may_object(table: FileTable, flag: Flag) -> bool:
+    """Returns whether a column looks like quality codes, by name or cells, and not all are good."""
+    title = table.headings[flag.index]
+    words = {*title.words, title.key}
+    if words & _OF_OTHER_THINGS or table.mostly(flag.index, _is_fractional):
+        return False
+    is_named = bool(words & (log_words.QUALITY | log_words.STATUS)) and title.key != "qualitydetail"
+    is_named = is_named or bool(_yes_means_good(title))
+    if not is_named and (title.unit or not table.mostly(flag.index, _is_known_code)):
+        return False
+    codes = list(filter(None, distinct_codes(table, flag)))
+    if not is_named:  # Small numbers alone may be anything, so OPC's 192 or a word must be there.
+        has_sign = any(code_of(cell) == 192 or word_verdict(cell) is not None for cell in codes)
+        if not has_sign or not all(map(_is_known_code, codes)):
+            return False
+    verdicts = _verdicts(title, codes, _preferred_schemes(table, title)).values()
+    return False in verdicts or (None in verdicts and len(codes) > 1)
+
+
+def _is_known_code(cell: str) -> bool:
+    code = code_of(cell)
+    if isinstance(code, str):
+        return word_verdict(cell) is not None
+    return code.is_integer() and (code in (192, 216) or quality_codes.ignition(int(code)) is False)
 
 
 def needs_family_codes(table: FileTable, flag: Flag, source: Source) -> bool:
@@ -192,6 +294,9 @@ def good_rows(
         verdicts = {cell: not _is_fault(cell) for cell in filled}
     elif (yes_is_good := _yes_means_good(title)) is not None:
         verdicts = {cell: _yes_or_no_verdict(cell, yes_is_good) for cell in filled}
+        if good_quality is not None:
+            wanted = set(map(code_of, good_quality))
+            verdicts |= {c: code_of(c) in wanted for c in filled if verdicts[c] is None}
     elif good_quality is not None:
         wanted = set(map(code_of, good_quality))
         verdicts = {cell: code_of(cell) in wanted for cell in filled}

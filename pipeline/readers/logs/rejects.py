@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import polars as pl
@@ -15,9 +16,18 @@ from pipeline.readers.logs.quality_codes import word_verdict
 from pipeline.readers.tables.headings import clean
 from pipeline.readers.tables.table_finder import OVERFLOW
 from schemas.errors import UnreadableError
+from schemas.zones import zone_rules
 
 _CELLS_SEARCHED = 50
 _INFINITE = ("inf", "-inf", "infinity", "-infinity")
+
+
+def _winter_offset(section: LogSection, zone: str) -> str:
+    """Returns a zone's offset without summer time when the log ends, such as `+01:00`."""
+    span_ms = section.stamps.span_ms if section.stamps else None
+    year = datetime.fromtimestamp(span_ms[1] / 1000 if span_ms else 0, UTC).year
+    days = (datetime(year, month, 1, tzinfo=zone_rules(zone)) for month in (1, 7))
+    return min(days, key=lambda day: day.utcoffset() or timedelta()).isoformat()[-6:]
 
 
 class UnusableRows:
@@ -27,10 +37,11 @@ class UnusableRows:
         self.section = section
         self.used = self.refused = 0  # `refused` counts only the rows that have a reading
         self._causes = (
-            "more fields than the header. Quote cells that hold the separator",
+            "more fields than the header. Quote cells that hold the separator, or give every "
+            "column a header",
             "no time that can be read. Correct it, or set time_column if another column holds it",
             f"a time that {timezone} skips in spring. If the logger ignores summer time, set "
-            'a fixed timezone such as "+01:00"',
+            f'timezone = "{_winter_offset(section, timezone or "UTC")}" under [[sources]]',
             "no site or tag. Fill it in on every row",
         )
         self._counts = Counter(dict.fromkeys(self._causes, 0))

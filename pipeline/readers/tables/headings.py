@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from schemas import units
-from schemas.units import Unit, parse_measure, parse_unit
+from schemas.units import Unit, parse_measure, parse_multiple, parse_unit
 
 _BRACKETS = re.compile(r"\[([^\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^}]*)\}")
 _CAMEL = re.compile(
@@ -16,10 +16,17 @@ _TOKEN = re.compile(r"[^\W_]+|%")
 _INVISIBLE = re.compile(
     r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\u200b\u200e\u200f\u202a-\u202e\ufeff]"
 )
-_STATISTICS = {"avg", "mean", "average", "media", "medio", "moy", "moyenne", "mittel", "pv"}
+_STATISTICS = {
+    "avg", "mean", "average", "media", "medio", "moy", "moyenne", "mittel", "pv",
+    "value", "valore", "valor", "valeur", "wert",
+}  # fmt: skip
 _MULTIPLIER = re.compile(r"x10+|thousands?|millions?|mille|milioni|miles|millones|tausend|mio|tsd")
 _SCALE = re.compile(r"10+|k")
 """A `_MULTIPLIER` anywhere, or a `_SCALE` just before the unit, leaves the unit unknown."""
+_OPEN_FACTOR = re.compile(
+    r"(?i)((?<![a-z])x|[×*]|\s/)\s*(10+|0[.,]\d+)(?![\d.,]|\s*min)|(?<![\w.,])0[.,]0*1(?![\d.,])"
+)
+"""A factor apart from the unit, as in `Flow (L/s) x 10`, may have been applied or be still due."""
 _IN_FEET = re.compile(
     r"\w*(head|press|level|elev|stream|inlet|outlet|drop|loss|diff|delta)\w*"
     r"|d?[ph]\d?|[ph](in|out|u)|us|ds|up|down|dn|in|out|tdh|npsh\w?|bep|lift|height|length|hgl"
@@ -66,13 +73,8 @@ def _inside(brackets: re.Match[str]) -> str:
 @lru_cache(maxsize=1 << 14)
 def heading(text: str, unit_cell: str = "") -> Heading:
     """Parses a heading such as `Portata [m³/h]`, `flow_l_s`, or `Flow` above a unit cell."""
-    rest = unicodedata.normalize("NFKC", text)
-    unit = None
-    for match in _BRACKETS.finditer(rest):
-        if unit := parse_unit(_inside(match)):
-            rest = rest.replace(match[0], " ")
-            break
-    has_factor = any(re.match(r"\W*[\d.,^]+\s", _inside(m)) for m in _BRACKETS.finditer(rest))
+    rest, unit = _split_bracketed_unit(text)
+    has_factor = any(re.match(r"\W*[\d.,^/]+\s", _inside(m)) for m in _BRACKETS.finditer(rest))
     words = tokens(re.sub(r"(?i)\b([ud])/s\b", r"\1s", rest))  # U/S and D/S
     statistic = [words.pop()] if len(words) > 1 and words[-1] in _STATISTICS else []
     # Longest first: `flow_l_min` ends in a unit of flow, not in a minimum.
@@ -85,15 +87,35 @@ def heading(text: str, unit_cell: str = "") -> Heading:
             break
     if unit is None and not has_factor:
         words, unit = _split_volume_unit(words, rest)
-    unit = parse_measure(unit_cell) or unit
+    unit = parse_multiple(unit_cell) or unit
     if unit and _IMPERIAL & set(words) and not re.search(r"(?i)(?<![a-z])us", text + unit_cell):
         unit = units.in_uk_gallons(unit)
-    if any(_MULTIPLIER.fullmatch(word) for word in words):
+    if any(map(_MULTIPLIER.fullmatch, words)) or _OPEN_FACTOR.search(rest):
         unit = None
     says_absolute = not _ABSOLUTE.isdisjoint(words)
-    if unit and unit.dimension == "head" and unit.name != units.ABOVE_DATUM and says_absolute:
+    if unit and unit.dimension == "head" and says_absolute and not units.is_above_datum(unit.name):
         unit = units.absolute(unit)
     return Heading(text, (*words, *statistic), unit)
+
+
+def states_factor(text: str) -> bool:
+    """Returns whether a heading may scale its unit, as `Flow (x10 L/s)` and `Flow [kgal]` do."""
+    words = tokens(text)
+    has_word = any(_MULTIPLIER.fullmatch(w) or _SCALE.fullmatch(w) or w == "kgal" for w in words)
+    has_number = any(re.search(r"(?<![^\W\d_])\d", _inside(m)) for m in _BRACKETS.finditer(text))
+    return has_word or has_number or bool(_OPEN_FACTOR.search(text))
+
+
+def _split_bracketed_unit(text: str) -> tuple[str, Unit | None]:
+    """Splits off a unit in brackets, other than a plain volume. Multiples are tried last."""
+    rest = unicodedata.normalize("NFKC", text)
+    for match in _BRACKETS.finditer(rest):
+        if unit := parse_unit(_inside(match)):
+            return rest.replace(match[0], " "), unit
+    for match in _BRACKETS.finditer(text):  # as written, since NFKC turns 10³ into 103
+        if (unit := parse_multiple(_inside(match))) and unit.multiple != 1:
+            return unicodedata.normalize("NFKC", text.replace(match[0], " ")), unit
+    return rest, None
 
 
 def _split_volume_unit(words: list[str], text: str) -> tuple[list[str], Unit | None]:
@@ -132,4 +154,4 @@ def tag_key(text: str) -> str:
 
 def without_unit(text: str) -> str:
     """Returns a heading's text without any unit in brackets."""
-    return _BRACKETS.sub(lambda m: "" if parse_measure(_inside(m)) else m[0], text).strip()
+    return _BRACKETS.sub(lambda m: "" if parse_multiple(_inside(m)) else m[0], text).strip()

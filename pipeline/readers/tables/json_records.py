@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from pipeline.readers.tables.grafana import frame_records, is_frame
 from pipeline.readers.tables.grid import Grid, cell_text, grid_of_records, grid_of_rows
 from schemas.errors import UnreadableError
 from schemas.log_settings import Limits
@@ -97,6 +98,8 @@ def _records(node: Any, around: Record) -> Iterator[Record]:
             yield from _records(child, around)
     elif _is_scalar(node):
         return
+    elif is_frame(node):
+        yield from frame_records(node)
     elif _is_by_time(node):
         for time, value in node.items():
             fields = value if isinstance(value, dict) else {"value": value}

@@ -19,7 +19,12 @@ _READ_AHEAD_BYTES = 1 << 16
 def read_parquet(content: Content, limits: Limits) -> Grid:
     """Returns the plain columns. Zoned times come in UTC, so no zone's name need be known."""
     try:
-        file = pq.ParquetFile(content.open(), buffer_size=_READ_AHEAD_BYTES, pre_buffer=False)
+        file = pq.ParquetFile(
+            content.open(),
+            buffer_size=_READ_AHEAD_BYTES,
+            pre_buffer=False,
+            page_checksum_verification=True,
+        )
         schema = file.schema_arrow
         check_shape(file.metadata.num_rows, len(schema), limits)
         kept = [i for i, field in enumerate(schema) if _is_plain(field.type)]

@@ -12,14 +12,17 @@ from pipeline.readers.tables.containers import parts
 from pipeline.readers.tables.formats import read_grids
 from pipeline.readers.tables.grid import LINE, SAMPLE_ROWS, Grid
 from pipeline.readers.tables.grid import Row as Row
+from pipeline.readers.tables.header_rows import with_titles
 from pipeline.readers.tables.headings import Heading, clean, heading, tag_key, without_unit
 from pipeline.readers.tables.scratch import Content
 from schemas.errors import UnreadableError, listing, nearest
 from schemas.log_settings import FileForm, Limits
-from schemas.units import parse_measure
+from schemas.units import parse_measure, parse_multiple
 
 _NUMBER = re.compile(r"[-+−(]?\s*[.,]?\d[\d\s.,'’]*([eE][-+]?\d+)?[-)]?\s*(\D\S{0,7})?")
 OVERFLOW = "overflow"
+_MOST_HEADER_ROWS = 12
+_ROWS_COMPARED = 50
 
 
 def looks_numeric(cell: str) -> bool:
@@ -37,6 +40,9 @@ class Dialect:
     """Tells how strongly a cell suggests a header. A cell that suggests data scores below zero."""
     may_lack_header: bool = False
     """Whether a setting can name the columns."""
+    names_time: Callable[[str], bool] = lambda _: False
+    names_value: Callable[[str], bool] = lambda _: False
+    """These tell whether a header is that of a time, and whether it says no more than `Value`."""
 
 
 @dataclass(frozen=True)
@@ -233,11 +239,17 @@ def _is_plain_number(cell: str) -> bool:
 
 
 def _is_unit_row(row: Row, dialect: Dialect) -> bool:
-    units = sum(parse_measure(cell) is not None for cell in row if cell)
+    units = sum(parse_multiple(cell) is not None for cell in row if cell)
     words = sum(dialect.header_score(cell) > 0 and not parse_measure(cell) for cell in row if cell)
     units -= sum(cell.lower() == "meter" for cell in row) * (words > 0)  # as in `Time, Meter`
     dated = any(dialect.header_score(cell) < 0 for cell in row if cell)
     return units > 0 and words <= units and not dated and not any(map(_is_plain_number, row))
+
+
+def _repeats_value(row: Row, dialect: Dialect) -> bool:
+    """Returns whether a row says `Value` more than once, and other things between."""
+    values = [i for i, cell in enumerate(row) if cell and dialect.names_value(cell)]
+    return len(values) > 1 and not all(map(dialect.names_value, filter(None, row[values[0] :])))
 
 
 def _table(
@@ -261,7 +273,13 @@ def _table(
     if fixed is None and (not scores or (data_column is None and max(scores)[0] == 0)):
         return None
     header = max(scores)[2] if fixed is None else fixed
+    top = header
+    if fixed is None:  # A row such as `Value, Quality, Value, Quality` ends a header.
+        lower = range(header, min(header + 5, len(rows) - (data_column is not None)))
+        header = next((i for i in lower if _repeats_value(rows[i], dialect)), header)
     names = rows[header]
+    if top < header:
+        names = [name or other for name, other in zip(names, rows[top], strict=True)]
     # A name may stand in the upper of two header rows.
     if header and lines[header - 1] == lines[header] - 1:
         upper = [name if dialect.header_score(name) > 0 else "" for name in rows[header - 1]]
@@ -270,24 +288,44 @@ def _table(
     below = range(header + 1, min(header + 5, len(rows) - (data_column is not None)))
     unit_row = next((i for i in below if _is_unit_row(rows[i], dialect)), None)
     units = [""] * width if unit_row is None else rows[unit_row]
-    names = _with_groups(names[:width], rows[header - 1] if header else None)
-    headings = tuple(heading(name, unit) for name, unit in zip(names, units, strict=False))
-    body = _with_overflow(grid, cells.rows((unit_row or header) + 1), width, lines[header])
+    names = [name.lstrip("# ") if i == 0 else name for i, name in enumerate(names[:width])]
+    above = rows[max(header - _MOST_HEADER_ROWS, 0) : header]
+    names, units_above = with_titles(names, above, dialect.header_score, dialect.names_value)
+    headings = tuple(
+        heading(name, unit or other)
+        for name, unit, other in zip(names, units, units_above, strict=False)
+    )
+    body = cells.rows((unit_row or header) + 1)
+    if data_column is not None and _has_row_names(
+        grid, body, names, lines[header], data_column, dialect
+    ):
+        headings = (heading(""), *headings)
+    body = _with_overflow(grid, body, len(headings), lines[header])
     return FileTable(part, grid, lines[header], headings, body), data_column
 
 
-def _with_groups(names: list[str], above: Row | None) -> list[str]:
-    """Prefixes repeated names with the group above them, as in `North Flow` and `South Flow`."""
-    names = [names[0].lstrip("# "), *names[1:]] if names else names
-    filled = [name for name in names if name]
-    if above is None or len(set(filled)) == len(filled):
-        return names
-    group = ""
-    joined = []
-    for name, title in zip(names, above, strict=False):
-        group = title or group
-        joined.append(f"{group} {name}".strip() if filled.count(name) > 1 else name)
-    return joined
+def _has_row_names(
+    grid: Grid, body: Blocks, names: Row, header_line: int, data_column: int, dialect: Dialect
+) -> bool:
+    """Returns whether every row starts with a name that has no header, as R writes tables.
+
+    Then each row has one field more than the header, and its time is not below the time's header.
+    """
+    widths, first = grid.widths or {}, body.rows(0, _ROWS_COMPARED).whole
+    if widths.get(header_line) != len(names) or data_column > len(names):
+        return False
+    first = first.filter(pl.col(f"c{data_column}").str.contains("[0-9]"))
+    if {widths.get(line) for line in first[LINE]} - {None} != {len(names) + 1}:
+        return False
+    if first[f"c{len(names)}"].is_null().all() or first["c0"].is_duplicated().any():
+        return False
+    if data_column == 0:
+        return dialect.header_score(names[0]) > 0 and not any(map(dialect.names_time, names))
+    # Further left, a decimal comma would shift the time too. Its whole parts would not only rise.
+    numbers = first["c0"].cast(pl.Int64, strict=False)
+    is_counter = not numbers.null_count() and numbers.is_sorted()
+    is_name = data_column == 1 and not first["c0"].str.contains(":").any()
+    return dialect.names_time(names[data_column - 1]) and (is_counter or is_name)
 
 
 def _with_overflow(grid: Grid, body: Blocks, width: int, header_line: int) -> Blocks:

@@ -31,7 +31,8 @@ def read_workbook(data: bytes, form: FileForm, limits: Limits) -> Iterator[Grid]
         names = [name for name in book.sheet_names if form.sheet in (None, name)]
         if not names:
             raise UnreadableError(
-                f"it has no sheet '{form.sheet}', only {listing(book.sheet_names)}"
+                f"it has no sheet '{form.sheet}', only {listing(book.sheet_names)}. Correct "
+                "`sheet`, or narrow the `files` that it applies to"
             )
         for name in names:
             if rows := book.get_sheet_by_name(name).to_python(skip_empty_area=False):

@@ -218,7 +218,7 @@ REFUSALS = {
     ),
     "rounded epoch": (HEADER + "\n" + "1.74701E+12,1,2,3\n" * 9, "rounded by a spreadsheet"),
     "other code page": (("Клапан\n" + CLEAN).encode("cp1251"), "encoding"),
-    "a multiplied unit": (CLEAN.replace("flow_l_s", "Flow (0.1 l/s)"), "has no unit"),
+    "a multiplied unit": (CLEAN.replace("flow_l_s", "Flow (0.5 l/s)"), "has no unit"),
     "a unit in thousands": (CLEAN.replace("flow_l_s", "Flow x1000 [m3/d]"), "has no unit"),
     "valves on other clocks": (
         as_csv(
