@@ -93,7 +93,9 @@ def read_cells(
     table, layout = section.table, section.layout
     is_long = layout.tag is not None
     expected = {
-        channel.column: Expect(unit, high=_TYPICAL_AT_MOST.get(unit.dimension, 1e13) / abs(unit.factor))
+        channel.column: Expect(
+            unit, high=_TYPICAL_AT_MOST.get(unit.dimension, 1e13) / abs(unit.factor)
+        )
         for channel, unit in wanted.items()
     }
     if is_long or layout.unit is not None:

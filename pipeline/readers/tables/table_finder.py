@@ -320,7 +320,7 @@ def _has_row_names(
     if first[f"c{len(names)}"].is_null().all() or first["c0"].is_duplicated().any():
         return False
     if data_column == 0:
-        return dialect.header_score(names[0]) > 0 and not any(map(dialect.names_time, names))
+        return bool(heading(names[0]).unit) and not any(map(dialect.names_time, names))
     # Further left, a decimal comma would shift the time too. Its whole parts would not only rise.
     numbers = first["c0"].cast(pl.Int64, strict=False)
     is_counter = not numbers.null_count() and numbers.is_sorted()

@@ -107,7 +107,9 @@ def test_the_printed_decimal_mark_cures_the_refusal(tmp_path):
 @pytest.mark.parametrize(
     ("zone", "days_back", "hours_ahead"), [("Europe/London", 44, 0), ("America/Chicago", 65, -6)]
 )
-def test_the_printed_offset_cures_a_clock_without_summer_time(tmp_path, zone, days_back, hours_ahead):
+def test_the_printed_offset_cures_a_clock_without_summer_time(
+    tmp_path, zone, days_back, hours_ahead
+):
     log = LOG.with_columns(pl.col("timestamp").dt.offset_by(f"-{days_back}d"))
     written = log.with_columns(pl.col("timestamp").dt.offset_by(f"{hours_ahead}h"))
     path = put(tmp_path / "prv.csv", written)
