@@ -94,7 +94,6 @@ def _solve(
     model = _model(sites, budget)
     variables = [(site, pick) for site, options in enumerate(sites) for pick in range(len(options))]
     for name, setting in {
-        "presolve": "off",  # on sites that are alike, it takes most of the time and gains nothing
         "mip_rel_gap": 0.0,
         "mip_abs_gap": NEGLIGIBLE / 2,
         "mip_feasibility_tolerance": _TOLERANCE,

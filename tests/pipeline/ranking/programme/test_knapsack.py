@@ -94,11 +94,11 @@ def test_a_search_that_is_cut_short_says_what_it_may_miss():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("fixed", [300, -300])
-def test_the_best_is_found_where_value_follows_cost(fixed):
+def test_value_that_follows_cost_is_proved_the_best(fixed):
     cost = np.random.default_rng(0).integers(500, 2000, 80)
     sites = [[(int(each), float(each + fixed))] for each in cost]
-    choice = choose(sites, 40_000, max_work=500_000)
-    assert taken(sites, choice)[1] == tabulated(sites, 40_000)
+    choice = choose(sites, 40_000)
+    assert (taken(sites, choice)[1], choice.may_miss) == (tabulated(sites, 40_000), 0)
 
 
 @pytest.mark.parametrize("size", [1, 1e5, 1e8])
