@@ -121,7 +121,9 @@ class Settings(Section):
     exports: OneOrMany[Literal["parquet", "csv", "xlsx"]] = Field(
         ("parquet",), description="Copies of the tables that each run writes."
     )
-    threads: int | None = Field(None, ge=1, description="Unset: every core.")
+    threads: int | None = Field(
+        None, ge=1, description="Unset: every core. A container's limits hold too."
+    )
     quiet_after_days: float = Field(
         3.0, ge=0, description="`status` reports a site with no newer reading. 0: never."
     )

@@ -1,6 +1,7 @@
 """Turns plain data into settings, with errors that name the key and suggest the nearest one."""
 
 import re
+from collections.abc import Callable
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -9,14 +10,22 @@ from pydantic_core import ErrorDetails
 from schemas.errors import UsageError, nearest
 from schemas.settings import Settings
 
+KeyPath = tuple[int | str, ...]
 
-def validate_settings(data: dict[str, Any], origin: str = "settings") -> Settings:
-    """Returns the validated settings, or raises a UsageError with one line for each problem."""
+
+def validate_settings(
+    data: dict[str, Any], origin: str | Callable[[KeyPath], str] = "settings"
+) -> Settings:
+    """Returns the validated settings, or raises a UsageError with one line for each problem.
+
+    `origin` names the file of the data, or is a function that names it for each key.
+    """
     try:
         return Settings.model_validate(data)
     except ValidationError as error:
-        problems = dict.fromkeys(_explain(each) for each in error.errors())
-        raise UsageError("\n".join(f"{origin}: {problem}" for problem in problems)) from None
+        origin_of = origin if callable(origin) else lambda _: origin
+        problems = (f"{origin_of(each['loc'])}: {_explain(each)}" for each in error.errors())
+        raise UsageError("\n".join(dict.fromkeys(problems))) from None
 
 
 def section_in(annotation: Any) -> type[BaseModel] | None:
@@ -41,7 +50,7 @@ def _explain(error: ErrorDetails) -> str:
     return f"{key}: {cause}" if key else cause
 
 
-def _suggestion(path: tuple[int | str, ...]) -> str:
+def _suggestion(path: KeyPath) -> str:
     section: type[BaseModel] = Settings
     is_site_name = False
     for part in path[:-1]:

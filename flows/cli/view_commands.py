@@ -4,6 +4,7 @@ import json
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from flows.cli import rank_text
 from flows.cli.output import paragraph, print_rows, print_table, progress, say
@@ -68,12 +69,15 @@ def _warn_if_stale(lake: Lake) -> None:
 
 def trace(args: Namespace) -> int:
     """Prints what one option does at each step of a site's log."""
-    from pipeline.outputs.published_run import PublishedRun
+    from pipeline.outputs.published_run import PublishedRun, despite_a_run
 
-    with reading(Lake.of(args.workspace)) as connection:
-        published = PublishedRun(args.workspace, connection)
-        option = published.option(args.site, args.pat, args.regulation, args.arrangement)
-        _, steps = published.trace(option)
+    def traced() -> tuple[dict[str, Any], Any]:
+        with reading(Lake.of(args.workspace)) as connection:
+            published = PublishedRun(args.workspace, connection)
+            option = published.option(args.site, args.pat, args.regulation, args.arrangement)
+            return option, published.trace(option)[1]
+
+    option, steps = despite_a_run(Lake.of(args.workspace), traced, say)
     if args.format != "table":
         print_rows(steps.columns, steps.iter_rows(), args.format, args.top)
         return 0

@@ -10,11 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipeline.config.settings_warnings import likely_mistakes
+from pipeline.ingest.container_limits import within_limits
 from pipeline.readers.tables.text_encodings import decode_text
 from schemas.errors import UnreadableError, UsageError
 from schemas.settings import Settings, Site, table_file
 from schemas.settings_layers import merged
-from schemas.settings_validation import validate_settings
+from schemas.settings_validation import KeyPath, validate_settings
 
 if TYPE_CHECKING:
     from pipeline.readers.prices.price_files import PriceTable
@@ -80,6 +81,12 @@ def _syntax_advice(text: str, error: str) -> str:
     return "Correct that line; the file is TOML."
 
 
+def _has_key(data: Any, key: KeyPath) -> bool:
+    if not key:
+        return True
+    return isinstance(data, dict) and key[0] in data and _has_key(data[key[0]], key[1:])
+
+
 def load_configuration(
     given: Path | Mapping[str, Any] | None, overrides: Mapping[str, Any] | None = None
 ) -> Configuration:
@@ -92,16 +99,27 @@ def load_configuration(
     else:
         data, base, origin = dict(given or {}), Path(), "settings"
     warnings: list[str] = []
+    stated = data
+    rows: dict[str, Any] = {}
     if (table := table_file(data.get("sites_table"))) and not isinstance(table, dict):
         from pipeline.config.sites_table import read_sites
 
-        data = merged({"sites": read_sites(base / str(table), warnings)}, data)
+        rows = read_sites(base / str(table), warnings)
+        data = merged({"sites": rows}, data)
     if overrides:
         for_all = {key: overrides[key] for key in overrides.keys() & Site.model_fields}
         sites = data.get("sites")
         per_site = {"sites": dict.fromkeys(sites, for_all)} if isinstance(sites, dict) else {}
         data = merged(merged(data, per_site), overrides)
-    settings = validate_settings(data, origin)
+
+    def origin_of(key: KeyPath) -> str:
+        """Returns the row of the sites table, the settings, or both, that give a key."""
+        if len(key) < 2 or not _has_key({"sites": rows}, key):
+            return origin
+        place: str = rows[str(key[1])].place
+        return f"{origin} and {place}" if _has_key(stated, key) else place
+
+    settings = validate_settings(data, origin_of)
     return Configuration(settings, base, (*warnings, *likely_mistakes(settings, data)))
 
 
@@ -125,8 +143,8 @@ def usable_cores() -> int:
 
 
 def thread_count(settings: Settings) -> int:
-    """Returns `threads` from the settings, or else the number of usable cores."""
-    return settings.threads or usable_cores()
+    """Returns `threads` from the settings, or the usable cores, within a container's limits."""
+    return within_limits(settings.threads or usable_cores())
 
 
 def init_workspace(workspace: Path) -> bool:

@@ -41,7 +41,13 @@ def _data_column(row: Row) -> int | None:
     return filled[0] if len(filled) > 1 and not is_header else None
 
 
-def read_sites(path: Path, warnings: list[str]) -> dict[str, dict[str, Any]]:
+class SiteRow(dict[str, Any]):
+    """One site's settings, with the place of its row for messages."""
+
+    place = ""
+
+
+def read_sites(path: Path, warnings: list[str]) -> dict[str, SiteRow]:
     """Returns each site's settings as `[sites.NAME]` would give them, and adds to `warnings`."""
     dialect = Dialect(_data_column, lambda cell: 10 * (_setting_path(cell) == ("site_id",)))
     limits = Limits.model_validate({})
@@ -49,7 +55,7 @@ def read_sites(path: Path, warnings: list[str]) -> dict[str, dict[str, Any]]:
         tables = read_tables(load(path, limits), FileForm.model_validate({}), limits, dialect)
         if not tables:
             raise UnreadableError("it needs a header with site_id, and a row for each site")
-        sites: dict[str, dict[str, Any]] = {}
+        sites: dict[str, SiteRow] = {}
         for table in tables:
             _add_sites(table, sites, path, warnings)
         return sites
@@ -58,7 +64,7 @@ def read_sites(path: Path, warnings: list[str]) -> dict[str, dict[str, Any]]:
 
 
 def _add_sites(
-    table: FileTable, sites: dict[str, dict[str, Any]], path: Path, warnings: list[str]
+    table: FileTable, sites: dict[str, SiteRow], path: Path, warnings: list[str]
 ) -> None:
     paths, unknown = {}, []
     for index, title in enumerate(table.headings):
@@ -80,7 +86,8 @@ def _add_sites(
     numbers = read_numbers(table, numeric, None)
     texts = {index: list(map(clean, table.column(index).cast(pl.String))) for index in paths}
     for row in range(table.body.height):
-        site: dict[str, Any] = {}
+        site = SiteRow()
+        site.place = f"{path}, {table.place(row)}"
         for index, keys in paths.items():
             if text := texts[index][row]:
                 value: Any = text
@@ -96,5 +103,5 @@ def _add_sites(
             )
         if site:
             checked = {key: value for key, value in site.items() if key != "economics"}
-            validate_settings({"sites": {name: checked}}, f"{path}, {table.place(row)}")
+            validate_settings({"sites": {name: checked}}, site.place)
             sites[name] = site

@@ -9,10 +9,11 @@ import os
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
+from pipeline.ingest.container_limits import memory_limit_bytes
 from pipeline.ingest.isolation import refusal_for
 from pipeline.ingest.workers import WorkerDied
 from pipeline.storage.lake.archive import Drop
@@ -35,10 +36,7 @@ def _memory_allowed() -> str:
 
         limits += [resource.getrlimit(r)[0] for r in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") >> 28)
-    with suppress(OSError):
-        group = Path("/proc/self/cgroup").read_text().rpartition("::/")[2].strip()
-        limits.append(Path("/sys/fs/cgroup", group, "memory.max").read_text().strip())
-    return repr(limits)
+    return repr([*limits, memory_limit_bytes()])
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,12 @@
 
 import json
 import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import polars as pl
 
@@ -24,7 +27,27 @@ from pipeline.storage.warehouse.connection import Connection, ranked_site, recor
 from schemas.errors import PatrankError, UsageError, listing, nearest
 from schemas.settings_validation import validate_settings
 
+T = TypeVar("T")
 _STALE = "Run `patrank run` first."
+_POLL_S = 0.5
+
+
+class StaleLake(PatrankError):
+    """The lake no longer holds what the published run was ranked on."""
+
+
+def despite_a_run(lake: Lake, work: Callable[[], T], say: Callable[[str], None]) -> T:
+    """Returns the result of some work on the published run.
+
+    A run changes the series before it publishes. If that spoils the work, it is done after the run.
+    """
+    with suppress(StaleLake):
+        return work()
+    if lake.is_locked():
+        say("a run is changing this site's readings; waiting for it to end")
+    while lake.is_locked():
+        time.sleep(_POLL_S)
+    return work()
 
 
 class PublishedRun:
@@ -62,9 +85,15 @@ class PublishedRun:
             files = series_files(self.lake, safe_name(site_id))
             frame = pl.concat(pl.read_parquet(path.read_bytes()) for path in files)
         except (ValueError, OSError, pl.exceptions.PolarsError):
-            raise PatrankError(f"The series of '{site_id}' is lost or damaged. {_STALE}") from None
+            raise StaleLake(f"The series of '{site_id}' is lost or damaged. {_STALE}") from None
         series = Series.from_frame(frame)
-        return series if site_id in self.simulated_sites else series.within(self.settings.period)
+        if site_id in self.simulated_sites:
+            return series
+        # A run that is under way may have added steps that are not yet published.
+        query = "SELECT epoch_ms(last_reading_utc) AS last_ms FROM sites WHERE site_id = ?"
+        if last_ms := records(self.connection, query, site_id)[0]["last_ms"]:
+            series = series.rows(series.time_utc <= last_ms)
+        return series.within(self.settings.period)
 
     def option(
         self, site: str, pat_id: str, regulation: str | None = None, arrangement: str | None = None
@@ -103,7 +132,7 @@ class PublishedRun:
                 sums["annual_revenue"] = conditions.annual(by_day)
             if all(math.isclose(sums[n], row[n], rel_tol=1e-6, abs_tol=1e-6) for n in sums):
                 return case, steps
-        raise PatrankError(
+        raise StaleLake(
             f"A catalogue, a price file or the lake has changed since '{site_id}' was ranked. "
             f"{_STALE}"
         )

@@ -51,6 +51,20 @@ def test_an_override_holds_for_every_site(tmp_path):
     assert settings.economics_of("north").price_per_mwh == 40
 
 
+@pytest.mark.parametrize(
+    ("text", "cells", "blamed"),
+    [
+        ("", "north,-5,", r"^\S*sites.csv, line 2: sites.north.economics.lifetime_years"),
+        ("", "north,,200", r"^\S*sites.csv, line 2: sites.north.latitude"),
+        ("[sites.north]\nlongitude = 400", "north,20,", r"^\S*patrank.toml: sites.north.longitude"),
+        ("[economics]\ndiscount_rate = -5", "north,20,", r"^\S*patrank.toml: economics.discount"),
+    ],
+)
+def test_a_bad_value_is_blamed_on_the_file_that_gives_it(tmp_path, text, cells, blamed):
+    with pytest.raises(UsageError, match=blamed):
+        loaded(tmp_path, text, table=f"site_id,lifetime_years,latitude\n{cells}\n")
+
+
 def test_a_mapping_may_name_a_table_too(tmp_path):
     table = put(tmp_path / "sites.csv", TABLE)
     assert load_configuration({"sites_table": str(table)}).settings.site("north").flow.tag == "FT1"

@@ -2,6 +2,8 @@
 
 import csv
 import re
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from pipeline.outputs.enquiry.duty_figures import duration_curve, pressures
 from pipeline.outputs.enquiry.enquiry_files import write_enquiry
 from pipeline.quality.series import Series
 from pipeline.readers.catalogues.catalogue_files import load_catalogues
+from pipeline.runs import nightly_run
 from schemas.regulations import REGULATION_SPECS, RegulationSpec
 from schemas.settings import Site
 from tests.support import Workspace, put, week
@@ -138,6 +141,27 @@ def test_the_sheet_follows_a_regulations_hardware_and_not_its_name(
     assert f"How it will run {drive}" in text
     assert valves in text
     assert ("inverter" in text) == spec.has_inverter
+
+
+@pytest.mark.parametrize("is_corrected", [False, True])
+def test_an_enquiry_is_written_while_a_run_is_under_way(tmp_path, cli, is_corrected):
+    workspace = ranked(tmp_path)
+    workspace.drop("north.csv", week(4).with_columns(pl.col("flow_l_s") + is_corrected))
+    has_ranked, may_publish = threading.Event(), threading.Event()
+
+    def pause(stage, done, _):
+        if (stage, done) == ("Publishing", 0):
+            has_ranked.set()
+            may_publish.wait()
+
+    with ThreadPoolExecutor() as pool, pytest.MonkeyPatch.context() as patch:
+        patch.setattr("flows.cli.enquiry_command.say", lambda _: may_publish.set(), raising=False)
+        running = pool.submit(nightly_run.run, tmp_path, False, pause)
+        while not (has_ranked.wait(0.1) or running.done()):
+            pass
+        done, has_waited = cli("enquiry", "north", "-w", tmp_path), may_publish.is_set()
+        may_publish.set()
+    assert (running.result().exit_code, done.code, has_waited) == (0, 0, is_corrected)
 
 
 def test_a_filled_reply_is_never_overwritten(north):
