@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from schemas.section import Positive, Section, Text, Texts
 from schemas.signals import SIGNAL_SPECS, Signal
+from schemas.time_format import checked_format
 from schemas.units import Dimension, parse_multiple, unit_names
 from schemas.zones import zone_setting
 
@@ -40,6 +41,9 @@ class FileForm(Section):
 class Source(FileForm):
     files: Texts = Field(("*",), description="Globs, relative to the drop folder.")
     time_column: Texts | None = Field(None, description="One column, or date and time columns.")
+    time_format: Annotated[str, AfterValidator(checked_format)] | None = Field(
+        None, description="The [form of times](logs.md#times), such as `%d.%m.%Y %H%M`."
+    )
     tag_column: Text | None = Field(None, description="Long layout: names the signal.")
     value_column: Text | None = Field(None, description="Long layout: holds the reading.")
     unit_column: Text | None = Field(None, description="Long layout: holds the unit.")

@@ -70,7 +70,7 @@ class PriceBand(_BandStart):
         None, description='Days it begins on: `["sat", "sun"]` or `"mon-fri"`. Unset: all.'
     )
     months: Annotated[tuple[int, ...], BeforeValidator(_parse_months)] | None = Field(
-        None, description='`[6, 7, 8]` or `"nov-mar"`. Unset: all.'
+        None, description='Months it begins in: `[6, 7, 8]` or `"nov-mar"`. Unset: all.'
     )
     price_per_mwh: float = Field(description="The price within the band.")
 

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,7 +82,7 @@ class Tariff:
     def _at(self, utc: Millis, local: Millis) -> tuple[Array, NDArray[np.bool_]]:
         if self.table is None:
             calendar = _band_calendar(self.bands, self.price_per_mwh)
-            return calendar[_calendar_index(local)], np.zeros(len(utc), bool)
+            return calendar[_band_index(local)], np.zeros(len(utc), bool)
         row = np.searchsorted(self.table.start_ms, utc, "right") - 1
         prices = np.maximum(self.table.price_per_mwh, 0.0)[row]
         is_filled = (row < 0) | (utc >= self.table.end_ms[row])
@@ -89,7 +90,7 @@ class Tariff:
             means = _mean_calendar(self.table, self.timezone)
             prices[is_filled] = means[_calendar_index(local[is_filled])]
         if self.bands:
-            in_bands = _band_calendar(self.bands, math.inf)[_calendar_index(local)]
+            in_bands = _band_calendar(self.bands, math.inf)[_band_index(local)]
             is_outside = np.isinf(in_bands)
             return np.where(is_outside, prices, in_bands), is_filled & is_outside
         return prices, is_filled
@@ -127,15 +128,29 @@ def _calendar_index(local: Millis) -> NDArray[np.int64]:
     return index
 
 
+def _band_index(local: Millis) -> NDArray[np.int64]:
+    """Returns the index of each local time in what `_band_calendar` returns."""
+    day = local // MS_PER_DAY
+    days = np.arange(day.min(), day.max() + 1).astype("datetime64[D]")
+    opens_month = days == days.astype("datetime64[M]")
+    index: NDArray[np.int64] = opens_month[day - day.min()] * math.prod(_CALENDAR)
+    return index + _calendar_index(local)
+
+
 @lru_cache(maxsize=16)
 def _band_calendar(bands: tuple[PriceBand, ...], outside: float) -> Array:
-    week = len(DAYS) * _MINUTES_PER_DAY
-    calendar = np.full((12, week), outside)
+    """Returns two flattened calendars of prices: for other days, and for a month's first day.
+
+    They differ after midnight, because a band belongs to the day and the month in which it begins.
+    """
+    calendar = np.full((2, *_CALENDAR), outside)
     for band in bands:
-        midnights = np.array([DAYS.index(day) for day in band.days or DAYS]) * _MINUTES_PER_DAY
-        minutes = (midnights[:, None] + np.arange(*band.minutes)).ravel() % week
-        for month in band.months or range(1, 13):
-            calendar[month - 1, minutes] = max(band.price_per_mwh, 0.0)
+        (start, end), price = band.minutes, max(band.price_per_mwh, 0.0)
+        past_midnight = max(end - _MINUTES_PER_DAY, 0)
+        for month, day in product(band.months or range(1, 13), map(DAYS.index, band.days or DAYS)):
+            calendar[:, month - 1, day, start:end] = price
+            calendar[0, month - 1, (day + 1) % 7, :past_midnight] = price
+            calendar[1, month % 12, (day + 1) % 7, :past_midnight] = price
     return calendar.ravel()
 
 

@@ -16,6 +16,8 @@ from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.simulated_sites import duty_row, simulated_series
 from pipeline.ranking.site_cache import SiteCache
 from pipeline.ranking.site_logs import SiteLog
+from pipeline.readers.logs.channels import CLOCK_RESET
+from pipeline.readers.logs.wrong_dates import RESET_DETAIL
 from schemas.constants import MS_PER_MINUTE
 from schemas.errors import MissingSignalError, SiteError
 from schemas.settings import Settings
@@ -121,7 +123,11 @@ def _checked_series(
         stream, times = future_readings.split_future(cache.stream(signal, log.links[signal]))
         ends = times + settings.step_minutes * MS_PER_MINUTE
         findings.add(signal, "future_date", "excluded", future_readings.DETAIL, times, ends)
-        return stream
+        is_reset = stream.status == CLOCK_RESET
+        times = stream.time_ms[is_reset]
+        ends = times + settings.step_minutes * MS_PER_MINUTE
+        findings.add(signal, "clock_reset", "excluded", RESET_DETAIL, times, ends)
+        return stream.rows(~is_reset) if len(times) else stream
 
     return align(log.site_id, stream_of, log.links, settings, findings)
 

@@ -26,6 +26,7 @@ _DISCOVER = "`patrank discover` groups the tags of all the drops into valves."
 def source_entry(name: str, refusal: str, known: SourceKeys) -> str:
     """Returns a `[[sources]]` table with the `known` keys and those that the refusal asks for."""
     lines = [line for cause, line in _KEY_FOR_REFUSAL.items() if cause in refusal]
+    lines += re.findall(r'time_format = "[^"]*"', refusal)[:1]
     lines += re.findall(r'site_column = "[^"]*"', refusal)[:1]
     if unnamed := re.search(r"name its (\d+) columns", refusal):
         names = ", ".join(['"..."'] * int(unnamed[1]))

@@ -78,7 +78,6 @@ def read_dates(
     """
     candidates, matters = zip(*map(_days_by_order, texts), strict=True) if texts else ((), ())
     days = {name: [by_order[i] for by_order in candidates] for i, name in enumerate(_ORDERS)}
-    _refuse_half_converted(texts, matters)
     if order:
         return days[order], None, None
     valid = {name: sum(day is not None for day in days[name]) for name in _ORDERS}
@@ -104,18 +103,3 @@ def read_dates(
 
 def _count_consecutive(days: list[int | None]) -> int:
     return sum(b - a == 1 for a, b in pairwise(sorted({d for d in days if d is not None})))
-
-
-def _refuse_half_converted(texts: Sequence[str], matters: Sequence[bool]) -> None:
-    """Raises UnreadableError if a spreadsheet has converted only the dates with a day up to 12.
-
-    A spreadsheet in another locale swaps day and month in those, and leaves the rest as text.
-    """
-    typed = [text for text in texts if re.fullmatch(r"\d{4}-\d\d-\d\d", text)]
-    unconverted = [text for text, differs in zip(texts, matters, strict=True) if differs]
-    beyond_12 = all(max(map(int, re.findall(r"\d+", text)[:2])) > 12 for text in unconverted)
-    if typed and unconverted and beyond_12 and all(int(text[-2:]) <= 12 for text in typed):
-        raise UnreadableError(
-            f"some dates are date cells ('{typed[0]}') and others text ('{unconverted[0]}'), as "
-            "when a spreadsheet has swapped day and month where it could. Drop the original export"
-        )

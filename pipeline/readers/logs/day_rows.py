@@ -7,6 +7,7 @@ from itertools import pairwise
 import polars as pl
 
 from pipeline.readers.logs import log_words
+from pipeline.readers.logs.time_format import has_format
 from pipeline.readers.logs.timestamps import looks_like_date, looks_like_serial
 from pipeline.readers.tables.blocks import Blocks
 from pipeline.readers.tables.grid import LINE
@@ -56,7 +57,7 @@ def has_flags(minutes: dict[int, int], width: int) -> bool:
     return all(i + 1 < width and i + 1 not in minutes for i in minutes)
 
 
-def unstack_days(table: FileTable, time_label: str) -> FileTable:
+def unstack_days(table: FileTable, time_label: str, time_format: str | None = None) -> FileTable:
     """Returns the table with a row per reading if it has a row per day, or else unchanged.
 
     Times that end at 24:00 and lack 00:00 name the end of their interval. They are moved to its
@@ -66,7 +67,7 @@ def unstack_days(table: FileTable, time_label: str) -> FileTable:
         return table
     minutes = times_of_day([title.text for title in table.headings])
     before = range(min(minutes, default=0))
-    day = next((i for i in before if table.mostly(i, _is_day)), None)
+    day = next((i for i in before if table.mostly(i, lambda c: _is_day(c, time_format))), None)
     if day is None or any(
         log_words.names_time(table.headings[i]) and _has_times_of_day(table, i) for i in before
     ):
@@ -110,7 +111,9 @@ def unstack_days(table: FileTable, time_label: str) -> FileTable:
     return replace(table, headings=headings, blocks=blocks)
 
 
-def _is_day(cell: str) -> bool:
+def _is_day(cell: str, time_format: str | None) -> bool:
+    if time_format:
+        return has_format(cell, time_format)
     return looks_like_date(cell) or (looks_like_serial(cell) and len(cell) == 5)
 
 

@@ -9,16 +9,25 @@ import numpy as np
 from pipeline.readers.logs import clock
 from pipeline.readers.logs.cells import read_cells, refuse_interleaved, refuse_mixed_series
 from pipeline.readers.logs.channel_list import list_channels, name_sites_by_sheet
-from pipeline.readers.logs.channels import GOOD, READING, Channel, LogSection, Readings
+from pipeline.readers.logs.channels import (
+    BLANK,
+    CLOCK_RESET,
+    GOOD,
+    READING,
+    Channel,
+    LogSection,
+    Readings,
+)
 from pipeline.readers.logs.dates import OpenDateOrder
 from pipeline.readers.logs.day_rows import unstack_days
 from pipeline.readers.logs.log_layout import LOG, find_layouts
-from pipeline.readers.logs.offsets import offset_ms, offset_text
+from pipeline.readers.logs.log_times import header_offset_ms, read_log_times
+from pipeline.readers.logs.offsets import offset_text
 from pipeline.readers.logs.quality_flags import FamilyCodes, distinct_codes, needs_family_codes
 from pipeline.readers.logs.rejects import UnreadCells, UnusableRows
 from pipeline.readers.logs.row_times import Stamps, Timeline
 from pipeline.readers.logs.rows_by_channel import ROW, SortedRows
-from pipeline.readers.logs.timestamps import read_timeline
+from pipeline.readers.logs.time_format import with_format
 from pipeline.readers.tables.scratch import Content
 from pipeline.readers.tables.table_finder import FileTable, NoHeader, read_tables
 from schemas.errors import UnreadableError, listing
@@ -43,8 +52,9 @@ class Log:
         self.company: FamilyCodes = {}
         self.unread: list[str] = []
         """For each channel that gave no number at all, the first cell that could not be read."""
+        dialect = with_format(LOG, source.time_format)
         try:
-            tables = read_tables(data, source, limits, LOG, source.columns or ())
+            tables = read_tables(data, source, limits, dialect, source.columns or ())
         except NoHeader as error:
             blanks = ", ".join(['"..."'] * min(error.width, _MOST_BLANKS))
             raise UnreadableError(
@@ -82,15 +92,16 @@ class Log:
                     raise UnreadableError(
                         f"{table.place()}: no rows follow the header. Export it again"
                     )
-                table = unstack_days(table, self.source.time_label)
+                table = unstack_days(table, self.source.time_label, self.source.time_format)
                 layouts = find_layouts(table, self.source)
                 sections += [LogSection(table, layout) for layout in layouts]
             except UnreadableError as error:
                 errors.append(error)
         if not sections:
             no_table = UnreadableError(
-                "no table with a header, timestamps and readings was found. Set header_row or "
-                "separator under [[sources]] if it is a log, or list it in `ignore` if not"
+                "no table with a header, timestamps and readings was found. Set header_row, "
+                "separator or time_format under [[sources]] if it is a log, or list it in "
+                "`ignore` if not"
             )
             raise errors[0] if errors else no_table
         self.warnings += [f"passed over {error}" for error in errors]
@@ -123,8 +134,7 @@ class Log:
         return proved
 
     def _read_timeline(self, section: LogSection, order: str | None) -> Timeline:
-        columns = [section.table.cells(i) for i in section.layout.time]
-        return read_timeline(columns, order, section.table.place, self.timezone)
+        return read_log_times(section.table, section.layout.time, self.source, order, self.timezone)
 
     def read(self, wanted: Mapping[Channel, Unit]) -> dict[Channel, Readings]:
         """Returns the raw readings of some channels, sorted by time. Call `read_times` first."""
@@ -156,6 +166,8 @@ class Log:
                 "repeated_after": (later - earlier).astype(np.int32),
             }
             for column, (values, status) in cells.items():
+                if (is_reset := block.stamps.is_reset) is not None:
+                    status[is_reset & (status != BLANK)] = CLOCK_RESET
                 fields |= {("value", column): values, ("status", column): status}
             rows.add(block.groups, usable, fields)
         self.warnings += quality_warnings + unusable.warnings()
@@ -222,26 +234,18 @@ def _instants(
     section: LogSection, stamps: Stamps, zone: str | None
 ) -> tuple[clock.Millis, clock.Millis]:
     """Returns each row's earlier and later instant, which differ in the repeated autumn hour."""
-    if (offset := _header_offset_ms(section)) is not None:
+    if (offset := header_offset_ms(section.table, section.layout.time)) is not None:
         fixed = np.where(stamps.absolute, stamps.ms, stamps.ms - offset)
         return fixed, fixed
     if not zone or _in_utc(section):
-        return stamps.ms, stamps.ms
+        return stamps.ms, stamps.ms + stamps.repeated_after
     as_written = stamps.absolute | ~stamps.valid
     earlier, later = clock.instants(stamps.ms, zone)
-    return np.where(as_written, stamps.ms, earlier), np.where(as_written, stamps.ms, later)
-
-
-def _header_offset_ms(section: LogSection) -> int | None:
-    """Returns the offset in a header such as `Time (UTC)` or `Date Time, GMT+02:00`, if any."""
-    for index in section.layout.time:
-        text = section.table.headings[index].text.lower()
-        if zone := re.search(r"(?<![a-z])(utc|gmt)(?![a-z])(\s*[-+][\d:]+)?", text):
-            return offset_ms(zone[0])
-    return None
+    later = np.where(as_written, stamps.ms + stamps.repeated_after, later)
+    return np.where(as_written, stamps.ms, earlier), later
 
 
 def _in_utc(section: LogSection) -> bool:
     """Returns whether the file itself fixes every instant, in its cells or in its header."""
     in_cells = section.stamps is not None and section.stamps.is_absolute
-    return in_cells or _header_offset_ms(section) is not None
+    return in_cells or header_offset_ms(section.table, section.layout.time) is not None

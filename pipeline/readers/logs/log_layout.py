@@ -68,13 +68,13 @@ def find_layouts(table: FileTable, source: Source) -> list[LogLayout]:
     """Returns the table's layout, or one for each time column that has readings of its own."""
     columns = range(len(table.headings))
     time = tuple(table.find(name, "time_column") for name in source.time_column or ())
-    whole = _layout(table, source, time or time_columns(table, columns))
-    blocks = [] if time or whole.tag is not None else column_groups(table)
+    whole = _layout(table, source, time or time_columns(table, columns, source.time_format))
+    blocks = [] if time or whole.tag is not None else column_groups(table, source.time_format)
     if len(blocks) < 2:
         return [whole]
     layouts = []
     for block in blocks:
-        time = time_columns(table, block)
+        time = time_columns(table, block, source.time_format)
         values = tuple(i for i in whole.values if i in block and i not in time)
         layouts.append(replace(whole, time=time, values=values))
     return layouts

@@ -31,8 +31,12 @@ def offset_ms(text: str) -> int | None:
 
 def offset_text(text: str) -> str | None:
     """Returns what `offset_ms` finds in the form `+1:00`, which names a fixed zone."""
-    if (offset := offset_ms(text)) is None:
-        return None
+    offset = offset_ms(text)
+    return None if offset is None else zone_of_offset(offset)
+
+
+def zone_of_offset(offset: int) -> str:
+    """Returns the name of the fixed zone that is this many milliseconds ahead of UTC."""
     hours, minutes = divmod(abs(offset) // 60_000, 60)
     return f"{'-' if offset < 0 else '+'}{hours}:{minutes:02}"
 

@@ -12,7 +12,9 @@ from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.scratch import Scratch
 from schemas.constants import MS_PER_DAY, MS_PER_HOUR
 
-_EARLIEST_MS, _LATEST_MS = 3653 * MS_PER_DAY, 47_482 * MS_PER_DAY  # 1980 and 2100
+EARLIEST_MS, _LATEST_MS = 3653 * MS_PER_DAY, 47_482 * MS_PER_DAY  # 1980 and 2100
+Place = Callable[[int], str]
+"""Gives the place of a row in its file, for messages."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,10 @@ class Stamps:
     valid: NDArray[np.bool_]
     absolute: NDArray[np.bool_]
     """True where `ms` is UTC; elsewhere it is a wall clock."""
+    repeated_after: NDArray[np.int32] | int = 0
+    """Where a row's own zone repeats its time in autumn, how much later the second instant is."""
+    is_reset: NDArray[np.bool_] | None = None
+    """True where the logger's clock had been reset, so that `ms` is wrong."""
 
     @classmethod
     def of(cls, ms: pl.Series, absolute: bool = False) -> "Stamps":
@@ -30,9 +36,9 @@ class Stamps:
         valid = ms.is_not_null().to_numpy()
         return cls(ms.fill_null(0).cast(pl.Int64).to_numpy(), valid, np.full(len(ms), absolute))
 
-    def plausible(self) -> "Stamps":
-        """Returns the same times, with those outside 1980 to 2099 marked invalid."""
-        return replace(self, valid=self.valid & (self.ms >= _EARLIEST_MS) & (self.ms < _LATEST_MS))
+    def plausible(self, earliest_ms: int = EARLIEST_MS) -> "Stamps":
+        """Returns the same times, with those before `earliest_ms` or after 2099 marked invalid."""
+        return replace(self, valid=self.valid & (self.ms >= earliest_ms) & (self.ms < _LATEST_MS))
 
 
 @dataclass(frozen=True)
@@ -56,7 +62,8 @@ class Timeline:
         kept, ends, is_absolute = [], [], True
         for stamps in blocks:
             kept.append(scratch.keep(stamps, stamps.ms.nbytes + 2 * stamps.valid.nbytes))
-            if len(times := stamps.ms if stamps.valid.all() else stamps.ms[stamps.valid]):
+            counts = stamps.valid if stamps.is_reset is None else stamps.valid & ~stamps.is_reset
+            if len(times := stamps.ms if counts.all() else stamps.ms[counts]):
                 ends += [int(times.min()), int(times.max())]
                 is_absolute = is_absolute and not (stamps.valid & ~stamps.absolute).any()
         return cls(kept, form, order, (min(ends), max(ends)) if ends else None, is_absolute)
@@ -65,7 +72,7 @@ class Timeline:
         return (block() for block in self.blocks)
 
     def whole(self) -> Stamps:
-        """Returns the times of all rows at once."""
+        """Returns the times of all rows at once, without `repeated_after` and `is_reset`."""
         parts = zip(*((block.ms, block.valid, block.absolute) for block in self), strict=True)
         return Stamps(*map(np.concatenate, parts))
 

@@ -2,30 +2,39 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 import polars as pl
 
 from pipeline.readers.logs import log_words
+from pipeline.readers.logs.format_advice import GENERAL_ADVICE, format_advice
+from pipeline.readers.logs.half_days import HALF_DAY_WORDS
+from pipeline.readers.logs.time_format import has_code, has_format, matching_columns
 from pipeline.readers.logs.timestamps import looks_like_clock, looks_like_date, looks_like_serial
-from pipeline.readers.tables.headings import clean
+from pipeline.readers.logs.zone_cells import names_zone
+from pipeline.readers.tables.headings import Heading, clean
 from pipeline.readers.tables.table_finder import FileTable, looks_numeric
 from schemas.errors import UnreadableError, listing
 
 _MIDNIGHT = (" 00:00:00", " 00:00", "T00:00:00", " 0:00", " 12:00:00 AM", " 00:00:00.000")
 _UNNAMED_TRIED = 12
+_ROWS_TRIED = 9
+_BOUND = re.compile(r"(start|end)(time|date)")
 
 
 def _is_date(cell: str) -> bool:
     return looks_like_date(cell) and not cell.startswith(("1899", "1900"))
 
 
-def column_groups(table: FileTable) -> list[list[int]]:
+def column_groups(table: FileTable, time_format: str | None = None) -> list[list[int]]:
     """Returns the columns in groups, split where each signal has a time column of its own."""
     columns = list(range(len(table.headings)))
     named = {i for i in columns if log_words.names_time(table.headings[i])}
     unnamed = {i for i in columns if not table.headings[i].text}
     dates = {i for i in named | unnamed if table.mostly(i, _is_date)}
     dates |= {i for i in named - dates if table.mostly(i, looks_like_serial)}
+    if time_format:
+        dates = {i for i in columns if table.mostly(i, lambda c: has_format(c, time_format))}
     if len(dates) < 2:
         return [columns]
     readings = {i for i in columns if i not in named | dates and table.mostly(i, looks_numeric)}
@@ -39,16 +48,23 @@ def column_groups(table: FileTable) -> list[list[int]]:
     return sorted(map(sorted, blocks))
 
 
-def time_columns(table: FileTable, columns: Sequence[int]) -> tuple[int, ...]:
+def time_columns(
+    table: FileTable, columns: Sequence[int], time_format: str | None = None
+) -> tuple[int, ...]:
     """Returns which of these columns give a row's time, or raises UnreadableError if none does."""
-    if calendar := _calendar_columns(table):
+    is_typed = any(table.cells(i).dtype.is_temporal() for i in columns) if time_format else False
+    stated = _formatted_columns(table, columns, time_format) if time_format and not is_typed else ()
+    if time_format and stated and has_code(time_format, "HI"):
+        return stated
+    if not stated and len(calendar := calendar_columns(table)) >= 4:
         return calendar
-    named = [i for i in columns if log_words.names_time(table.headings[i])]
+    columns = [i for i in columns if not names_zone(table.headings[i])]
+    named = [i for i in columns if _names_time(table.headings[i])]
     unnamed = [i for i in columns[:_UNNAMED_TRIED] if i not in named and not table.headings[i].unit]
 
     def preference(i: int) -> tuple[bool, bool, bool]:
-        words, cells = set(table.headings[i].words), table.sample(i)
-        return len(set(cells)) == 1, bool(words & log_words.END), "utc" not in words
+        words, cells = time_words(table.headings[i]), table.sample(i)
+        return len(set(cells)) == 1, bool(words & log_words.END), not words & {"utc", "gmt"}
 
     for among, test in (
         (named, _is_date),
@@ -56,37 +72,83 @@ def time_columns(table: FileTable, columns: Sequence[int]) -> tuple[int, ...]:
         (unnamed, _is_date),
         (unnamed[:1], looks_like_serial),
     ):
-        dates = sorted((i for i in among if table.mostly(i, test)), key=preference)
+        dates = [*stated] or sorted((i for i in among if table.mostly(i, test)), key=preference)
         if not dates:
             continue
-        if timed := [i for i in dates if _has_clock(table, i)]:
+        if timed := [i for i in dates if not stated and _has_clock(table, i)]:
             return (timed[0],)
         others = sorted((i for i in (*named, *unnamed) if i not in dates), key=preference)
         clocks = [i for i in others if table.mostly(i, looks_like_clock)]
         clocks += [i for i in others if i in named and table.mostly(i, looks_numeric)]
-        am_pm = [i for i in others if table.mostly(i, lambda cell: cell.upper() in ("AM", "PM"))]
+        am_pm = [i for i in others if table.mostly(i, _is_half_day)]
         return (dates[0], *clocks[:1], *(am_pm[:1] if clocks else ()))
-    if named and (cells := table.sample(named[0])):
-        raise UnreadableError(
-            f"{table.place(0)}: '{cells[0][:40]}' in column '{table.headings[named[0]].text}' "
-            "is not a date and time that can be read. Export times like 2025-05-12 14:30, or set "
-            "time_column under [[sources]] if another column holds them"
-        )
+    raise _no_times(table, named, unnamed)
+
+
+def time_words(title: Heading) -> set[str]:
+    """Returns a heading's words, with those of `INTERVALSTARTTIME` and the like set apart."""
+    return {*title.words, *(word for pair in _BOUND.findall(title.key) for word in pair)}
+
+
+def _names_time(title: Heading) -> bool:
+    return log_words.names_time(title) or bool(_BOUND.search(title.key))
+
+
+def _is_half_day(cell: str) -> bool:
+    return cell.lower().replace(".", "") in HALF_DAY_WORDS
+
+
+def _formatted_columns(
+    table: FileTable, columns: Sequence[int], time_format: str
+) -> tuple[int, ...]:
+    """Returns the columns that have the stated format, or raises UnreadableError if none do."""
+    samples = [table.sample(i) or [""] for i in columns]
+    for row in range(_ROWS_TRIED):
+        cells = [sample[min(row, len(sample) - 1)].strip("\"'=") for sample in samples]
+        if matching := matching_columns(cells, time_format):
+            return tuple(columns[i] for i in matching)
+    advice = _advice(table, columns[:_UNNAMED_TRIED]) or "Correct it"
     raise UnreadableError(
-        f"{table.place()}: none of {listing(h.text for h in table.headings)} holds dates with "
-        "times. Set time_column under [[sources]], or header_row if this is not the header"
+        f"{table.place(0)} ('{table.row_text(0)}') has no time in the form '{time_format}' that "
+        f"time_format states. {advice}. Or narrow the `files` that it applies to"
     )
 
 
-def _calendar_columns(table: FileTable) -> tuple[int, ...]:
-    """Returns the columns of year, month, day and hour, and any of minute and second; or none."""
+def _advice(table: FileTable, columns: Sequence[int]) -> str | None:
+    """Returns the `time_format` for the first of these columns that one fits, as a sentence."""
+    width = len(table.headings)
+    for index in columns:
+        following = range(index + 1, min(index + 3, width))
+        clock = list(takewhile(lambda i: not table.headings[i].unit, following))
+        if advice := format_advice(table, index, clock):
+            return advice
+    return None
+
+
+def _no_times(table: FileTable, named: list[int], unnamed: list[int]) -> UnreadableError:
+    """Returns the refusal of a table whose times are not recognised."""
+    advice = _advice(table, [*named[:_UNNAMED_TRIED], *unnamed]) or GENERAL_ADVICE
+    if named and (cells := table.sample(named[0])):
+        return UnreadableError(
+            f"{table.place(0)}: '{cells[0][:40]}' in column '{table.headings[named[0]].text}' "
+            f"is not a date and time that can be read. {advice}. If another column holds the "
+            "times, set time_column"
+        )
+    return UnreadableError(
+        f"{table.place()}: none of {listing(h.text for h in table.headings)} holds dates with "
+        f"times. {advice}. If this is not the header, set header_row"
+    )
+
+
+def calendar_columns(table: FileTable) -> tuple[int, ...]:
+    """Returns the columns of year, month, day, hour, minute and second, up to a missing one."""
     columns = []
     for words in log_words.CALENDAR:
         named = [i for i, title in enumerate(table.headings) if title.key in words]
         if not named:
             break
         columns.append(named[0])
-    return tuple(columns) if len(columns) >= 4 else ()
+    return tuple(columns)
 
 
 def _has_clock(table: FileTable, index: int) -> bool:

@@ -1,7 +1,7 @@
 """Reads time columns as milliseconds since 1970."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,9 +10,12 @@ import numpy as np
 import polars as pl
 
 from pipeline.readers.logs.dates import OpenDateOrder, read_dates
+from pipeline.readers.logs.half_days import HALF_DAY_WORDS, looks_like_12_hours, settle_half_days
 from pipeline.readers.logs.offsets import AMBIGUOUS_ZONES, offsets_ms
-from pipeline.readers.logs.row_times import Stamps, Timeline, filled_down, with_clock
+from pipeline.readers.logs.row_times import Place, Stamps, Timeline, filled_down, with_clock
+from pipeline.readers.logs.time_format import has_code, joined, parse_times
 from pipeline.readers.tables.blocks import BlockColumn, Blocks
+from pipeline.readers.tables.scratch import Scratch
 from schemas.constants import MS_PER_DAY, MS_PER_HOUR
 from schemas.errors import UnreadableError
 
@@ -27,7 +30,22 @@ _CLOCK = (
 )
 _WEEKDAY = r"(?:[^\W\d]{2,}(?:-feira)?\.?,?\s+)??"
 _STAMP = rf"^{_WEEKDAY}(?P<date>{_DATE})(?:[\st,_:-]+{_CLOCK})?\s*(?P<zone>[-+a-z].{{0,30}})?$"
+_DIGITAL = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?"
+_HALF_WORDS = {
+    half: "|".join(r"\.?".join(word) for word, means in HALF_DAY_WORDS.items() if means == half)
+    for half in ("am", "pm")
+}
 _REWRITES = (
+    (r"^(\d{4})(?:[年년] ?|\. )(\d\d?)(?:[月월] ?|\. )(\d\d?)[日일.]? ?", "$1-$2-$3 "),  # East Asia
+    *(
+        (pattern, f"$1 $2 {half}")
+        for half, words in _HALF_WORDS.items()
+        for pattern in (
+            rf"^(.*?) ?(?:{words})\.? ?({_DIGITAL})$",
+            rf"^(.*?) ?({_DIGITAL}) ?(?:{words})\.?$",
+        )
+    ),
+    (r"^ | $", ""),
     (r"^((?:19|20)\d{6})(\d{4}|\d{6})$", "$1 $2"),  # 202505121430
     (r"^(\d\d?:[\d:]+(?: ?[ap]m)?)[ ,]+(\d.{5,})$", "$2 $1"),  # the clock first
     (r"^[a-z]{3} ([a-z]{3} +\d\d?) ([\d:]{8}(?: [a-z]+)?) (\d{4})$", "$1 $3 $2"),  # C's ctime
@@ -52,8 +70,7 @@ _NUMERIC = (
     (3.2e17, 4.1e18, 1e-6, True),
 )
 _MAX_OFFSETS = 4
-Place = Callable[[int], str]
-"""Gives the place of a row in its file, for messages."""
+_EPOCH_FORM = "epoch time"
 
 
 class _ParsedColumn(NamedTuple):
@@ -69,18 +86,22 @@ def looks_like_date(cell: str) -> bool:
     """Returns whether a cell is a possible date, with or without a time of day."""
     if not 6 <= len(cell) <= 64:
         return False
-    plain = cell.lower().strip(_QUOTING)
-    for pattern, rewritten in _REWRITES:
-        plain = re.sub(pattern, rewritten.replace("$", "\\"), plain)
-    match = _STAMP_PATTERN.match(plain)
+    match = _STAMP_PATTERN.match(_rewritten(cell))
     return match is not None and any(
         read_dates([match["date"]], o, False)[0][0] for o in ("dmy", "mdy")
     )
 
 
+def _rewritten(cell: str) -> str:
+    plain = cell.lower().strip(_QUOTING)
+    for pattern, rewritten in _REWRITES:
+        plain = re.sub(pattern, rewritten.replace("$", "\\"), plain)
+    return plain
+
+
 def looks_like_clock(cell: str) -> bool:
     """Returns whether a cell is a time of day with no real date."""
-    return bool(_CLOCK_PATTERN.fullmatch(cell.lower()))
+    return bool(_CLOCK_PATTERN.fullmatch(_rewritten(cell) if ":" in cell else cell.lower()))
 
 
 def looks_like_serial(cell: str) -> bool:
@@ -95,7 +116,7 @@ def read_stamps(
 ) -> Stamps:
     """Returns the times of columns that are in memory, as `read_timeline` reads them."""
     in_blocks = [BlockColumn.of([column]) for column in columns]
-    return read_timeline(in_blocks, order, place, timezone).whole()
+    return read_timeline(in_blocks, order, place, timezone).whole().plausible()
 
 
 def read_timeline(
@@ -103,21 +124,63 @@ def read_timeline(
 ) -> Timeline:
     """Reads one column of timestamps, a date and a clock column, or year, month, day and so on.
 
-    `timezone` only says what letters such as CST stand for; bare times stay wall clocks.
+    `timezone` only says what letters such as CST stand for; bare times stay wall clocks. Times
+    from 1970 to 1979 are still valid, as they may come from a clock that was reset.
     """
     first, scratch = columns[0], columns[0].scratch
     if len(columns) > 3:
         first, columns = first.map(_join_calendar, *columns[1:]).kept(), columns[:1]
-    if len(columns) == 3:  # AM or PM is in a column of its own
-        columns = [first, columns[1].as_text().map(lambda a, b: a + " " + b, columns[2].as_text())]
-    if len(columns) == 2 and 2 * first.null_count() > len(first):
-        first = BlockColumn.of(filled_down(first), scratch)  # only a day's first row has the date
-    blocks, form, proved = _read_column(first, order, place, len(columns) > 1, timezone)
-    if len(columns) > 1:
-        clocks = Timeline.of(_read_clock(columns[1], place, timezone), scratch)
+    parsed = _read_column(_dated(first, columns[1:]), order, place, len(columns) > 1, timezone)
+    timeline = _timeline(parsed, columns[1:], place, timezone, scratch)
+    if parsed.form != _EPOCH_FORM and looks_like_12_hours(timeline):
+        return settle_half_days(timeline, place, scratch)
+    return timeline
+
+
+def read_formatted(
+    columns: Sequence[BlockColumn], time_format: str, place: Place, timezone: str | None
+) -> tuple[Timeline, BlockColumn | None]:
+    """Returns the wall times of columns in a stated format, and their zones if it has `%z`.
+
+    A format without an hour describes the first column alone, and the others hold the clock.
+    """
+    count = len(columns) if has_code(time_format, "HI") else 1
+    text, scratch = (
+        _dated(columns[0], columns[1:]).map(joined, *columns[1:count]),
+        columns[0].scratch,
+    )
+    cleaned = (cells.str.strip_chars(_QUOTING) for cells in text)
+    fields = Blocks.of((parse_times(cells, time_format) for cells in cleaned), scratch)
+    parsed = _ParsedColumn(map(Stamps.of, fields["ms"]), f"time_format {time_format}")
+    timeline = _timeline(parsed, columns[count:], place, timezone, scratch)
+    lacks_half = fields["lacks_half"].any(lambda cells: cells) and timeline.span_ms
+    if lacks_half or (columns[count:] and looks_like_12_hours(timeline)):
+        timeline = settle_half_days(timeline, place, scratch)
+    return timeline, fields["zone"] if has_code(time_format, "z") else None
+
+
+def _dated(dates: BlockColumn, clock: Sequence[BlockColumn]) -> BlockColumn:
+    """Returns the dates, filled in if only the first row of each day has one."""
+    if clock and 2 * dates.null_count() > len(dates):
+        return BlockColumn.of(filled_down(dates), dates.scratch)
+    return dates
+
+
+def _timeline(
+    parsed: _ParsedColumn,
+    clock: Sequence[BlockColumn],
+    place: Place,
+    timezone: str | None,
+    scratch: Scratch,
+) -> Timeline:
+    """Stores the times. `clock` has any column for the time of day, and then any for AM or PM."""
+    blocks, form, proved = parsed
+    if clock:
+        text = clock[0].map(joined, *clock[1:]) if clock[1:] else clock[0]
+        clocks = Timeline.of(_read_clock(text, place, timezone), scratch)
         blocks = with_clock(Timeline.of(blocks, scratch), clocks)
         form = "date and time in two columns"
-    return Timeline.of(map(Stamps.plausible, blocks), scratch, form, proved)
+    return Timeline.of((stamps.plausible(0) for stamps in blocks), scratch, form, proved)
 
 
 def _join_calendar(*columns: pl.Series) -> pl.Series:
@@ -170,7 +233,7 @@ def _read_numeric(text: BlockColumn) -> _ParsedColumn:
         )
     timeline = Timeline.of(map(_by_magnitude, text), text.scratch)
     is_epoch = any(stamps.absolute.any() for stamps in timeline)
-    return _ParsedColumn(iter(timeline), "epoch time" if is_epoch else "Excel serial days")
+    return _ParsedColumn(iter(timeline), _EPOCH_FORM if is_epoch else "Excel serial days")
 
 
 def _as_number(text: pl.Series) -> pl.Series:
@@ -213,7 +276,8 @@ def _fields(text: pl.Series) -> pl.DataFrame:
     is_new = text.ne_missing(text.shift()).scatter(0, True) if len(text) else text.is_null()
     plain = text.filter(is_new).str.normalize("NFKC").str.to_lowercase()
     for pattern, rewritten in _REWRITES:
-        plain = plain.str.replace(pattern, rewritten)
+        if plain.str.contains(pattern).any():  # a search is much faster than a replacement
+            plain = plain.str.replace(pattern, rewritten)
 
     def number(name: str) -> pl.Expr:
         return pl.col(name).cast(pl.Int64, strict=False).fill_null(0)

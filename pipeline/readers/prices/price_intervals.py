@@ -15,8 +15,16 @@ from pipeline.readers.logs.channels import Rows
 from pipeline.readers.logs.clock import NEVER, Millis, instants, resolve_repeated_hour
 from pipeline.readers.logs.offsets import offset_text
 from pipeline.readers.logs.row_times import Stamps
-from pipeline.readers.logs.time_columns import time_columns
+from pipeline.readers.logs.time_columns import calendar_columns, time_columns, time_words
 from pipeline.readers.logs.timestamps import looks_like_clock, looks_like_date, read_stamps
+from pipeline.readers.logs.zone_cells import (
+    Zones,
+    in_zones,
+    market_clock,
+    names_zone,
+    zone_column,
+    zones_of,
+)
 from pipeline.readers.prices.price_column import PriceColumn, titles
 from pipeline.readers.tables.table_finder import FileTable
 from schemas.constants import MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE
@@ -25,17 +33,11 @@ from schemas.zones import zone_name
 
 _RANGE = r"^(.*\d.*?)\s+(?:[-–]|to)\s+(.*\d.*)$"
 _CLOCK_RANGE = r"^\s*(\d\d?(?::\d\d)?)\s*[-–]\s*(\d\d?(?::\d\d)?)\s*$"
-_MARKET_CLOCKS = {
-    r"cet\W+cest|mez\W+mesz": "Europe/Brussels",
-    r"eet\W+eest": "Europe/Athens",
-    r"wet\W+west": "Europe/Lisbon",
-    r"gmt\W+bst": "Europe/London",
-}
 _SHORT_FOR = {"cet": "Europe/Brussels", "mez": "Europe/Brussels", "eet": "Europe/Athens"}
 """Markets use these abbreviations all year, in summer time too."""
 _START = {"start", "from", "inizio", "inicio", "desde", "debut", "beginn", "von"}
 _END = log_words.END | {"ending"}
-_PERIOD_WORDS = {"hour", "hours", "he", "period", "periodo", "ora", "hora", "heure", "stunde"}
+_PERIOD_WORDS = {"hour", "hours", "hr", "he", "period", "periodo", "ora", "hora", "heure", "stunde"}
 _PERIOD_MINUTES = {(23, 25): 60, (46, 50): 30, (92, 100): 15}
 """A period's length, by the lowest and highest number of periods in a day with a clock change."""
 _SAME_LENGTH_RATIO = 1.15
@@ -74,10 +76,17 @@ def read_intervals(
     """Returns each row's interval. `timezone` applies if neither cell nor heading gives a zone."""
     table, range_ends = _without_ranges(table, prices.index)
     others = [i for i in range(len(table.headings)) if i != prices.index]
+    others = [i for i in others if not names_zone(table.headings[i])]
     columns = _label_columns(table, others)
-    stated = _stated_zone(table, columns)
+    stated = _zone_in_heading(table, columns)
+    zone_cells, zones = (None, {}) if stated else _zones_in_column(table, columns, timezone)
+    if len(set(zones.values())) == 1:
+        stated, zone_cells = next(iter(zones.values())), None
+    stated = stated or market_clock(" ".join(titles(table)).lower())
     zone = stated or timezone
     labels = _labels(table, columns, others, range_ends, zone)
+    if zone_cells is not None:
+        labels = _in_row_zones(labels, zone_cells, zones)
     stamps = labels.stamps
     has_price = ~np.isnan(prices.per_mwh)
     _report_unread_times(table, has_price & ~stamps.valid, has_price, warnings)
@@ -105,11 +114,14 @@ def read_intervals(
 
 
 def _columns_named(table: FileTable, among: Sequence[int], words: Set[str]) -> list[int]:
-    return [i for i in among if words & set(table.headings[i].words)]
+    return [i for i in among if words & time_words(table.headings[i])]
 
 
 def _label_columns(table: FileTable, others: list[int]) -> tuple[int, ...]:
     """Returns the time columns, and prefers the starts to the ends even if all are at midnight."""
+    calendar = calendar_columns(table)
+    if len(calendar) == 3 and _columns_named(table, others, _PERIOD_WORDS):
+        return calendar
     columns = time_columns(table, others)
     if len(columns) == 1 and _columns_named(table, columns, _END):
         for index in _columns_named(table, others, _START):
@@ -139,13 +151,35 @@ def _without_ranges(table: FileTable, price: int) -> tuple[FileTable, dict[int, 
     return table.with_body(body), ends
 
 
-def _stated_zone(table: FileTable, columns: tuple[int, ...]) -> str | None:
+def _zones_in_column(
+    table: FileTable, columns: tuple[int, ...], timezone: str | None
+) -> tuple[pl.Series | None, Zones]:
+    """Returns the cells of the column that states the time zone, if any, and what they mean."""
+    if (index := zone_column(table, columns)) is None:
+        return None, {}
+    cells = table.cells(index).as_text()
+    zones = zones_of(cells, table.place, timezone, None)
+    if len(zones) == 1:
+        zones = {cell: _SHORT_FOR.get(cell.strip().lower(), zones[cell]) for cell in zones}
+    return cells.whole(), zones
+
+
+def _in_row_zones(labels: _Labels, cells: pl.Series, zones: Zones) -> _Labels:
+    """Returns the labels in each row's own zone. It drops the ends, whose zone may differ."""
+    cells = cells.forward_fill()
+    if labels.elapsed_ms is not None:  # these periods count from midnight, so its zone applies
+        rows = pl.DataFrame({"cell": cells, "day": labels.stamps.ms, "after": labels.elapsed_ms})
+        cells = rows.select(pl.col("cell").sort_by("after").first().over("day")).to_series()
+    return replace(labels, stamps=in_zones(labels.stamps, cells, zones), ends=None)
+
+
+def _zone_in_heading(table: FileTable, columns: tuple[int, ...]) -> str | None:
     text = " ".join([*(table.headings[i].text for i in columns), table.grid.zone or ""])
     for name in re.findall(r"[A-Z][a-z]+/[A-Z][\w/]+", text):
         with suppress(ValueError):
             return zone_name(name)
     plain = text.lower().replace("_", " ").replace("−", "-")
-    if zone := _market_clock(plain):
+    if zone := market_clock(plain):
         return zone
     if fixed := re.search(r"(?:utc|gmt)\s*([-+]\d[\d:]*)?(?![a-z])", plain):
         if not fixed[1]:
@@ -159,11 +193,7 @@ def _stated_zone(table: FileTable, columns: tuple[int, ...]) -> str | None:
             return _SHORT_FOR[word]
         if offset := offset_text(word):
             return zone_name(offset)
-    return _market_clock(" ".join(titles(table)).lower())
-
-
-def _market_clock(text: str) -> str | None:
-    return next((zone for form, zone in _MARKET_CLOCKS.items() if re.search(form, text)), None)
+    return None
 
 
 def _labels(
@@ -179,10 +209,18 @@ def _labels(
     def read(series: list[pl.Series]) -> Stamps:
         return read_stamps(series, order, table.place, zone)
 
-    numbered = _columns_named(table, others, _PERIOD_WORDS) if len(columns) <= 2 else []
+    dates = cells[:1]
+    if columns == calendar_columns(table):
+        dates = [*cells[:3], pl.Series(["0"] * len(cells[0]))]
+    numbered = _columns_named(table, others, _PERIOD_WORDS) if len(columns) <= 4 else []
     for index in (i for i in numbered if i not in range_ends):
-        if periods := _numbered_periods(read(cells[:1]), table.column(index)):
+        if periods := _numbered_periods(read(dates), table.column(index)):
             return periods
+    if len(columns) == 3 and len(dates) > 1:
+        raise UnreadableError(
+            f"{table.place()}: the periods beside its dates are not hours, half-hours or quarters "
+            "numbered from 1. Write times like 2025-05-12 14:30"
+        )
     stamps = read(cells)
     ends = [range_ends[i] for i in columns if i in range_ends]
     ends += [table.column(i) for i in _columns_named(table, others, _END) if i not in columns]
@@ -247,7 +285,7 @@ def _report_unread_times(
 def _instants(stamps: Stamps, zone: str | None, are_ends: bool = False) -> tuple[Millis, Millis]:
     """Returns the earlier and the later instant that each row's time may be."""
     if zone is None:
-        return stamps.ms, stamps.ms
+        return stamps.ms, stamps.ms + stamps.repeated_after
     earlier, later = instants(stamps.ms, zone)
     if are_ends:  # an hour may end at the 02:00 that spring skips
         before = instants(stamps.ms - 1, zone)[0]
@@ -256,7 +294,8 @@ def _instants(stamps: Stamps, zone: str | None, are_ends: bool = False) -> tuple
             for times in (earlier, later)
         )
     is_utc = stamps.absolute
-    return np.where(is_utc, stamps.ms, earlier), np.where(is_utc, stamps.ms, later)
+    later = np.where(is_utc, stamps.ms + stamps.repeated_after, later)
+    return np.where(is_utc, stamps.ms, earlier), later
 
 
 def _stated_ends(

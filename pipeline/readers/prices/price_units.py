@@ -7,7 +7,7 @@ from pipeline.readers.logs.log_words import word_set
 from schemas.currency import currency_code, same_currency
 from schemas.units import fold
 
-_ENERGY = re.compile(r"(?<![a-z])(?:per|pro|par|por)?([mk])w[ ·.-]?h(?![a-z])")
+_ENERGY = re.compile(r"(?<![a-z])(?:per|pro|par|por)?([mk])w[ ·.-]?h(?:el?)?(?![a-z])")
 _WORD = re.compile(r"(?:us)?\$|[€£¢¥₹]|[^\W\d_]+")
 _CAMEL = re.compile(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[MPk])")
 _CODES = word_set(

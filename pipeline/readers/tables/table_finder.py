@@ -268,7 +268,9 @@ def _table(
             break
         filled = [cell for cell in row if cell]
         score = sum(map(dialect.header_score, filled))
-        if len(filled) >= 2 and score >= 0 and not (scores and _is_unit_row(row, dialect)):
+        # pandas leaves the index of a single series without a name.
+        is_wide = len(filled) >= 2 or (score > 0 and row[1:2] == filled and not scores)
+        if is_wide and score >= 0 and not (scores and _is_unit_row(row, dialect)):
             scores.append((score, len(filled), index))
     if fixed is None and (not scores or (data_column is None and max(scores)[0] == 0)):
         return None

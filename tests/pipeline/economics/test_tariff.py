@@ -48,6 +48,12 @@ def test_bands_against_a_count_of_minutes(step, zone):
     assert priced(site, *starts)[0] == pytest.approx(expected)
 
 
+def test_a_band_over_midnight_belongs_to_the_month_in_which_it_begins():
+    site = tariff(60, "UTC", price_per_mwh=60, price_bands="dec 22:00-06:00 90")
+    times = ["2024-12-01T01", "2024-12-01T23", "2024-12-02T01", "2025-01-01T01", "2025-01-02T01"]
+    assert priced(site, *times)[0] == [60, 90, 90, 90, 60]
+
+
 @pytest.fixture
 def january(tmp_path):
     """Synthetic, in UTC: the hour plus 100 at weekends, and -50 at 03:00 on the 6th, a Monday."""

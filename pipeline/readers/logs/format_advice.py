@@ -1,0 +1,98 @@
+"""Proposes a `time_format` for times that are not recognised. Nothing is read by it unasked."""
+
+import re
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+import polars as pl
+
+from pipeline.readers.logs.dates import month_named
+from pipeline.readers.logs.row_times import Stamps
+from pipeline.readers.logs.time_format import joined, parse_times
+from pipeline.readers.logs.zone_cells import zone_named
+from pipeline.readers.tables.table_finder import FileTable
+
+_DATE_ORDERS = ("Ymd", "dmY", "mdY", "dmy", "mdy", "ymd", "Yj", "mdHMSY")
+_WIDTHS = {"Y": 4, "j": 3, "f": 9}
+_TOKEN = re.compile(r"(?<=:\d\d)[-+]\d\d:?\d\d$|\d+|[^\W\d]+|\s+|.")
+_ROWS_TRIED = 2000
+GENERAL_ADVICE = (
+    "Under [[sources]] for this file, set time_format to the form of its times, with %Y, %m, %d, "
+    "%H, %M and %S for their parts"
+)
+
+
+def format_advice(table: FileTable, first: int, also: Sequence[int] = ()) -> str | None:
+    """Returns a sentence with the `time_format` that fits a column's times, if any does.
+
+    If the column's cells repeat, they are dates, and the clock is sought in the columns `also`.
+    """
+    cells = [_some_cells(table, index) for index in (first, *also)]
+    repeats = 2 * cells[0].n_unique() < len(cells[0])
+    widths = [*range(len(cells), 1, -1), 1] if repeats else [1]
+    for width in widths:
+        if formats := _fitting_formats(joined(*cells[:width]).drop_nulls()):
+            lines = " or ".join(f'time_format = "{each}"' for each in formats)
+            return f"Under [[sources]] for this file, set {lines}, if that is what it means"
+    return None
+
+
+def _some_cells(table: FileTable, index: int) -> pl.Series:
+    column = table.cells(index)
+    return pl.concat([column.head(_ROWS_TRIED), column.tail(_ROWS_TRIED // 10)])
+
+
+def _fitting_formats(text: pl.Series) -> list[str]:
+    """Returns the formats that read most cells, and of those the ones with the shortest period."""
+    text = text.filter(text.str.contains(r"\d{2}") & (text.str.len_chars() <= 64))
+    if not len(text):
+        return []
+    rows = [_TOKEN.findall(cell) for cell in text.str.normalize("NFKC")]
+    example = max(rows[:100], key=lambda tokens: (len(tokens), len("".join(tokens))))
+    columns = list(zip(*(row for row in rows if len(row) == len(example)), strict=True))
+    scores = {}
+    clocks = ("#M{}", "#MS{}") if example[1:2] == [":"] else ("{}#MSf",)  # `#` is the hour
+    for hour, date, clock in product("IH", _DATE_ORDERS, clocks):
+        codes = date if "H" in date else clock.format(date)
+        time_format = _laid_out(example, columns, codes.replace("#", hour))
+        if time_format and time_format not in scores:
+            stamps = Stamps.of(parse_times(text, time_format)["ms"]).plausible()
+            times = stamps.ms[stamps.valid]
+            if 2 * len(times) > len(text):
+                scores[time_format] = (-len(times), "%p" not in time_format, int(np.ptp(times)))
+    best = [each for each in scores if scores[each] == min(scores.values())]
+    return [each for each in best if "%Y" in each] or best
+
+
+def _laid_out(example: list[str], columns: Sequence[Sequence[str]], codes: str) -> str | None:
+    """Returns the format that gives these codes, in turn, to the numbers of an example.
+
+    `columns` holds what all the cells have in the place of each of the example's tokens.
+    """
+    left, parts = list(codes), []
+    for token, values in zip(example, map(set, columns), strict=True):
+        if token.isdigit():
+            if len(token) == 4 and left[:1] in (["y"], ["m"], ["d"]):
+                return None
+            digits = len(token)
+            while digits > 0:
+                if not left or (left[0] in "Yj" and digits < _WIDTHS[left[0]]):
+                    return None
+                digits -= _WIDTHS.get(left[0], 2)
+                parts.append("%" + left.pop(0))
+        elif left[:1] == ["m"] and all(map(month_named, values)):
+            left.pop(0)
+            parts.append("%b")
+        elif "%M" in parts and all(map(zone_named, values)):
+            parts.append("%z")
+        elif token.isalpha() and len(values) > 1:
+            parts.append("%p" if "I" in codes and len(values) == 2 else "%a")
+        else:
+            parts.append(" " if token.isspace() else token.replace("%", "%%"))
+    named = [part for part in parts if part.startswith("%")]
+    is_whole = not set(left) & set("Yymdj") and len(set(named)) == len(named)
+    is_quotable = not {'"', "\\"} & set(parts)
+    return (
+        "".join(parts) if is_whole and is_quotable and ("%I" in parts) == ("%p" in parts) else None
+    )

@@ -1,0 +1,69 @@
+"""Reads the times of one table of a log, with all that the file and its settings state."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from pipeline.readers.logs.format_advice import format_advice
+from pipeline.readers.logs.offsets import offset_ms
+from pipeline.readers.logs.row_times import Timeline
+from pipeline.readers.logs.timestamps import read_formatted, read_timeline
+from pipeline.readers.logs.wrong_dates import distinct_days, mark_resets, refuse_swapped_days
+from pipeline.readers.logs.zone_cells import timeline_in_zones, zone_column, zones_of
+from pipeline.readers.tables.table_finder import FileTable
+from schemas.errors import UnreadableError
+from schemas.log_settings import Source
+
+
+def read_log_times(
+    table: FileTable, time: Sequence[int], source: Source, order: str | None, timezone: str | None
+) -> Timeline:
+    """Returns the times in the columns `time`. `order` is that of day and month, if it is known."""
+    columns, scratch = [table.cells(index) for index in time], table.blocks.scratch
+    zone_cells = None
+    if source.time_format and not columns[0].dtype.is_temporal():
+        timeline, zone_cells = read_formatted(columns, source.time_format, table.place, timezone)
+    else:
+        timeline = read_timeline(columns, order, table.place, timezone)
+    _refuse_unknown_form(table, time, timeline)
+    days = distinct_days(timeline)
+    if not source.time_format:
+        refuse_swapped_days(timeline, days, table.place)
+    timeline = mark_resets(timeline, days, scratch)
+    is_open = not timeline.is_absolute and header_offset_ms(table, time) is None
+    if zone_cells is None and is_open and (index := zone_column(table, time)) is not None:
+        zone_cells = table.cells(index).as_text()
+    if zone_cells is None:
+        return timeline
+    zones = zones_of(zone_cells, table.place, timezone, source.timezone)
+    return timeline_in_zones(timeline, zone_cells, zones)
+
+
+def header_offset_ms(table: FileTable, time: Sequence[int]) -> int | None:
+    """Returns the offset in a header such as `Time (UTC)` or `Date Time, GMT+02:00`, if any."""
+    for index in time:
+        text = table.headings[index].text.lower()
+        if zone := re.search(r"(?<![a-z])(utc|gmt)(?![a-z])(\s*[-+][\d:]+)?", text):
+            return offset_ms(zone[0])
+    return None
+
+
+def _refuse_unknown_form(table: FileTable, time: Sequence[int], timeline: Timeline) -> None:
+    """Raises UnreadableError if most times cannot be read, and a `time_format` would read them."""
+    cells = table.cells(time[-1])
+    read = sum(int(stamps.valid.sum()) for stamps in timeline)
+    if 2 * read >= len(cells) or 2 * read >= len(cells) - cells.null_count():
+        return
+    if advice := format_advice(table, time[0], time[1:]):
+        blocks = zip(cells.starts, timeline, cells, strict=True)
+        unread = (
+            start + row
+            for start, stamps, block in blocks
+            for row in np.flatnonzero(~stamps.valid & block.is_not_null().to_numpy())
+        )
+        row = int(next(unread))
+        shown = " ".join(str(table.cells(index).cell(row) or "") for index in time)
+        raise UnreadableError(
+            f"{table.place(row)}: '{shown[:40]}' is not a time that can be read. {advice}"
+        )
