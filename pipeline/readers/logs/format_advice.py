@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import product
+from itertools import product, takewhile
 
 import numpy as np
 import polars as pl
@@ -23,18 +23,28 @@ GENERAL_ADVICE = (
 )
 
 
-def format_advice(table: FileTable, first: int, also: Sequence[int] = ()) -> str | None:
-    """Returns a sentence with the `time_format` that fits a column's times, if any does.
+def format_advice(table: FileTable, columns: Sequence[int]) -> str | None:
+    """Returns a sentence with the `time_format` that fits the times in these columns, if any."""
+    text = joined(*(_some_cells(table, index) for index in columns)).drop_nulls()
+    if not (formats := _fitting_formats(text)):
+        return None
+    lines = " or ".join(f'time_format = "{each}"' for each in formats)
+    return f"Under [[sources]] for this file, set {lines}, if that is what it means"
 
-    If the column's cells repeat, they are dates, and the clock is sought in the columns `also`.
+
+def advice_among(table: FileTable, candidates: Sequence[int]) -> str | None:
+    """Returns `format_advice` for the first of these columns that a format fits.
+
+    If a column's cells repeat, they are dates, and the next two columns may hold the clock.
     """
-    cells = [_some_cells(table, index) for index in (first, *also)]
-    repeats = 2 * cells[0].n_unique() < len(cells[0])
-    widths = [*range(len(cells), 1, -1), 1] if repeats else [1]
-    for width in widths:
-        if formats := _fitting_formats(joined(*cells[:width]).drop_nulls()):
-            lines = " or ".join(f'time_format = "{each}"' for each in formats)
-            return f"Under [[sources]] for this file, set {lines}, if that is what it means"
+    for first in candidates:
+        cells = _some_cells(table, first)
+        last = first + 2 if 2 * cells.n_unique() < len(cells) else first
+        following = range(first + 1, min(last + 1, len(table.headings)))
+        clock = list(takewhile(lambda i: not table.headings[i].unit, following))
+        for count in range(len(clock), -1, -1):
+            if advice := format_advice(table, [first, *clock[:count]]):
+                return advice
     return None
 
 

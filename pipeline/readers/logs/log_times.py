@@ -55,7 +55,7 @@ def _refuse_unknown_form(table: FileTable, time: Sequence[int], timeline: Timeli
     read = sum(int(stamps.valid.sum()) for stamps in timeline)
     if 2 * read >= len(cells) or 2 * read >= len(cells) - cells.null_count():
         return
-    if advice := format_advice(table, time[0], time[1:]):
+    if advice := format_advice(table, time):
         blocks = zip(cells.starts, timeline, cells, strict=True)
         unread = (
             start + row

@@ -2,12 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from itertools import takewhile
 
 import polars as pl
 
 from pipeline.readers.logs import log_words
-from pipeline.readers.logs.format_advice import GENERAL_ADVICE, format_advice
+from pipeline.readers.logs.format_advice import GENERAL_ADVICE, advice_among
 from pipeline.readers.logs.half_days import HALF_DAY_WORDS
 from pipeline.readers.logs.time_format import has_code, has_format, matching_columns
 from pipeline.readers.logs.timestamps import looks_like_clock, looks_like_date, looks_like_serial
@@ -107,27 +106,16 @@ def _formatted_columns(
         cells = [sample[min(row, len(sample) - 1)].strip("\"'=") for sample in samples]
         if matching := matching_columns(cells, time_format):
             return tuple(columns[i] for i in matching)
-    advice = _advice(table, columns[:_UNNAMED_TRIED]) or "Correct it"
+    advice = advice_among(table, columns[:_UNNAMED_TRIED]) or "Correct it"
     raise UnreadableError(
         f"{table.place(0)} ('{table.row_text(0)}') has no time in the form '{time_format}' that "
         f"time_format states. {advice}. Or narrow the `files` that it applies to"
     )
 
 
-def _advice(table: FileTable, columns: Sequence[int]) -> str | None:
-    """Returns the `time_format` for the first of these columns that one fits, as a sentence."""
-    width = len(table.headings)
-    for index in columns:
-        following = range(index + 1, min(index + 3, width))
-        clock = list(takewhile(lambda i: not table.headings[i].unit, following))
-        if advice := format_advice(table, index, clock):
-            return advice
-    return None
-
-
 def _no_times(table: FileTable, named: list[int], unnamed: list[int]) -> UnreadableError:
     """Returns the refusal of a table whose times are not recognised."""
-    advice = _advice(table, [*named[:_UNNAMED_TRIED], *unnamed]) or GENERAL_ADVICE
+    advice = advice_among(table, [*named[:_UNNAMED_TRIED], *unnamed]) or GENERAL_ADVICE
     if named and (cells := table.sample(named[0])):
         return UnreadableError(
             f"{table.place(0)}: '{cells[0][:40]}' in column '{table.headings[named[0]].text}' "

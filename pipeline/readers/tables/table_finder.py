@@ -269,8 +269,12 @@ def _table(
         filled = [cell for cell in row if cell]
         score = sum(map(dialect.header_score, filled))
         # pandas leaves the index of a single series without a name.
-        is_wide = len(filled) >= 2 or (score > 0 and row[1:2] == filled and not scores)
-        if is_wide and score >= 0 and not (scores and _is_unit_row(row, dialect)):
+        is_series = index == 0 and (grid.widths or {}).get(lines[0]) == 2 and not row[0]
+        if (
+            (len(filled) >= 2 or is_series)
+            and score >= 0
+            and not (scores and _is_unit_row(row, dialect))
+        ):
             scores.append((score, len(filled), index))
     if fixed is None and (not scores or (data_column is None and max(scores)[0] == 0)):
         return None
