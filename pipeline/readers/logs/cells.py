@@ -128,7 +128,7 @@ def read_cells(
     used = {*layout.time, layout.site, layout.tag, layout.unit, *expected}
     used.update(flag.index for flags in layout.quality.values() for flag in flags)
     unused = (index for index in range(len(table.headings)) if index not in used)
-    warnings += unused_flag_warnings(table, unused, layout.time[-1], source)
+    warnings += unused_flag_warnings(table, unused, layout.time[-1], source, bool(layout.quality))
     return map(cells_of, section.blocks(), *quantities.values()), warnings
 
 

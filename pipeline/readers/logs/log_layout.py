@@ -43,7 +43,7 @@ LOG = Dialect(
     _header_score,
     may_lack_header=True,
     names_time=lambda cell: log_words.names_time(heading(cell)),
-    names_value=lambda cell: heading(cell).key in log_words.VALUE,
+    names_value=lambda cell: heading(cell).key in log_words.VALUE | log_words.MEAN,
 )
 
 

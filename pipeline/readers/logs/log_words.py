@@ -41,6 +41,7 @@ VALUE = word_set(
     """value val varvalue tagvalue reading floatvalue intvalue numericvalue valore lettura valor
     lectura leitura valeur wert messwert"""
 )
+MEAN = word_set("mean avg average media medio moy moyenne mittel mittelwert promedio")
 UNIT = word_set(
     """unit units uom engunits eu unita um udm unidad unidades unidade unite einheit
     unitsabbreviation unitofmeasurement tsunitsymbol"""
@@ -57,7 +58,7 @@ QUALITY = word_set(
 )
 STATUS = word_set(
     """status flag flags state stato estado etat statut zustand sts istat statuscode statusflag
-    opcstatus health mark"""
+    opcstatus health"""
 )
 
 _FLOW = re.compile(

@@ -51,13 +51,18 @@ def _yes_means_good(title: Heading) -> bool | None:
 
 
 def _names_quality(title: Heading) -> bool:
-    return title.key == "q" or bool({*title.words, title.key} & log_words.QUALITY)
+    return title.words[-1:] == ("q",) or bool({*title.words, title.key} & log_words.QUALITY)
+
+
+def _names_status(title: Heading) -> bool:
+    return title.words[-1:] == ("mark",) or bool({*title.words, title.key} & log_words.STATUS)
 
 
 def _subject(title: Heading) -> set[str]:
     """Returns the words of a header that say what the flag is about."""
-    generic = log_words.QUALITY | log_words.STATUS | _FILLERS | _OF_READINGS
-    return set(title.words) - generic - GOOD_WORDS - BAD_WORDS
+    generic = log_words.QUALITY | log_words.STATUS | _FILLERS | _OF_READINGS | {"mark"}
+    words = title.words[:-1] if title.words[-1:] == ("q",) else title.words
+    return set(words) - generic - GOOD_WORDS - BAD_WORDS
 
 
 def _columns_named_by(table: FileTable, flag: int, among: Sequence[int]) -> list[int]:
@@ -118,9 +123,12 @@ def quality_columns(
             continue
         if "qc" in words and table.mostly(index, _is_fractional):  # the flow Q at a point called C
             continue
-        if _names_quality(title) and (title.key != "q" or is_long):
+        is_q = title.words[-1:] == ("q",) and not words & log_words.QUALITY
+        if is_q and not (is_long and title.key == "q") and not _is_opc_quality(table, index):
+            continue
+        if _names_quality(title):
             qualities.append(index)
-        elif words & log_words.STATUS:
+        elif _names_status(title):
             if not table.mostly(index, _is_fractional):
                 has_subject = any(not word.isdigit() for word in _subject(title))
                 has_owner = not is_other_thing and _columns_named_by(table, index, unassigned)
@@ -156,13 +164,23 @@ def good_codes_for(
     return listed if None in verdicts.values() else None
 
 
+def _is_opc_quality(table: FileTable, index: int) -> bool:
+    """Returns whether a column called Q holds OPC's codes, and is not the only flow."""
+    titles = (title for i, title in enumerate(table.headings) if i != index)
+    if not any(title.unit and log_words.signal_of(title) == "flow" for title in titles):
+        return False
+    is_coded = table.mostly(index, _is_known_code)
+    return is_coded and _are_quality_codes(distinct_codes(table, Flag(index, index)))
+
+
 def _repeats_a_reading(table: FileTable, index: int, among: Sequence[int]) -> bool:
     """Returns whether a header has its unit from another column, as `Flow (L/s) Quality` does."""
     title = table.headings[index]
-    if not {*title.words} & (log_words.QUALITY | log_words.STATUS | GOOD_WORDS):
+    last = [word for word in title.words if word not in _FILLERS - log_words.STATUS][-1:]
+    if (log_words.QUALITY | log_words.STATUS | {"mark", "valid"}).isdisjoint(last):
         return False
-    named = _columns_named_by(table, index, among)
-    return any(table.headings[i].unit == title.unit for i in named)
+    named = _columns_named_by(table, index, among) if _subject(title) else (index - 1, index + 1)
+    return any(table.headings[i].unit == title.unit for i in named if i in among)
 
 
 def _choose_wonderware_column(table: FileTable, qualities: list[int], source: Source) -> list[int]:
@@ -221,7 +239,7 @@ def _neighbours(table: FileTable, flags: list[int]) -> dict[int, list[int]]:
 
 
 def unused_flag_warnings(
-    table: FileTable, unused: Iterable[int], time: int, source: Source
+    table: FileTable, unused: Iterable[int], time: int, source: Source, has_flags: bool
 ) -> list[str]:
     """Returns a warning if any of the `unused` columns may mark some readings as bad."""
     if (source.quality_column or "").lower() == "none":
@@ -230,12 +248,12 @@ def unused_flag_warnings(
     if not suspects:
         return []
     names = [table.headings[index].text for index in suspects]
-    shown = [f"'{name}'" if name else str(i + 1) for i, name in zip(suspects, names, strict=True)]
+    shown = [name or f"column {i + 1}" for i, name in zip(suspects, names, strict=True)]
     cure = "call it Quality in the header"
-    if len(set(names)) == 1 and names[0]:
+    if len(set(names)) == 1 and names[0] and not has_flags:  # the setting replaces all others
         cure = f"set quality_column = {json.dumps(names[0], ensure_ascii=False)} under [[sources]]"
     return [
-        f"{table.place()}: column {listing(dict.fromkeys(shown))} may hold quality codes, but is "
+        f"{table.place()}: {listing(dict.fromkeys(shown))} may hold quality codes, but is "
         f"not used. If it judges the readings, {cure}"
     ]
 
@@ -251,12 +269,16 @@ def _may_object(table: FileTable, flag: Flag) -> bool:
     if not is_named and (title.unit or not table.mostly(flag.index, _is_known_code)):
         return False
     codes = list(filter(None, distinct_codes(table, flag)))
-    if not is_named:  # Small numbers alone may be anything, so OPC's 192 or a word must be there.
-        has_sign = any(code_of(cell) == 192 or word_verdict(cell) is not None for cell in codes)
-        if not has_sign or not all(map(_is_known_code, codes)):
-            return False
+    if not is_named and not _are_quality_codes(codes):
+        return False
     verdicts = _verdicts(title, codes, _preferred_schemes(table, title)).values()
     return False in verdicts or (None in verdicts and len(codes) > 1)
+
+
+def _are_quality_codes(cells: Collection[str]) -> bool:
+    """Returns whether all cells are known codes, with 192 or a word among them."""
+    has_sign = any(code_of(cell) == 192 or word_verdict(cell) is not None for cell in cells)
+    return has_sign and all(map(_is_known_code, filter(None, cells)))
 
 
 def _is_known_code(cell: str) -> bool:

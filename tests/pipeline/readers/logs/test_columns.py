@@ -127,6 +127,11 @@ FLAGGED = {
         "Time,Flow (L/s),Inlet (m),Outlet (m),Flow (L/s) Quality",
         "{t},{q},{u},{d},{a}",
     ),
+    "means": (f"Time,{TITLES}\n" + ",Avg,Quality" * 3, AFTER),
+    "units below the flags": ("Time,Flow,QC,Inlet,QC,Outlet,QC\n,L/s,L/s,m,m,m,m", AFTER),
+    "called Q": ("Time,Flow (L/s),Q,Inlet (m),Q,Outlet (m),Q", AFTER),
+    "ending in Q": ("Time,Flow (L/s),Flow_Q,Inlet (m),Inlet_Q,Outlet (m),Outlet_Q", AFTER),
+    "marks": (f",{TITLES}\nTime" + ",Mark,Value" * 3, BEFORE),
     "before": ("Time,QC,Flow (L/s),QC,Inlet (m),QC,Outlet (m)", BEFORE),
     "before, after a counter": (
         "Time,No,QC,Flow (L/s),QC,Inlet (m),QC,Outlet (m)",
@@ -164,6 +169,12 @@ def test_a_quality_column_that_is_not_used_draws_a_warning_with_a_cure(tmp_path,
     assert any(f'quality_column = "{name}"' in warning for warning in read(path).warnings)
     assert_is_the_log(read(path, sources=[{"quality_column": name}]), log=LOG[BAD_ROWS:])
     assert "quality" not in str(read(path, sources=[{"quality_column": "none"}]).warnings)
+
+
+@pytest.mark.parametrize("street", ["St Mark", "Mark Lane"])
+def test_a_place_called_mark_is_no_quality_column(tmp_path, street):
+    log = LOG.rename({name: f"{street} {name}" for name in SIGNALS})
+    assert_is_the_log(read(put(tmp_path / "prv.csv", log)))
 
 
 def test_quality_codes_without_a_header_draw_a_warning(tmp_path):
