@@ -15,7 +15,7 @@ from pipeline.readers.tables.table_finder import FileTable
 
 _DATE_ORDERS = ("Ymd", "dmY", "mdY", "dmy", "mdy", "ymd", "Yj", "mdHMSY")
 _WIDTHS = {"Y": 4, "j": 3, "f": 9}
-_TOKEN = re.compile(r"(?<=:\d\d)[-+]\d\d:?\d\d$|\d+|[^\W\d]+|\s+|.")
+_TOKEN = re.compile(r"(?<=:\d\d)[-+]\d\d:?\d\d$|\d+|[^\W\d_][^\s!-@\[-`{-~]*|\s+|.")
 _ROWS_TRIED = 2000
 GENERAL_ADVICE = (
     "Under [[sources]] for this file, set time_format to the form of its times, with %Y, %m, %d, "
@@ -96,7 +96,7 @@ def _laid_out(example: list[str], columns: Sequence[Sequence[str]], codes: str) 
             parts.append("%b")
         elif "%M" in parts and all(map(zone_named, values)):
             parts.append("%z")
-        elif token.isalpha() and len(values) > 1:
+        elif token[0].isalpha() and len(values) > 1:
             parts.append("%p" if "I" in codes and len(values) == 2 else "%a")
         else:
             parts.append(" " if token.isspace() else token.replace("%", "%%"))

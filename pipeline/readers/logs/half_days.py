@@ -25,7 +25,7 @@ def looks_like_12_hours(timeline: Timeline) -> bool:
     """Returns whether all hours are from 1 to 12, and a row at 12 is next to one at 6 or less."""
     wraps, last = False, np.zeros(0, np.int64)
     for stamps in timeline:
-        hours = np.append(last, stamps.ms[stamps.valid] % MS_PER_DAY // MS_PER_HOUR)
+        hours = np.append(last, stamps.written_ms[stamps.valid] % MS_PER_DAY // MS_PER_HOUR)
         if ((hours == 0) | (hours > 12)).any():
             return False
         low, high = np.minimum(hours[1:], hours[:-1]), np.maximum(hours[1:], hours[:-1])
@@ -41,7 +41,7 @@ def settle_half_days(timeline: Timeline, place: Place, scratch: Scratch) -> Time
     """
     stamps = timeline.whole()
     rows = np.flatnonzero(stamps.valid)
-    written = stamps.ms[rows]
+    written = np.concatenate([block.written_ms for block in timeline])[rows]
     as_morning = written // MS_PER_DAY * MS_PER_DAY + written % _HALF_MS
     order = slice(None, None, -1 if np.sign(np.diff(as_morning)).sum() < 0 else 1)
     halves = _halves(as_morning[order])[order]
@@ -54,7 +54,7 @@ def settle_half_days(timeline: Timeline, place: Place, scratch: Scratch) -> Time
             "it has one, set time_format under [[sources]] for this file, with %H for the hour"
         )
     ms, valid = stamps.ms.copy(), stamps.valid.copy()
-    ms[rows], valid[rows] = settled, is_known
+    ms[rows], valid[rows] = ms[rows] + settled - written, is_known
 
     def blocks() -> Iterator[Stamps]:
         end = 0

@@ -4,13 +4,15 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import polars as pl
 
 from pipeline.readers.logs.format_advice import format_advice
 from pipeline.readers.logs.offsets import offset_ms
 from pipeline.readers.logs.row_times import Timeline
 from pipeline.readers.logs.timestamps import read_formatted, read_timeline
 from pipeline.readers.logs.wrong_dates import distinct_days, mark_resets, refuse_swapped_days
-from pipeline.readers.logs.zone_cells import timeline_in_zones, zone_column, zones_of
+from pipeline.readers.logs.zone_cells import region_in, timeline_in_zones, zone_column, zones_of
+from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.table_finder import FileTable
 from schemas.errors import UnreadableError
 from schemas.log_settings import Source
@@ -32,12 +34,20 @@ def read_log_times(
         refuse_swapped_days(timeline, days, table.place)
     timeline = mark_resets(timeline, days, scratch)
     is_open = not timeline.is_absolute and header_offset_ms(table, time) is None
-    if zone_cells is None and is_open and (index := zone_column(table, time)) is not None:
-        zone_cells = table.cells(index).as_text()
+    if zone_cells is None and is_open:
+        zone_cells = _zone_cells(table, time)
     if zone_cells is None:
         return timeline
     zones = zones_of(zone_cells, table.place, timezone, source.timezone)
     return timeline_in_zones(timeline, zone_cells, zones)
+
+
+def _zone_cells(table: FileTable, time: Sequence[int]) -> BlockColumn | None:
+    """Returns each row's zone, from the header of the times or else from a column of zones."""
+    if zone := region_in(" ".join(table.headings[index].text for index in time)):
+        return table.cells(time[0]).map(lambda cells: pl.repeat(zone, len(cells), eager=True))
+    index = zone_column(table, time)
+    return None if index is None else table.cells(index).as_text()
 
 
 def header_offset_ms(table: FileTable, time: Sequence[int]) -> int | None:

@@ -25,6 +25,8 @@ class Stamps:
     valid: NDArray[np.bool_]
     absolute: NDArray[np.bool_]
     """True where `ms` is UTC; elsewhere it is a wall clock."""
+    offset_ms: NDArray[np.int32] | int = 0
+    """The offset that was written beside the time, and has been subtracted from `ms`."""
     repeated_after: NDArray[np.int32] | int = 0
     """Where a row's own zone repeats its time in autumn, how much later the second instant is."""
     is_reset: NDArray[np.bool_] | None = None
@@ -35,6 +37,11 @@ class Stamps:
         """Builds the times from milliseconds, where null is a time that could not be read."""
         valid = ms.is_not_null().to_numpy()
         return cls(ms.fill_null(0).cast(pl.Int64).to_numpy(), valid, np.full(len(ms), absolute))
+
+    @property
+    def written_ms(self) -> Millis:
+        """Returns the times as their cells show them, before any offset is subtracted."""
+        return self.ms + self.offset_ms
 
     def plausible(self, earliest_ms: int = EARLIEST_MS) -> "Stamps":
         """Returns the same times, with those before `earliest_ms` or after 2099 marked invalid."""
@@ -72,7 +79,7 @@ class Timeline:
         return (block() for block in self.blocks)
 
     def whole(self) -> Stamps:
-        """Returns the times of all rows at once, without `repeated_after` and `is_reset`."""
+        """Returns the times of all rows at once, with only `ms`, `valid` and `absolute`."""
         parts = zip(*((block.ms, block.valid, block.absolute) for block in self), strict=True)
         return Stamps(*map(np.concatenate, parts))
 

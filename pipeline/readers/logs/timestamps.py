@@ -329,7 +329,11 @@ def _read_text(
 
     def stamps(block: pl.DataFrame) -> Stamps:
         times = Stamps.of(block.with_columns(ms=ms)["ms"])
-        return replace(times, absolute=block["zone"].is_not_null().to_numpy())
+        if not zones:
+            return times
+        offsets = block.with_columns(offset=offset.fill_null(0).cast(pl.Int32))["offset"]
+        absolute = block["zone"].is_not_null().to_numpy()
+        return replace(times, absolute=absolute, offset_ms=offsets.to_numpy())
 
     form = f"text, {order or proved or 'no doubt of the order'}"
     return _ParsedColumn(map(stamps, fields.without("h")), form, proved)

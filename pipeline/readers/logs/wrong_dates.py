@@ -35,7 +35,7 @@ def distinct_days(timeline: Timeline) -> list[int]:
     """Returns the days of the valid times, counted from 1970, in the order of the rows."""
     seen: dict[int, None] = {}
     for stamps in timeline:
-        days = stamps.ms[stamps.valid] // MS_PER_DAY
+        days = stamps.written_ms[stamps.valid] // MS_PER_DAY
         seen |= dict.fromkeys(days[np.diff(days, prepend=-1) != 0].tolist())
     return list(seen)
 
@@ -69,7 +69,7 @@ def refuse_swapped_days(timeline: Timeline, days: list[int], place: Place) -> No
 def _first_row_on(timeline: Timeline, day: int) -> int:
     first_row = 0
     for stamps in timeline:
-        if len(rows := np.flatnonzero(stamps.valid & (stamps.ms // MS_PER_DAY == day))):
+        if len(rows := np.flatnonzero(stamps.valid & (stamps.written_ms // MS_PER_DAY == day))):
             return first_row + int(rows[0])
         first_row += len(stamps.ms)
     return 0
@@ -95,12 +95,17 @@ def mark_resets(timeline: Timeline, days: list[int], scratch: Scratch) -> Timeli
         for stamps in timeline:
             rows = first_row + np.arange(len(stamps.ms))
             is_reset = edges.searchsorted(rows, "right") % 2 == 1
-            is_reset |= np.isin(starts.searchsorted(stamps.ms // MS_PER_DAY, "right") - 1, factory)
+            is_reset |= np.isin(_periods(stamps, starts), factory)
             is_reset &= stamps.valid
             yield replace(stamps, valid=stamps.plausible().valid | is_reset, is_reset=is_reset)
             first_row += len(rows)
 
     return Timeline.of(blocks(), scratch, timeline.form, timeline.order)
+
+
+def _periods(stamps: Stamps, starts: np.ndarray) -> np.ndarray:
+    """Returns the number of each row's period. `starts` holds the first day of each period."""
+    return starts.searchsorted(stamps.written_ms // MS_PER_DAY, "right") - 1
 
 
 def _is_factory_date(day: int) -> bool:
@@ -127,7 +132,7 @@ def _runs(timeline: Timeline, starts: np.ndarray) -> Iterator[_Run]:
     run, first_row = None, 0
     for stamps in timeline:
         rows, times = first_row + np.flatnonzero(stamps.valid), stamps.ms[stamps.valid]
-        periods = starts.searchsorted(times // MS_PER_DAY, "right") - 1
+        periods = _periods(stamps, starts)[stamps.valid]
         for start, end in pairwise(np.flatnonzero(np.diff(periods, prepend=-1, append=-1))):
             if run and run.period != periods[start]:
                 yield run

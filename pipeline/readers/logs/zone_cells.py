@@ -1,4 +1,4 @@
-"""Time zones that a table states in a column, row by row."""
+"""Time zones that a table states in a heading, or row by row in a column."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -51,6 +51,14 @@ def zone_named(cell: str) -> str | None:
     with suppress(ValueError):
         return zone_name(offset_text(plain) or (clean(cell) if "/" in cell else ""))
     return None
+
+
+def region_in(text: str) -> str | None:
+    """Returns the zone of a heading that names a region, as `Europe/Rome` and `CET/CEST` do."""
+    for name in re.findall(r"[A-Z][a-z]+/[A-Z][\w/]+", text):
+        with suppress(ValueError):
+            return zone_name(name)
+    return market_clock(text.lower().replace("_", " "))
 
 
 def names_zone(title: Heading) -> bool:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence, Set
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,6 +21,7 @@ from pipeline.readers.logs.zone_cells import (
     in_zones,
     market_clock,
     names_zone,
+    region_in,
     zone_column,
     zones_of,
 )
@@ -175,11 +175,8 @@ def _in_row_zones(labels: _Labels, cells: pl.Series, zones: Zones) -> _Labels:
 
 def _zone_in_heading(table: FileTable, columns: tuple[int, ...]) -> str | None:
     text = " ".join([*(table.headings[i].text for i in columns), table.grid.zone or ""])
-    for name in re.findall(r"[A-Z][a-z]+/[A-Z][\w/]+", text):
-        with suppress(ValueError):
-            return zone_name(name)
     plain = text.lower().replace("_", " ").replace("−", "-")
-    if zone := market_clock(plain):
+    if zone := region_in(text):
         return zone
     if fixed := re.search(r"(?:utc|gmt)\s*([-+]\d[\d:]*)?(?![a-z])", plain):
         if not fixed[1]:

@@ -61,6 +61,8 @@ UNRECOGNISED = {
     "a word before the clock": with_times("%d.%m.%Y kl. %H.%M"),
     "a month's name": with_times("%d~%b~%Y %H:%M"),
     "unknown words for am and pm": with_words("%d/%m/%Y %I:%M %p", "SA", "CH"),
+    "hindi": with_words("%F %I:%M %p", "पूर्वाह्न", "अपराह्न"),
+    "hungarian": with_words("%F %p %I:%M", "de.", "du."),
     "an offset": with_times("%Y_%m_%d %H:%M:%S+02:00", LOG.with_columns(STAMP.dt.offset_by("2h"))),
     "two columns": in_columns(Date="%d_%m_%Y", Time="%H%M"),
     "an unknown header": with_times("%Y_%m_%d %H:%M").rename({"timestamp": "Aika"}),
@@ -121,6 +123,7 @@ HALF_DAYS = {
     .replace("PM", "오후"),
     "no word": with_times("%d/%m/%Y %I:%M"),
     "no word, newest first": with_times("%F %I:%M").reverse(),
+    "no word, an offset": with_times("%FT%I:%M+02:00", LOG.with_columns(STAMP.dt.offset_by("2h"))),
     "no word, two columns": in_columns(Date="%F", Time="%-I:%M"),
     "no word, tag by tag": with_times("%FT%I:%M:%SZ").unpivot(
         index="timestamp", variable_name="tag"
@@ -214,6 +217,8 @@ ZONE_COLUMNS = {
     "long": with_zones("TZ", pl.lit("Europe/Rome")).unpivot(
         index=["timestamp", "TZ"], variable_name="tag"
     ),
+    "in the header": with_zones("No.", ROW).rename({"timestamp": "Time (Europe/Rome)"}),
+    "a pair in the header": with_zones("No.", ROW).rename({"timestamp": "Time (CET/CEST)"}),
     "beside times in utc": AUTUMN.with_columns(tz=pl.lit("Europe/Rome")).rename(
         {"timestamp": "Time (UTC)"}
     ),
