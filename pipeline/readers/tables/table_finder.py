@@ -318,10 +318,10 @@ def _has_row_names(
     Then each row has one field more than the header, and its time is not below the time's header.
     """
     widths, first = grid.widths or {}, body.rows(0, _ROWS_COMPARED).whole
-    if widths.get(header_line) != len(names) or data_column > len(names):
+    if header_line not in widths or data_column > len(names):
         return False
     first = first.filter(pl.col(f"c{data_column}").str.contains("[0-9]"))
-    if {widths.get(line) for line in first[LINE]} - {None} != {len(names) + 1}:
+    if {widths.get(line) for line in first[LINE]} - {None} != {widths[header_line] + 1}:
         return False
     if first[f"c{len(names)}"].is_null().all() or first["c0"].is_duplicated().any():
         return False

@@ -186,6 +186,7 @@ def test_quality_codes_without_a_header_draw_a_warning(tmp_path):
     ("header", "row"),
     [
         ('"time" "flow_l_s" "upstream_m" "downstream_m"', '"{n}" "{t}" {q} {u} {d}'),
+        ("time;flow_l_s;upstream_m;downstream_m;", "{n};{t};{q};{u};{d};"),
         ("flow_l_s,time,upstream_m,downstream_m", "{n},{q},{t},{u},{d}"),
         ("flow_l_s\tupstream_m\tdownstream_m", "{t}\t{q}\t{u}\t{d}"),
         ("time;flow_l_s;upstream_m;downstream_m", "{t};{q};{u};{d};"),
