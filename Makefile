@@ -31,6 +31,7 @@ bench: .venv/.installed
 	$(BIN)/python -m benchmarks.tariffs
 	$(BIN)/python -m benchmarks.planning
 	$(BIN)/python -m benchmarks.fleet --large
+	$(BIN)/python -m benchmarks.versions
 	$(BIN)/python -m benchmarks.report
 	$(BIN)/python -m benchmarks.memory
 
