@@ -2,12 +2,13 @@ import hashlib
 import io
 import json
 import tracemalloc
+import zipfile
 
 import pyarrow as pa
 
 from pipeline.storage.lake import archive
 from pipeline.storage.lake.folders import Lake
-from tests.support import as_csv, synthetic
+from tests.support import DATA, Workspace, as_csv, synthetic
 
 
 def test_a_large_file_is_archived_and_replaced_by_a_pointer_in_little_memory(tmp_path, monkeypatch):
@@ -50,3 +51,13 @@ def test_a_receipt_stores_the_move_status_under_the_key_of_format_2(tmp_path):
     # The keys are those of the receipts in tests/data/lake_format_2.zip.
     assert list(entry.items())[-2:] == [("moved_to", "done/a.csv"), ("standing", "kept")]
     assert archive.Receipts(Lake(tmp_path)).drops == [drop]
+
+
+def test_a_lake_of_format_3_opens_whole(tmp_path):
+    with zipfile.ZipFile(DATA / "lake_format_3.zip") as packed:
+        packed.extractall(tmp_path)
+    workspace = Workspace(tmp_path)
+    assert workspace.run().exit_code == 0
+    flows = workspace.sql("SELECT flow_l_s FROM series ORDER BY time_utc")["flow_l_s"]
+    corrections = (flows - synthetic(4)["flow_l_s"]).round(6).to_list()
+    assert corrections == [5] * 96 + [0] * 288
