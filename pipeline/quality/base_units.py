@@ -84,7 +84,7 @@ def distinct_readings(
     A time is the start of its reading's interval. For a total, it is the instant of the reading.
     """
     value, flags = _converted(signal, stream, links, quality, kind)
-    times = hold_times.remove_jitter(stream.time_ms, step_ms)
+    times = hold_times.even_out_skips(hold_times.remove_jitter(stream.time_ms, step_ms))
     labels_end = np.array([link.feed.time_label == "end" for link in links])
     if labels_end.any() and kind != "total":
         distinct, first, inverse = np.unique(times, return_index=True, return_inverse=True)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.quality import collapses, excursions, scale_changes, stillness
+from pipeline.quality import collapses, excursions, scale_changes, stillness, unsigned_flows
 from pipeline.quality.base_units import limit_of
 from pipeline.quality.findings import Findings
 from pipeline.quality.rulings import PlacedRuling, effects_on, ruling_lines, split_at_edges
@@ -41,6 +41,8 @@ def _check_results(site: SiteReadings, units: Mapping[Signal, Unit]) -> list[Che
         stillness.zeros_together,
         partial(scale_changes.flow_scale, units=units),
         partial(excursions.flow_excursions, units=units),
+        unsigned_flows.leaps_at_rest,
+        partial(unsigned_flows.below_full_register, units=units),
         partial(excursions.head_excursions, units=units),
         partial(scale_changes.head_scales, units=units),
         collapses.dead_sensors,
@@ -134,7 +136,9 @@ def _record_flags_and_gaps(tracks: Tracks, findings: Findings) -> None:
         track = tracks[signal]
         for mask, reason, action, detail in track.flags:
             if mask.any():
-                overrule = None if action == "excluded" else ruling_lines(signal, "exclude")
+                is_final = action == "excluded" and reason != "stuck_sensor"
+                opposite = "keep" if action == "excluded" else "exclude"
+                overrule = None if is_final else ruling_lines(signal, opposite)
                 findings.add(signal, reason, action, detail, *track.intervals(mask), overrule)
         if track.on_change:
             detail = (

@@ -15,6 +15,9 @@ _USUAL_INTERVALS_MINUTES = (1, 2, 3, 5, 6, 10, 12, 15, 20, 30, 60, 120, 240, 360
 _MAX_JITTER_MS = MS_PER_MINUTE
 _MIN_TICK_TO_JITTER_RATIO = 5
 _MIN_ON_TICK_SHARE = 0.9
+_STAMP_TICKS_MS = (1000, MS_PER_MINUTE)
+_BEAT_TOLERANCE_RATIO = 0.35
+_MIN_ON_BEAT_SHARE = 0.75
 _WINDOW_READINGS = 21
 _MAJORITY_SHARE = 0.5
 _CHUNK_READINGS = 100_000  # bounds the memory that the windows take
@@ -42,6 +45,27 @@ def remove_jitter(times: Millis, step_ms: int) -> Millis:
     rounded = (times + tick // 2) // tick * tick
     near = np.abs(times - rounded) <= min(_MAX_JITTER_MS, tick // _MIN_TICK_TO_JITTER_RATIO)
     return np.where(near, rounded, times) if near.mean() >= _MIN_ON_TICK_SHARE else times
+
+
+def even_out_skips(times: Millis) -> Millis:
+    """Spaces evenly the readings of a poll that is a little slower than its timestamps.
+
+    A poll of 64 s that is stamped to the minute skips every 16th minute. Real gaps keep no beat.
+    """
+    gaps = np.diff(times)
+    if len(gaps) < _WINDOW_READINGS or (tick := lower_median(gaps)) not in _STAMP_TICKS_MS:
+        return times
+    skips = np.flatnonzero(gaps == 2 * tick)
+    if len(skips) < _MIN_SKIP_COUNT or (times % tick).any():
+        return times
+    waits = np.diff(skips)
+    beat = lower_median(waits)
+    if (np.abs(waits - beat) <= max(_BEAT_TOLERANCE_RATIO * beat, 1)).mean() < _MIN_ON_BEAT_SHARE:
+        return times
+    # The reading after a skip is on time, and so are those on either side of any other gap.
+    others = np.flatnonzero((gaps != tick) & (gaps != 2 * tick))
+    fixed = np.unique(np.concatenate([[0, len(gaps)], skips + 1, others, others + 1]))
+    return np.rint(np.interp(np.arange(len(times)), fixed, times[fixed])).astype(np.int64)
 
 
 def keeps_interval(gaps: Millis, interval: Millis | float) -> Mask:

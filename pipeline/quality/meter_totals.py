@@ -7,6 +7,7 @@ import numpy as np
 from pipeline.ingest.registers import resolution
 from pipeline.quality import hold_times
 from pipeline.quality.hold_times import LATE_INTERVALS, PERIODIC_SHARE
+from pipeline.quality.late_meters import MeterContext, catch_ups, refreshes
 from pipeline.quality.taut_string import taut_string
 from pipeline.quality.tracks import FlaggedReadings, Flags, Mask, Track, Values, map_masks, runs
 from pipeline.readers.logs.clock import Millis
@@ -26,14 +27,11 @@ _JUMP_RATIO = 10  # a register that moves this many times faster than it otherwi
 _ONE_COUNT_RATIO = 1.001  # allows for floating-point error
 _MIN_OUTLIER_COUNT = 3
 _READINGS_PER_OUTLIER = 500
-_MIN_STEADY_UPDATE_SHARE = 0.8
-_MIN_READINGS_PER_UPDATE = 2
-_STALE_INTERVAL_SHARE = 0.95
-_MAX_STALL_HOLDS = 7  # in multiples of the longest time that a reading may hold
 _COARSE_COUNTS = 25  # with fewer counts an interval, rounding alone moves the flow by over 1.5%
 _ROUNDING_COUNTS = 0.5
 _MAX_WRAP_TO_FASTEST_RATIO = 2
 _LIKELY_WRAP_TO_FASTEST_RATIO = 0.5
+_CATCH_UP_DETAIL = "the meter stands still, and then catches up"
 _WRAPS_AT = np.outer([1, 2**15, 2**16, 2**24, 2**31, 2**32], 10.0 ** np.arange(-3, 13)).ravel()
 """Where a register of decimal digits or of bits starts again, wherever its decimal point is."""
 
@@ -65,7 +63,12 @@ def does_not_accumulate(litres: Values) -> bool:
 
 
 def from_volumes(
-    times: Millis, litres: Values, flags: Flags, quality: Quality, step_ms: int
+    times: Millis,
+    litres: Values,
+    flags: Flags,
+    quality: Quality,
+    step_ms: int,
+    context: MeterContext,
 ) -> Track:
     """Returns the flow, given the volume that passed in the interval from each time."""
     interval, regular_share = hold_times.logging_intervals(times, step_ms)
@@ -73,24 +76,47 @@ def from_volumes(
     longest = LATE_INTERVALS * interval if regular_share >= PERIODIC_SHARE else _silence_ms(quality)
     spans = np.where(spans <= np.maximum(longest, interval), spans, interval)
     count_l = resolution(np.append(0, litres[~np.isnan(litres)]))
-    flow = Track("flow", times, times + spans, _MS_PER_S * litres / spans, False, flags)
+    start, end = times, times + spans
+    edges, total = np.append(start, end[-1]), np.append(0, np.nancumsum(litres))
+    # Volumes state when the water passed, so only the inlet can show that they are late.
+    if context.inlet and (slow := refreshes(edges, total, count_l, context, quality)):
+        rows = np.flatnonzero(slow.fresh)
+        start, end = edges[rows[:-1]], end[rows[1:] - 1]
+        spans = end - np.append(slow.first_ms, start[1:])
+        litres = np.add.reduceat(litres[: rows[-1]], rows[:-1])
+        flags = map_masks(flags, lambda mask: np.logical_or.reduceat(mask[: rows[-1]], rows[:-1]))
+        flags.append(slow.flag(spans, quality))
+    top_rate = _top_rate(litres, spans, count_l)
+    jumped = litres > _JUMP_RATIO * (top_rate * spans + count_l)
+    late = catch_ups(spans, litres, jumped, top_rate, count_l) & ~context.rulings.keeps(start, end)
+    flags = [*flags, FlaggedReadings(late, "stuck_sensor", "excluded", _CATCH_UP_DETAIL)]
+    value = np.where(late, np.nan, _MS_PER_S * litres / spans)
+    flow = Track("flow", start, end, value, False, flags)
     return _smoothed(flow.rows(spans <= _hold_ms(quality)), count_l, quality)
 
 
 def from_totals(
-    times: Millis, litres: Values, unit_l: Values, flags: Flags, quality: Quality, step_ms: int
+    times: Millis,
+    litres: Values,
+    unit_l: Values,
+    flags: Flags,
+    quality: Quality,
+    step_ms: int,
+    context: MeterContext,
 ) -> Track:
     """Returns the flow between each two readings of a register whose unit is `unit_l` litres."""
     off_course = _off_course(litres)
     detail = "the meter's total leaves its course and comes back to it"
     flags = [*flags, FlaggedReadings(off_course, "impossible_value", "excluded", detail)]
     litres = np.where(off_course, np.nan, litres)
-    fresh = ~_not_refreshed(times, litres, quality)
-    times, litres, unit_l = times[fresh], litres[fresh], unit_l[fresh]
-    spans, moves = np.diff(times), np.diff(litres)
     good = ~np.isnan(litres)
     count_l = resolution(litres[good] / unit_l[good]) * float(unit_l.min())
-    fastest_l = _top_rate(moves, spans, count_l) * spans + count_l
+    slow = refreshes(times, litres, count_l, context, quality)
+    fresh = slow.fresh if slow else np.ones(len(times), bool)
+    times, litres, unit_l, good = times[fresh], litres[fresh], unit_l[fresh], good[fresh]
+    spans, moves = np.diff(np.append(slow.first_ms, times[1:]) if slow else times), np.diff(litres)
+    top_rate = _top_rate(moves, spans, count_l)
+    fastest_l = top_rate * spans + count_l
     wrapped = np.zeros(len(moves), bool)
     beside = np.fmin(np.append(0, moves[:-1]), np.append(moves[1:], 0))
     flows_back = beside < moves / _JUMP_RATIO  # it keeps falling, which a reset does not
@@ -99,20 +125,24 @@ def from_totals(
         moves[row] = _across_wrap(litres[row], litres[row + 1], unit_l[row], fastest_l[row])
         wrapped[row] = not np.isnan(moves[row])
     jumped = good[:-1] & good[1:] & ~(moves <= _JUMP_RATIO * fastest_l)
-    stalled = _stalled(times, moves, jumped, fastest_l / spans, quality)
+    stalled = catch_ups(spans, moves, jumped, top_rate, count_l)
     jumped = (jumped | _dropped_to_zero(litres, jumped)) & ~stalled
+    stalled &= ~context.rulings.keeps(times[:-1], times[1:])
     value = np.where(jumped | stalled, np.nan, _MS_PER_S * moves / spans)
     flags = map_masks(flags, lambda mask: mask[fresh][:-1] | mask[fresh][1:])
     for flag in (
         (wrapped, "meter_rollover", "kept", "the register was full, and started again from zero"),
         (jumped, "meter_reset", "excluded", "the total jumps: a reset, or a new meter"),
-        (stalled, "stuck_sensor", "excluded", "the total stands still, and then catches up"),
+        (stalled, "stuck_sensor", "excluded", _CATCH_UP_DETAIL),
     ):
         flags.append(FlaggedReadings(*flag))
     interval, regular_share = hold_times.logging_intervals(times, step_ms)
     longest = np.maximum(LATE_INTERVALS * interval[:-1], _BRIDGED_GAP_MS)
     if regular_share < PERIODIC_SHARE:
         longest = np.maximum(longest, _silence_ms(quality))
+    if slow:
+        flags.append(slow.flag(spans, quality))
+        longest = np.maximum(longest, LATE_INTERVALS * slow.period_ms)
     known = spans <= np.minimum(longest, _hold_ms(quality))
     # A register that has moved by one count at most says what flowed, however long it was silent.
     known |= np.abs(moves) <= _ONE_COUNT_RATIO * count_l
@@ -164,23 +194,6 @@ def _off_course(litres: Values) -> Mask:
     return off_course
 
 
-def _not_refreshed(times: Millis, litres: Values, quality: Quality) -> Mask:
-    """Returns the repeats of a total that is read more often than it is updated."""
-    moved = np.flatnonzero(np.diff(litres) > 0) + 1
-    stale = np.zeros(len(times), bool)
-    if len(moved) < _MIN_MOVE_COUNT:
-        return stale
-    waits = np.diff(times[moved])
-    usual = float(np.median(waits))
-    steady = hold_times.keeps_interval(waits, usual).mean() >= _MIN_STEADY_UPDATE_SHARE
-    repeats = np.median(np.diff(moved)) >= _MIN_READINGS_PER_UPDATE
-    if steady and repeats and usual <= _silence_ms(quality):
-        following = moved[np.minimum(np.searchsorted(moved, np.arange(len(times))), len(moved) - 1)]
-        ahead = (times[following] - times)[1:]
-        stale[1:] = (np.diff(litres) == 0) & (ahead > 0) & (ahead < _STALE_INTERVAL_SHARE * usual)
-    return stale
-
-
 def _across_wrap(before: float, after: float, unit_l: float, fastest_l: float) -> float:
     """Returns the litres that passed if the register wrapped between two readings, or NaN."""
     volumes = _WRAPS_AT * unit_l - before + after
@@ -202,19 +215,6 @@ def _dropped_to_zero(litres: Values, jumped: Mask) -> Mask:
         else:
             dead[first:] = first > 0 and jumped[first - 1] and litres[1:first].all()
     return dead
-
-
-def _stalled(times: Millis, moves: Values, jumped: Mask, rate: Values, quality: Quality) -> Mask:
-    """Returns the intervals without a move that end in a jump which `rate`, in L/ms, explains."""
-    stalled = np.zeros(len(moves), bool)
-    moving = np.append(-1, np.flatnonzero(moves != 0))
-    longest_ms = _MAX_STALL_HOLDS * _hold_ms(quality)
-    for row in np.flatnonzero(jumped & (moves > 0)):
-        first = moving[np.searchsorted(moving, row) - 1] + 1
-        lasted = times[row + 1] - times[first]
-        if first < row and moves[row] <= rate[row] * lasted and lasted <= longest_ms:
-            stalled[first : row + 1] = True
-    return stalled
 
 
 def _smoothed(flow: Track, count_l: float, quality: Quality) -> Track:

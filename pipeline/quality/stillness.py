@@ -5,7 +5,7 @@ from functools import cache, reduce
 
 import numpy as np
 
-from pipeline.quality.site_patterns import follows_demand, friction, recurrence
+from pipeline.quality.site_patterns import follows_demand, recurrence
 from pipeline.quality.site_readings import (
     BRIEF_READINGS,
     LOW_MIDDLE_HIGH_QUANTILES,
@@ -20,6 +20,7 @@ from pipeline.quality.site_readings import (
     run_sums,
     sample,
 )
+from pipeline.quality.steady_runs import flow_is_disproved, flow_is_steady
 from pipeline.quality.tracks import Index, Mask, Values, runs
 from schemas.constants import MS_PER_DAY, MS_PER_HOUR
 from schemas.signals import GAUGES, Signal
@@ -31,7 +32,6 @@ _UNDRAINED_HEAD_SHARE = 0.5
 # Frozen readings
 _OFFSET_TO_LOW_FLOW_RATIO = 0.5
 _PUMP_RAMP_READINGS = 2
-_STEADY_INLET_SWING_SHARE = 0.5
 # Straight lines
 _MIN_LINE_READINGS = 3
 _LINE_TOLERANCE_ROUNDINGS = 4
@@ -140,8 +140,6 @@ def _frozen_alone(site: SiteReadings, signal: Signal, still: Mask) -> Iterator[C
     timed = recurrence(readings.start[firsts], readings, readings.value[firsts]).by_the_clock
     suspect = ~timed & (_surprise(readings, still, flowing, firsts, stops) > _FAULT_SURPRISE)
     for first, stop in zip(firsts[suspect], stops[suspect], strict=True):
-        if signal == "flow" and _is_steady_run(site, flowing, first, stop):
-            continue
         sides = (readings.before(first - 1), readings.after(stop))
         beside = np.concatenate([side.value[site.flowing(side.start)] for side in sides])
         if not len(beside):
@@ -154,21 +152,26 @@ def _frozen_alone(site: SiteReadings, signal: Signal, still: Mask) -> Iterator[C
         if (at_zero and middle < SERVICE_HEAD_M) or (set_point and high - low < NO_PRESSURE_M):
             continue
         span = _frozen_span(readings, first, stop)
-        detail = "one exact value for hours, in a signal that otherwise moves"
-        yield CheckResult(signal, *span, "stuck_sensor", detail, not set_point, doubtful=set_point)
+        proven = bool(at_zero) or _is_proven_alone(site, signal, *span)
+        if proven or signal != "flow" or not _is_whole_run(flowing, first, stop):
+            detail = "one exact value for hours, in a signal that otherwise moves"
+            yield CheckResult(signal, *span, "stuck_sensor", detail, proven, doubtful=not proven)
 
 
-def _is_steady_run(site: SiteReadings, flowing: Mask, first: int, stop: int) -> bool:
-    """Returns whether a flow is flat from a start to a stop, as a pump's is, at a steady inlet."""
+def _is_proven_alone(site: SiteReadings, signal: Signal, start: int, end: int) -> bool:
+    """Returns whether one signal that is flat or straight, while the others live on, is faulty.
+
+    A pump's run may explain a flow or an inlet, and the valve's control may explain an outlet.
+    """
+    if signal == "flow":
+        return flow_is_disproved(site, start, end)
+    return signal != "downstream" and not flow_is_steady(site, start, end)
+
+
+def _is_whole_run(flowing: Mask, first: int, stop: int) -> bool:
+    """Returns whether these rows reach from a start of the flow to its stop, as a pump's do."""
     before = flowing[max(first - 1 - _PUMP_RAMP_READINGS, 0) : first]
-    if before.all() or flowing[stop : stop + _PUMP_RAMP_READINGS].all():
-        return False
-    flow, inlet = site.signals["flow"], site.inlet
-    side = max(flow.before(first - 1), flow.after(stop), key=len)
-    if inlet is None or not (loss := friction(side, inlet)):
-        return True
-    head = inlet.during(flow[first:stop])
-    return not head or head.value.std() < _STEADY_INLET_SWING_SHARE * loss * np.std(side.value**2)
+    return not before.all() and not flowing[stop : stop + _PUMP_RAMP_READINGS].all()
 
 
 def straight(site: SiteReadings) -> Iterator[CheckResult]:
@@ -204,7 +207,8 @@ def straight(site: SiteReadings) -> Iterator[CheckResult]:
             span = readings.span(first, stop)
             if flowing[first:stop].any() and is_sloping_line(signal, *span):
                 detail = "a straight line for hours, in a signal that is otherwise rough"
-                result = CheckResult(signal, *span, "interpolated", detail)
+                proven = _is_proven_alone(site, signal, *span)
+                result = CheckResult(signal, *span, "interpolated", detail, proven, not proven)
                 yield from _parts_outside(result, together)
 
 

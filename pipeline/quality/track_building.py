@@ -10,6 +10,8 @@ from pipeline.ingest.registers import FlowRulings, only_rises, span_of_readings
 from pipeline.ingest.streams import Link, Stream
 from pipeline.quality import downsampling, hold_times, meter_totals
 from pipeline.quality.base_units import distinct_readings, take_out_impossible, without_blanks
+from pipeline.quality.late_meters import MeterContext
+from pipeline.quality.site_readings import SignalReadings
 from pipeline.quality.tracks import Track, Values, map_masks
 from pipeline.readers.logs.channels import GOOD
 from pipeline.readers.logs.clock import Millis
@@ -35,16 +37,18 @@ def _track_of_any_length(
     links: Sequence[Link],
     quality: Quality,
     step_ms: int,
-    rulings: FlowRulings,
+    context: MeterContext,
 ) -> Track | None:
     """Returns the stream's track, which is downsampled if the stream is very long."""
     length, max_length = len(stream.time_ms), downsampling.MAX_READINGS
     if length <= max_length:
-        return _full_track(signal, stream, links, quality, step_ms, rulings)
+        return _full_track(signal, stream, links, quality, step_ms, context)
     if any(link.feed.kind != "rate" for link in links):
-        track = _full_track(signal, stream, links, quality, step_ms, rulings)
+        track = _full_track(signal, stream, links, quality, step_ms, context)
         return track and downsampling.downsample(track)
-    _refuse_total(signal, stream.rows(slice(None, None, length // max_length)), links, rulings)
+    _refuse_total(
+        signal, stream.rows(slice(None, None, length // max_length)), links, context.rulings
+    )
 
     def track_of(part: Stream, on_change: bool | None = None) -> Track | None:
         part = without_blanks(part, step_ms)
@@ -63,7 +67,7 @@ def _full_track(
     links: Sequence[Link],
     quality: Quality,
     step_ms: int,
-    rulings: FlowRulings,
+    context: MeterContext,
 ) -> Track | None:
     """Returns the track of all readings, in which a meter's volumes only fill a rate's gaps."""
     track = None
@@ -75,11 +79,11 @@ def _full_track(
         if not len(part.time_ms):
             continue
         if kind == "rate":
-            _refuse_total(signal, part, links, rulings)
+            _refuse_total(signal, part, links, context.rulings)
             track = _rate_track(signal, part, links, quality, step_ms)
             continue
         try:
-            metered = _meter_track(part, links, quality, step_ms, kind, rulings)
+            metered = _meter_track(part, links, quality, step_ms, kind, context)
         except SiteError:
             if track is None or kind is not None:
                 raise
@@ -94,35 +98,40 @@ def _meter_track(
     quality: Quality,
     step_ms: int,
     kind: Kind | None,
-    rulings: FlowRulings,
+    context: MeterContext,
 ) -> Track:
     """Returns the flow from totals or volumes, and works out which they are if `kind` is None."""
     tag = toml_text(links[stream.feed[0]].feed.channel.tag)
+    unit = toml_text(links[stream.feed[0]].feed.unit)
     unit_l = np.array([UNITS[link.feed.unit].factor for link in links])[stream.feed]
     is_total = meter_totals.is_total(np.where(stream.status == GOOD, stream.value * unit_l, np.nan))
     if kind is None and is_total is None:
         raise SiteError(
             f"{tag} may be a meter's running total or the volume in each interval. In the site's "
-            f'settings, give flow = {{ tag = {tag}, kind = "total" }}, or kind = "volume"'
+            f'settings, give flow = {{ tag = {tag}, unit = {unit}, kind = "total" }}, or '
+            f'flow = {{ tag = {tag}, unit = {unit}, kind = "volume" }}'
         )
     kind = kind or ("total" if is_total else "volume")
     times, litres, flags = distinct_readings("flow", stream, links, quality, step_ms, kind)
     good = ~np.isnan(litres)
     if kind == "volume":
-        _refuse_rise(links[stream.feed[0]], times[good], litres[good], rulings)
-        track = meter_totals.from_volumes(times, litres, flags, quality, step_ms)
+        _refuse_rise(links[stream.feed[0]], times[good], litres[good], context.rulings)
+        track = meter_totals.from_volumes(times, litres, flags, quality, step_ms, context)
     else:
         if is_total is False and meter_totals.does_not_accumulate(litres[good]):
             raise SiteError(
-                f"its flow {tag} falls as often as it rises, so it is no running total. Set "
-                'kind = "volume" if it is the volume in each interval, or else kind = "rate"'
+                f"its flow {tag} falls as often as it rises, so it is no running total. If it is "
+                f"the volume in each interval, give it as flow = {{ tag = {tag}, unit = {unit}, "
+                f'kind = "volume" }}. If it is a rate, give flow = {{ tag = {tag}, unit = "m3/h" '
+                "}, with its own unit"
             )
         unit_l = unit_l[np.minimum(np.searchsorted(stream.time_ms, times), len(unit_l) - 1)]
-        track = meter_totals.from_totals(times, litres, unit_l, flags, quality, step_ms)
+        track = meter_totals.from_totals(times, litres, unit_l, flags, quality, step_ms, context)
     if not len(track.start):
         raise SiteError(
-            f"its meter {tag} has no two readings within {quality.max_hold_hours:g} hours, so how "
-            "its flow varies is unknown. Drop a finer log, or raise max_hold_hours under [quality]"
+            f"its meter {tag} has no two readings within {quality.max_hold_hours:g} hours, or is "
+            "refreshed less often, so how its flow varies is unknown. Drop a finer log, or raise "
+            "max_hold_hours under [quality] to the hours between its readings"
         )
     track.flags.append(take_out_impossible("flow", track.value, quality))
     return track
@@ -213,10 +222,22 @@ def build_tracks(
     rulings: FlowRulings,
 ) -> dict[Signal, Track]:
     """Returns a track for each signal that has readings. Only one stream at a time is in memory."""
-    built = (
-        _track_of_any_length(s, stream_of(s), links[s], quality, step_ms, rulings) for s in links
-    )
-    tracks = {track.signal: track for track in built if track is not None}
+    built: dict[Signal, Track | None] = {}
+    context = MeterContext(rulings)
+    for signal in sorted(links, key=lambda signal: signal == "flow"):  # a meter needs the inlet
+        if signal == "flow":
+            inlet = built.get("upstream") or built.get("head_drop")
+            is_periodic = any(link.feed.logging == "periodic" for link in links[signal])
+            context = MeterContext(rulings, _as_logged(inlet) if inlet else None, is_periodic)
+        built[signal] = _track_of_any_length(
+            signal, stream_of(signal), links[signal], quality, step_ms, context
+        )
+    tracks = {signal: track for signal in links if (track := built[signal])}
     if any(track.on_change for track in tracks.values()):
         _hold_on_change(list(tracks.values()), quality)
     return tracks
+
+
+def _as_logged(track: Track) -> SignalReadings:
+    """Returns a track's good readings, before any check has seen them."""
+    return SignalReadings(*track.good(), track.on_change)

@@ -83,3 +83,44 @@ def test_a_run_follows_the_ruling_as_it_comes_and_goes(tmp_path):
     workspace.configure("")
     workspace.run()
     assert not workspace.one(hours)
+
+
+def meter(kind):
+    return f'[sites.prv]\nflow = {{ tag = "Q", unit = "m3", kind = "{kind}" }}\n'
+
+
+@pytest.mark.parametrize(("cure", "per_l_s"), [(0, 0.9), (1, 3.6)], ids=["volume", "rate"])
+def test_what_is_no_total_is_declared_as_what_it_is(tmp_path, cure, per_l_s):
+    put(tmp_path / "prv.csv", with_flow(per_l_s * FLOW, "Q"))
+    cures = printed_flows(refusal(tmp_path, meter("total")))
+    assert flow_of(tmp_path, cures[cure]) == pytest.approx(FLOW, abs=0.002)
+
+
+@pytest.mark.parametrize(("cure", "m3"), [(0, TOTAL), (1, 0.9 * FLOW)], ids=["total", "volume"])
+def test_a_few_readings_of_a_meter_are_declared_as_what_they_are(tmp_path, cure, m3):
+    put(tmp_path / "prv.csv", with_flow(m3, "Volume (m3)")[:6])
+    cures = printed_flows(refusal(tmp_path))
+    assert flow_of(tmp_path, cures[cure])[:5] == pytest.approx(FLOW[:5], abs=0.002)
+
+
+def test_a_longer_hold_lets_rare_readings_of_a_total_count(tmp_path):
+    put(tmp_path / "prv" / "meter.csv", with_flow(TOTAL, "Q").select("timestamp", "Q")[::120])
+    put(tmp_path / "prv" / "heads.csv", LOG.drop("flow_l_s"))
+    assert "raise max_hold_hours under [quality]" in refusal(tmp_path, meter("total"))
+    flow = flow_of(tmp_path, meter("total") + "[quality]\nmax_hold_hours = 30")
+    assert flow == pytest.approx([FLOW[:120].mean()] * 120, abs=0.002)
+
+
+def test_a_constant_stands_in_for_missing_heads(tmp_path):
+    put(tmp_path / "prv.csv", LOG.select("timestamp", "flow_l_s"))
+    (cure,) = re.findall(r"head_drop = \{.*?\}", refusal(tmp_path))
+    assert flow_of(tmp_path, f"[sites.prv]\n{cure}") == pytest.approx(FLOW)
+
+
+def test_an_elevation_puts_a_pressure_on_the_datum_of_a_level(tmp_path):
+    level = (pl.col("upstream_head_m") + 100).alias("Inlet (mAOD)")
+    put(tmp_path / "prv.csv", LOG.with_columns(level).drop("upstream_head_m"))
+    (cure,) = re.findall(r"downstream = \{.*?\}", refusal(tmp_path))
+    logs = read(tmp_path, **tomllib.loads(f"[sites.prv]\n{cure.replace('...', '100')}"))
+    drop = LOG["upstream_head_m"] - LOG["downstream_head_m"]
+    assert logs.series["prv"].head_drop_m == pytest.approx(drop.to_numpy())
