@@ -65,13 +65,18 @@ def _leaps_at_rest(
     margin = loss * busy**2 / 2
     if margin < _NOISE_SIGMAS * static.std():
         return
-    leaps = []
+    leaps, rises = [], []
     for first, stop in zip(*runs(high), strict=True):
         during = heads[first:stop][known[first:stop]]
         if not len(during) or not _is_leap(flow, first, stop):
             continue
+        rows = [row for row in (first - 1, stop) if 0 <= row < len(flow) and known[row]]
+        rises.append(during.mean() - heads[rows].mean() if rows else 0.0)
         if (np.abs(quantiles(during, *_INLET_QUANTILES) - static.mean()) < margin).all():
             leaps.append(flow.span(first, stop))
+    # If the inlet answers most of the leaps, if only a little, all of them are real.
+    if 2 * len(leaps) <= len(rises) or np.median(rises) < -static.std():
+        return
     if len(leaps) > 1 or flow.value.max() > factor**2 * busy:  # a lone, lower one may be a fire
         yield from leaps
 

@@ -181,3 +181,9 @@ def test_periodic_logging_takes_a_meters_daily_leap_as_real(tmp_path):
     assert 'logging = "periodic"' in findings_of(tmp_path, log)[1]["detail"].str.join().item()
     series, _ = aligned(tmp_path, log, sources=[{"logging": "periodic"}])
     assert series.flow_l_s.max() == pytest.approx(50, 0.01)
+
+
+def test_a_tanks_filling_is_real_even_if_the_inlet_sags_only_a_little(tmp_path):
+    filling = ROW % 48 < 2
+    log = LOG.with_columns(FLOW + filling * 5 * FLOW.max(), INLET - filling * 2)
+    assert aligned(tmp_path, log)[0].valid_hours.sum() == 480
