@@ -2,10 +2,25 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
+from pipeline.ingest.channel_mapping import toml_text
+from pipeline.ingest.path_names import matches
 from pipeline.readers.tables.containers import is_clutter
 from schemas.settings import Settings
+
+
+@dataclass(frozen=True)
+class FolderListing:
+    """What a folder holds, by relative name."""
+
+    files: dict[str, Path] = field(default_factory=dict)
+    ignored: list[str] = field(default_factory=list)
+    refused: dict[str, str] = field(default_factory=dict)
+    """The folders that cannot be listed, and why."""
 
 
 def own_files(settings: Settings, base: Path) -> frozenset[Path]:
@@ -18,29 +33,65 @@ def own_files(settings: Settings, base: Path) -> frozenset[Path]:
 
 def by_arrival(files: Iterable[tuple[str, Path]]) -> list[tuple[str, Path]]:
     """Sorts files by the time of their last change, and then by name."""
-    return sorted(files, key=lambda f: (f[1].stat().st_mtime_ns if f[1].exists() else 0, f[0]))
+    return sorted(files, key=lambda f: (_modified_ns(f[1]), f[0]))
 
 
-def walk(folder: Path, skip: frozenset[Path] = frozenset()) -> Iterator[tuple[str, Path]]:
-    """Yields the relative name and the path of every file under a folder."""
-    visited = set()
-    for parent, folders, names in os.walk(folder, followlinks=True, onerror=_raise):
-        real = Path(parent).resolve()
-        if real in visited or real in skip:
-            folders.clear()
-            continue
-        visited.add(real)
-        folders[:] = sorted(name for name in folders if not is_clutter(name))
-        current = Path(parent)
-        skipped = {os.path.normcase(path.name) for path in skip if path.parent == real}
-        prefix = "".join(f"{part}/" for part in current.relative_to(folder).parts)
-        for name in sorted(names):
-            if not is_clutter(name) and os.path.normcase(name) not in skipped:
-                yield _printable(prefix + name), current / name
+def _modified_ns(path: Path) -> int:
+    try:
+        return path.stat().st_mtime_ns
+    except OSError:
+        return 0
 
 
-def _raise(error: OSError) -> None:
-    raise error
+class _Entry(NamedTuple):
+    """A file, or a folder that cannot be listed. Those that pass fewer links are sorted first."""
+
+    is_link: bool
+    linked_folders: int
+    name: str
+    path: Path
+    real: Path
+    error: str = ""
+
+
+def list_files(folder: Path, skip: frozenset[Path], ignore: tuple[str, ...]) -> FolderListing:
+    """Lists every file under a folder once, under the name that passes the fewest links."""
+    listing, seen = FolderListing(), set(skip)
+    for *_, name, path, real, error in sorted(_walk(folder, "", (folder.resolve(),), 0, skip)):
+        spellings = [name, f"{name}/"] if error else [name]
+        if ignored := [spelling for spelling in spellings if matches(spelling, ignore)]:
+            listing.ignored.extend(ignored)
+        elif error:
+            listing.refused[name] = (
+                f"this folder cannot be opened ({error}). Give patrank the right to read it, or "
+                f"leave it out with ignore = [{toml_text(name)}] in the settings"
+            )
+        elif real not in seen:
+            seen.add(real)
+            listing.files[name] = path
+    return listing
+
+
+def _walk(
+    folder: Path, prefix: str, parents: tuple[Path, ...], links: int, skip: frozenset[Path]
+) -> Iterator[_Entry]:
+    """Yields what lies under a folder. `parents` are the real folders on the way, with this one."""
+    with os.scandir(folder) as scan:
+        entries = [entry for entry in scan if not is_clutter(entry.name)]
+    for entry in entries:
+        name, path = prefix + _printable(entry.name), folder / entry.name
+        is_link = is_folder = False
+        with suppress(OSError):  # It is then refused as a file that cannot be opened.
+            is_link = entry.is_symlink()
+            is_folder = entry.is_dir()
+        real = Path(os.path.realpath(path)) if is_link else parents[-1] / entry.name
+        if not is_folder:
+            yield _Entry(is_link, links, name, path, real)
+        elif real not in skip and not any(parent.is_relative_to(real) for parent in parents):
+            try:
+                yield from _walk(path, f"{name}/", (*parents, real), links + is_link, skip)
+            except OSError as error:
+                yield _Entry(is_link, links, name, path, real, error.strerror or str(error))
 
 
 def _printable(name: str) -> str:

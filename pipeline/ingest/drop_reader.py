@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from typing import IO
@@ -11,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.ingest.channel_mapping import Claim, Mapper, unplaced_sites
+from pipeline.ingest.day_hashes import day_hashes
 from pipeline.ingest.future_readings import FutureMarker
 from pipeline.ingest.last_line import without_cut_line
 from pipeline.ingest.path_names import folder_of, site_name
@@ -30,7 +32,6 @@ from schemas.signals import SIGNAL_SPECS
 from schemas.units import UNITS
 
 _MOST_CHANNELS_STORED = 500
-_ANY_TIME = (0, 4_102_444_800_000)
 NO_READINGS: Readings = np.zeros(0, READING)
 ReadingsSink = Callable[[Readings], object]
 """Receives a drop's readings, one block after another."""
@@ -117,7 +118,7 @@ def _read(
     source = mapper.source_of(path)
     log = Log(data, source, mapper.settings.limits, mapper.settings.timezone)
     headers = [heading.text for heading in log.sections[0].table.headings]
-    outcome.family = digest(folder_of(path, _ANY_TIME), source.files, headers)
+    outcome.family = digest(folder_of(path), source.files, headers)
     order, family_codes = json.loads(outcome.conventions or "[null, {}]")
     outcome.quality_codes, outcome.leans_on_family = log.quality_codes()
     log.company = _all_codes([outcome.quality_codes, family_codes])
@@ -131,9 +132,11 @@ def _read(
     channels = log.channels
     is_wide = all(section.layout.tag is None for section in log.sections)
     claims = mapper.claims(path, channels, outcome.span_ms, is_wide)
-    slices = {}
+    slices, days = {}, {}
+    flows = {claim.channel for claim in claims if claim.signal == "flow"}
     for channel, readings, first in _usable_readings(log, claims, mapper, outcome):
         slices[channel] = first, len(readings), digest(readings)
+        days[channel] = day_hashes(readings) if channel in flows else ""
         keep(readings)
         del readings
     for site, signal, channel, unit, kind in claims:
@@ -141,7 +144,7 @@ def _read(
         origin = site_name(path, channel.part, outcome.span_ms, True) if is_generic else ""
         timing = source.time_label, source.logging, log.on_fixed_clock(channel)
         feed = Feed(site, signal, channel, unit, *timing, tag_key(origin), *slices[channel], kind)
-        outcome.feeds.append(feed)
+        outcome.feeds.append(replace(feed, day_hashes=days[channel]))
     outcome.channels = channels if len(channels) <= _MOST_CHANNELS_STORED else None
     outcome.rows_read, outcome.rows_refused = log.rows_read, log.rows_refused
     outcome.row_warnings = [*dict.fromkeys(log.warnings), *log.unread]
@@ -157,7 +160,7 @@ def set_members_apart(log: Log) -> None:
     """
     by_folder = defaultdict(list)
     for section in log.sections:
-        if folder := folder_of(section.table.part, log.span_ms):
+        if folder := folder_of(section.table.part):
             by_folder[folder].append(section)
     for sections in by_folder.values():
         files = [section.table.part.rpartition("/")[2] for section in sections]

@@ -1,20 +1,21 @@
-"""Decides what a move means: the file changes its site, keeps it, or the user must say."""
+"""Decides what a possible move means: the file changes its site, keeps it, or the user must say."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise, product
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
 
 from pipeline.ingest.channel_mapping import Mapper
 from pipeline.ingest.drop_kinds import reads_alike
-from pipeline.ingest.moves import History, histories, placed
+from pipeline.ingest.moves import History, histories, placed, split_move
 from pipeline.ingest.path_names import folder_of
 from pipeline.ingest.storage_folders import StorageFolders, parent_folder
 from pipeline.ingest.streams import Loader, links_of
-from pipeline.readers.logs.channels import Readings
+from pipeline.readers.logs.channels import GOOD
 from pipeline.readers.tables.headings import tag_key
 from pipeline.storage.lake import archive
 from pipeline.storage.lake.archive import Drop, Receipts
@@ -22,14 +23,15 @@ from pipeline.storage.lake.outcomes import ReadOutcome
 from schemas.errors import SiteError
 from schemas.settings import Settings
 
-OutcomeReader = Callable[[Sequence[Drop]], Mapping[int, ReadOutcome]]
-"""Returns the outcomes of drops, leaving out copies and forgotten drops."""
+Outcomes = Mapping[int, ReadOutcome]
+Sites = frozenset[str]
 Rename = tuple[str, str]
 """A folder's old and new path, each with a final slash."""
-_SETTLED = ("", "kept", "own")
+_FEW_FLOWS = 2
+"""Two valves may send the same file if it has no more distinct flows, as when they only switch."""
 
 
-def sites_of(outcome: ReadOutcome | None) -> frozenset[str]:
+def sites_of(outcome: ReadOutcome | None) -> Sites:
     """Returns the keys of the sites that an outcome feeds."""
     return frozenset(tag_key(feed.site) for feed in outcome.feeds) if outcome else frozenset()
 
@@ -38,8 +40,7 @@ def has_unknown_site(drop: Drop, outcome: ReadOutcome, settings: Settings) -> bo
     """Returns whether the drop first appeared in a storage folder, which alone names its site."""
     if drop.move_status != "stray":
         return False
-    implied = tag_key(folder_of(drop.path, outcome.span_ms))
-    return implied in sites_of(outcome) - set(map(tag_key, settings.sites))
+    return tag_key(folder_of(drop.path)) in sites_of(outcome) - set(map(tag_key, settings.sites))
 
 
 def follow_move(history: Iterable[Drop], path: str) -> History:
@@ -47,47 +48,20 @@ def follow_move(history: Iterable[Drop], path: str) -> History:
     return [
         replace(
             placed(drop, path, drop.location),
-            came_from=drop.path if drop.path != path else drop.came_from,
+            came_from=next((old for old in (drop.path, drop.came_from) if old != path), ""),
             move_status="" if path == drop.location else "kept",
         )
         for drop in history
     ]
 
 
-def split_move(history: History, path: str, next_id: int) -> History:
-    """Returns the versions back at `path`, and the file at their location as a separate file."""
-    location = history[-1].location
-    first_copy = next((drop.id for drop in history if drop.is_copy), next_id)
-    separate = [drop for drop in history if drop.id >= first_copy]
-    stayed = [
-        placed(d, path, path, move_status="", came_from="") for d in history if d not in separate
-    ]
-    return stayed + [
-        placed(drop, location, location, move_status="own", came_from="", is_copy=False)
-        for drop in separate or [replace(history[-1], id=next_id)]
-    ]
-
-
-def renamed_folders(
-    moves: Iterable[tuple[str, str]], drops: Sequence[Drop], drop_folder: Path
-) -> set[Rename]:
-    """Returns the folders that are gone, each with the one new folder that got its files."""
-    pairs = set()
-    for path, target in moves:
-        old, new = path.split("/")[:-1], target.split("/")[:-1]
-        differing = [n for n, (a, b) in enumerate(zip(old, new, strict=False)) if a != b]
-        if len(old) == len(new) and len(differing) == 1:
-            end = differing[0] + 1
-            pairs.add(("/".join(old[:end]) + "/", "/".join(new[:end]) + "/"))
-    uses = Counter(name for pair in pairs for name in pair)
-    settled = {f"{parent_folder(drop.path)}/" for drop in drops if drop.move_status in _SETTLED}
-    return {
-        (old, new)
-        for old, new in pairs
-        if uses[old] == uses[new] == 1
-        and not (drop_folder / old).is_dir()
-        and not any(path.startswith(new) for path in settled)
-    }
+def renamed_folder(path: str, target: str, drop_folder: Path) -> Rename | None:
+    """Returns a folder's old and new path, if a move changes only that name and the old is gone."""
+    old, new = path.split("/")[:-1], target.split("/")[:-1]
+    ends = [n + 1 for n, (a, b) in enumerate(zip(old, new, strict=False)) if a != b]
+    if len(old) != len(new) or len(ends) != 1 or drop_folder.joinpath(*old[: ends[0]]).is_dir():
+        return None
+    return "/".join(old[: ends[0]]) + "/", "/".join(new[: ends[0]]) + "/"
 
 
 def rename_folder(drops: Iterable[Drop], old: str, new: str) -> History:
@@ -99,141 +73,113 @@ def rename_folder(drops: Iterable[Drop], old: str, new: str) -> History:
     return [
         placed(drop, renamed(drop.path), renamed(drop.location), came_from=drop.path)
         for drop in drops
-        if drop.path.startswith(old) and drop.move_status in _SETTLED
+        if drop.path.startswith(old) and drop.move_status in ("", "kept", "own")
     ]
 
 
-def _readings_agree(first: Readings, second: Readings) -> bool:
-    """Returns whether most common times have equal, varying values, as two valves never do."""
-    _, i, j = np.intersect1d(first["time_ms"], second["time_ms"], return_indices=True)
-    same = first["value"][i][first["value"][i] == second["value"][j]]
-    return 2 * len(same) > len(i) and len(np.unique(same)) > 2
+def _pending(receipts: Receipts) -> list[History]:
+    return histories(drop for drop in receipts.drops if drop.move_status == "new")
+
+
+def _before_move(drops: Iterable[Drop]) -> History:
+    """Returns the drops without the versions that first came to a moved file's new location."""
+    return [drop for drop in drops if not drop.is_copy and drop.came_from != drop.location]
 
 
 class MoveResolver:
     """Decides the move status of every drop for which that is still `new`."""
 
-    def __init__(
-        self,
-        receipts: Receipts,
-        settings: Settings,
-        drop_folder: Path,
-        read: OutcomeReader,
-        load: Loader,
+    def __init__(self, receipts: Receipts, settings: Settings, folder: Path, load: Loader) -> None:
+        self.receipts, self.settings, self.folder, self.load = receipts, settings, folder, load
+        self.reassigned: list[Drop] = []
+        """The last version of each file that has changed its site."""
+        self.shut: list[Drop] = []
+        """The files that left, and whose bytes another shut valve has sent."""
+
+    def resolve(self, read: Callable[[Sequence[Drop]], Outcomes]) -> None:
+        """Records the decisions. `read` returns the outcomes of the drops that count."""
+        receipts = self.receipts
+        storage = StorageFolders(receipts.drops, self.settings)
+        moved = [file for file in _pending(receipts) if file[-1].moved_to]
+        put_away = [f for f in moved if storage.is_storage_move(f[-1].location, f[-1].path)]
+        receipts.add(replace(drop, move_status="kept") for file in put_away for drop in file)
+        if moved := [file for file in _pending(receipts) if file[-1].moved_to]:
+            self._resolve_moves(moved, storage, read)
+        storage = StorageFolders(receipts.drops, self.settings)
+        receipts.add(_decide_new_file(d, storage) for file in _pending(receipts) for d in file)
+
+    def _resolve_moves(
+        self, moved: list[History], storage: StorageFolders, read: Callable[[History], Outcomes]
     ) -> None:
-        self.receipts, self.settings, self.drop_folder = receipts, settings, drop_folder
-        self.read, self.load = read, load
-        self.mapper = Mapper(settings)
-        self.configured_sites = frozenset(map(tag_key, settings.sites))
-
-    def _pending(self) -> list[History]:
-        return histories(drop for drop in self.receipts.drops if drop.move_status == "new")
-
-    def resolve(self) -> list[Drop]:
-        """Records the decisions, and returns the last version of each file that changed site."""
-        if not (pending := self._pending()):
-            return []
-        storage = StorageFolders(self.receipts.drops, self.settings)
-        moved = [history for history in pending if history[-1].moved_to]
-        self.receipts.add(
-            replace(drop, move_status="kept")
-            for history in moved
-            if storage.is_storage_move(history[-1].location, history[-1].path)
-            for drop in history
-        )
-        moved = [history for history in self._pending() if history[-1].moved_to]
-        reassigned = self._resolve_moves(moved, storage) if moved else []
-        storage = StorageFolders(self.receipts.drops, self.settings)
-        self.receipts.add(
-            _decide_new_file(d, storage) for history in self._pending() for d in history
-        )
-        return reassigned
-
-    def _resolve_moves(self, moved: list[History], storage: StorageFolders) -> list[Drop]:
-        drops, forgotten = self.receipts.drops, self.receipts.forgotten
-        targets = [storage.without_storage(h[-1].location, h[-1].path) for h in moved]
-        proposed = list(map(follow_move, moved, targets))
-        changed = {drop.id: drop for history in proposed for drop in history}
-        before = self.read(drops)
-        after = self.read([changed.get(drop.id, drop) for drop in drops])
-        lasts = [next((d for d in reversed(h) if not d.is_copy), h[-1]) for h in moved]
-        paths = [(last.path, target) for last, target in zip(lasts, targets, strict=True)]
-        renamed = renamed_folders(paths, drops, self.drop_folder)
-        file_counts = Counter(
-            site
-            for history in histories(drops)
-            if history[-1].move_status != "stray"
-            and (history[-1].moved_to or history[-1].move_status != "new")
-            for site in {site for drop in history for site in sites_of(before.get(drop.id))}
-        )
-        known = self.configured_sites | set(file_counts)
-        merged = defaultdict(set)
-        for last in lasts:
-            if (old := sites_of(before.get(last.id))) != (new := sites_of(after.get(last.id))):
-                merged[new].add(old)
-        decided: History = []
-        reassigned = []
-        unclear_renames = set()
-        next_id = len(drops) + 1
-        for history, last, target, proposal in zip(moved, lasts, targets, proposed, strict=True):
-            old, new = sites_of(before.get(last.id)), sites_of(after.get(last.id))
-            rename = next(
-                (r for r in renamed if last.path.startswith(r[0]) and target.startswith(r[1])), None
-            )
-            if last.id in forgotten and not rename:
-                decided += split_move(history, last.path, next_id)
-                next_id += not any(drop.is_copy for drop in history)
+        """Judges together the files that go from the same sites to the same sites."""
+        receipts, mapper = self.receipts, Mapper(self.settings)
+        followed = {
+            drop.id: drop
+            for f in moved
+            for drop in follow_move(f, storage.without_storage(f[-1].location, f[-1].path))
+        }
+        drops = _before_move(receipts.drops)
+        before, after = read(drops), read([followed.get(drop.id, drop) for drop in drops])
+        groups: dict[tuple[Sites, Sites, Rename | None], dict[Drop, History]] = defaultdict(dict)
+        for file in moved:
+            last = (_before_move(file) or file)[-1]
+            rename = renamed_folder(last.path, followed[last.id].path, self.folder)
+            if last.id in receipts.forgotten and not rename:
+                self._split(file)
+            else:
+                old, new = sites_of(before.get(last.id)), sites_of(after.get(last.id))
+                groups[old, new, rename][last] = file
+        staying = [drop for drop in receipts.drops if drop.move_status not in ("new", "stray")]
+        fed = {site for drop in staying for site in sites_of(before.get(drop.id))}
+        configured = frozenset(map(tag_key, self.settings.sites))
+        changes = {(old, new) for old, new, _ in groups if old and old != new}
+        origins, targets = Counter(old for old, _ in changes), Counter(new for _, new in changes)
+        decided = []
+        for (old, new, rename), files in groups.items():
+            is_lone_file = not old & fed and not any("/" in d.path + d.location for d in files)
+            is_rename = (rename or is_lone_file) and not new & fed and origins[old] == 1
+            if not old or old == new:
+                is_clear = not old or all(reads_alike(mapper, d.path, d.location) for d in files)
+            elif (flows := self._flows(files, before)) == {0} and not is_rename:
+                self.shut += [d for d in files if not (self.folder / d.path).exists()]
+                for file in files.values():
+                    self._split(file)
                 continue
-            is_renamed_file = (
-                not parent_folder(last.path) + parent_folder(target)
-                and not (self.drop_folder / last.path).exists()
-                and all(file_counts[site] == 1 for site in old)
-            )
-            if old == new:
-                is_clear = not old or self._is_read_as_intended(last.path, target, storage)
-            elif not new or len(merged[new] - {frozenset()}) > 1:
+            elif len(flows) <= _FEW_FLOWS or not new or targets[new] > 1:
                 is_clear = False
-            elif (rename or is_renamed_file) and not new & set(file_counts):
-                is_clear = new <= self.configured_sites or not old & self.configured_sites
+            elif is_rename:
+                is_clear = new <= configured or not old & configured
             else:
-                is_clear = (not old or new <= known) and self._is_one_log(history, before)
-            if is_clear:
-                decided += proposal
-                if old and old != new:
-                    reassigned.append(changed[last.id])
-            else:
-                decided += [replace(drop, move_status="unclear") for drop in history]
-                unclear_renames.add(rename)
-        for pair in renamed - unclear_renames:
-            decided += rename_folder(drops, *pair)
-        self.receipts.add({drop.id: drop for drop in decided}.values())
-        return reassigned
+                is_known = new <= fed.union(configured, *origins)
+                is_clear = is_known and all(map(self._only_grew, files.values()))
+            for drop in chain(*files.values()):
+                unclear = replace(drop, move_status="unclear")
+                decided.append(followed[drop.id] if is_clear else unclear)
+            if is_clear and (old, new) in changes:
+                self.reassigned += [followed[file[-1].id] for file in files.values()]
+            if is_clear and rename and is_rename:
+                decided += rename_folder(staying, *rename)
+        receipts.add({drop.id: drop for drop in decided}.values())
 
-    def _is_read_as_intended(self, path: str, target: str, storage: StorageFolders) -> bool:
-        """Returns whether the file is read as before, or a glob asks for it at its new path.
+    def _split(self, file: History) -> None:
+        """Records that the file has not moved, and that a new one is at its new location."""
+        drops = split_move(file, file[-1].path, len(self.receipts.drops) + 1)
+        self.receipts.add(replace(d, move_status="new" if d.move_status else "") for d in drops)
 
-        A user who moves a file out of the folder whose settings give its time zone may not mean to
-        change that zone.
-        """
-        return reads_alike(self.mapper, path, target) or storage.has_own_glob(target, path)
+    def _flows(self, drops: Iterable[Drop], outcomes: Outcomes) -> set[float]:
+        """Returns the distinct flows in the drops, until there are more than a few."""
+        flows: set[float] = set()
+        for link in (link for drop in drops for link in links_of(drop, outcomes[drop.id])):
+            if link.feed.signal == "flow" and len(flows) <= _FEW_FLOWS:
+                with suppress(SiteError):
+                    readings = self.load(link)
+                    flows.update(np.unique(readings["value"][readings["status"] == GOOD]))
+        return flows
 
-    def _is_one_log(self, history: History, outcomes: Mapping[int, ReadOutcome]) -> bool:
-        """Returns whether each version continues the one before, and is not another valve's."""
-        lake = self.receipts.lake
-        versions = [drop for drop in history if sites_of(outcomes.get(drop.id))]
-        for older, newer in pairwise(versions):
-            links = [links_of(drop, outcomes[drop.id]) for drop in (older, newer)]
-            try:
-                if not archive.extends(lake, newer, older) and not any(
-                    _readings_agree(self.load(first), self.load(second))
-                    for first, second in product(*links)
-                    if (first.feed.site, first.feed.signal)
-                    == (second.feed.site, second.feed.signal)
-                ):
-                    return False
-            except SiteError:
-                return False
-        return True
+    def _only_grew(self, file: History) -> bool:
+        """Returns whether each version starts with the one before, so that all are one valve's."""
+        pairs = pairwise(_before_move(file))
+        return all(archive.extends(self.receipts.lake, newer, older) for older, newer in pairs)
 
 
 def _decide_new_file(drop: Drop, storage: StorageFolders) -> Drop:

@@ -1,25 +1,23 @@
-"""Tells a file that has moved from one that is new.
+"""Records which files may have moved. `move_decisions` then says what each move means.
 
-Content that leaves one path and appears at another is a move, whichever a run sees first, and also
-if it has grown on the way. This module only records moves; `move_decisions` says what they mean.
+A file may have moved if its bytes have left one path and appear at another, where they may have
+grown or been compressed.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import PurePosixPath
 from typing import Any
 
+from pipeline.ingest.same_bytes import contained_hashes
 from pipeline.ingest.storage_folders import StorageFolders, parent_folder
 from pipeline.storage.lake import archive
 from pipeline.storage.lake.archive import Drop, Receipts
 from schemas.settings import Settings
 
-_FEWEST_LINES = 3
-"""A common start with fewer lines may only be a header that every export has."""
-_START_BYTES = 1 << 16
-
 History = list[Drop]
-"""The versions of one file, oldest first."""
+"""The versions of one file, oldest first. One that first came to a moved file's new location has
+that location as its `came_from`."""
 
 
 def histories(drops: Iterable[Drop]) -> list[History]:
@@ -35,162 +33,137 @@ def placed(drop: Drop, path: str, location: str, **changes: Any) -> Drop:
     return replace(drop, path=path, moved_to="" if location == path else location, **changes)
 
 
-def _name(drop: Drop) -> str:
-    return PurePosixPath(drop.location).name
+def split_move(history: History, path: str, next_id: int) -> History:
+    """Returns the versions back at `path`, and the file at their location as a separate file."""
+    location = history[-1].location
+    separate = [d for d in history if d.is_copy or d.came_from == d.moved_to]
+    back = [d for d in history if d not in separate]
+    if history[-1] in back:
+        separate.append(replace(history[-1], id=next_id))
+    return [placed(d, path, path, move_status="", came_from="") for d in back] + [
+        placed(d, location, location, move_status="own", came_from="", is_copy=False)
+        for d in separate
+    ]
 
 
-class _Changes:
-    """The drops, as one scan of the drop folder changes them."""
+def _undo_moves(
+    receipts: Receipts, contents: Mapping[str, Collection[str]], present: Collection[str]
+) -> None:
+    """Makes a copy of each move whose file is back at its old path, and is still at the new one.
 
-    def __init__(self, receipts: Receipts, present: Collection[str]) -> None:
-        self.lake, self.forgotten, self.present = receipts.lake, receipts.forgotten, present
-        self.drops = {drop.id: drop for drop in receipts.drops}
-        self.by_location = {history[-1].location: history for history in histories(receipts.drops)}
-        self.departed: dict[str, list[History]] = {}
-        """The files that are no longer where they were, by the hash of their last content."""
-        self._sizes: set[int] = set()
-        for location in [path for path in self.by_location if path not in present]:
-            self.note_departure(self.by_location[location])
+    Files that went the same way and have left since, as in a renamed folder, are asked about.
+    """
+    undone, absent = set(), []
+    for history in histories(receipts.drops):
+        last = history[-1]
+        origins = (d.came_from for d in reversed(history) if d.came_from and not d.moved_to)
+        old = last.path if last.move_status == "unclear" else next(origins, "")
+        folders = parent_folder(old), parent_folder(last.location)
+        if old and last.location not in present:
+            absent += [(folders, old, drop) for drop in history]
+        elif last.location not in contents and _hashes(history) & {*contents.get(old, ())}:
+            receipts.add(split_move(history, old, len(receipts.drops) + 1))
+            undone.add(folders)
+    receipts.add(
+        placed(drop, old, drop.location, move_status="unclear", came_from="")
+        for folders, old, drop in absent
+        if folders in undone and folders[0] != folders[1]
+    )
 
-    def note_departure(self, history: History) -> None:
-        if history[-1].size_bytes and not all(drop.is_copy for drop in history):
-            self.departed.setdefault(history[-1].sha256, []).append(history)
-            self._sizes.add(history[-1].size_bytes)
 
-    def _take(self, sha256: str, arrival: Drop, same_name: bool) -> History | None:
-        """Removes and returns the likeliest of the departed files that had this content."""
-        before = self.by_location.get(arrival.path, [arrival])[-1]
-        options = [
-            history
-            for history in self.departed.get(sha256, ())
-            if history[-1].location != arrival.path
-            and (not same_name or _name(history[-1]) == _name(arrival))
-            # A file that held one of the other's earlier versions only mirrors it.
-            and all(drop.sha256 != before.sha256 for drop in history[:-1] if before is not arrival)
-        ]
-        if not options:
-            return None
-        parts = set(arrival.path.split("/"))
-        history = max(
-            options,
-            key=lambda option: (
-                option[-1].id not in self.forgotten,
-                len(parts & set(option[-1].location.split("/"))),
-                option[-1].id,
-            ),
-        )
-        self.departed[sha256].remove(history)
-        return history
+def _find_moves(
+    contents: Mapping[str, Collection[str]], files: Mapping[str, History], left: Iterable[str]
+) -> dict[str, History]:
+    """Pairs new paths with the files that have left, by content and then by the likest path."""
+    by_hash = defaultdict(list)
+    for location in left:
+        if not all(drop.is_copy for drop in files[location]):
+            by_hash[files[location][-1].sha256].append(files[location][-1])
+    pairs = [
+        (old.size_bytes, len({*path.split("/")} & {*old.location.split("/")}), old.id, path, old)
+        for path, hashes in contents.items()
+        for sha256 in hashes
+        for old in by_hash.get(sha256, ())
+        if old.location != path
+        # A file that held one of the other's earlier versions only mirrors it.
+        and not (path in files and files[path][-1].sha256 in _hashes(files[old.location][:-1]))
+    ]
+    moved: dict[str, History] = {}
+    taken = set()
+    for *_, path, old in sorted(pairs, reverse=True):
+        if path not in moved and old not in taken:
+            moved[path] = files[old.location]
+            taken.add(old)
+    return moved
 
-    def find_moves(self, arrivals: Sequence[Drop]) -> dict[str, History]:
-        """Returns the history of each file that has moved, by its new path."""
-        moved: dict[str, History] = {}
-        for same_name in (True, False):
-            for arrival in (drop for drop in arrivals if drop.path not in moved):
-                if history := self._take(arrival.sha256, arrival, same_name):
-                    moved[arrival.path] = history
-        sizes = sorted(self._sizes)
-        for arrival in (drop for drop in arrivals if sizes and drop.path not in moved):
-            for start in reversed(list(archive.prefix_hashes(self.lake, arrival, sizes))):
-                if not self.departed.get(start):
-                    continue
-                shared = archive.excerpt(self.lake, self.departed[start][0][-1], 0, _START_BYTES)
-                has_rows = max(map(shared.count, b"\n\r")) >= _FEWEST_LINES
-                if has_rows and (history := self._take(start, arrival, False)):
-                    moved[arrival.path] = history
-                    break
-        return moved
 
-    def move(self, history: History, location: str) -> History:
-        """Moves a file's versions. A stray had no site to keep, so its path follows at once."""
-        moved = [
-            placed(d, location if d.move_status == "stray" else d.path, location, move_status="new")
-            for d in history
-        ]
-        self.drops |= {drop.id: drop for drop in moved}
-        return moved
-
-    def add(self, arrival: Drop, previous: Drop | None) -> None:
-        """Gives a new drop the next id. A new version of a moved file counts as the old one did."""
-        if previous:
-            arrival = placed(
-                arrival, previous.path, arrival.location, move_status=previous.move_status
-            )
-        self.drops[len(self.drops) + 1] = replace(arrival, id=len(self.drops) + 1)
-
-    def join_earlier_copies(self) -> None:
-        """Records a move where a file was copied on one night and removed on a later one."""
-        if not (gone := {sha256 for sha256, files in self.departed.items() if files}):
-            return
-        for copy in histories(self.drops.values()):
-            if copy[-1].location not in self.present or copy[-1].move_status == "own":
-                continue
-            for match in (drop for drop in reversed(copy) if drop.sha256 in gone):
-                originals = [
-                    history
-                    for history in self.departed[match.sha256]
-                    if history[-1].location not in self.present
-                    and {history[-1].id, match.id}.isdisjoint(self.forgotten)
-                    and history[-1].id < match.id
-                    and (match.is_copy or history[0].received_ms < copy[0].received_ms)
-                ]
-                if originals:
-                    self.departed[match.sha256].remove(history := originals[-1])
-                    latest = self.move(history, match.location)[-1]
-                    contents = {drop.sha256 for drop in history}
-                    for drop in copy:
-                        is_copy = drop.is_copy or drop.sha256 in contents
-                        self.drops[drop.id] = placed(
-                            drop, latest.path, latest.location, move_status="new", is_copy=is_copy
-                        )
-                    break
+def _hashes(drops: Iterable[Drop]) -> set[str]:
+    return {drop.sha256 for drop in drops}
 
 
 def record_arrivals(
     receipts: Receipts, arrivals: Sequence[Drop], present: Collection[str], settings: Settings
 ) -> None:
-    """Records the new drops and the moves, in one receipt.
+    """Records the new drops and the possible moves.
 
     `arrivals` are the files whose content is new at their path, oldest first and not yet numbered.
     `present` are all the paths in the drop folder.
     """
-    lake = receipts.lake
-    changes = _Changes(receipts, present)
-    known = changes.by_location
-    before = {a.path: known[a.path][-1] for a in arrivals if a.path in known}
+    if not arrivals:
+        return
+    lake, latest = receipts.lake, receipts.latest()
     grown = {
-        a.path for a in arrivals if a.path in before and archive.extends(lake, a, before[a.path])
+        a.path for a in arrivals if a.path in latest and archive.extends(lake, a, latest[a.path])
     }
-    for path in (path for path in before if path not in grown):
-        changes.note_departure(known[path])
-    sources = changes.find_moves([arrival for arrival in arrivals if arrival.path not in grown])
-    moved = {path: changes.move(history, path)[-1] for path, history in sources.items()}
-    vacated = {history[-1].location for history in sources.values()}
     storage = StorageFolders(receipts.drops, settings)
-    among_moved = {*map(parent_folder, moved), *storage.origins, *storage.unclear_folders}
-    first: dict[str, Drop] = {}
     stored_last = sorted(arrivals, key=lambda a: storage.without_storage(a.path) != a.path)
-    for drop in (*changes.drops.values(), *stored_last):
-        if not drop.is_copy:
-            first.setdefault(drop.sha256, drop)
-    for arrival in arrivals:
-        path = arrival.path
-        old = None if path in vacated else before.get(path)
-        original = first[arrival.sha256]
-        if latest := moved.get(path):
-            if latest.sha256 != arrival.sha256 or (old and old.id > latest.id):
-                changes.add(arrival, latest)
-        elif original.location != path and storage.is_storage_move(path, original.path):
-            copy = placed(arrival, original.path, path, move_status="kept", is_copy=True)
-            changes.add(copy, None)
-        elif old and (path in grown or not old.moved_to or not storage.is_in_storage(old.location)):
-            changes.add(arrival, changes.drops[old.id])
+    originals = {d.sha256: d for d in reversed((*receipts.drops, *stored_last)) if not d.is_copy}
+    renewed = {a.path: a for a in arrivals if a.path not in grown}
+    sizes = sorted(
+        {
+            drop.size_bytes
+            for path, drop in latest.items()
+            if path not in present or path in renewed or drop.came_from or drop.moved_to
+        }
+    )
+    limit = max(drop.size_bytes for drop in (*latest.values(), *arrivals))
+    contents = {path: contained_hashes(lake, new, sizes, limit) for path, new in renewed.items()}
+    _undo_moves(receipts, contents, present)
+    files = {history[-1].location: history for history in histories(receipts.drops)}
+    latest = receipts.latest()
+    arrivals = [a for a in arrivals if a.path not in latest or latest[a.path].sha256 != a.sha256]
+    contents = {a.path: contents[a.path] for a in arrivals if a.path in contents}
+    moved = _find_moves(contents, files, (p for p in files if p not in present or p in contents))
+    vacated = {history[-1].location for history in moved.values()}
+    among_moved = {*map(parent_folder, moved), *storage.origins, *storage.unclear_folders}
+    amended, added = [], []
+    for new in arrivals:
+        path, hashes = new.path, contents.get(new.path, {})
+        old = None if path in vacated else latest.get(path)
+        twins = (originals.get(sha256, new) for sha256, is_whole in hashes.items() if is_whole)
+        original = next((twin for twin in twins if twin.location != path), None)
+        if path in moved:
+            for drop in moved[path]:  # A stray had no site to keep, so its path follows at once.
+                counts_as = path if drop.move_status == "stray" else drop.path
+                origin = "" if drop.came_from in (path, drop.location) else drop.came_from
+                amended.append(placed(drop, counts_as, path, move_status="new", came_from=origin))
+            if amended[-1].sha256 != new.sha256 or (old and old.id > amended[-1].id):
+                added.append(_next_version(new, amended[-1]))
+        elif original and storage.is_storage_move(path, original.path):
+            added.append(placed(new, original.path, path, move_status="kept", is_copy=True))
+        elif old and (path in grown or not old.moved_to or not storage.is_in_storage(path)):
+            added.append(_next_version(new, old))
         else:
             folder = parent_folder(path)
-            is_among_moved = folder in among_moved or (moved and folder not in storage.site_folders)
-            changes.add(replace(arrival, move_status="new") if is_among_moved else arrival, None)
-    changes.join_earlier_copies()
-    receipts.add(changes.drops.values())
-    for arrival in arrivals:
-        if older := moved.get(arrival.path) or (arrival.path in grown and before[arrival.path]):
-            archive.replace_with_pointer(lake, older, arrival)
+            is_doubtful = folder in among_moved or (moved and folder not in storage.site_folders)
+            added.append(replace(new, move_status="new") if is_doubtful else new)
+    first_id = len(receipts.drops) + 1
+    receipts.add(amended + [replace(drop, id=first_id + n) for n, drop in enumerate(added)])
+    for new in arrivals:
+        if older := moved.get(new.path) or (new.path in grown and files[new.path]):
+            archive.replace_with_pointer(lake, older[-1], new)
+
+
+def _next_version(new: Drop, old: Drop) -> Drop:
+    """Returns a file's new version, which counts as the old one does."""
+    return placed(new, old.path, new.path, move_status=old.move_status, came_from=old.moved_to)

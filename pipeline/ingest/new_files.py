@@ -7,10 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pipeline.ingest.drop_folder import walk
+from pipeline.ingest.drop_folder import list_files
 from pipeline.ingest.last_line import AT_REST_MS, HEAD_BYTES, TAIL_BYTES, last_line
 from pipeline.ingest.moves import record_arrivals
-from pipeline.ingest.path_names import matches
 from pipeline.readers.tables.containers import check_size
 from pipeline.storage.lake import archive
 from pipeline.storage.lake.archive import Drop, Receipts
@@ -28,7 +27,7 @@ class DropFolderScan:
 
     seen: dict[str, FileState]
     refused: dict[str, str]
-    """The files that could not even be copied, and why."""
+    """The files that could not even be copied, the folders that could not be listed, and why."""
     ignored: list[str]
 
 
@@ -36,7 +35,7 @@ def _state(path: Path) -> FileState:
     try:
         status = path.stat()
     except OSError as error:
-        if not path.is_symlink():
+        if isinstance(error, PermissionError) or not path.is_symlink():
             raise archive.cannot_open(error) from None
     else:
         if stat.S_ISREG(status.st_mode):
@@ -79,11 +78,9 @@ def archive_new_files(
     """Archives new versions, oldest first. A file whose state is as in `hashed` is not opened."""
     lake = receipts.lake
     latest = receipts.latest()
-    seen, refused, ignored, changed = {}, {}, [], []
-    for name, path in walk(drop_folder, skip):
-        if matches(name, settings.ignore):
-            ignored.append(name)
-            continue
+    listed = list_files(drop_folder, skip, settings.ignore)
+    seen, refused, changed = {}, dict(listed.refused), []
+    for name, path in listed.files.items():
         try:
             state = _state(path)
             known = name in latest and archive.archived_file(lake, latest[name].sha256)
@@ -109,10 +106,16 @@ def archive_new_files(
                     arrivals.append(copy.result())
         finally:
             pool.shutdown(cancel_futures=True)
-    record_arrivals(receipts, arrivals, {*seen, *refused, *ignored}, settings)
+    unlisted = tuple(f"{folder}/" for folder in listed.refused)
+    present = {
+        *listed.files,
+        *listed.ignored,
+        *(name for name in latest if name.startswith(unlisted)),
+    }
+    record_arrivals(receipts, arrivals, present, settings)
     receipts.add(
         replace(drop, may_grow=False)
         for name, drop in receipts.latest().items()
         if drop.may_grow and name in seen and _is_at_rest(seen[name], now)
     )
-    return DropFolderScan(seen, refused, ignored)
+    return DropFolderScan(seen, refused, listed.ignored)

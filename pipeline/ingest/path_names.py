@@ -1,12 +1,13 @@
 """Matches paths against globs, and finds the site that a file's path implies."""
 
 import re
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from fnmatch import translate
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
-from pipeline.readers.logs.dates import month_named
+from pipeline.readers.logs.dates import is_month_name, month_named
 from pipeline.readers.logs.log_words import is_quantity_word
 from pipeline.readers.tables.headings import clean, tokens
 from schemas.settings import Settings
@@ -21,12 +22,21 @@ _DATES = [
         rf"{_YEAR}(?:[-_.]{_MONTH}|[-_]?[QqHh][1-4]|[-_]?[Ww][0-5]\d)",
     )
 ]
+_NAMED_MONTHS = [
+    re.compile(rf"(?<![^\W_])(?:{form})(?![^\W_])")
+    for form in (
+        rf"(?P<month>[^\W\d_]+)(?:[\s_.-]\d\d?,|\sde)?[\s_.-]*{_YEAR}",
+        rf"{_YEAR}[\s_.-]*(?P<month>[^\W\d_]+)",
+    )
+]
 _COPY = re.compile(r"(?i)(?:\s*\(\d+\)|[\s_-]+(?:copy|copia|cópia|copie|kopie)(?: \d+)?)+$")
 _EXTENSIONS = re.compile(
     r"(?i)(?:\.(?:csv|tsv|dat|txt|log|gz|bz2|xz|zip|tar|tgz|tbz2?|txz|xls[xmb]?|ods|parquet|pq"
     r"|jsonl?|ndjson|lp|z?rxp|zrx|html?|xml))+$"
 )
 _SEPARATORS = " _-."
+_LONGEST_MONTH_DAYS = 35
+"""A month's export may overlap its neighbours by a few days."""
 UNNAMED = "site"
 WHEN = "\0"
 
@@ -78,30 +88,61 @@ def drop_name(path: Path, settings: Settings, base: Path, with_folder: bool = Fa
     return "/".join(whole.parts[-2:]) if with_folder else path.name
 
 
-def _without_dates(name: str, span_ms: tuple[int, int]) -> str:
-    name = mark_dates(name, span_ms).replace(WHEN, "")
-    return re.sub(r"([\s_.-])[\s_.-]+", r"\1", name).strip(_SEPARATORS)
+def _unmarked(name: str) -> str:
+    return re.sub(r"([\s_.-])[\s_.-]+", r"\1", name.replace(WHEN, "")).strip(_SEPARATORS)
 
 
-def mark_dates(name: str, span_ms: tuple[int, int]) -> str:
-    """Returns a file's or a folder's name with `WHEN` in place of each date.
+def _mark_whole_dates(name: str) -> str:
+    """Returns a name with `WHEN` in place of each date that gives both a year and a part of it."""
 
-    A bare year or a month's name counts as a date only if the readings lie in it.
+    def mark(match: re.Match[str]) -> str:
+        month = match.groupdict().get("month")
+        return WHEN if month is None or is_month_name(month) else match[0]
+
+    for pattern in (*_DATES, *_NAMED_MONTHS):
+        if (marked := pattern.sub(mark, name)) != name:
+            return re.sub(r"\0[\s_-]*(?:to|a|al|bis|au)?[\s_-]*\0", WHEN, marked)
+    return name
+
+
+def mark_folders(folders: Iterable[str]) -> list[str]:
+    """Returns the levels of a folder's path with `WHEN` in place of each whole date.
+
+    A date may also fill whole levels, as in `2025`, `202505`, `2025/May` and `2025/05/12`.
     """
-    for pattern in _DATES:
-        if pattern.search(name):
-            name = re.sub(r"\0[\s_-]*(?:to|a|al|bis|au)?[\s_-]*\0", WHEN, pattern.sub(WHEN, name))
-            break
+    marked = []
+    open_levels = 0  # of the month and the day, after a level that began a date
+    for name in folders:
+        words = re.findall(r"[^\W_]+", name)
+        if open_levels and all(re.fullmatch(r"\d\d?", w) or is_month_name(w) for w in words):
+            name, open_levels = WHEN, open_levels - 1
+        elif re.fullmatch(rf"{_YEAR}(?:[-_.]?{_MONTH})?", name):
+            name, open_levels = WHEN, 2 if len(name) == len("2025") else 1
+        else:
+            name, open_levels = _mark_whole_dates(name), 0
+        marked.append(name)
+    return marked
+
+
+def mark_dates(stem: str, span_ms: tuple[int, int]) -> str:
+    """Returns a file's name with `WHEN` in place of each date.
+
+    In a name without a whole date, a year counts as one if the readings lie in it. So does a
+    month's name at the end, if the file holds little else than that month.
+    """
+    if (marked := _mark_whole_dates(stem)) != stem:
+        return marked
     first, last = (datetime.fromtimestamp(ms / 1000, UTC) for ms in span_ms)
     months = range(first.year * 12 + first.month - 2, last.year * 12 + last.month + 1)
     stamps = {str(m // 12) for m in months} | {f"{m // 12}{m % 12 + 1:02}" for m in months}
+    named = {m % 12 + 1 for m in months} if (last - first).days <= _LONGEST_MONTH_DAYS else set()
 
     def mark_if_date(match: re.Match[str]) -> str:
-        month = month_named(match[0]) if match[0].isalpha() else None
-        dated = match[0] in stamps or (month and any(m % 12 + 1 == month for m in months))
-        return WHEN if dated else match[0]
+        is_month = is_month_name(match[0]) and not less_quantities(stem[match.end() :])
+        is_date = match[0] in stamps or (is_month and month_named(match[0]) in named)
+        return WHEN if is_date else match[0]
 
-    return re.sub(r"(?<![^\W_])(?:\d+|[^\W\d_]{3,})(?![^\W_])", mark_if_date, name)
+    return re.sub(r"(?<![^\W_])(?:\d+|[^\W\d_]{3,})(?![^\W_])", mark_if_date, stem)
 
 
 def split_name(name: str) -> tuple[str, str]:
@@ -110,16 +151,19 @@ def split_name(name: str) -> tuple[str, str]:
     return _COPY.sub("", stem), name[len(stem) :]
 
 
-def folder_of(path: str, span_ms: tuple[int, int]) -> str:
-    """Returns a path's folder without the levels that are dates: `north/2025/05` is `north`."""
-    kept = []
-    after_date = False
-    for part in PurePosixPath(clean(path)).parts[:-1]:
-        name = _without_dates(part, span_ms)
-        after_date = not name or (after_date and part.isdigit() and len(part) <= 2)
-        if not after_date:
-            kept.append(name)
-    return "/".join(kept)
+def folder_of(path: str) -> str:
+    """Returns a path's folder without dates: `north/2025/05` and `north 2025-05` are `north`."""
+    folders = mark_folders(PurePosixPath(clean(path)).parts[:-1])
+    return "/".join(filter(None, map(_unmarked, folders)))
+
+
+def unlikely_year(path: str, span_ms: tuple[int, int]) -> str | None:
+    """Returns the path up to a level that is taken for a year, but is far from the readings."""
+    first, last = (datetime.fromtimestamp(ms / 1000, UTC).year for ms in span_ms)
+    for level in re.finditer(rf"(?<![^/])({_YEAR})(?:{_MONTH})?(?=/)", path):
+        if not first - 1 <= int(level[1]) <= last + 1:
+            return path[: level.end()]
+    return None
 
 
 def site_name(path: str, part: str, span_ms: tuple[int, int], partial: bool) -> str:
@@ -128,10 +172,10 @@ def site_name(path: str, part: str, span_ms: tuple[int, int], partial: bool) -> 
     A `partial` file holds only some of a site's signals; its name also loses the words that say
     which, so that `prv1_flow.csv` and `prv1_pressure.csv` meet.
     """
-    if folder := folder_of(path, span_ms) or folder_of(part, span_ms):
+    if folder := folder_of(path) or folder_of(part):
         return folder
     for candidate in filter(None, (part, path)):
-        name = _without_dates(split_name(PurePosixPath(clean(candidate)).name)[0], span_ms)
+        name = _unmarked(mark_dates(split_name(PurePosixPath(clean(candidate)).name)[0], span_ms))
         if partial:
             name = less_quantities(name)
         if name:

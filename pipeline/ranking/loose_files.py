@@ -12,20 +12,21 @@ from polars.exceptions import PanicException
 from pipeline.config.settings_loader import thread_count
 from pipeline.economics.tariff import Tariff, tariff_of
 from pipeline.ingest.channel_mapping import Mapper
-from pipeline.ingest.drop_folder import by_arrival, own_files, walk
+from pipeline.ingest.drop_folder import by_arrival, list_files, own_files
 from pipeline.ingest.drop_kinds import kind_of
 from pipeline.ingest.drop_reader import NO_READINGS, join_readings
 from pipeline.ingest.future_readings import is_ahead
 from pipeline.ingest.isolation import Task, drop_task, mapper_of, read_apart, refusal_for
 from pipeline.ingest.last_line import HEAD_BYTES, text_codec
 from pipeline.ingest.model_versions import version_warnings
-from pipeline.ingest.path_names import drop_name, matches
+from pipeline.ingest.path_names import drop_name
 from pipeline.ingest.read_queue import ReadQueue, duplicate_drops, read_outcomes
 from pipeline.ingest.streams import Link
 from pipeline.ingest.workers import WorkerDied
 from pipeline.physics.machines.machine import Machine
 from pipeline.ranking.answer import Answer, assess
 from pipeline.ranking.options.lineup import Lineups
+from pipeline.ranking.same_readings import same_readings
 from pipeline.ranking.site_cache import SiteCache
 from pipeline.ranking.site_data import SiteData, UnrankedSite, check_site
 from pipeline.ranking.site_logs import SiteLog, site_logs, unused_settings
@@ -93,22 +94,27 @@ class LooseFiles:
 
 def _named_files(
     paths: Sequence[Path], settings: Settings, base: Path
-) -> Iterator[tuple[str, Path, bool]]:
-    """Yields each file's name, its path and whether it is ignored.
+) -> tuple[list[tuple[str, Path]], list[str], list[tuple[str, str]]]:
+    """Returns the files' names and paths, the ignored names, and the refused folders with causes.
 
     A folder is treated as a drop folder. A single file goes by its name, unless a glob needs more
     of its path.
     """
     skip = own_files(settings, base)
+    named, ignored = [], []
+    refused: list[tuple[str, str]] = []
     for path in paths:
         if path.is_dir():
-            for name, inner in by_arrival(walk(path, skip)):
-                yield name, inner, matches(name, settings.ignore)
+            listed = list_files(path, skip, settings.ignore)
+            named += by_arrival(listed.files.items())
+            ignored += listed.ignored
+            refused += listed.refused.items()
         elif not path.exists():
             raise UsageError(f"{path} does not exist.")
         elif len(paths) == 1 or not (is_clutter(path.name) or path.resolve() in skip):
             is_name_shared = sum(other.name == path.name for other in paths) > 1
-            yield drop_name(path, settings, base, is_name_shared), path, False
+            named.append((drop_name(path, settings, base, is_name_shared), path))
+    return named, ignored, refused
 
 
 def _read(
@@ -159,17 +165,15 @@ def read_files(paths: Sequence[Path], settings: Settings, base: Path) -> LooseFi
     Where files overlap, the one named later wins. Within a folder, the one modified later wins.
     """
     mapper = Mapper(settings)
-    named = list(_named_files(paths, settings, base))
-    refused = []
+    named, ignored, refused = _named_files(paths, settings, base)
     drops: list[Drop] = []
     files, heads = [], []  # A drop's id is its index in these lists.
-    for name, path, is_ignored in named:
+    for name, path in named:
         try:
-            if not is_ignored:
-                drop, head = _as_drop(len(drops), name, path, settings.limits)
-                drops.append(drop)
-                files.append(path.absolute())
-                heads.append(head)
+            drop, head = _as_drop(len(drops), name, path, settings.limits)
+            drops.append(drop)
+            files.append(path.absolute())
+            heads.append(head)
         except (UnreadableError, OSError) as error:
             refused.append((name, str(getattr(error, "strerror", error))))
     readings_by_drop: dict[int, Readings] = {}
@@ -204,7 +208,8 @@ def read_files(paths: Sequence[Path], settings: Settings, base: Path) -> LooseFi
     distinct = [drop for drop in drops if drop.id not in repeated]
     logs = site_logs(distinct, outcomes, settings)
     warnings += version_warnings(distinct, outcomes, outcomes.keys())
-    warnings += unused_settings(settings, [name for name, _, _ in named], logs)
+    warnings += unused_settings(settings, [*ignored, *(name for name, _ in named)], logs)
+    warnings += [f"{same.warning}. Leave out what is a copy" for same in same_readings(logs)]
     cache = SiteCache(readings, thread_count(settings))
     price_files = load_price_files(settings, base)
     warnings += [warning for table in price_files.values() for warning in table.warnings]

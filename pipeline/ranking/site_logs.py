@@ -5,9 +5,11 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from pipeline.config.settings_warnings import unmatched_settings
+from pipeline.ingest.channel_mapping import site_header, toml_text
 from pipeline.ingest.drop_kinds import MODEL, kind_of
 from pipeline.ingest.model_drops import ModelValve
 from pipeline.ingest.model_versions import model_valves
+from pipeline.ingest.path_names import unlikely_year
 from pipeline.ingest.streams import Links, links_by_site
 from pipeline.readers.tables.headings import tag_key
 from pipeline.storage.lake.archive import Drop
@@ -47,6 +49,15 @@ def site_logs(
     for drop in drops:
         for site_id, warning in outcomes[drop.id].site_warnings:
             warnings[site_id].append(warning)
+        if folder := unlikely_year(drop.path, outcomes[drop.id].span_ms):
+            for site_id in {f.site for f in outcomes[drop.id].feeds if f.origin}:
+                warning = (
+                    f"the folder {folder} is taken for a date, but its readings are of other "
+                    f"years. If it is a valve, add files = {toml_text(f'{folder}/*')} under "
+                    f"{site_header(folder)}"
+                )
+                if not settings.site(site_id).files and warning not in warnings[site_id]:
+                    warnings[site_id].append(warning)
     logs = []
     for site_id in sorted({*links, *models, *settings.sites}):
         site_links = dict(sorted(links.get(site_id, {}).items()))

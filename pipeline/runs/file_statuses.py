@@ -11,6 +11,8 @@ from typing import Any
 import pyarrow as pa
 
 from pipeline.ingest.drop_kinds import kind_of
+from pipeline.ranking.same_readings import same_readings
+from pipeline.ranking.site_logs import SiteLog
 from pipeline.readers.catalogues.catalogue_files import FileReport
 from pipeline.storage.lake.archive import Drop, Receipts, extends
 from pipeline.storage.lake.folders import Lake
@@ -144,14 +146,15 @@ def unclear_moves(
     questions = []
     for name, group in _by_folder(drop for drop in drops if drop.move_status == "unclear").items():
         origins = list(dict.fromkeys(drop.path for drop in group))
-        follow, keep = (command(workspace, "moved", name, flag) for flag in ("--follow", "--keep"))
+        flags = "--follow", "--keep", "--both"
+        follow, keep, both = (command(workspace, "moved", name, flag) for flag in flags)
         versions = ""
         if len(group) > len(origins):
             versions = " (--follow-latest leaves earlier versions behind)"
         question = (
-            f"it was moved from {listing(origins, 3)}, and what was meant is unclear, so it still "
-            f"counts for {_sites(group, outcomes)}. If it belongs where it lies now: "
-            f"{follow}{versions}. If it was only put away: {keep}"
+            f"it seems moved from {listing(origins, 3)}, and what was meant is unclear, so it "
+            f"still counts for {_sites(group, outcomes)}. If it belongs where it lies now: "
+            f"{follow}{versions}. If it was only put away: {keep}. If it counts at both: {both}"
         )
         questions.append((name, question))
     return questions
@@ -167,6 +170,26 @@ def followed_moves(
         f"{command(workspace, 'moved', name, '--keep')}"
         for name, group in _by_folder(drops).items()
     ]
+
+
+def shut_valves(drops: Iterable[Drop], workspace: Path) -> list[str]:
+    """Returns warnings about shut valves' files that came with the bytes of one that had left."""
+    return [
+        f"{drop.location}: it has the bytes of {drop.path}, which has left. They show only a shut "
+        "valve, so both count. If it was moved: "
+        f"{command(workspace, 'forget', drop.path)}"
+        for drop in drops
+    ]
+
+
+def counted_twice(logs: Sequence[SiteLog], workspace: Path) -> Iterator[str]:
+    """Yields a warning for each set of sites that have the same flow readings."""
+    for same in same_readings(logs):
+        if len(set(same.files)) == 1:
+            yield f"{same.warning}. If they share a meter, do not add up their energy"
+        else:
+            cures = (command(workspace, "forget", f, "--all-versions") for f in same.files[:3])
+            yield f"{same.warning}. Withdraw what is at the wrong site: {' or '.join(cures)}"
 
 
 def catalogue_rows(reports: Iterable[FileReport]) -> list[dict[str, Any]]:

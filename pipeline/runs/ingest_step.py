@@ -59,7 +59,8 @@ def ingest(run: Run) -> Ingested:
         readable = [d for d in drops if not d.is_copy and d.id not in receipts.forgotten]
         return session.outcomes(needed_versions(lake, readable, session.outcomes))
 
-    reassigned = MoveResolver(receipts, settings, intake.drop_folder, read, intake.load).resolve()
+    moves = MoveResolver(receipts, settings, intake.drop_folder, intake.load)
+    moves.resolve(read)
     outcomes = read(receipts.drops)
     if due := no_longer_ahead(receipts.drops, outcomes, run.record.start_ms):
         receipts.add(due)
@@ -81,7 +82,9 @@ def ingest(run: Run) -> Ingested:
     refused, warnings = file_statuses.catalogue_messages(run.catalogues.reports)
     refused += file_statuses.log_refusals(rows, workspace)
     refused += file_statuses.unclear_moves(distinct, outcomes, workspace)
-    warnings += file_statuses.followed_moves(reassigned, outcomes, workspace)
+    warnings += file_statuses.followed_moves(moves.reassigned, outcomes, workspace)
+    warnings += file_statuses.shut_valves(moves.shut, workspace)
+    warnings += file_statuses.counted_twice(logs, workspace)
     warnings += [
         f"{drop.location}: its readings that were dated ahead count now that the clock has reached "
         "them. If their dates are wrong, withdraw the file with `patrank forget`"

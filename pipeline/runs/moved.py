@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Literal
 
 from pipeline.config.settings_loader import load_settings
-from pipeline.ingest.move_decisions import follow_move, rename_folder, renamed_folders, split_move
-from pipeline.ingest.moves import History, histories, placed
+from pipeline.ingest.move_decisions import follow_move, rename_folder, renamed_folder
+from pipeline.ingest.moves import History, histories, placed, split_move
 from pipeline.ingest.storage_folders import StorageFolders
 from pipeline.runs.forget import existing_lake, possible_paths
 from pipeline.storage.lake.archive import Drop, Receipts
@@ -56,8 +56,10 @@ def settle(workspace: Path, name: str, meaning: Meaning) -> list[Drop]:
                 new += [placed(d, old, old, move_status="", came_from="") for d in earlier]
             amended |= {drop.id: drop for drop in new}
         others = [drop for drop in receipts.drops if drop.id not in amended]
-        for pair in renamed_folders(moves, others, drop_folder):
-            amended |= {drop.id: drop for drop in rename_folder(others, *pair)}
+        settled = [drop.path for drop in others if drop.move_status in ("", "kept", "own")]
+        for pair in filter(None, {renamed_folder(*move, drop_folder) for move in moves}):
+            if not any(path.startswith(pair[1]) for path in settled):
+                amended |= {drop.id: drop for drop in rename_folder(others, *pair)}
         receipts.add(amended.values())
     by_location = receipts.latest()
     return [by_location[location] for location in dict.fromkeys(h[-1].location for h in chosen)]
@@ -79,5 +81,5 @@ def _chosen(files: list[History], name: str, drop_folder: Path) -> list[History]
     hint = nearest(name, {file[-1].location for file in undecided + moved})
     raise UsageError(
         f"No run has seen a file move to '{name}'.{hint} Give its new path in the drop folder, "
-        "after a run."
+        "after a run. To withdraw one of two copies, use `patrank forget`."
     )

@@ -6,17 +6,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pipeline.config.settings_loader import Configuration, thread_count
-from pipeline.ingest.drop_folder import own_files, walk
+from pipeline.ingest.drop_folder import list_files, own_files
 from pipeline.ingest.intake import Progress
 from pipeline.ingest.isolation import Task, read_apart, refusal_for, weight_mb
 from pipeline.ingest.last_line import HEAD_BYTES
-from pipeline.ingest.path_names import folder_of, matches
+from pipeline.ingest.path_names import folder_of
 from pipeline.ingest.workers import WorkerDied
 from pipeline.onboarding.discover.file_scan import FileHints, Scan, Units, scan_file
 from pipeline.onboarding.discover.sensors import grouped
 from schemas.errors import UsageError
-
-_ANY_TIME = (0, 4_102_444_800_000)
 
 
 def scan_drops(
@@ -30,11 +28,8 @@ def scan_drops(
             f"The drop folder {folder} does not exist. Make it with `patrank init`, or correct "
             "`drops`."
         )
-    files = {
-        name: path.absolute()
-        for name, path in walk(folder, own_files(settings, configuration.base))
-        if not matches(name, settings.ignore)
-    }
+    listed = list_files(folder, own_files(settings, configuration.base), settings.ignore)
+    files = {name: path.absolute() for name, path in listed.files.items()}
     pickled = pickle.dumps(settings)
 
     def scanned(hints: Mapping[str, FileHints | None]) -> dict[str, Scan]:
@@ -54,6 +49,7 @@ def scan_drops(
     scans |= scanned(again)
     for name, order in orders.items():
         scans[name].keys["date_order"] = order
+    scans |= {name: Scan(name, problem=cause) for name, cause in listed.refused.items()}
     return [scans[name] for name in sorted(scans)]
 
 
@@ -80,12 +76,12 @@ def _share_hints(
         proved: dict[str, set[str | None]] = defaultdict(set)
         codes = defaultdict(set)
         for scan in siblings:
-            proved[folder_of(scan.path, _ANY_TIME)] |= {scan.proved_order} - {None}
+            proved[folder_of(scan.path)] |= {scan.proved_order} - {None}
             for column, column_codes in scan.quality_codes.items():
                 codes[column].update(column_codes)
         all_codes = {column: sorted(column_codes) for column, column_codes in codes.items()}
         for scan in siblings:
-            folder_orders = proved[folder_of(scan.path, _ANY_TIME)]
+            folder_orders = proved[folder_of(scan.path)]
             order = next(iter(folder_orders)) if len(folder_orders) == 1 else date_order
             if scan.open_order and len(folder_orders) != 1 and date_order:
                 orders[scan.path] = date_order

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
-from pipeline.ingest.path_names import WHEN, mark_dates, matches, split_name
+from pipeline.ingest.path_names import WHEN, mark_dates, mark_folders, matches, split_name
 from pipeline.onboarding.inspect import tag_words
 from pipeline.onboarding.inspect.tag_names import likeliest_parse
 from pipeline.readers.tables.headings import clean
@@ -27,12 +27,8 @@ def pattern_of(location: str, span_ms: tuple[int, int]) -> PathPattern:
     """Returns the pattern of a file's path. `span_ms` is the period that its readings cover."""
     *folders, file = clean(location).split("/")
     stem, extension = split_name(file)
-    parts = []
-    after_date = False
-    for part in (*folders, stem):
-        marked = WHEN if after_date and re.fullmatch(r"\d\d?", part) else mark_dates(part, span_ms)
-        after_date = not marked.strip(f"{WHEN} _-.")
-        parts.append(marked)
+    *parts, last = mark_folders([*folders, stem])
+    parts.append(last if last == WHEN else mark_dates(stem, span_ms))
     if stem + extension != file:  # the name of a copy
         extension = WHEN + extension
     batch = "/".join(map(_without_serial, parts))

@@ -75,7 +75,7 @@ def site_entry(name: str, log: Log, mapper: Mapper) -> str:
         site = less_quantities(channels[0].tag) or site
     lines = [site_header(site)]
     if not is_long and not channels[0].site:  # another valve's file may have the same headers
-        glob = f"{folder}/*" if (folder := folder_of(name, log.span_ms)) else f"*{site}*"
+        glob = f"{folder}/*" if (folder := folder_of(name)) else f"*{site}*"
         files = toml_text(name if site == UNNAMED else glob)
         lines.append(f"files = {files}    # this valve's files")
     lines.append(f'# Fill in each "...". {"Tags" if is_long else "Columns"} here: {tags}')

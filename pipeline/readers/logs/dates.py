@@ -39,6 +39,12 @@ def month_named(text: str) -> int | None:
     return None
 
 
+def is_month_name(word: str) -> bool:
+    """Returns whether a word is a month's whole name or its usual abbreviation, unlike "Jane"."""
+    names = [name for month in _MONTHS for name in month.split()]
+    return fold(word) in {*names, *(name[:3] for name in names), "sept"}
+
+
 def _day(year: str, month: str | int, day: str) -> int | None:
     if len(year) not in (2, 4) or len(day) > 2:
         return None

@@ -28,6 +28,8 @@ class Feed:
     """A hash of those readings."""
     kind: Kind | None = "rate"
     """None for volumes, if only their readings can show whether they are running totals."""
+    day_hashes: str = ""
+    """For a flow, a hash of each day on which water flows."""
 
 
 @dataclass

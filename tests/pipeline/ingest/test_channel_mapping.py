@@ -1,3 +1,6 @@
+import re
+import tomllib
+
 import polars as pl
 import pytest
 
@@ -29,6 +32,10 @@ MAPPED = {
         ("prv01 (2).csv", "prv01"),
         ("dma_2005.csv", "dma_2005"),
         ("via 4 novembre.csv", "via 4 novembre"),
+        ("prv01_may.csv", "prv01"),
+        ("May Hill.csv", "May Hill"),
+        ("May Hill 2025-05.csv", "May Hill"),
+        ("PRV 2025 2025-05-12.csv", "PRV 2025"),
         ("north/export.csv", "north"),
         ("north/2025/05/12.csv", "north"),
         ("2025-05/prv01.csv", "prv01"),
@@ -37,6 +44,33 @@ MAPPED = {
 )
 def test_a_path_names_its_site(path, site):
     assert site_name(path, "", MAY_2025, partial=False) == site
+
+
+@pytest.mark.parametrize(
+    "folder",
+    ["May Hill", "Jane Street", "Jane 2025", "Via 4 Novembre", "PRV 2025", "May", "north/May"],
+)
+def test_a_folder_is_one_site_whatever_the_dates_of_its_files(folder):
+    for month in range(-6, 18):
+        span = tuple(ms + month * 30 * 86_400_000 for ms in MAY_2025)
+        assert site_name(f"{folder}/a.csv", "", span, partial=False) == folder
+        assert site_name(f"{folder} 2025-06/a.csv", "", span, partial=False) == folder
+
+
+@pytest.mark.parametrize(
+    "folder",
+    ["north 2024-06", "20240612_north", "north June 2024", "north/2024/Jun/12", "2024/north"],
+)
+def test_folders_that_differ_by_a_whole_date_meet(folder):
+    assert site_name(f"{folder}/a.csv", "", MAY_2025, partial=False) == "north"
+
+
+def test_a_valve_that_is_numbered_like_a_year_is_warned_of(tmp_path):
+    put(tmp_path / "2005" / "log.csv", LOG)
+    [(line, header)] = re.findall(r'add (files = ".*") under (\S+\])', str(read(tmp_path).warnings))
+    logs = read(tmp_path, **tomllib.loads(f"{header}\n{line}"))
+    assert list(logs.series) == ["2005"]
+    assert "taken for a date" not in str(logs.warnings)
 
 
 def test_globs():

@@ -327,8 +327,8 @@ class Nights(RuleBasedStateMachine):
             if is_plain:
                 counts = "SELECT count(*), count_if(status = 'forgotten') FROM files"
                 versions, forgotten = self.workspace.sql(counts).row(0)
-                self.run()
-                assert forgotten or self.workspace.sql(counts).row(0)[0] == versions
+                is_shut = "only a shut valve" in str(self.workspace.run().warnings)
+                assert forgotten or is_shut or self.workspace.sql(counts).row(0)[0] == versions
         self.run()
         if answer:
             with suppress(UsageError):  # a copy has not moved

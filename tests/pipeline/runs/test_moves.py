@@ -1,6 +1,10 @@
 """Housekeeping in the drop folder. Each file holds whole days, so a site's days tell its files."""
 
+import bz2
+import gzip
+import io
 import json
+import lzma
 import re
 import shlex
 import shutil
@@ -64,17 +68,17 @@ def fleet(tmp_path):
     return fleet
 
 
-@pytest.mark.parametrize("how", ["at once", "gone first", "copied first", "grown"])
+@pytest.mark.parametrize("how", ["at once", "gone first", "grown", "gzipped"])
 def test_a_file_moved_to_the_right_valve_leaves_the_wrong_one(fleet, how):
     path = fleet.drop("north/3.csv", days(SOUTH, 3))
     fleet.night()
-    if how == "copied first":
-        fleet.drop("south/3.csv", path.read_bytes())
-        assert fleet.night()[0] == {"north": {1, 2, 3}, "south": {1, 3}}
     path.unlink()
     if how == "gone first":
         fleet.night()
-    fleet.drop("south/3.csv", days(SOUTH, 3, 4 if how == "grown" else 3))
+    if how == "gzipped":
+        fleet.drop("south/3.csv.gz", gzip.compress(as_csv(days(SOUTH, 3)).encode()))
+    else:
+        fleet.drop("south/3.csv", days(SOUTH, 3, 4 if how == "grown" else 3))
     right = {"north": {1, 2}, "south": {1, 3, 4} if how == "grown" else {1, 3}}
     assert fleet.night() == (right, [])
     assert any("counts for 'south' instead" in warning for warning in fleet.last.warnings)
@@ -163,7 +167,12 @@ def test_a_file_put_away_before_any_run_saw_it(fleet):
 
 
 @pytest.mark.parametrize(
-    ("flag", "then"), [("--keep", START), ("--follow", {"north": {1}, "south": {1}, "x y": {2}})]
+    ("flag", "then"),
+    [
+        ("--keep", START),
+        ("--follow", {"north": {1}, "south": {1}, "x y": {2}}),
+        ("--both", START | {"x y": {2}}),
+    ],
 )
 def test_an_unclear_move_keeps_its_site_until_the_printed_command_is_run(fleet, cli, flag, then):
     fleet.move("north/2.csv", "x y/2.csv")
@@ -185,11 +194,11 @@ def test_a_folder_that_was_kept_once_is_known_and_moving_back_settles_too(fleet,
     assert cli("moved", "nowhere", "--keep", "-w", fleet.root).code == 2
 
 
-def test_every_version_of_one_log_goes_with_it(fleet):
-    for first, last in ((3, 3), (3, 4), (4, 5)):
-        fleet.drop("north/rolling.csv", days(SOUTH, first, last))
+def test_every_version_of_a_growing_log_goes_with_it(fleet):
+    for first, last in ((3, 3), (3, 4), (3, 5)):
+        fleet.drop("north/log.csv", days(SOUTH, first, last))
         fleet.night()
-    fleet.move("north/rolling.csv", "south/rolling.csv")
+    fleet.move("north/log.csv", "south/log.csv")
     assert fleet.night() == ({"north": {1, 2}, "south": {1, 3, 4, 5}}, [])
 
 
@@ -249,6 +258,106 @@ def test_a_file_without_a_folder_is_renamed_with_its_site(fleet):
     for old, new in (("prv1.csv", "prv2.csv"), ("prv2.csv", "prv2.csv.bak")):
         fleet.move(old, new)
         assert fleet.night() == (START | {"prv2": {5}}, [])
+
+
+def shut(day, flow=0.0):
+    return days(NORTH, day).with_columns(flow_l_s=flow)
+
+
+@pytest.mark.parametrize("first_file", ["leaves", "is overwritten"])
+@pytest.mark.parametrize("site", ["south", "east"])
+def test_two_shut_valves_may_send_the_same_file(fleet, first_file, site):
+    path = fleet.drop("north/today.csv", shut(3))
+    fleet.night()
+    path.unlink()
+    right = {"north": {1, 2, 3}, "south": {1}}
+    if first_file == "is overwritten":
+        fleet.drop("north/today.csv", days(NORTH, 4))
+        right["north"].add(4)
+    fleet.drop(f"{site}/today.csv", shut(3))
+    right.setdefault(site, set()).add(3)
+    assert fleet.night() == fleet.night() == (right, [])
+    assert not fleet.last.warnings
+
+
+def test_a_shut_day_at_the_start_of_another_valves_file_is_no_move(fleet, cli):
+    path = fleet.drop("north/3.csv", shut(3))
+    fleet.night()
+    path.unlink()
+    fleet.drop("south/3.csv", pl.concat([shut(3), days(SOUTH, 4)]))
+    assert fleet.night() == ({"north": {1, 2, 3}, "south": {1, 3, 4}}, [])
+    assert cli(*fleet.printed("north/3.csv")).code == 0
+    assert fleet.night() == ({"north": {1, 2}, "south": {1, 3, 4}}, [])
+
+
+@pytest.mark.parametrize("log", [shut(3, 20.0), days(NORTH, 3).drop("flow_l_s")])
+def test_a_file_without_a_varying_flow_is_asked_about(fleet, log):
+    fleet.drop("north/3.csv", log)
+    fleet.night()
+    fleet.move("north/3.csv", "south/3.csv")
+    assert fleet.night()[1] == ["south/3.csv"]
+
+
+@pytest.mark.parametrize("copied", ["earlier", "that night"])
+@pytest.mark.parametrize("site", ["south", "east"])
+def test_a_share_that_is_off_for_a_night_leaves_a_copy_a_copy(fleet, tmp_path, copied, site):
+    fleet.drop(f"{site}/2.csv", days(NORTH, 2))
+    if copied == "earlier":
+        fleet.night()
+    (fleet.drops / "north").rename(tmp_path / "off")
+    fleet.night()
+    (tmp_path / "off").rename(fleet.drops / "north")
+    right = START | {site: START.get(site, set()) | {2}}
+    assert fleet.night() == fleet.night() == (right, [])
+    assert any("the same flow readings on 1 day" in warning for warning in fleet.last.warnings)
+
+
+def test_a_rename_that_is_undone_asks_about_the_files_that_had_left(fleet, tmp_path, cli):
+    (fleet.drops / "north" / "1.csv").unlink()
+    fleet.move("north", "east")
+    fleet.night()
+    fleet.drop("north/2.csv", days(NORTH, 2))
+    assert fleet.night() == (START | {"east": {2}}, ["east/1.csv"])
+
+
+def test_a_copy_at_another_valve_is_warned_of_until_one_is_withdrawn(fleet, cli):
+    fleet.drop("south/2.csv", days(NORTH, 2))
+    fleet.night()
+    (fleet.drops / "north" / "2.csv").unlink()
+    assert fleet.night() == ({"north": {1, 2}, "south": {1, 2}}, [])
+    assert cli(*fleet.printed("north/2.csv")).code == 0
+    assert fleet.night() == ({"north": {1}, "south": {1, 2}}, [])
+    assert not fleet.last.warnings
+
+
+def zipped(data):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("2.csv", data)
+    return packed.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("suffix", "compress", "original"),
+    [
+        ("gz", gzip.compress, "leaves"),
+        ("gz", gzip.compress, "grows and leaves"),
+        ("gz", gzip.compress, "stays"),
+        ("bz2", bz2.compress, "leaves"),
+        ("xz", lzma.compress, "stays"),
+        ("zip", zipped, "leaves"),
+    ],
+)
+def test_a_file_compressed_into_done_stays_with_its_valve(fleet, suffix, compress, original):
+    last = 3 if "grows" in original else 2
+    fleet.drop(f"done/2.csv.{suffix}", compress(as_csv(days(NORTH, 2, last)).encode()))
+    if "leaves" in original:
+        (fleet.drops / "north" / "2.csv").unlink()
+    assert fleet.night() == fleet.night() == ({"north": {1, 2, last}, "south": {1}}, [])
+
+
+def test_a_damaged_compressed_file_is_only_refused(fleet):
+    fleet.drop("north/3.csv.gz", gzip.compress(as_csv(days(NORTH, 3)).encode())[:300])
+    assert fleet.night() == (START, ["north/3.csv.gz"])
 
 
 def unpacked(name, folder):
