@@ -252,7 +252,7 @@ def parse_measure(text: str) -> Unit | None:
 def parse_multiple(text: str) -> Unit | None:
     """Returns the unit like `parse_measure`, but accepts a power of ten before it, as in `0.1 l/s`.
 
-    `10 bar` gives None, because it may be a sensor's range.
+    `10 bar` and `100 L/s` give None, because each may be a sensor's range.
     """
     if unit := parse_measure(text):
         return unit
@@ -263,7 +263,7 @@ def parse_multiple(text: str) -> Unit | None:
         exponent = int(fold(match["exponent"]).replace("−", "-"))
     else:
         exponent = (match["small"] or match["large"]).count("0") * (-1 if match["small"] else 1)
-    is_range = exponent > 0 and unit.dimension == "head"
+    is_range = exponent > 0 and unit.dimension != "volume"
     return None if is_range else with_multiple(unit, float(f"1e{exponent}"))
 
 

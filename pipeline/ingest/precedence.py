@@ -1,7 +1,7 @@
 """Merges a signal's feeds into one stream, and decides which reading wins at each time.
 
-The latest news wins. A reading is no news if its export has given it before, unless a file takes
-back a reading of its own. Files whose names differ only in their digits are one export.
+The latest news wins. A reading is no news if its export has given it before, unless the export
+takes back a reading of its own. Files whose names differ only in dates or numbers are one export.
 """
 
 import re
@@ -12,6 +12,7 @@ import numpy as np
 
 from pipeline.ingest.streams import NO_STREAM, Link, Loader, Stream
 from pipeline.readers.logs.channels import GOOD, Readings
+from pipeline.readers.logs.dates import month_named
 from schemas.constants import MS_PER_DAY
 
 _LONGEST_DELETION_MS = 183 * MS_PER_DAY
@@ -86,8 +87,9 @@ def _is_same_file(first: Link, second: Link) -> bool:
 def _export(link: Link) -> tuple[object, ...]:
     """Returns what the links of one export share. A number in another unit is another reading."""
     drop, feed, _ = link
-    name = re.sub(r"\d+", "0", f"{drop.path}/{feed.channel.part}")
-    return name, feed.unit, feed.kind, feed.time_label
+    name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", drop.path) + f"/{feed.channel.part}"
+    name = re.sub(r"[^\W\d_]{3,}", lambda word: "0" if month_named(word[0]) else word[0], name)
+    return re.sub(r"\d+", "0", name), feed.unit, feed.kind, feed.time_label
 
 
 def _are_among(rows: Stream, others: Stream) -> np.ndarray:
@@ -103,18 +105,20 @@ def _compare(near: Folded, new: Stream, links: Sequence[Link]) -> tuple[np.ndarr
     """Returns which new readings are news, and which of those that count they replace."""
     old, link = near.stream, links[-1]
     given = _joined(old, near.superseded)
-    same_file, same_export, same_kind = np.zeros((3, len(links)), bool)
+    same_file, same_export, same_kind, is_edit = np.zeros((4, len(links)), bool)
     for number in np.unique(np.append(given.feed, near.superseded_by)):
         same_file[number] = _is_same_file(links[number], link)
         same_export[number] = _export(links[number]) == _export(link)
         same_kind[number] = (links[number].feed.kind == "rate") == (link.feed.kind == "rate")
+        is_edit[number] = any(_is_same_file(links[number], other) for other in links[:number])
     is_unknown = ~_are_among(new, given.rows(same_export[given.feed]))
-    # A file may go back on its own last word, whether that was a reading or a deletion.
-    own = old.rows(same_file[old.feed])
-    changed = np.append(own.time_ms[~_are_among(own, new)], new.time_ms[~_are_among(new, own)])
-    taken_away = near.superseded.time_ms[same_file[near.superseded_by]]
-    own_times = np.append(own.time_ms, np.setdiff1d(taken_away, old.time_ms))
-    news_times = np.append(new.time_ms[is_unknown], np.intersect1d(changed, own_times))
+    # An export may go back on its last word, but not on an edit to another of its files.
+    may_undo = same_file | (same_export & ~is_edit)
+    last = old.rows(may_undo[old.feed])
+    changed = np.append(last.time_ms[~_are_among(last, new)], new.time_ms[~_are_among(new, last)])
+    taken_away = near.superseded.time_ms[may_undo[near.superseded_by]]
+    undoable = np.append(last.time_ms, np.setdiff1d(taken_away, old.time_ms))
+    news_times = np.append(new.time_ms[is_unknown], np.intersect1d(changed, undoable))
     is_news = np.isin(new.time_ms, news_times)
     # A total does not replace a rate, nor a rate a total, unless it is the same file's.
     is_replaceable = (same_kind | same_file)[old.feed]

@@ -31,6 +31,7 @@ _INLET_QUANTILES = (0.1, 0.9)
 def leaps_at_rest(site: SiteReadings) -> Iterator[CheckResult]:
     """Yields leaps to several times the flow at which the inlet sags most, with the inlet at rest.
 
+    They are left out, but in doubt, since a booster can hold the inlet up while a tank fills.
     Each week is judged with the weeks beside it, since a main's friction changes over the years.
     """
     flow, inlet = site.flow, site.inlet
@@ -43,7 +44,7 @@ def leaps_at_rest(site: SiteReadings) -> Iterator[CheckResult]:
         near = flow.between((week - 1) * WEEK_MS, (week + 2) * WEEK_MS)
         for start, end in _leaps_at_rest(near, inlet, site.quality.spike_factor):
             if start // WEEK_MS <= week <= end // WEEK_MS:
-                yield CheckResult("flow", start, end, "overrange", detail)
+                yield CheckResult("flow", start, end, "overrange", detail, doubtful=True)
 
 
 def _leaps_at_rest(

@@ -7,7 +7,7 @@ from itertools import pairwise
 import polars as pl
 
 from pipeline.readers.logs import log_words
-from pipeline.readers.logs.time_format import has_format
+from pipeline.readers.logs.stated_format import has_format
 from pipeline.readers.logs.timestamps import looks_like_date, looks_like_serial
 from pipeline.readers.tables.blocks import Blocks
 from pipeline.readers.tables.grid import LINE

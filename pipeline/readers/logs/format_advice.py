@@ -9,7 +9,7 @@ import polars as pl
 
 from pipeline.readers.logs.dates import month_named
 from pipeline.readers.logs.row_times import Stamps
-from pipeline.readers.logs.time_format import joined, parse_times
+from pipeline.readers.logs.stated_format import joined, parse_times
 from pipeline.readers.logs.zone_cells import zone_named
 from pipeline.readers.tables.table_finder import FileTable
 

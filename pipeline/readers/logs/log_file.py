@@ -27,7 +27,7 @@ from pipeline.readers.logs.quality_flags import FamilyCodes, distinct_codes, nee
 from pipeline.readers.logs.rejects import UnreadCells, UnusableRows
 from pipeline.readers.logs.row_times import Stamps, Timeline
 from pipeline.readers.logs.rows_by_channel import ROW, SortedRows
-from pipeline.readers.logs.time_format import with_format
+from pipeline.readers.logs.stated_format import with_format
 from pipeline.readers.tables.scratch import Content
 from pipeline.readers.tables.table_finder import FileTable, NoHeader, read_tables
 from schemas.errors import UnreadableError, listing

@@ -24,6 +24,7 @@ _OF_READINGS = word_set(
 _OF_OTHER_THINGS = word_set(
     "water acqua agua eau air valve pump battery door power mains motor solenoid alarm gsm"
 )
+_MAY_NAME_CODES = log_words.QUALITY | log_words.STATUS | word_set("grade qualifier qualifiers")
 _HOME_MADE_CODES = {*range(10), 100}
 """Codes that anyone may make up for a column called Quality: yes and no, grades, per cent."""
 _ANY_STATUS = range(-1, 128)
@@ -262,10 +263,13 @@ def _may_object(table: FileTable, flag: Flag) -> bool:
     """Returns whether a column looks like quality codes, by name or cells, and not all are good."""
     title = table.headings[flag.index]
     words = {*title.words, title.key}
-    if words & _OF_OTHER_THINGS or table.mostly(flag.index, _is_fractional):
+    is_other_thing = bool(words & _OF_OTHER_THINGS)
+    if (is_other_thing and not words & log_words.QUALITY) or table.mostly(
+        flag.index, _is_fractional
+    ):
         return False
-    is_named = bool(words & (log_words.QUALITY | log_words.STATUS)) and title.key != "qualitydetail"
-    is_named = is_named or bool(_yes_means_good(title))
+    is_named = bool(words & _MAY_NAME_CODES or _yes_means_good(title))
+    is_named = is_named and not is_other_thing and title.key != "qualitydetail"
     if not is_named and (title.unit or not table.mostly(flag.index, _is_known_code)):
         return False
     codes = list(filter(None, distinct_codes(table, flag)))

@@ -8,7 +8,7 @@ import polars as pl
 from pipeline.readers.logs import log_words
 from pipeline.readers.logs.format_advice import GENERAL_ADVICE, advice_among
 from pipeline.readers.logs.half_days import HALF_DAY_WORDS
-from pipeline.readers.logs.time_format import has_code, has_format, matching_columns
+from pipeline.readers.logs.stated_format import has_code, has_format, matching_columns
 from pipeline.readers.logs.timestamps import looks_like_clock, looks_like_date, looks_like_serial
 from pipeline.readers.logs.zone_cells import names_zone
 from pipeline.readers.tables.headings import Heading, clean

@@ -13,7 +13,7 @@ from pipeline.readers.logs.dates import OpenDateOrder, read_dates
 from pipeline.readers.logs.half_days import HALF_DAY_WORDS, looks_like_12_hours, settle_half_days
 from pipeline.readers.logs.offsets import AMBIGUOUS_ZONES, offsets_ms
 from pipeline.readers.logs.row_times import Place, Stamps, Timeline, filled_down, with_clock
-from pipeline.readers.logs.time_format import has_code, joined, parse_times
+from pipeline.readers.logs.stated_format import has_code, joined, parse_times
 from pipeline.readers.tables.blocks import BlockColumn, Blocks
 from pipeline.readers.tables.scratch import Scratch
 from schemas.constants import MS_PER_DAY, MS_PER_HOUR

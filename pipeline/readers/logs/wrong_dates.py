@@ -1,5 +1,6 @@
 """Finds dates that can be read but are wrong: a reset clock, or a swapped day and month."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
@@ -14,7 +15,8 @@ from schemas.errors import UnreadableError
 
 RESET_DETAIL = "dated long before the rows around it, as when a logger's clock is reset"
 _EPOCH = date(1970, 1, 1)
-_GPS_EPOCH = date(1980, 1, 6)
+_FACTORY_DATES = {date(1980, 1, 6), *(date(y, 1, 1) for y in (1970, 1980, 1990, 2000, 2001, 2010))}
+"""Where clocks start again after a reset. The first is the epoch of GPS."""
 _APART_DAYS = 30
 """A gap of more than this divides a file's days into periods."""
 _FACTORY_GAP_DAYS = 5 * 365
@@ -86,7 +88,8 @@ def mark_resets(timeline: Timeline, days: list[int], scratch: Scratch) -> Timeli
     if len(starts) < 2 and not (ordered * MS_PER_DAY < EARLIEST_MS).any():
         return timeline
     gaps = starts[1:] - ordered[ordered.searchsorted(starts[1:]) - 1]
-    factory = [i for i in np.flatnonzero(gaps > _FACTORY_GAP_DAYS) if _is_factory_date(starts[i])]
+    early = np.flatnonzero(gaps > _FACTORY_GAP_DAYS)
+    factory = [i for i in early if _is_factory_period(ordered, starts[i], starts[i + 1])]
     in_holes = _runs_in_holes(timeline, starts)
     edges = np.array([(run.first_row, run.last_row + 1) for run in in_holes], np.int64).ravel()
 
@@ -108,23 +111,31 @@ def _periods(stamps: Stamps, starts: np.ndarray) -> np.ndarray:
     return starts.searchsorted(stamps.written_ms // MS_PER_DAY, "right") - 1
 
 
-def _is_factory_date(day: int) -> bool:
-    start = _EPOCH + timedelta(int(day))
-    return (start.month, start.day) == (1, 1) or start == _GPS_EPOCH
+def _is_factory_period(days: np.ndarray, start: int, next_start: int) -> bool:
+    """Returns whether a period begins on a factory date, and has no more days than follow it."""
+    is_minor = ((days >= start) & (days < next_start)).sum() <= (days >= next_start).sum()
+    return bool(is_minor) and _EPOCH + timedelta(int(start)) in _FACTORY_DATES
 
 
 def _runs_in_holes(timeline: Timeline, starts: np.ndarray) -> list[_Run]:
-    """Returns the runs that last as long as the hole between the later rows on both sides."""
+    """Returns the runs that last as long as the hole between the later rows on both sides.
+
+    If a period also has rows elsewhere, it is the right one, and the later dates are the slips.
+    """
     runs: list[_Run] = []
-    chosen = []
+    chosen: list[_Run] = []
+    run_counts: Counter[int] = Counter()
     for run in _runs(timeline, starts):
+        run_counts[run.period] += 1
         runs = [*runs[-2:], run]
         if len(runs) == 3 and runs[0].period == runs[2].period > runs[1].period:
             before, stray, after = runs
             hole_ms, length_ms = after.first_ms - before.last_ms, stray.last_ms - stray.first_ms
-            if hole_ms * length_ms >= 0 and 0 <= abs(hole_ms) - abs(length_ms) <= MS_PER_DAY:
+            fills = hole_ms * length_ms >= 0 and 0 <= abs(hole_ms) - abs(length_ms) <= MS_PER_DAY
+            if fills and (before.last_row > before.first_row or after.last_row > after.first_row):
                 chosen.append(stray)
-    return chosen
+    in_holes = Counter(run.period for run in chosen)
+    return [run for run in chosen if in_holes[run.period] == run_counts[run.period]]
 
 
 def _runs(timeline: Timeline, starts: np.ndarray) -> Iterator[_Run]:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from pipeline.readers.logs import log_words
 from pipeline.readers.logs.clock import NEVER, instants
 from pipeline.readers.logs.offsets import AMBIGUOUS_ZONES, offset_text, offsets_ms, zone_of_offset
 from pipeline.readers.logs.row_times import Place, Stamps, Timeline, filled_down
@@ -73,6 +74,8 @@ def zone_column(table: FileTable, time: Sequence[int]) -> int | None:
         title, cells = table.headings[index], set(table.sample(index))
         if names_zone(title):
             return bool(cells)
+        if title.key in log_words.SITE | log_words.SITE_IF_TEXT | log_words.TAG:
+            return False
         if not cells or any(re.fullmatch(r"[-+]?[\d.,]+", cell) for cell in cells):
             return False
         if index == max(time) + 1 and not _ALSO_NAMES & {cell.lower() for cell in cells}:

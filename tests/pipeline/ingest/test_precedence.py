@@ -53,6 +53,22 @@ CASES = {
         [("log 0203.csv", days(LOG, 0, 9)), FIX, ("log 0206.csv", days(LOG, 3, 12))],
         MENDED,
     ),
+    "a rolling export with months in its names": (
+        [("log 30May.csv", days(LOG, 0, 9)), FIX, ("log 01Jun.csv", days(LOG, 3, 12))],
+        MENDED,
+    ),
+    "one bad night of an export with dated names": (
+        [
+            ("e1.csv", days(LOG, 0, 9)),
+            ("e2.csv", days(MENDED, 1, 10)),
+            ("e3.csv", days(LOG, 3, 12)),
+        ],
+        LOG,
+    ),
+    "an edit in an older file of an export": (
+        [("e1.csv", days(LOG, 0, 9)), ("e1.csv", days(MENDED, 0, 9)), ("e2.csv", days(LOG, 3, 12))],
+        MENDED,
+    ),
     "old bytes": (
         [("log.csv", days(LOG, 0, 9)), ("log.csv", LOG), FIX, ("log.csv", days(LOG, 0, 9))],
         MENDED,

@@ -8,7 +8,7 @@ import pytest
 
 from pipeline.readers.tables.headings import heading
 from tests.pipeline.readers.logs.reference import CLEAN, LINES, LOG, assert_is_the_log
-from tests.support import CATALOGUE, DATA, SIGNALS, as_csv, put, read
+from tests.support import CATALOGUE, DATA, SIGNALS, as_csv, put, read, week
 
 CASES = DATA / "cases" / "columns"
 with (CASES / "expected.csv").open(encoding="utf-8") as file:
@@ -45,6 +45,7 @@ def test_a_case_gives_the_figures_of_its_clean_readings(cli, case):
         ("Inlet [0.01 bar] abs", "0.01 bar abs"),
         ("Flow 1 l/s", "L/s"),
         ("Inlet (10 bar)", None),
+        ("Flow (100 L/s)", None),
         ("Flow (x10 l/s)", None),
         ("Flow (l/s) x 0.1", None),
         ("Flow [l/s] /10", None),
@@ -226,3 +227,13 @@ def test_a_factor_may_stand_in_a_row_of_units(tmp_path):
     rows = as_csv(LOG.with_columns(FLOW * 10), include_header=False)
     text = f"Time,Flow,Inlet,Outlet\n,0.1 l/s,m,m\n{rows}"
     assert_is_the_log(read(put(tmp_path / "prv.csv", text)))
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "bad"),
+    [("Valve flow quality", "192", "0"), ("Grade", "Good", "Unusable"), ("Qualifier", "A", "Eqp")],
+)
+def test_an_unused_column_of_codes_is_named(tmp_path, name, good, bad):
+    codes = pl.when(pl.int_range(pl.len()) < 20).then(pl.lit(bad)).otherwise(pl.lit(good))
+    logs = read(put(tmp_path / "prv.csv", week(2).with_columns(codes.alias(name))))
+    assert any(name in warning for warning in logs.warnings)

@@ -193,6 +193,26 @@ def test_the_rows_of_a_reset_clock_are_a_finding(tmp_path, first, last, restart,
     assert "clock_reset" in {group.reason for group in logs.findings["prv"].groups}
 
 
+@pytest.mark.parametrize("slips", [(20, 21, 150, 151), (0, 191)])
+def test_the_rows_between_slips_of_the_year_are_no_reset(tmp_path, slips):
+    is_slip = ROW.is_in(slips)
+    later = pl.when(is_slip).then(STAMP.dt.offset_by("30y")).otherwise(STAMP)
+    logs = read_log(tmp_path, LOG.with_columns(timestamp=later))
+    assert_is_the_log(logs, log=LOG.filter(~is_slip))
+
+
+@pytest.mark.parametrize(("year", "later_rows"), [(2018, 192), (2010, 48)])
+def test_an_older_campaign_from_new_year_s_day_is_no_reset(tmp_path, year, later_rows):
+    both = pl.concat([starting(datetime(year, 1, 1)), LOG[:later_rows]])
+    assert_is_the_log(read_log(tmp_path, both), log=both)
+
+
+def test_a_station_called_like_a_zone_shifts_no_time(tmp_path):
+    log = LOG.select("timestamp", pl.lit("PST").alias("Station"), pl.exclude("timestamp"))
+    (series,) = read_log(tmp_path, log).series.values()
+    assert series.time_utc[0] == LOG["timestamp"].dt.epoch("ms")[0]
+
+
 def test_exports_pasted_out_of_order_are_no_reset(tmp_path):
     old = starting(datetime(2023, 1, 1))
     logs = read_log(tmp_path, pl.concat([LOG[:96], old, LOG[96:]]))
