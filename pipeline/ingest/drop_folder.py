@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.ingest.channel_mapping import toml_text
-from pipeline.ingest.path_names import matches
+from pipeline.ingest.path_names import all_globs, matches
 from pipeline.readers.tables.containers import is_clutter
 from schemas.settings import Settings
 
@@ -54,10 +54,17 @@ class _Entry(NamedTuple):
     error: str = ""
 
 
-def list_files(folder: Path, skip: frozenset[Path], ignore: tuple[str, ...]) -> FolderListing:
-    """Lists every file under a folder once, under the name that passes the fewest links."""
-    listing, seen = FolderListing(), set(skip)
-    for *_, name, path, real, error in sorted(_walk(folder, "", (folder.resolve(),), 0, skip)):
+def list_files(folder: Path, skip: frozenset[Path], settings: Settings) -> FolderListing:
+    """Lists every file under a folder once, under the name that passes the fewest links.
+
+    A linked folder that a glob of the settings names comes before the folder that it points to.
+    """
+    listing, seen, ignore = FolderListing(), set(skip), settings.ignore
+    globs = tuple(glob for glob in all_globs(settings) if "/" in glob and not glob.startswith("*"))
+    entries = sorted(_walk(folder, "", (folder.resolve(),), 0, skip))
+    if any(entry.linked_folders for entry in entries):
+        entries.sort(key=lambda entry: (entry.is_link, not matches(entry.name, globs)))
+    for *_, name, path, real, error in entries:
         spellings = [name, f"{name}/"] if error else [name]
         if ignored := [spelling for spelling in spellings if matches(spelling, ignore)]:
             listing.ignored.extend(ignored)

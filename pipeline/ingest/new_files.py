@@ -78,7 +78,7 @@ def archive_new_files(
     """Archives new versions, oldest first. A file whose state is as in `hashed` is not opened."""
     lake = receipts.lake
     latest = receipts.latest()
-    listed = list_files(drop_folder, skip, settings.ignore)
+    listed = list_files(drop_folder, skip, settings)
     seen, refused, changed = {}, dict(listed.refused), []
     for name, path in listed.files.items():
         try:

@@ -30,6 +30,7 @@ from pipeline.ranking.same_readings import same_readings
 from pipeline.ranking.site_cache import SiteCache
 from pipeline.ranking.site_data import SiteData, UnrankedSite, check_site
 from pipeline.ranking.site_logs import SiteLog, site_logs, unused_settings
+from pipeline.ranking.split_sites import split_sites
 from pipeline.readers.logs.channels import Readings
 from pipeline.readers.prices.price_files import PriceTable, load_price_files
 from pipeline.readers.tables.containers import MB, check_size, is_clutter
@@ -105,7 +106,7 @@ def _named_files(
     refused: list[tuple[str, str]] = []
     for path in paths:
         if path.is_dir():
-            listed = list_files(path, skip, settings.ignore)
+            listed = list_files(path, skip, settings)
             named += by_arrival(listed.files.items())
             ignored += listed.ignored
             refused += listed.refused.items()
@@ -209,6 +210,7 @@ def read_files(paths: Sequence[Path], settings: Settings, base: Path) -> LooseFi
     logs = site_logs(distinct, outcomes, settings)
     warnings += version_warnings(distinct, outcomes, outcomes.keys())
     warnings += unused_settings(settings, [*ignored, *(name for name, _ in named)], logs)
+    warnings += split_sites(logs)
     warnings += [f"{same.warning}. Leave out what is a copy" for same in same_readings(logs)]
     cache = SiteCache(readings, thread_count(settings))
     price_files = load_price_files(settings, base)

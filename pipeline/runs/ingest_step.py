@@ -14,6 +14,7 @@ from pipeline.ingest.move_decisions import MoveResolver, has_unknown_site
 from pipeline.ingest.new_files import archive_new_files
 from pipeline.ingest.read_queue import repeated_drops
 from pipeline.ranking.site_logs import SiteLog, site_logs, unused_settings
+from pipeline.ranking.split_sites import split_sites
 from pipeline.runs import file_statuses
 from pipeline.runs.start_step import Run
 from pipeline.runs.upgrade_losses import with_losses_marked
@@ -94,6 +95,7 @@ def ingest(run: Run) -> Ingested:
     warnings += run.configuration.warnings
     paths = {*scan.ignored, *(row["path"] for row in rows), *(d.path for d in receipts.drops)}
     warnings += unused_settings(settings, paths, logs)
+    warnings += split_sites(logs)
     warnings += version_warnings(counted, outcomes, in_folder)
     for drop in (drop for drop in counted if drop.id in parsed and drop.id not in replaced):
         warnings += [f"{drop.location}: {warning}" for warning in outcomes[drop.id].row_warnings]

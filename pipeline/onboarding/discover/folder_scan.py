@@ -28,7 +28,7 @@ def scan_drops(
             f"The drop folder {folder} does not exist. Make it with `patrank init`, or correct "
             "`drops`."
         )
-    listed = list_files(folder, own_files(settings, configuration.base), settings.ignore)
+    listed = list_files(folder, own_files(settings, configuration.base), settings)
     files = {name: path.absolute() for name, path in listed.files.items()}
     pickled = pickle.dumps(settings)
 

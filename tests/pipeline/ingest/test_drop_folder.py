@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from pipeline.ingest.drop_folder import list_files
+from schemas.settings_validation import validate_settings
 from tests.support import Workspace, put, read, week
 
 
@@ -24,8 +25,11 @@ def test_links_neither_repeat_nor_hide_a_file(tmp_path):
         "a.csv": "share/3.csv",
     }.items():
         (drops / link).symlink_to(tmp_path / target)
-    listed = list_files(drops, frozenset(), ("raw/*",))
+    listed = list_files(drops, frozenset(), validate_settings({"ignore": "raw/*"}))
     assert set(listed.files) == {"north/1.csv", "south/2.csv", "east/3.csv"}
+    named = validate_settings({"sites": {"north": {"files": "current/*"}}})
+    listed = list_files(drops, frozenset(), named)
+    assert set(listed.files) == {"current/1.csv", "raw/2.csv", "east/3.csv"}
 
 
 @pytest.fixture
