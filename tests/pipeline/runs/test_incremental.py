@@ -132,7 +132,7 @@ def test_rows_deleted_from_a_new_version_go(two_sites):
 
 def test_a_stray_or_cut_timestamp_in_a_rolling_export_takes_nothing_with_it(workspace):
     for night in range(3):
-        text = as_csv(LOG[500 * night : 500 * night + 700]) + "2000-01-01 00:00:00,1,50,30\n"
+        text = as_csv(LOG[500 * night : 500 * night + 700]) + "2000-03-05 00:00:00,1,50,30\n"
         workspace.drop("a/rolling.csv", text + "2025-02-1")
         workspace.run()
     assert flows(workspace) == [1, *LOG["flow_l_s"][:1700]]

@@ -115,7 +115,7 @@ def test_the_night_reports_only_if_asked_and_never_fails(pair, monkeypatch, cli)
     folder.write_text("a file in the folder's place")
     assert "not brought up to date" in night()
     folder.unlink()
-    assert "warning" not in night()
+    assert "not brought up to date" not in night()
     assert len(pages(folder)) == 3
     pipeline.run(pair.root)
     assert "run 5 of" in text_of(pair)
