@@ -115,7 +115,8 @@ def test_the_night_reports_only_if_asked_and_never_fails(pair, monkeypatch, cli)
     folder.write_text("a file in the folder's place")
     assert "not brought up to date" in night()
     folder.unlink()
-    assert "not brought up to date" not in night()
+    stderr = night()  # The two sites have one log, which draws the only warning.
+    assert stderr.count("warning") == stderr.count("have the same flow readings") == 1
     assert len(pages(folder)) == 3
     pipeline.run(pair.root)
     assert "run 5 of" in text_of(pair)
