@@ -27,9 +27,13 @@ ONLY_AHEAD = (
 )
 
 
-def is_ahead(time_ms: int, received_ms: int) -> bool:
-    """Returns whether a reading's time is too late for a file that arrived at `received_ms`."""
-    return time_ms > received_ms + _ALLOWED_DAYS * MS_PER_DAY
+def _latest_allowed_ms(clock_ms: int) -> int:
+    return clock_ms + _ALLOWED_DAYS * MS_PER_DAY
+
+
+def is_ahead(time_ms: int, clock_ms: int) -> bool:
+    """Returns whether a reading is dated too far ahead of the clock to count."""
+    return time_ms > _latest_allowed_ms(clock_ms)
 
 
 def no_longer_ahead(
@@ -51,7 +55,7 @@ class FutureMarker:
     def mark(self, readings: Readings) -> None:
         """Gives the status `FUTURE` to the future readings that are not blank, in place."""
         times = readings["time_ms"]
-        late = times > self.clock_ms + _ALLOWED_DAYS * MS_PER_DAY
+        late = times > _latest_allowed_ms(self.clock_ms)
         late &= readings["status"] != BLANK
         if late.any():
             readings["status"][late] = FUTURE

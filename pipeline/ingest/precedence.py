@@ -102,17 +102,18 @@ def _are_among(rows: Stream, others: Stream) -> np.ndarray:
 
 
 def _compare(near: Folded, new: Stream, links: Sequence[Link]) -> tuple[np.ndarray, np.ndarray]:
-    """Returns which new readings are news, and which of those that count they replace."""
-    old, link = near.stream, links[-1]
+    """Returns two masks: the new readings that are news, and the old readings that they replace."""
+    old, link, export = near.stream, links[-1], _export(links[-1])
     given = _joined(old, near.superseded)
     same_file, same_export, same_kind, is_edit = np.zeros((4, len(links)), bool)
     for number in np.unique(np.append(given.feed, near.superseded_by)):
         same_file[number] = _is_same_file(links[number], link)
-        same_export[number] = _export(links[number]) == _export(link)
+        same_export[number] = _export(links[number]) == export
         same_kind[number] = (links[number].feed.kind == "rate") == (link.feed.kind == "rate")
         is_edit[number] = any(_is_same_file(links[number], other) for other in links[:number])
     is_unknown = ~_are_among(new, given.rows(same_export[given.feed]))
-    # An export may go back on its last word, but not on an edit to another of its files.
+    # A value that comes again is news if it reverses a change that the same export made. The
+    # exception is a change that someone made by editing another file of that export.
     may_undo = same_file | (same_export & ~is_edit)
     last = old.rows(may_undo[old.feed])
     changed = np.append(last.time_ms[~_are_among(last, new)], new.time_ms[~_are_among(new, last)])
@@ -126,12 +127,14 @@ def _compare(near: Folded, new: Stream, links: Sequence[Link]) -> tuple[np.ndarr
 
 
 def _deleted(old: Stream, new: Stream, links: Sequence[Link], load: Loader) -> np.ndarray:
-    """Marks the readings that the file's previous version had between two that came again.
+    """Marks the readings that were deleted from the middle of a file since its previous version.
 
-    The span of the new version cannot be used for this: one stray timestamp in a rolling export
-    would then delete years of history.
+    A reading is in the middle if both versions have a reading before it and one after it. The
+    span of the new version cannot be used for this: one stray timestamp in a rolling export would
+    then delete years of history.
     """
-    same_export = [n for n in np.unique(old.feed) if _export(links[n]) == _export(links[-1])]
+    export = _export(links[-1])
+    same_export = [number for number in np.unique(old.feed) if _export(links[number]) == export]
     is_missing = np.isin(old.feed, same_export) & ~np.isin(old.time_ms, new.time_ms)
     versions = (link for link in reversed(links[:-1]) if _is_same_file(link, links[-1]))
     earlier = next((link for link in versions if link.drop.id != links[-1].drop.id), None)
