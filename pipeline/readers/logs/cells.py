@@ -19,12 +19,8 @@ from pipeline.readers.logs.channels import (
     RowBlock,
     Rows,
 )
-from pipeline.readers.logs.quality_flags import (
-    FamilyCodes,
-    good_codes_for,
-    good_rows,
-    unused_flag_warnings,
-)
+from pipeline.readers.logs.quality_verdicts import FamilyCodes, good_codes_for, good_rows
+from pipeline.readers.logs.quality_warnings import unused_flag_warnings
 from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.numbers import Expect, Quantities, read_quantities
 from pipeline.readers.tables.table_finder import FileTable, looks_numeric

@@ -23,7 +23,8 @@ from pipeline.readers.logs.day_rows import unstack_days
 from pipeline.readers.logs.log_layout import LOG, find_layouts
 from pipeline.readers.logs.log_times import header_offset_ms, read_log_times
 from pipeline.readers.logs.offsets import offset_text
-from pipeline.readers.logs.quality_flags import FamilyCodes, distinct_codes, needs_family_codes
+from pipeline.readers.logs.quality_flags import distinct_codes
+from pipeline.readers.logs.quality_verdicts import FamilyCodes, needs_family_codes
 from pipeline.readers.logs.rejects import UnreadCells, UnusableRows
 from pipeline.readers.logs.row_times import Stamps, Timeline
 from pipeline.readers.logs.rows_by_channel import ROW, SortedRows

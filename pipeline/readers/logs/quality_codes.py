@@ -158,6 +158,28 @@ def is_state(text: str) -> bool:
     return bool(words) and words <= STATES
 
 
+def is_fractional(cell: str) -> bool:
+    """Returns whether a cell is a number with a fraction, which no code is."""
+    code = code_of(cell)
+    return isinstance(code, float) and not code.is_integer()
+
+
+def is_fault(cell: str) -> bool:
+    """Returns whether a cell is a fault under any header, by its words or by OPC UA's top bits."""
+    code = code_of(cell)
+    if isinstance(code, float):
+        return abs(code) >= 1 << 30 and opc_ua(int(code)) is False
+    return word_verdict(cell) is False
+
+
+def is_known_code(cell: str) -> bool:
+    """Returns whether a cell is a verdict in words, a usual good code of OPC DA, or a bad one."""
+    code = code_of(cell)
+    if isinstance(code, str):
+        return word_verdict(cell) is not None
+    return code.is_integer() and (code in (192, 216) or ignition(int(code)) is False)
+
+
 def number_verdicts(
     codes: Collection[int], preferred: Sequence[Scheme], home_made: Collection[int]
 ) -> dict[int, bool | None]:
