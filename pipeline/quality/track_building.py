@@ -1,6 +1,7 @@
 """Builds a track from each of a site's streams: rates, meter totals or volumes."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -26,64 +27,60 @@ _KINDS_BY_PRIORITY: tuple[Kind | None, ...] = ("rate", "total", "volume", None)
 _MIN_PERIODIC_READINGS = 3
 
 
+@dataclass(frozen=True)
+class _TrackInputs:
+    """What a signal's track is built with, besides its readings."""
+
+    signal: Signal
+    links: Sequence[Link]
+    quality: Quality
+    step_ms: int
+    context: MeterContext
+
+
 def _max_hold_ms(signal: Signal, on_change: bool, quality: Quality) -> float:
     flat = signal == "downstream" and on_change
     return MS_PER_HOUR * (quality.max_hold_outlet_hours if flat else quality.max_hold_hours)
 
 
-def _track_of_any_length(
-    signal: Signal,
-    stream: Stream,
-    links: Sequence[Link],
-    quality: Quality,
-    step_ms: int,
-    context: MeterContext,
-) -> Track | None:
+def _track_of_any_length(stream: Stream, inputs: _TrackInputs) -> Track | None:
     """Returns the stream's track, which is downsampled if the stream is very long."""
     length, max_length = len(stream.time_ms), downsampling.MAX_READINGS
     if length <= max_length:
-        return _full_track(signal, stream, links, quality, step_ms, context)
-    if any(link.feed.kind != "rate" for link in links):
-        track = _full_track(signal, stream, links, quality, step_ms, context)
+        return _full_track(stream, inputs)
+    if any(link.feed.kind != "rate" for link in inputs.links):
+        track = _full_track(stream, inputs)
         return track and downsampling.downsample(track)
-    _refuse_total(
-        signal, stream.rows(slice(None, None, length // max_length)), links, context.rulings
-    )
+    _refuse_total(stream.rows(slice(None, None, length // max_length)), inputs)
 
     def track_of(part: Stream, on_change: bool | None = None) -> Track | None:
-        part = without_blanks(part, step_ms)
+        part = without_blanks(part, inputs.step_ms)
         if not len(part.time_ms):
             return None
-        return _rate_track(signal, part, links, quality, step_ms, on_change)
+        return _rate_track(part, inputs, on_change)
 
     middle = track_of(stream.rows(slice(length // 2, (length + max_length) // 2)))
     on_change = bool(middle and middle.on_change)
     return downsampling.in_chunks(stream, partial(track_of, on_change=on_change))
 
 
-def _full_track(
-    signal: Signal,
-    stream: Stream,
-    links: Sequence[Link],
-    quality: Quality,
-    step_ms: int,
-    context: MeterContext,
-) -> Track | None:
+def _full_track(stream: Stream, inputs: _TrackInputs) -> Track | None:
     """Returns the track of all readings, in which a meter's volumes only fill a rate's gaps."""
     track = None
     for kind in _KINDS_BY_PRIORITY:
-        feeds = np.array([link.feed.kind == kind for link in links])
+        feeds = np.array([link.feed.kind == kind for link in inputs.links])
         if not feeds.any():
             continue
-        part = without_blanks(stream if feeds.all() else stream.rows(feeds[stream.feed]), step_ms)
+        part = stream if feeds.all() else stream.rows(feeds[stream.feed])
+        part = without_blanks(part, inputs.step_ms)
         if not len(part.time_ms):
             continue
         if kind == "rate":
-            _refuse_total(signal, part, links, context.rulings)
-            track = _rate_track(signal, part, links, quality, step_ms)
+            _refuse_total(part, inputs)
+            track = _rate_track(part, inputs)
             continue
         try:
-            metered = _meter_track(part, links, quality, step_ms, kind, context)
+            metered = _meter_track(part, inputs, kind)
         except SiteError:
             if track is None or kind is not None:
                 raise
@@ -92,15 +89,9 @@ def _full_track(
     return track
 
 
-def _meter_track(
-    stream: Stream,
-    links: Sequence[Link],
-    quality: Quality,
-    step_ms: int,
-    kind: Kind | None,
-    context: MeterContext,
-) -> Track:
+def _meter_track(stream: Stream, inputs: _TrackInputs, kind: Kind | None) -> Track:
     """Returns the flow from totals or volumes, and works out which they are if `kind` is None."""
+    links, quality, step_ms, context = inputs.links, inputs.quality, inputs.step_ms, inputs.context
     tag = toml_text(links[stream.feed[0]].feed.channel.tag)
     unit = toml_text(links[stream.feed[0]].feed.unit)
     unit_l = np.array([UNITS[link.feed.unit].factor for link in links])[stream.feed]
@@ -154,13 +145,12 @@ def _with_gaps_filled(track: Track, other: Track) -> Track:
     return Track("flow", start, end, joined(track.value, other.value), track.on_change, flags)
 
 
-def _refuse_total(
-    signal: Signal, stream: Stream, links: Sequence[Link], rulings: FlowRulings
-) -> None:
+def _refuse_total(stream: Stream, inputs: _TrackInputs) -> None:
     """Raises SiteError if a flow that is mapped as a rate only ever rises, as a total does."""
-    if signal == "flow" and len(links) > 1:  # a single file was checked when it was read
+    if inputs.signal == "flow" and len(inputs.links) > 1:  # one file was checked when it was read
         good = stream.status == GOOD
-        _refuse_rise(links[stream.feed[0]], stream.time_ms[good], stream.value[good], rulings)
+        link = inputs.links[stream.feed[0]]
+        _refuse_rise(link, stream.time_ms[good], stream.value[good], inputs.context.rulings)
 
 
 def _refuse_rise(link: Link, times: Millis, values: Values, rulings: FlowRulings) -> None:
@@ -170,14 +160,8 @@ def _refuse_rise(link: Link, times: Millis, values: Values, rulings: FlowRulings
         raise SiteError(f"its flow {toml_text(tag)} {rulings.cures_for_rise(tag, *span)}")
 
 
-def _rate_track(
-    signal: Signal,
-    stream: Stream,
-    links: Sequence[Link],
-    quality: Quality,
-    step_ms: int,
-    on_change: bool | None = None,
-) -> Track:
+def _rate_track(stream: Stream, inputs: _TrackInputs, on_change: bool | None = None) -> Track:
+    signal, links, quality, step_ms = inputs.signal, inputs.links, inputs.quality, inputs.step_ms
     times, value, flags = distinct_readings(signal, stream, links, quality, step_ms, "rate")
     interval, regular_share = hold_times.logging_intervals(times, step_ms)
     max_hold_ms = _max_hold_ms(signal, False, quality)
@@ -229,9 +213,8 @@ def build_tracks(
             inlet = built.get("upstream") or built.get("head_drop")
             is_periodic = any(link.feed.logging == "periodic" for link in links[signal])
             context = MeterContext(rulings, _as_logged(inlet) if inlet else None, is_periodic)
-        built[signal] = _track_of_any_length(
-            signal, stream_of(signal), links[signal], quality, step_ms, context
-        )
+        inputs = _TrackInputs(signal, links[signal], quality, step_ms, context)
+        built[signal] = _track_of_any_length(stream_of(signal), inputs)
     tracks = {signal: track for signal in links if (track := built[signal])}
     if any(track.on_change for track in tracks.values()):
         _hold_on_change(list(tracks.values()), quality)
