@@ -8,6 +8,7 @@ import numpy as np
 from pipeline.ingest.channel_mapping import site_header
 from pipeline.ingest.streams import Link
 from pipeline.quality.findings import Findings
+from pipeline.quality.reset_clocks import reset_warnings
 from pipeline.quality.series import YEAR_MONTHS, Series, calendar_month
 from pipeline.quality.tracks import DAY_HOURS
 from schemas.constants import MS_PER_HOUR, MS_PER_MINUTE
@@ -62,7 +63,7 @@ def describe(
         medium.append(f"the data covers {covered} of the year's 12 months")
     if coverage < quality.min_coverage:
         medium.append(f"only {coverage:.0%} of the time from first to last reading is valid")
-    medium += findings.warnings
+    medium += findings.warnings + reset_warnings(findings, settings.timezone_of(site_id))
     if findings.hours("scale_change"):
         out = findings.hours_covered(lambda g: (g.reason, g.action) == ("scale_change", "excluded"))
         done = f"{out:,.0f} hours are left out" if out else "both sides count"

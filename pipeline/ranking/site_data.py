@@ -10,14 +10,14 @@ from pipeline.ingest import future_readings
 from pipeline.ingest.model_drops import ModelValve
 from pipeline.ingest.streams import Stream
 from pipeline.quality.findings import Findings
+from pipeline.quality.reset_clocks import without_resets
+from pipeline.quality.rulings import place_rulings
 from pipeline.quality.series import CheckedSeries, Series, align
 from pipeline.quality.trust import describe
 from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.simulated_sites import duty_row, simulated_series
 from pipeline.ranking.site_cache import SiteCache
 from pipeline.ranking.site_logs import SiteLog
-from pipeline.readers.logs.channels import CLOCK_RESET
-from pipeline.readers.logs.wrong_dates import RESET_DETAIL
 from schemas.constants import MS_PER_MINUTE
 from schemas.errors import MissingSignalError, SiteError
 from schemas.settings import Settings
@@ -118,16 +118,14 @@ def _checked_series(
     log: SiteLog, settings: Settings, cache: SiteCache, findings: Findings
 ) -> CheckedSeries:
     """Checks and aligns the site's whole log, whatever the ranked period."""
+    step_ms, zone = settings.step_minutes * MS_PER_MINUTE, settings.timezone_of(log.site_id)
+    rulings = place_rulings(settings.site(log.site_id).periods, zone, list(log.links))
 
     def stream_of(signal: Signal) -> Stream:
         stream, times = future_readings.split_future(cache.stream(signal, log.links[signal]))
-        ends = times + settings.step_minutes * MS_PER_MINUTE
+        ends = times + step_ms
         findings.add(signal, "future_date", "excluded", future_readings.DETAIL, times, ends)
-        is_reset = stream.status == CLOCK_RESET
-        times = stream.time_ms[is_reset]
-        ends = times + settings.step_minutes * MS_PER_MINUTE
-        findings.add(signal, "clock_reset", "excluded", RESET_DETAIL, times, ends)
-        return stream.rows(~is_reset) if len(times) else stream
+        return without_resets(signal, stream, rulings, step_ms, findings)
 
     return align(log.site_id, stream_of, log.links, settings, findings)
 

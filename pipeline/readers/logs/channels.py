@@ -17,8 +17,8 @@ from schemas.signals import Signal
 
 GOOD, BLANK, BAD, PLACEHOLDER = 0, 1, 2, 3
 """A placeholder, such as NaN or #N/A, may mark a failure or only fill another signal's row."""
-CLOCK_RESET = 10
-"""The status of a reading whose time is wrong, because the logger's clock had been reset."""
+CLOCK_RESET, BAD_AT_RESET = 10, 11
+"""The statuses of a good and of a bad reading that was dated by a clock that had been reset."""
 READING = np.dtype([("time_ms", "i8"), ("value", "f8"), ("status", "i1")])
 """A raw reading in UTC. The value is NaN where the cell held no number."""
 Readings = NDArray[np.void]

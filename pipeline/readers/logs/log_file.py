@@ -10,6 +10,7 @@ from pipeline.readers.logs import clock
 from pipeline.readers.logs.cells import read_cells, refuse_interleaved, refuse_mixed_series
 from pipeline.readers.logs.channel_list import list_channels, name_sites_by_sheet
 from pipeline.readers.logs.channels import (
+    BAD_AT_RESET,
     BLANK,
     CLOCK_RESET,
     GOOD,
@@ -168,7 +169,8 @@ class Log:
             }
             for column, (values, status) in cells.items():
                 if (is_reset := block.stamps.is_reset) is not None:
-                    status[is_reset & (status != BLANK)] = CLOCK_RESET
+                    marked = is_reset & (status != BLANK)
+                    status[marked] = np.where(status[marked] == GOOD, CLOCK_RESET, BAD_AT_RESET)
                 fields |= {("value", column): values, ("status", column): status}
             rows.add(block.groups, usable, fields)
         self.warnings += quality_warnings + unusable.warnings()

@@ -13,11 +13,10 @@ from pipeline.readers.tables.scratch import Scratch
 from schemas.constants import MS_PER_DAY
 from schemas.errors import UnreadableError
 
-RESET_DETAIL = "dated long before the rows around it, as when a logger's clock is reset"
 _EPOCH = date(1970, 1, 1)
 _FACTORY_DATES = {date(1980, 1, 6), *(date(y, 1, 1) for y in (1970, 1980, 1990, 2000, 2001, 2010))}
 """Where clocks start again after a reset. The first is the epoch of GPS."""
-_APART_DAYS = 30
+APART_DAYS = 30
 """A gap of more than this divides a file's days into periods."""
 _FACTORY_GAP_DAYS = 5 * 365
 
@@ -84,7 +83,7 @@ def mark_resets(timeline: Timeline, days: list[int], scratch: Scratch) -> Timeli
     around them, or begin on a clock's factory date, years before the next period.
     """
     ordered = np.sort(np.array(days, np.int64))
-    starts = ordered[np.diff(ordered, prepend=-2 * _APART_DAYS) > _APART_DAYS]
+    starts = ordered[np.diff(ordered, prepend=-2 * APART_DAYS) > APART_DAYS]
     if len(starts) < 2 and not (ordered * MS_PER_DAY < EARLIEST_MS).any():
         return timeline
     gaps = starts[1:] - ordered[ordered.searchsorted(starts[1:]) - 1]

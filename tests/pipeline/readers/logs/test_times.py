@@ -193,6 +193,39 @@ def test_the_rows_of_a_reset_clock_are_a_finding(tmp_path, first, last, restart,
     assert "clock_reset" in {group.reason for group in logs.findings["prv"].groups}
 
 
+def test_a_reset_clock_is_one_finding_with_a_warning(tmp_path):
+    hourly = LOG.gather_every(4)
+    wrong = STAMP + (datetime(2000, 1, 1) - hourly["timestamp"][20])
+    log = hourly.with_columns(
+        timestamp=pl.when(ROW.is_between(20, 25)).then(wrong).otherwise(STAMP)
+    )
+    workspace = Workspace(tmp_path, 'regulations = ["hydraulic"]')
+    put(workspace.drops / "prv.csv", log)
+    workspace.run()
+    assert "18 readings, the first dated 2000-01-01" in workspace.one(
+        "SELECT data_warnings FROM sites"
+    )
+    spans = workspace.sql(
+        "SELECT hours, reading_count FROM data_findings WHERE reason = 'clock_reset'"
+    )
+    assert spans.rows() == [(6, 6)] * len(SIGNALS)
+
+
+def test_the_printed_ruling_keeps_the_good_readings_of_a_supposed_reset(tmp_path):
+    both = pl.concat([starting(datetime(2010, 1, 1), LOG[:96]), LOG])
+    path = put(
+        tmp_path / "prv.csv", both.with_columns(Quality=pl.when(ROW != 9).then(192).otherwise(0))
+    )
+    logs = read(path)
+    assert_is_the_log(logs)
+    assert "append to_paste of its clock_reset finding" in " ".join(logs.warnings)
+    findings = pl.DataFrame(logs.findings["prv"].frame("prv", None))
+    (ruling,) = set(findings.filter(reason="clock_reset")["to_paste"])
+    kept = read(path, **tomllib.loads(ruling))
+    assert_is_the_log(kept, log=both.filter(ROW != 9))
+    assert "reset" not in " ".join(kept.warnings)
+
+
 @pytest.mark.parametrize("slips", [(20, 21, 150, 151), (0, 191)])
 def test_the_rows_between_slips_of_the_year_are_no_reset(tmp_path, slips):
     is_slip = ROW.is_in(slips)
