@@ -46,17 +46,18 @@ def zone_name(text: str) -> str:
     return text
 
 
+def windows_zone(text: str) -> str | None:
+    """Returns the IANA zone for a Windows name such as `W. Europe Standard Time`, if it is one."""
+    if "time" not in text.lower():
+        return None
+    from tzlocal.windows_tz import win_tz
+
+    return {name.lower(): place for name, place in win_tz.items()}.get(text.strip().lower())
+
+
 def zone_setting(text: str) -> str:
-    """Returns a zone's standard name, and also accepts Windows names, with their summer time.
-
-    Only settings may use them. In a log, "Eastern Standard Time" may mean a fixed offset.
-    """
-    if "time" in text.lower():
-        from tzlocal.windows_tz import win_tz
-
-        places = {name.lower(): place for name, place in win_tz.items()}
-        text = places.get(text.strip().lower(), text)
-    return zone_name(text)
+    """Returns a zone's standard name, and also accepts Windows names, with their summer time."""
+    return zone_name(windows_zone(text) or text)
 
 
 @cache

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.readers.logs.dates import month_named
+from pipeline.readers.logs.half_days import goes_round_twice
 from pipeline.readers.logs.row_times import Stamps
 from pipeline.readers.logs.stated_format import joined, parse_times
 from pipeline.readers.logs.zone_cells import zone_named
@@ -50,7 +51,8 @@ def advice_among(table: FileTable, candidates: Sequence[int]) -> str | None:
 
 def _some_cells(table: FileTable, index: int) -> pl.Series:
     column = table.cells(index)
-    return pl.concat([column.head(_ROWS_TRIED), column.tail(_ROWS_TRIED // 10)])
+    rest = min(max(len(column) - _ROWS_TRIED, 0), _ROWS_TRIED // 10)
+    return pl.concat([column.head(_ROWS_TRIED), column.tail(_ROWS_TRIED // 10).tail(rest)])
 
 
 def _fitting_formats(text: pl.Series) -> list[str]:
@@ -70,6 +72,8 @@ def _fitting_formats(text: pl.Series) -> list[str]:
             stamps = Stamps.of(parse_times(text, time_format)["ms"]).plausible()
             times = stamps.ms[stamps.valid]
             if 2 * len(times) > len(text):
+                if goes_round_twice(times):
+                    time_format = time_format.replace("%H", "%I")
                 scores[time_format] = (-len(times), "%p" not in time_format, int(np.ptp(times)))
     best = [each for each in scores if scores[each] == min(scores.values())]
     return [each for each in best if "%Y" in each] or best

@@ -136,7 +136,10 @@ class Log:
         return proved
 
     def _read_timeline(self, section: LogSection, order: str | None) -> Timeline:
-        return read_log_times(section.table, section.layout.time, self.source, order, self.timezone)
+        table, time = section.table, section.layout.time
+        timeline = read_log_times(table, time, section.groups, self.source, order, self.timezone)
+        self.warnings += [text for text in timeline.warnings if text not in self.warnings]
+        return timeline
 
     def read(self, wanted: Mapping[Channel, Unit]) -> dict[Channel, Readings]:
         """Returns the raw readings of some channels, sorted by time. Call `read_times` first."""

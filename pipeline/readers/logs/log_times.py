@@ -2,16 +2,25 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from pipeline.readers.logs.format_advice import format_advice
+from pipeline.readers.logs.half_days import OpenClock, names_half_day, settle_half_days
 from pipeline.readers.logs.offsets import offset_ms
 from pipeline.readers.logs.row_times import Timeline
+from pipeline.readers.logs.stated_format import has_code
 from pipeline.readers.logs.timestamps import read_formatted, read_timeline
 from pipeline.readers.logs.wrong_dates import distinct_days, mark_resets, refuse_swapped_days
-from pipeline.readers.logs.zone_cells import region_in, timeline_in_zones, zone_column, zones_of
+from pipeline.readers.logs.zone_cells import (
+    region_in,
+    timeline_in_zones,
+    unknown_zone,
+    zone_column,
+    zones_of,
+)
 from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.table_finder import FileTable
 from schemas.errors import UnreadableError
@@ -19,9 +28,18 @@ from schemas.log_settings import Source
 
 
 def read_log_times(
-    table: FileTable, time: Sequence[int], source: Source, order: str | None, timezone: str | None
+    table: FileTable,
+    time: Sequence[int],
+    series: BlockColumn | None,
+    source: Source,
+    order: str | None,
+    timezone: str | None,
 ) -> Timeline:
-    """Returns the times in the columns `time`. `order` is that of day and month, if it is known."""
+    """Returns the times in the columns `time`.
+
+    `series` numbers the series of each row, if there are several. `order` is that of day and
+    month, if it is known.
+    """
     columns, scratch = [table.cells(index) for index in time], table.blocks.scratch
     zone_cells = None
     if source.time_format and not columns[0].dtype.is_temporal():
@@ -29,6 +47,7 @@ def read_log_times(
     else:
         timeline = read_timeline(columns, order, table.place, timezone)
     _refuse_unknown_form(table, time, timeline)
+    timeline = _on_24_hours(table, time, series, source, timeline)
     days = distinct_days(timeline)
     if not source.time_format:
         refuse_swapped_days(timeline, days, table.place)
@@ -38,8 +57,35 @@ def read_log_times(
         zone_cells = _zone_cells(table, time)
     if zone_cells is None:
         return timeline
-    zones = zones_of(zone_cells, table.place, timezone, source.timezone)
-    return timeline_in_zones(timeline, zone_cells, zones)
+    zones, unknown = zones_of(zone_cells, timezone)
+    doubts = [unknown_zone(zone_cells, cell, table.place) for cell in unknown[:1]]
+    if doubts and not timezone and any(zones.values()):
+        raise UnreadableError(doubts[0])
+    timeline = timeline_in_zones(timeline, zone_cells, zones)
+    return timeline if source.timezone else replace(timeline, warnings=tuple(doubts))
+
+
+def _on_24_hours(
+    table: FileTable,
+    time: Sequence[int],
+    series: BlockColumn | None,
+    source: Source,
+    timeline: Timeline,
+) -> Timeline:
+    """Returns the times with their afternoons settled, unless cells or settings have done that."""
+    samples = (
+        table.sample(index) + table.cells(index).tail(1).cast(pl.String).drop_nulls().to_list()
+        for index in time
+    )
+    has_words = any(cells and all(map(names_half_day, cells)) for cells in samples)
+    if timeline.clock_hours is None and (has_words or has_code(source.time_format or "", "H")):
+        return timeline
+    try:
+        return settle_half_days(timeline, table.place, table.blocks.scratch, series)
+    except OpenClock as error:
+        if not (advice := format_advice(table, time)):
+            raise
+        raise OpenClock(f"{error}. Or say that it has a 24-hour clock. {advice}") from None
 
 
 def _zone_cells(table: FileTable, time: Sequence[int]) -> BlockColumn | None:

@@ -1,7 +1,8 @@
 """The offset from UTC that a log writes beside its times, in figures or in letters."""
 
+import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from datetime import datetime, timedelta
 
 from schemas.constants import MS_PER_HOUR
@@ -19,6 +20,10 @@ AMBIGUOUS_ZONES = {"cst": (-6, 8, -5, 9.5), "ist": (5.5, 1, 2), "ast": (-4, 3)}
 _SUMMER_TIME = {"cst": "cdt", "ist": "idt", "ast": "adt"}
 _OFFSET = re.compile(r"(?:utc|gmt)?\s*([-+])(\d\d?)(?::?(00|30|45))?(?:\s*\[.*\]|\s+\w+)?")
 _MILLISECOND = timedelta(milliseconds=1)
+_NUMBER = re.compile(r"(?![-+]?0\d{3})[-+]?\d+([.,]\d+)?")
+_POSSIBLE_MINUTES = frozenset(
+    [0, *(sign * m for sign in (1, -1) for m in range(60, 14 * 60 + 1, 15))]
+)
 
 
 def offset_ms(text: str) -> int | None:
@@ -41,14 +46,38 @@ def zone_of_offset(offset: int) -> str:
     return f"{'-' if offset < 0 else '+'}{hours}:{minutes:02}"
 
 
-def offsets_ms(texts: Collection[str], timezone: str | None) -> dict[str, int | None]:
-    """Returns the offset of each zone in a column, preferring the abbreviations of `timezone`."""
+def seasons_of(timezone: str | None) -> dict[str, int]:
+    """Returns a zone's offsets in January and in July, by their abbreviations in lower case."""
     rules = zone_rules(timezone) if timezone else None
     seasons = [datetime(2025, month, 15, tzinfo=rules) for month in (1, 7)] if rules else []
-    local_offsets = {
+    return {
         str(season.tzname()).lower(): (season.utcoffset() or timedelta()) // _MILLISECOND
         for season in seasons
     }
+
+
+def numeric_offsets_ms(texts: Collection[str], timezone: str | None) -> Mapping[str, int | None]:
+    """Returns the offset of each bare number in a column of zones, or None if no unit fits them.
+
+    The unit is the first in which all are possible: hours, minutes, HHMM, seconds, milliseconds.
+    One that gives the offsets of `timezone` comes first, and so do minutes counted to the west.
+    """
+    names = [text for text in texts if _NUMBER.fullmatch(text)]
+    numbers = [float(text.replace(",", ".")) for text in names]
+    in_minutes = [[n * scale for n in numbers] for scale in (60, 1)]
+    in_minutes.append([int(n / 100) * 60 + math.fmod(n, 100) for n in numbers])
+    in_minutes += [[n / per_minute for n in numbers] for per_minute in (60, 60_000)]
+    local = {offset / 60_000 for offset in seasons_of(timezone).values()}
+    fitting = [each for each in (*in_minutes, [-n for n in numbers]) if local.issuperset(each)]
+    fitting += [each for each in in_minutes if _POSSIBLE_MINUTES.issuperset(each)]
+    if not fitting:
+        return dict.fromkeys(names)
+    return {name: int(minutes * 60_000) for name, minutes in zip(names, fitting[0], strict=True)}
+
+
+def offsets_ms(texts: Collection[str], timezone: str | None) -> dict[str, int | None]:
+    """Returns the offset of each zone in a column, preferring the abbreviations of `timezone`."""
+    local_offsets = seasons_of(timezone)
     offsets: dict[str, int | None] = {}
     for text in texts:
         is_local = text in local_offsets and text.isalpha()

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pipeline.readers.logs import clock
 from pipeline.readers.logs.cells import PLACEHOLDER_TEXT, Cells, is_blank
 from pipeline.readers.logs.channels import BAD, BLANK, STOPS, Channel, LogSection, RowBlock, Rows
+from pipeline.readers.logs.half_days import HALF_DAY_CURE
 from pipeline.readers.logs.quality_codes import word_verdict
 from pipeline.readers.tables.headings import clean
 from pipeline.readers.tables.table_finder import OVERFLOW
@@ -43,6 +44,8 @@ class UnusableRows:
             f"a time that {timezone} skips in spring. If the logger ignores summer time, set "
             f'timezone = "{_winter_offset(section, timezone or "UTC")}" under [[sources]]',
             "no site or tag. Fill it in on every row",
+            "a time on a 12-hour clock, and the order of the rows does not tell morning from "
+            f"afternoon. {HALF_DAY_CURE}",
         )
         self._counts = Counter(dict.fromkeys(self._causes, 0))
         self._firsts: dict[str, int] = {}
@@ -71,7 +74,14 @@ class UnusableRows:
             markers = block.text_of(table.cells(layout.tag)).str.starts_with("$RT_")
             numeric &= ~markers.fill_null(False).to_numpy()
         untimed = ~valid & numeric & ~labelled
-        problems = (overflow & valid, untimed, skipped & valid, unnamed & valid & numeric)
+        unsettled = untimed & (False if (mask := block.stamps.is_unsettled) is None else mask)
+        problems = (
+            overflow & valid,
+            untimed & ~unsettled,
+            skipped & valid,
+            unnamed & valid & numeric,
+            unsettled,
+        )
         self.refused += int(np.logical_or.reduce(problems).sum())
         for cause, rows in zip(self._causes, problems, strict=True):
             if rows.any():

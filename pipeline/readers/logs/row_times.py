@@ -31,6 +31,8 @@ class Stamps:
     """Where a row's own zone repeats its time in autumn, how much later the second instant is."""
     is_reset: NDArray[np.bool_] | None = None
     """True where the logger's clock had been reset, so that `ms` is wrong."""
+    is_unsettled: NDArray[np.bool_] | None = None
+    """True where a time is invalid because it may be in the morning or in the afternoon."""
 
     @classmethod
     def of(cls, ms: pl.Series, absolute: bool = False) -> "Stamps":
@@ -60,6 +62,9 @@ class Timeline:
     """The first and the last time, as written; None if no row has one."""
     is_absolute: bool = True
     """Whether every time is in UTC."""
+    clock_hours: int | None = None
+    """12 or 24, if the form of the times says how many hours their clock has."""
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -106,7 +111,8 @@ def with_clock(dates: Timeline, clocks: Timeline) -> Iterator[Stamps]:
     for number, (rows, date, clock) in enumerate(blocks(), 1):
         after = next((first for first in firsts[number:] if first.size), before[:, :0])
         ends = _ends_its_day(*np.hstack([before, rows, after]))[before.shape[1] :][: len(date.ms)]
-        yield Stamps(rows.sum(axis=0) + MS_PER_DAY * ends, date.valid & clock.valid, clock.absolute)
+        ms = rows.sum(axis=0) + MS_PER_DAY * ends
+        yield Stamps(ms, date.valid & clock.valid, clock.absolute, clock.offset_ms)
         before = np.hstack([before, _not_midnight(rows)])[:, -1:]
 
 

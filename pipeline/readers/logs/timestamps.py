@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from pipeline.readers.logs.dates import OpenDateOrder, read_dates
-from pipeline.readers.logs.half_days import HALF_DAY_WORDS, looks_like_12_hours, settle_half_days
+from pipeline.readers.logs.half_days import HALF_DAY_WORDS, OpenClock, settle_half_days
 from pipeline.readers.logs.offsets import AMBIGUOUS_ZONES, offsets_ms
 from pipeline.readers.logs.row_times import Place, Stamps, Timeline, filled_down, with_clock
 from pipeline.readers.logs.stated_format import has_code, joined, parse_times
@@ -116,7 +117,10 @@ def read_stamps(
 ) -> Stamps:
     """Returns the times of columns that are in memory, as `read_timeline` reads them."""
     in_blocks = [BlockColumn.of([column]) for column in columns]
-    return read_timeline(in_blocks, order, place, timezone).whole().plausible()
+    timeline = read_timeline(in_blocks, order, place, timezone)
+    with suppress(OpenClock):  # these tables have no setting that could answer it
+        timeline = settle_half_days(timeline, place, in_blocks[0].scratch)
+    return timeline.whole().plausible()
 
 
 def read_timeline(
@@ -132,9 +136,7 @@ def read_timeline(
         first, columns = first.map(_join_calendar, *columns[1:]).kept(), columns[:1]
     parsed = _read_column(_dated(first, columns[1:]), order, place, len(columns) > 1, timezone)
     timeline = _timeline(parsed, columns[1:], place, timezone, scratch)
-    if parsed.form != _EPOCH_FORM and looks_like_12_hours(timeline):
-        return settle_half_days(timeline, place, scratch)
-    return timeline
+    return replace(timeline, clock_hours=24) if parsed.form == _EPOCH_FORM else timeline
 
 
 def read_formatted(
@@ -153,9 +155,9 @@ def read_formatted(
     fields = Blocks.of((parse_times(cells, time_format) for cells in cleaned), scratch)
     parsed = _ParsedColumn(map(Stamps.of, fields["ms"]), f"time_format {time_format}")
     timeline = _timeline(parsed, columns[count:], place, timezone, scratch)
-    lacks_half = fields["lacks_half"].any(lambda cells: cells) and timeline.span_ms
-    if lacks_half or (columns[count:] and looks_like_12_hours(timeline)):
-        timeline = settle_half_days(timeline, place, scratch)
+    if has_code(time_format, "HI"):
+        lacks_half = fields["lacks_half"].any(lambda cells: cells)
+        timeline = replace(timeline, clock_hours=12 if lacks_half else 24)
     return timeline, fields["zone"] if has_code(time_format, "z") else None
 
 

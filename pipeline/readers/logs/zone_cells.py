@@ -10,14 +10,19 @@ import polars as pl
 
 from pipeline.readers.logs import log_words
 from pipeline.readers.logs.clock import NEVER, instants
-from pipeline.readers.logs.offsets import AMBIGUOUS_ZONES, offset_text, offsets_ms, zone_of_offset
+from pipeline.readers.logs.offsets import (
+    AMBIGUOUS_ZONES,
+    numeric_offsets_ms,
+    offset_text,
+    offsets_ms,
+    seasons_of,
+    zone_of_offset,
+)
 from pipeline.readers.logs.row_times import Place, Stamps, Timeline, filled_down
 from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.headings import Heading, clean
 from pipeline.readers.tables.table_finder import FileTable
-from schemas.constants import MS_PER_HOUR
-from schemas.errors import UnreadableError
-from schemas.zones import zone_name
+from schemas.zones import windows_zone, zone_name
 
 _MARKET_CLOCKS = {
     r"cet\W+cest|mez\W+mesz": "Europe/Brussels",
@@ -28,11 +33,13 @@ _MARKET_CLOCKS = {
 _ZONE_HEADING = re.compile(
     r"(timezone|zeitzone|tijdzone|tidszone?|fusoh?orario|fuseauhoraire|zonahoraria|husohorario)"
     r"(von|bis|from|to|start|end|name|id|code|offset)?$"
-    r"|^(tz(cd|id|name|offset)?|fuso|fuseau|(utc|gmt)offset(h|hours)?)$"
+    r"|^(tz(cd|id|name)?|fuso|fuseau)$"
+    r"|^(tz|timezone|utc|gmt)offset(h|hours|min|mins|minutes|s|sec|seconds|ms)?$"
 )
 _ALSO_NAMES = {"west", "est", "wet", "z"}
 """These may name a district or a state, so they are zones only under a heading that says so."""
-_UNMISTAKABLE = re.compile(r"(?i)utc.*|gmt.*|ces?t|mes?z|.+/.+|[-+]\d\d:\d\d")
+_UNMISTAKABLE = re.compile(r"(?i)utc.*|gmt.*|ces?t|mes?z|.+/.+|[-+]\d\d:\d\d|.+ time")
+_SUMMER_TIME = re.compile(r"(daylight|summer)(?= time$)")
 _LOCAL = {"", "local", "local time"}
 _COLUMNS_SEARCHED = 50
 Zones = Mapping[str, str | None]
@@ -44,10 +51,17 @@ def market_clock(text: str) -> str | None:
     return next((zone for form, zone in _MARKET_CLOCKS.items() if re.search(form, text)), None)
 
 
+def _plain(cell: str) -> str:
+    """Returns a cell in lower case, and a duration such as `02:00:00` as the offset `+02:00`."""
+    text = clean(cell).lower().replace("−", "-")
+    duration = re.fullmatch(r"([-+]?)(\d\d?:\d\d)(:00)?", text)
+    return (duration[1] or "+") + duration[2] if duration else text
+
+
 def zone_named(cell: str) -> str | None:
-    """Returns the zone that a cell such as `CEST`, `+02:00` or `Europe/Rome` names, if any."""
-    plain = clean(cell).lower().replace("−", "-")
-    if zone := market_clock(plain):
+    """Returns the zone that a cell such as `CEST`, `Europe/Rome` or `GMT Standard Time` names."""
+    plain = _plain(cell)
+    if zone := market_clock(plain) or windows_zone(_SUMMER_TIME.sub("standard", plain)):
         return zone
     with suppress(ValueError):
         return zone_name(offset_text(plain) or (clean(cell) if "/" in cell else ""))
@@ -73,10 +87,11 @@ def zone_column(table: FileTable, time: Sequence[int]) -> int | None:
     def states_zone(index: int) -> bool:
         title, cells = table.headings[index], set(table.sample(index))
         if names_zone(title):
-            return bool(cells)
+            is_key = title.key.endswith(("id", "code")) and all(map(str.isdigit, cells))
+            return bool(cells) and not is_key
         if title.key in log_words.SITE | log_words.SITE_IF_TEXT | log_words.TAG:
             return False
-        if not cells or any(re.fullmatch(r"[-+]?[\d.,]+", cell) for cell in cells):
+        if not cells or any(re.fullmatch(r"[-+]?[\d.,]+|\d[\d:]+", cell) for cell in cells):
             return False
         if index == max(time) + 1 and not _ALSO_NAMES & {cell.lower() for cell in cells}:
             return all(zone_named(cell) or cell.lower() in AMBIGUOUS_ZONES for cell in cells)
@@ -88,33 +103,37 @@ def zone_column(table: FileTable, time: Sequence[int]) -> int | None:
     return next(filter(states_zone, named or nearest[:_COLUMNS_SEARCHED]), None)
 
 
-def zones_of(cells: BlockColumn, place: Place, timezone: str | None, fallback: str | None) -> Zones:
-    """Returns the zone of each distinct cell. A bare number is an offset in hours.
+def zones_of(cells: BlockColumn, timezone: str | None) -> tuple[Zones, list[str]]:
+    """Returns the zone of each distinct cell, and the cells that name no known zone.
 
-    `timezone` says what letters such as CST stand for. A cell that names no known zone takes
-    `fallback`, or else raises UnreadableError.
+    `timezone` settles what a cell leaves open: what CST stands for, the unit of a number, and
+    whether a "Standard Time" that the column never leaves has summer time.
     """
-    plain = {cell: clean(cell).lower() for cell in cells.distinct()}
-    offsets = offsets_ms(set(plain.values()), timezone)
+    plain = {cell: _plain(cell) for cell in cells.distinct()}
+    texts = set(plain.values())
+    numbers = numeric_offsets_ms(texts, timezone)
+    offsets = {**offsets_ms(texts, timezone), **numbers}
+    has_summer = any(_SUMMER_TIME.search(text) for text in texts)
     zones: dict[str, str | None] = {}
     for cell, text in plain.items():
-        offset = offsets[text]
-        if re.fullmatch(r"[-+]?(0?\d|1[0-4])([.,](0+|50?|75))?", text):
-            offset = int(float(text.replace(",", ".")) * MS_PER_HOUR)
-        zones[cell] = (zone_named(cell) or fallback) if offset is None else zone_of_offset(offset)
-        if text in _LOCAL:
-            zones[cell] = None
-        elif zones[cell] is None and re.search(r"\w", text):
-            row = _first(cells, cell)
-            raise UnreadableError(
-                f"{place(row)}: '{clean(cell)[:40]}' does not name one known time zone. Write it "
-                "like Europe/Rome or +02:00. Or set timezone under [[sources]] for this file"
-            )
-    return zones
+        if (offset := offsets[text]) is not None:
+            zones[cell] = zone_of_offset(offset)
+        elif (zone := windows_zone(text)) and timezone and not has_summer:
+            winters = {min(seasons_of(each).values()) for each in (zone, timezone)}
+            zones[cell] = timezone if len(winters) == 1 else zone
+        else:
+            zones[cell] = None if text in numbers else zone_named(cell)
+    is_named = {cell: text not in _LOCAL and re.search(r"\w", text) for cell, text in plain.items()}
+    return zones, [cell for cell in plain if is_named[cell] and zones[cell] is None]
 
 
-def _first(cells: BlockColumn, cell: str) -> int:
-    return cells.first_row(lambda block: block == cell)
+def unknown_zone(cells: BlockColumn, cell: str, place: Place) -> str:
+    """Returns the message about a cell that names no known zone."""
+    return (
+        f"{place(cells.first_row(lambda block: block == cell))}: '{clean(cell)[:40]}' does not "
+        "name one known time zone. Write it like Europe/Rome or +02:00. Or set timezone under "
+        "[[sources]] for this file"
+    )
 
 
 def in_zones(stamps: Stamps, cells: pl.Series, zones: Zones) -> Stamps:

@@ -22,6 +22,7 @@ from pipeline.readers.logs.zone_cells import (
     market_clock,
     names_zone,
     region_in,
+    unknown_zone,
     zone_column,
     zones_of,
 )
@@ -158,7 +159,9 @@ def _zones_in_column(
     if (index := zone_column(table, columns)) is None:
         return None, {}
     cells = table.cells(index).as_text()
-    zones = zones_of(cells, table.place, timezone, None)
+    zones, unknown = zones_of(cells, timezone)
+    if unknown:
+        raise UnreadableError(unknown_zone(cells, unknown[0], table.place))
     if len(zones) == 1:
         zones = {cell: _SHORT_FOR.get(cell.strip().lower(), zones[cell]) for cell in zones}
     return cells.whole(), zones

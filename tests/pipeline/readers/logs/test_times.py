@@ -3,7 +3,7 @@
 import re
 import shutil
 import tomllib
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 
 import polars as pl
 import pytest
@@ -141,14 +141,97 @@ def test_a_12_hour_clock_may_begin_and_end_in_either_half(tmp_path, log):
     assert_is_the_log(read_log(tmp_path, with_times("%F %I:%M", log)), log=log)
 
 
-def test_a_12_hour_clock_that_was_sorted_is_refused(tmp_path):
-    assert "no AM or PM" in refusal(tmp_path, with_times("%F %I:%M").sort("timestamp"))
+UNEVEN = LOG.with_columns(STAMP + pl.duration(seconds=ROW * 7 % 20))
+HOUR = STAMP.dt.hour()
 
 
-def test_mornings_alone_are_read_once_their_clock_is_stated(tmp_path):
-    mornings = LOG.filter(STAMP.dt.hour().is_between(1, 12))
-    assert "with %H for the hour" in refusal(tmp_path, mornings)
-    assert_is_the_log(read_log(tmp_path, mornings, time_format="%F %H:%M:%S"), log=mornings)
+def from_0_to_11(log, layout="%F %T"):
+    return with_times(layout, log.with_columns(STAMP - pl.duration(hours=HOUR // 12 * 12)))
+
+
+@pytest.mark.parametrize("rows", [slice(None), slice(60, None), slice(130), slice(20, 70)])
+@pytest.mark.parametrize("log", [LOG, UNEVEN, UNEVEN.reverse()], ids=["even", "uneven", "reversed"])
+def test_a_12_hour_clock_may_count_from_0_to_11(tmp_path, log, rows):
+    expected = read_log(tmp_path, log[rows]).series["prv"]
+    logs = read_log(tmp_path, from_0_to_11(log[rows]))
+    assert logs.series["prv"].frame("prv") == expected.frame("prv")
+
+
+def test_the_format_that_is_printed_for_a_12_hour_clock_says_so(tmp_path):
+    log = from_0_to_11(LOG, "%Y_%m_%d %R")
+    (cure,) = re.findall(r'time_format = "[^"]*"', refusal(tmp_path, log))
+    assert_is_the_log(read_log(tmp_path, log, **tomllib.loads(cure)))
+
+
+UNSETTLED = {
+    "sorted": with_times("%F %I:%M").sort("timestamp"),
+    "sorted, from 0": from_0_to_11(UNEVEN).sort("timestamp"),
+    "sorted, one day": from_0_to_11(UNEVEN[:96]).sort("timestamp"),
+    "sorted, by day alone": with_times("%F %I:%M", LOG.filter(HOUR.is_between(8, 16))).sort(STAMP),
+    "shuffled": from_0_to_11(UNEVEN).sample(fraction=1, shuffle=True, seed=1),
+    "one night": from_0_to_11(UNEVEN[60:130]),
+    "no noon": from_0_to_11(UNEVEN.filter(HOUR.is_in([6, 7, 8, 17, 18, 19]))),
+    "every three hours": from_0_to_11(UNEVEN[60:130:12]),
+    "one afternoon": with_times("%F %I:%M", LOG[48:96]),
+}
+
+
+@pytest.mark.parametrize("name", UNSETTLED)
+def test_a_12_hour_clock_whose_order_does_not_tell_is_refused(tmp_path, name):
+    assert "again with a 24-hour clock, or with AM or PM" in refusal(tmp_path, UNSETTLED[name])
+
+
+def test_a_clock_that_goes_from_12_to_1_is_not_offered_24_hours(tmp_path):
+    assert "time_format" not in refusal(tmp_path, UNSETTLED["one afternoon"])
+    assert_is_the_log(read_log(tmp_path, with_times("%F %I:%M %p", LOG[48:96])), log=LOG[48:96])
+
+
+def test_the_printed_edit_cures_a_date_that_is_not_settled(tmp_path):
+    afternoon = starting(datetime(2025, 5, 20, 15), LOG[:8])
+
+    def ending_in(layout):
+        return read_log(
+            tmp_path, pl.concat([with_times("%F %I:%M"), with_times(layout, afternoon)])
+        )
+
+    logs = ending_in("%F %I:%M")
+    assert_is_the_log(logs)
+    (warning,) = [text for text in logs.warnings if "and 7 more rows" in text]
+    assert "again with a 24-hour clock, or with AM or PM" in warning
+    both = pl.concat([LOG, afternoon])
+    assert_is_the_log(read_log(tmp_path, with_times("%F %I:%M %p", both)), log=both)
+    assert_is_the_log(ending_in("%F %I:%M %p"), log=both)
+
+
+FOUR_DAYS = pl.concat([LOG, LOG.with_columns(STAMP.dt.offset_by("2d"))])
+MORNINGS = {
+    "from 6 to 12": FOUR_DAYS.filter(STAMP.dt.time().is_between(time(6), time(12))),
+    "from 1 to 12": FOUR_DAYS.filter(HOUR.is_between(1, 12)),
+    "from 0 to 11": FOUR_DAYS.filter(HOUR < 12),
+    "one morning": LOG[:48],
+    "from midnight to noon": LOG.filter(STAMP.dt.time() <= time(12)),
+}
+FORMS = {
+    "wide": lambda log: log,
+    "tag by tag": lambda log: log.unpivot(index="timestamp", variable_name="tag"),
+    "shuffled": lambda log: log.sample(fraction=1, shuffle=True, seed=1),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("name", MORNINGS)
+def test_mornings_on_a_24_hour_clock_are_read(tmp_path, name, form):
+    assert_is_the_log(read_log(tmp_path, FORMS[form](MORNINGS[name])), log=MORNINGS[name])
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet"])
+def test_the_printed_format_cures_two_mornings_that_may_be_one_night(tmp_path, form):
+    mornings, path = LOG.filter(HOUR < 12), tmp_path / f"prv.{form}"
+    getattr(mornings, f"write_{form}")(path)
+    ((_, reason),) = read(path).refused
+    (cure,) = re.findall(r'time_format = "[^"]*"', reason)
+    assert_is_the_log(read(path, sources=[tomllib.loads(cure)]), log=mornings)
+    assert_is_the_log(read_log(tmp_path, with_times("%F %I:%M %p", mornings)), log=mornings)
 
 
 def test_the_swapped_case_is_refused():
@@ -162,7 +245,7 @@ def test_the_swapped_case_is_refused():
 def test_days_swapped_up_to_the_12th_are_refused(tmp_path, layouts, first, days):
     start = datetime(2024, *first)
     times = [start + timedelta(hours=8 * step) for step in range(3 * days)]
-    rows = [f"{time.strftime(layouts[time.day > 12])} {time:%H:%M},20,30" for time in times]
+    rows = [f"{at.strftime(layouts[at.day > 12])} {at:%H:%M},20,30" for at in times]
     assert "month" in refusal(tmp_path, "\n".join(["time,flow_l_s,head_drop_m", *rows, ""]))
 
 
@@ -260,11 +343,19 @@ def with_zones(name, cells):
     return AUTUMN.with_columns(IN_ROME.dt.replace_time_zone(None), cells.alias(name))
 
 
+HOURS_AHEAD = IN_ROME.dt.strftime("%z").str.head(3).cast(pl.Int64)
+WINDOWS = {"CET": "W. Europe Standard Time", "CEST": "W. Europe Daylight Time"}
 ZONE_COLUMNS = {
+    "minutes": with_zones("UTC offset", HOURS_AHEAD * 60),
+    "minutes, with their unit": with_zones("UTC offset (min)", HOURS_AHEAD * 60),
+    "seconds": with_zones("utc_offset_seconds", HOURS_AHEAD * 3600),
+    "hours and minutes": with_zones("TZ", HOURS_AHEAD * 100),
+    "a name of Windows": with_zones("Time zone", pl.lit(WINDOWS["CET"])),
+    "both names of Windows": with_zones("Zone", IN_ROME.dt.strftime("%Z").replace(WINDOWS)),
     "utc": AUTUMN.with_columns(Zone=pl.lit("UTC")),
     "letters": with_zones("tz_cd", IN_ROME.dt.strftime("%Z")),
     "offsets": with_zones("Offset", IN_ROME.dt.strftime("%:z")),
-    "hours": with_zones("UTC offset", IN_ROME.dt.strftime("%z").str.head(3).cast(pl.Int64)),
+    "hours": with_zones("UTC offset", HOURS_AHEAD),
     "a name": with_zones("Time zone", pl.lit("Europe/Rome")),
     "a name in the first row": with_zones("Zeitzone", pl.when(ROW == 0).then(pl.lit("CET/CEST"))),
     "long": with_zones("TZ", pl.lit("Europe/Rome")).unpivot(
@@ -284,14 +375,47 @@ def test_a_column_of_zones_comes_before_the_settings(tmp_path, name):
     assert_is_the_log(logs, log=AUTUMN)
 
 
+def test_a_zone_s_key_in_a_database_is_no_offset(tmp_path):
+    assert_is_the_log(read_log(tmp_path, LOG.with_columns(timezone_id=3)))
+
+
 def test_a_district_is_not_a_time_zone(tmp_path):
     assert_is_the_log(read_log(tmp_path, LOG.select(STAMP, pl.lit("WEST").alias("Zone"), *SIGNALS)))
 
 
-def test_an_unknown_zone_is_refused_until_timezone_is_set(tmp_path):
-    log = with_zones("Time zone", pl.lit("Ora italiana"))
+def test_an_unknown_zone_draws_a_warning_until_timezone_is_set(tmp_path):
+    path = put(tmp_path / "prv.csv", with_zones("Time zone", pl.lit("Ora italiana")))
+    assert "set timezone under [[sources]]" in " ".join(read(path).warnings)
+    in_workspace = read(path, timezone="Europe/Rome")
+    assert_is_the_log(in_workspace, log=AUTUMN)
+    assert "'Ora italiana'" in " ".join(in_workspace.warnings)
+    cured = read(path, sources=[{"timezone": "Europe/Rome"}])
+    assert_is_the_log(cured, log=AUTUMN)
+    assert "Ora italiana" not in " ".join(cured.warnings)
+
+
+def test_an_unknown_zone_among_known_ones_is_refused_until_timezone_is_set(tmp_path):
+    log = with_zones("Time zone", IN_ROME.dt.strftime("%Z").replace("CET", "Ora solare"))
     assert "set timezone under [[sources]]" in refusal(tmp_path, log)
-    assert_is_the_log(read_log(tmp_path, log, timezone="Europe/Rome"), log=AUTUMN)
-    assert_is_the_log(
-        read_log(tmp_path, as_csv(log).replace("Ora italiana", "Europe/Rome")), log=AUTUMN
-    )
+    assert_is_the_log(read_log(tmp_path, log[:96], timezone="Europe/Rome"), log=AUTUMN[:96])
+    assert_is_the_log(read_log(tmp_path, log[120:], timezone="Europe/Rome"), log=AUTUMN[120:])
+    assert_is_the_log(read_log(tmp_path, as_csv(log).replace("Ora solare", "CET")), log=AUTUMN)
+
+
+@pytest.mark.parametrize(
+    ("cell", "timezone", "hours_ahead"),
+    [
+        ("-300", None, -5),
+        ("+330", None, 5.5),
+        ("-0300", None, -3),
+        ("02:00:00", None, 2),
+        ("-300", "America/Sao_Paulo", -3),  # a spreadsheet has dropped the zero
+        ("-120", "Europe/Rome", 2),  # JavaScript counts minutes to the west
+        ("Eastern Standard Time", None, -4),
+        ("Eastern Standard Time", "-05:00", -5),
+        ("Mountain Standard Time", "America/Phoenix", -7),
+    ],
+)
+def test_timezone_settles_what_a_zone_s_cell_leaves_open(tmp_path, cell, timezone, hours_ahead):
+    log = LOG.with_columns(STAMP + timedelta(hours=hours_ahead), TZ=pl.lit(cell))
+    assert_is_the_log(read(put(tmp_path / "prv.csv", log), timezone=timezone))
