@@ -41,7 +41,7 @@ def _check_results(site: SiteReadings, units: Mapping[Signal, Unit]) -> list[Che
         stillness.zeros_together,
         partial(scale_changes.flow_scale, units=units),
         partial(excursions.flow_excursions, units=units),
-        unsigned_flows.leaps_at_rest,
+        partial(unsigned_flows.leaps_at_rest, units=units),
         partial(unsigned_flows.below_full_register, units=units),
         partial(excursions.head_excursions, units=units),
         partial(scale_changes.head_scales, units=units),

@@ -17,6 +17,7 @@ from tests.pipeline.quality.cases import (
     aligned,
     change,
     findings_of,
+    otherwise,
 )
 from tests.support import DATA, read
 
@@ -91,6 +92,25 @@ def test_a_reverse_flow_without_its_sign_is_left_out(tmp_path, log, top, hours):
 def test_a_high_flow_that_the_inlet_answers_is_real(tmp_path, move_m):
     log = unsigned(LOG, 655.36, 3).with_columns(INLET + (ROW % 96 < 12) * move_m)
     assert aligned(tmp_path, log)[0].valid_hours.sum() == 480
+
+
+@pytest.mark.parametrize(("times_busy", "days"), [(3.5, 2), (8, 2), (3.5, 20), (5, 20), (12, 20)])
+def test_a_tank_fill_whose_inlet_a_booster_holds_is_kept_in_doubt(tmp_path, times_busy, days):
+    filling = (ROW % 96 < 12) & (days > ROW // 96)
+    fill = times_busy * LOG["flow_l_s"].quantile(0.95) * (1 + NOISE / 50)
+    log = unsigned(LOG, 0, 3).with_columns(
+        flow_l_s=pl.when(filling).then(fill).otherwise(LOG["flow_l_s"]).round(2),
+        upstream_head_m=pl.when(filling).then(INLET).otherwise(LOG["upstream_head_m"]),
+    )
+    series, findings = aligned(tmp_path, log)
+    assert series.flow_l_s == pytest.approx(log["flow_l_s"].to_numpy())
+    assert {finding[:3] for finding in findings} == {("flow", "overrange", "kept")}
+    assert otherwise(tmp_path, log) == {"overrange": 480 - 3 * days}
+
+
+def test_a_register_that_was_rounded_to_fewer_digits_is_left_out(tmp_path):
+    log = unsigned(LOG, 655.36, 3).with_columns(FLOW.round(1))
+    assert aligned(tmp_path, log)[0].valid_hours.sum() == 420
 
 
 def metered(volumes, kind, log=LOG):
