@@ -54,8 +54,14 @@ def names_quality(title: Heading) -> bool:
     return title.words[-1:] == ("q",) or bool({*title.words, title.key} & log_words.QUALITY)
 
 
-def _names_status(title: Heading) -> bool:
-    return title.words[-1:] == ("mark",) or bool({*title.words, title.key} & log_words.STATUS)
+def _names_status(table: FileTable, index: int, among: Sequence[int]) -> bool:
+    """Returns whether a header names a status. `Mark` has many meanings, so a lone one does not."""
+    title = table.headings[index]
+    if {*title.words, title.key} & log_words.STATUS:
+        return True
+    if title.words[-1:] != ("mark",):
+        return False
+    return table.headings.count(title) > 1 or bool(_columns_named_by(table, index, among))
 
 
 def _subject(title: Heading) -> set[str]:
@@ -115,7 +121,7 @@ def quality_columns(
             continue
         if names_quality(title):
             qualities.append(index)
-        elif _names_status(title):
+        elif _names_status(table, index, unassigned):
             if not table.mostly(index, is_fractional):
                 has_subject = any(not word.isdigit() for word in _subject(title))
                 has_owner = not is_other_thing and _columns_named_by(table, index, unassigned)
@@ -145,8 +151,11 @@ def _is_opc_quality(table: FileTable, index: int) -> bool:
     titles = (title for i, title in enumerate(table.headings) if i != index)
     if not any(title.unit and log_words.signal_of(title) == "flow" for title in titles):
         return False
-    is_coded = table.mostly(index, is_known_code)
-    return is_coded and are_quality_codes(distinct_codes(table, Flag(index, index)))
+    if not table.mostly(index, is_known_code):
+        return False
+    cells = list(filter(None, distinct_codes(table, Flag(index, index))))
+    has_sign = any(code_of(cell) == 192 or word_verdict(cell) is not None for cell in cells)
+    return has_sign and all(map(is_known_code, cells))
 
 
 def _repeats_a_reading(table: FileTable, index: int, among: Sequence[int]) -> bool:
@@ -212,9 +221,3 @@ def _neighbours(table: FileTable, flags: list[int]) -> dict[int, list[int]]:
     right = {flag: [i for i in others if i > flag][:1] for flag in flags}
     side = max(left, right, key=lambda side: sum(weight(i) for at in side.values() for i in at))
     return {flag: beside for flag, beside in side.items() if any(map(weight, beside))}
-
-
-def are_quality_codes(cells: Collection[str]) -> bool:
-    """Returns whether all cells are known codes, with 192 or a word among them."""
-    has_sign = any(code_of(cell) == 192 or word_verdict(cell) is not None for cell in cells)
-    return has_sign and all(map(is_known_code, filter(None, cells)))

@@ -2,6 +2,8 @@
 
 import csv
 import json
+import re
+import tomllib
 
 import polars as pl
 import pytest
@@ -176,6 +178,54 @@ def test_a_quality_column_that_is_not_used_draws_a_warning_with_a_cure(tmp_path,
 def test_a_place_called_mark_is_no_quality_column(tmp_path, street):
     log = LOG.rename({name: f"{street} {name}" for name in SIGNALS})
     assert_is_the_log(read(put(tmp_path / "prv.csv", log)))
+
+
+@pytest.mark.parametrize("name", ["Mark", "Tide mark"])
+@pytest.mark.parametrize(("usual", "rare"), [("A", "B"), (3, 7), (7, 7), ("", "x"), ("OK", "Poor")])
+def test_a_lone_mark_is_no_quality_column(tmp_path, name, usual, rare):
+    text = flagged(f"Time,{','.join(SIGNALS)},{name}", "{t},{q},{u},{d},{a}", usual, rare)
+    logs = read(put(tmp_path / "prv.csv", text))
+    assert_is_the_log(logs)
+    assert f"'{name}' may hold quality codes" in logs.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("good", "bad"), [(0, 24), (128, 0), (1, 0), (0, -246), (0, 2**31), (40, 255), ("A", "E")]
+)
+def test_unknown_codes_under_an_unknown_header_draw_a_warning_with_a_cure(tmp_path, good, bad):
+    text = flagged(f"Time,{','.join(SIGNALS)},Cond", "{t},{q},{u},{d},{a}", good, bad)
+    path = put(tmp_path / "prv.csv", text)
+    warning = read(path).warnings[0]
+    source = tomllib.loads(re.search(r'quality_column = ".*?"', warning)[0])
+    logs = read(path, sources=[source | {"good_quality": [good]}])
+    assert_is_the_log(logs, log=LOG[BAD_ROWS:])
+
+
+@pytest.mark.parametrize(
+    ("usual", "rare"), [(24, 24), (0, 0), ("", "E"), ("Bad", "Bad"), ("Good", "Typed in")]
+)
+def test_an_unused_column_that_is_not_all_good_draws_a_warning(tmp_path, usual, rare):
+    text = flagged(f"Time,{','.join(SIGNALS)},Cond", "{t},{q},{u},{d},{a}", usual, rare)
+    assert "'Cond' may hold" in read(put(tmp_path / "prv.csv", text)).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "usual", "rare"),
+    [
+        ("No", "{n}", "", ""),
+        ("Logger", "{a}", 40213, 40213),
+        ("Zone", "{a}", "North", "North"),
+        ("Remark", "{a}", "", "meter was read by hand"),
+        ("Mode", "{a}", "Auto", "Manual"),
+        ("Cond", "{a}", 192, 216),
+        ("Temp", "{a}", 12, 12.5),
+        ("Set point (m)", "{a}", 30, 35),
+        ("Pump", "{a}", 0, 1),
+    ],
+)
+def test_an_unused_column_that_holds_no_codes_draws_no_warning(tmp_path, name, cell, usual, rare):
+    text = flagged(f"Time,{','.join(SIGNALS)},{name}", "{t},{q},{u},{d}," + cell, usual, rare)
+    assert "quality" not in str(read(put(tmp_path / "prv.csv", text)).warnings)
 
 
 def test_quality_codes_without_a_header_draw_a_warning(tmp_path):
