@@ -220,8 +220,8 @@ class Log:
             if self.source.timezone:
                 return self.source.timezone
             raise UnreadableError(
-                f"its time zone '{declared}' is not known. Set timezone under [[sources]] for "
-                "this file"
+                f"its time zone '{declared}' is not known. Under [[sources]] for this file, set "
+                'timezone = "...", with a name such as Europe/Rome or an offset such as +01:00'
             ) from None
 
 

@@ -120,7 +120,7 @@ def _no_times(table: FileTable, named: list[int], unnamed: list[int]) -> Unreada
         return UnreadableError(
             f"{table.place(0)}: '{cells[0][:40]}' in column '{table.headings[named[0]].text}' "
             f"is not a date and time that can be read. {advice}. If another column holds the "
-            "times, set time_column"
+            "times, set time_column. If the header is on another line, set header_row"
         )
     return UnreadableError(
         f"{table.place()}: none of {listing(h.text for h in table.headings)} holds dates with "

@@ -40,7 +40,9 @@ def split_fields(
     scratch = text.content.scratch
     annotated = is_annotated(text.head)
     head = without_annotations(text.head) if annotated else text.head
-    lines = _first_lines(head)
+    header_row = form.header_row or 0
+    skipped = header_row - 1 if SAMPLE_ROWS <= header_row <= head.count(b"\n") else 0
+    lines = _first_lines(head.split(b"\n", skipped)[-1])
     separator = form.separator or _find_separator(lines)
     inner_spaces = None
     if separator == " ":
@@ -48,7 +50,7 @@ def split_fields(
         inner_spaces = _inner_spaces([*lines, " ".join(columns)])
         lines = _first_lines(_spaces_to_tabs("\n".join(lines).encode(), inner_spaces))
     plain = (_QUOTED.sub("", line) for line in lines)
-    widths = {number: line.count(separator) + 1 for number, line in enumerate(plain, 1)}
+    widths = {number: line.count(separator) + 1 for number, line in enumerate(plain, skipped + 1)}
     fields = max(widths.values())
     width = fields + 2  # room to notice a row with more fields than the header
 

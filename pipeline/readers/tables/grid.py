@@ -8,7 +8,8 @@ import polars as pl
 
 from pipeline.readers.tables.blocks import Blocks
 from pipeline.readers.tables.containers import over_limit
-from schemas.log_settings import Limits
+from schemas.errors import UnreadableError, listing
+from schemas.log_settings import FileForm, Limits
 
 Row = Sequence[str]
 LINE = "line"
@@ -49,6 +50,16 @@ def check_shape(rows: int, columns: int, limits: Limits, setting: str = "max_cel
         raise over_limit(f"it has {columns:,} columns", "max_columns", limits)
     if rows * columns > getattr(limits, setting):
         raise over_limit(f"it spans {rows * columns:,} cells", setting, limits)
+
+
+def chosen_sheets(names: Sequence[str], form: FileForm) -> list[str]:
+    """Returns the sheets to read, or raises an error if `sheet` names none of them."""
+    if form.sheet is not None and form.sheet not in names:
+        raise UnreadableError(
+            f"it has no sheet '{form.sheet}', only {listing(names)}. Correct `sheet`, or narrow "
+            "the `files` that it applies to"
+        )
+    return [name for name in names if form.sheet in (None, name)]
 
 
 def cells_from_rows(rows: Sequence[Row], lines: Sequence[int], width: int) -> pl.DataFrame:

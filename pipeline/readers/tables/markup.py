@@ -3,7 +3,7 @@
 import re
 from html.parser import HTMLParser
 
-from pipeline.readers.tables.grid import Grid, cell_text, check_shape, grid_of_rows
+from pipeline.readers.tables.grid import Grid, cell_text, check_shape, chosen_sheets, grid_of_rows
 from schemas.errors import UnreadableError
 from schemas.log_settings import FileForm, Limits
 
@@ -27,10 +27,11 @@ def read_markup(data: bytes, form: FileForm, limits: Limits) -> list[Grid]:
         raise UnreadableError(
             "it is HTML or XML with no table in it. Export CSV or xlsx, or list it in `ignore`"
         )
+    chosen = chosen_sheets(names, form) if (names := list(filter(None, sheets))) else []
     return [
         grid_of_rows(rows, "XML workbook" if name else "HTML table", limits, name)
         for name, rows in sheets.items()
-        if name is None or form.sheet in (None, name)
+        if name is None or name in chosen
     ]
 
 

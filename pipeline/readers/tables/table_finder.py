@@ -194,7 +194,7 @@ def _sample(cells: Blocks) -> Iterator[list[str]]:
 
 def _tables(part: str, grid: Grid, form: FileForm, dialect: Dialect) -> list[FileTable]:
     """Returns one table, or several if exports with different headers were pasted together."""
-    if not (first := _table(part, grid, grid.blocks, form.header_row, dialect)):
+    if not (first := _table(part, grid, _from_header(grid, form), form.header_row, dialect)):
         return []
     table, data_column = first
     if not (starts := _pasted_headers(table, data_column, dialect)):
@@ -208,6 +208,16 @@ def _tables(part: str, grid: Grid, form: FileForm, dialect: Dialect) -> list[Fil
         replace(same[0], blocks=Blocks.joined([piece.blocks for piece in same]))
         for same in alike.values()
     ]
+
+
+def _from_header(grid: Grid, form: FileForm) -> Blocks:
+    """Returns the cells, from just above `header_row` if that lies past the sampled rows."""
+    if (form.header_row or 0) < SAMPLE_ROWS:
+        return grid.blocks
+    rows_above = sum(int((lines < form.header_row).sum()) for lines in grid.blocks[LINE])
+    if rows_above == grid.blocks.height:
+        return grid.blocks
+    return grid.blocks.rows(max(rows_above - _MOST_HEADER_ROWS, 0))
 
 
 def _all_start_with_digits(column: pl.Series) -> bool:

@@ -10,8 +10,8 @@ from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from pipeline.readers.tables.grid import Grid, cell_text, check_shape, grid_of_rows
-from schemas.errors import UnreadableError, listing
+from pipeline.readers.tables.grid import Grid, cell_text, check_shape, chosen_sheets, grid_of_rows
+from schemas.errors import UnreadableError
 from schemas.log_settings import FileForm, Limits
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
@@ -28,13 +28,7 @@ def read_workbook(data: bytes, form: FileForm, limits: Limits) -> Iterator[Grid]
     try:
         _check_extent(data, limits)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [name for name in book.sheet_names if form.sheet in (None, name)]
-        if not names:
-            raise UnreadableError(
-                f"it has no sheet '{form.sheet}', only {listing(book.sheet_names)}. Correct "
-                "`sheet`, or narrow the `files` that it applies to"
-            )
-        for name in names:
+        for name in chosen_sheets(book.sheet_names, form):
             if rows := book.get_sheet_by_name(name).to_python(skip_empty_area=False):
                 check_shape(len(rows), len(rows[0]), limits, "max_sheet_cells")
                 texts = [[_text(value) for value in row] for row in rows]

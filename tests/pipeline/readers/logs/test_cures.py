@@ -1,11 +1,14 @@
 """Each refusal's cure is copied from its message into the settings, and must give the known log."""
 
 import gzip
+import io
 import re
 import tomllib
+import zipfile
 
 import polars as pl
 import pytest
+import xlsxwriter
 
 from tests.pipeline.readers.logs.reference import CLEAN, HEADER, LINES, LOG, LONG, assert_is_the_log
 from tests.support import SIGNALS, as_csv, put, read
@@ -149,6 +152,134 @@ def test_raising_the_named_limit_cures_the_refusal(tmp_path, limit, low):
     path = put(tmp_path / "prv.csv.gz", gzip.compress(CLEAN.encode()))
     named = re.search(r"raise (\w+) under \[limits\]", refusal_of(path, limits={limit: low}))
     assert_is_the_log(read(path, limits={limit: low} | {named[1]: 100 * low}))
+
+
+def zipped(members):
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, text in members.items():
+            archive.writestr(name, text)
+    return data.getvalue()
+
+
+def xlsx(sheets):
+    data = io.BytesIO()
+    with xlsxwriter.Workbook(data) as book:
+        for name, frame in sheets.items():
+            frame.write_excel(book, name)
+    return data.getvalue()
+
+
+def xml_workbook(sheets):
+    text = '<?xml version="1.0"?><Workbook xmlns:ss="urn:schemas-microsoft-com:office:spreadsheet">'
+    for name, frame in sheets.items():
+        rows = as_csv(frame).replace(",", "</Data></Cell><Cell><Data>").splitlines()
+        cells = "".join(f"<Row><Cell><Data>{row}</Data></Cell></Row>" for row in rows)
+        text += f'<Worksheet ss:Name="{name}"><Table>{cells}</Table></Worksheet>'
+    return text + "</Workbook>"
+
+
+def padded():
+    """Returns the log with remarks that make it 19 MB, so that `max_expansion` applies."""
+    return gzip.compress(as_csv(LOG.with_columns(Remark=pl.lit("a b " * 25_000))).encode())
+
+
+PAST_A_LIMIT = {
+    # a function that gives the file, and a limit that it exceeds
+    "max_sheet_cells": (lambda: xlsx({"Data": LOG}), 100),
+    "max_members": (lambda: zipped({"prv.csv": CLEAN, "readme.txt": "From the logger."}), 1),
+    "max_expansion": (padded, 250),
+}
+
+
+@pytest.mark.parametrize("limit", PAST_A_LIMIT)
+def test_raising_a_limit_on_packed_files_cures_the_refusal(tmp_path, limit):
+    content, low = PAST_A_LIMIT[limit]
+    path = put(tmp_path / "prv.dat", content())
+    named = re.search(r"raise (\w+) under \[limits\]", refusal_of(path, limits={limit: low}))
+    assert_is_the_log(read(path, limits={limit: low} | {named[1]: 100 * low}))
+
+
+@pytest.mark.parametrize("form", [xlsx, xml_workbook])
+def test_a_listed_sheet_cures_a_misspelt_one(tmp_path, form):
+    path = put(tmp_path / "prv.xls", form({"Data": LOG, "Plan": LOG.with_columns(FLOW * 2)}))
+    refusal = refusal_of(path, sources=[{"sheet": "Dta"}])
+    listed = re.search(r"only '(.*?)'.*Correct `(\w+)`", refusal)
+    assert_is_the_log(read(path, sources=[{listed[2]: listed[1]}]))
+
+
+@pytest.mark.parametrize("form", ["csv", "xlsx"])
+@pytest.mark.parametrize(
+    "above",
+    [
+        [["Report", "Author"], *[["note", "none"]] * 400],
+        [["Report", "Time"], *[["note", "none"]] * 400],
+        [["A note"]] * 400,
+    ],
+    ids=["a list", "a list with a time", "notes"],
+)
+def test_the_headers_line_cures_a_header_that_is_not_found(tmp_path, form, above):
+    rows = [*above, ["timestamp", *SIGNALS], *(line.split(",") for line in LINES)]
+    path = put(tmp_path / "prv.dat", "\n".join(map(",".join, rows)) + "\n")
+    if form == "xlsx":
+        with xlsxwriter.Workbook(path) as book:
+            page = book.add_worksheet()
+            for number, row in enumerate(rows):
+                page.write_row(number, 0, row)
+    assert "header_row" in refusal_of(path)
+    assert_is_the_log(read(path, sources=[{"header_row": len(above) + 1}]))
+
+
+def test_a_time_zone_cures_an_unknown_one_in_zrxp(tmp_path):
+    lines = []
+    for name, unit in zip(SIGNALS, ("L/s", "m", "m"), strict=True):
+        lines.append(f"#ZRXPVERSION3014.03|*|TZWerkzeit|*|CNAME{name}|*|CUNIT{unit}|*|")
+        times = LOG["timestamp"].dt.offset_by("3h").dt.strftime("%Y%m%d%H%M%S")
+        lines += [f"{time} {value}" for time, value in zip(times, LOG[name], strict=True)]
+    path = put(tmp_path / "prv.zrx", "\n".join(lines) + "\n")
+    line = pasted(refusal_of(path, timezone="Europe/Rome"), "timezone", ["+03:00"])
+    assert_is_the_log(read(path, timezone="Europe/Rome", **tomllib.loads(f"{SOURCE}\n{line}")))
+
+
+TAGS = {"flow": ("K7", "L/s"), "upstream": ("Alpha", "m"), "downstream": ("Zeta", "m")}
+TAGGED = LOG.rename({name: tag for name, (tag, _) in zip(SIGNALS, TAGS.values(), strict=True)})
+SENSORS = {signal: {"tag": tag, "unit": unit} for signal, (tag, unit) in TAGS.items()}
+
+
+def test_what_discover_prints_cures_a_file_that_feeds_no_site(workspace, cli):
+    path = workspace.drop("prv.csv", TAGGED)
+    command = re.search(r"feeds no site.*`patrank (\w+)`", refusal_of(path))[1]
+    settings = cli(command, "-w", workspace.root).out
+    for tag, unit in TAGS.values():
+        settings = settings.replace(f'"{tag}", unit = "..."', f'"{tag}", unit = "{unit}"')
+    logs = read(path, **tomllib.loads(re.sub(r"(?m)^# ", "", settings)))
+    assert_is_the_log(logs, min(logs.series, default="prv"))
+
+
+def test_the_suggested_tag_cures_a_file_that_feeds_no_site(tmp_path):
+    put(tmp_path / "prv" / "flow.csv", TAGGED.select("timestamp", Main_K7="K7"))
+    put(tmp_path / "prv" / "heads.csv", LOG.drop("flow_l_s"))
+    refusal = refusal_of(tmp_path, sites={"prv": {"flow": {"tag": "Main_K8", "unit": "L/s"}}})
+    tag = re.search(r"feeds no site.*Did you mean '(.*?)'", refusal)[1]
+    assert_is_the_log(read(tmp_path, sites={"prv": {"flow": {"tag": tag, "unit": "L/s"}}}))
+
+
+def test_wider_globs_cure_a_file_that_feeds_no_site(tmp_path):
+    path = put(tmp_path / "export.csv", TAGGED)
+    refusal = refusal_of(path, sites={"prv": SENSORS | {"files": ["old*"]}})
+    site, key = re.search(r"feeds no site.*\[sites\.(\w+)\].*its `(\w+)`", refusal).groups()
+    assert_is_the_log(read(path, sites={site: SENSORS | {key: ["old*", "export*"]}}))
+
+
+def test_prices_among_the_drops_are_used_as_their_refusal_says(workspace):
+    workspace.drop("prv.csv", LOG)
+    workspace.drop("tariff.csv", LOG.select("timestamp", pl.lit(0.2).alias("Price (EUR/kWh)")))
+    best = "SELECT max(annual_revenue) / max(annual_electric_kwh) FROM rankings"
+    ((_, refusal),) = workspace.run().record.refused
+    key, table = re.search(r"feeds no site.* as (\w+) under (\[\w+\])", refusal).groups()
+    workspace.configure(f'{table}\n{key} = "data_lake/drops/tariff.csv"')
+    assert not workspace.run().record.refused
+    assert workspace.one(best) == pytest.approx(0.2)
 
 
 def test_the_printed_globs_cure_sites_with_the_same_tags(tmp_path):
