@@ -35,10 +35,10 @@ def day_hashes(readings: Readings) -> str:
 
 
 def parse_hashes(text: str) -> NDArray[np.uint64]:
-    """Returns the hashes in a text from `day_hashes`, or in several such texts joined."""
+    """Returns the hashes in a text from `day_hashes`."""
     return np.frombuffer(bytes.fromhex(text), "<u8")
 
 
-def day_of(day_hash: int) -> int:
-    """Returns the number of the day that a hash belongs to."""
-    return day_hash >> int(_DAY_SHIFT)
+def days_of(hashes: NDArray[np.uint64]) -> NDArray[np.int64]:
+    """Returns the number of the day that each hash belongs to."""
+    return hashes.view(np.int64) >> int(_DAY_SHIFT)

@@ -13,6 +13,7 @@ import polars as pl
 
 from pipeline.ingest.channel_mapping import Claim, Mapper, unplaced_sites
 from pipeline.ingest.day_hashes import day_hashes
+from pipeline.ingest.flow_excerpts import flow_excerpts
 from pipeline.ingest.future_readings import FutureMarker
 from pipeline.ingest.last_line import without_cut_line
 from pipeline.ingest.path_names import folder_of, site_name
@@ -132,11 +133,12 @@ def _read(
     channels = log.channels
     is_wide = all(section.layout.tag is None for section in log.sections)
     claims = mapper.claims(path, channels, outcome.span_ms, is_wide)
-    slices, days = {}, {}
-    flows = {claim.channel for claim in claims if claim.signal == "flow"}
+    slices, days, excerpts = {}, {}, {}
+    flows = {claim.channel: UNITS[claim.unit] for claim in claims if claim.signal == "flow"}
     for channel, readings, first in _usable_readings(log, claims, mapper, outcome):
         slices[channel] = first, len(readings), digest(readings)
         days[channel] = day_hashes(readings) if channel in flows else ""
+        excerpts[channel] = flow_excerpts(readings, flows[channel]) if channel in flows else ""
         keep(readings)
         del readings
     for site, signal, channel, unit, kind in claims:
@@ -144,7 +146,7 @@ def _read(
         origin = site_name(path, channel.part, outcome.span_ms, True) if is_generic else ""
         timing = source.time_label, source.logging, log.on_fixed_clock(channel)
         feed = Feed(site, signal, channel, unit, *timing, tag_key(origin), *slices[channel], kind)
-        outcome.feeds.append(replace(feed, day_hashes=days[channel]))
+        outcome.feeds.append(replace(feed, day_hashes=days[channel], excerpts=excerpts[channel]))
     outcome.channels = channels if len(channels) <= _MOST_CHANNELS_STORED else None
     outcome.rows_read, outcome.rows_refused = log.rows_read, log.rows_refused
     outcome.row_warnings = [*dict.fromkeys(log.warnings), *log.unread]

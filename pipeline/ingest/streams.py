@@ -45,7 +45,9 @@ class Stream(NamedTuple):
         return Stream(*(column[index] for column in self))
 
 
-_feed_identity = attrgetter(*(field.name for field in fields(Feed) if field.name != "first"))
+_NOT_IN_KEY = ("first", "day_hashes", "excerpts")
+"""The last two follow from a feed's content and unit, which are in the key."""
+_feed_identity = attrgetter(*(f.name for f in fields(Feed) if f.name not in _NOT_IN_KEY))
 NO_STREAM = Stream(*(np.zeros(0, kind) for kind in (np.int64, np.float64, np.int8, np.int32, bool)))
 
 

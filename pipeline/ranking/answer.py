@@ -65,6 +65,8 @@ def assess(
     if trust := next((t for t, most in _TRUST_UP_TO.items() if doubted.energy_ratio > most), None):
         warning = f"doubtful readings could move the yearly energy by {doubted.energy_ratio:.0%}"
         data = data.doubted(trust, warning)
+    if log.copy_warning:  # The run prints one warning for all these sites, so only the row changes.
+        data = replace(data.doubted("medium", log.copy_warning), warnings=data.warnings)
     decision = decision_row(ranking.case, chosen, doubted) | {"trust": data.row["trust"]}
     return Answer(data, ranking, chosen, decision)
 

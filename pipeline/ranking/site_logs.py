@@ -11,6 +11,7 @@ from pipeline.ingest.model_drops import ModelValve
 from pipeline.ingest.model_versions import model_valves
 from pipeline.ingest.path_names import unlikely_year
 from pipeline.ingest.streams import Links, links_by_site
+from pipeline.ranking.same_readings import SameReadings, compare_sites
 from pipeline.readers.tables.headings import tag_key
 from pipeline.storage.lake.archive import Drop
 from pipeline.storage.lake.outcomes import ReadOutcome
@@ -30,6 +31,13 @@ class SiteLog:
     """The first and the last time in each of its drops, in UTC milliseconds."""
     model: ModelValve | None = None
     """The same valve in an EPANET model, which no other site has."""
+    same_readings: SameReadings | None = None
+    """The sites that have some of its flow readings, together with itself."""
+
+    @property
+    def copy_warning(self) -> str | None:
+        """Returns the warning for its row, if another site has the same readings."""
+        return self.same_readings.warning_for(self.site_id) if self.same_readings else None
 
     @property
     def is_fed(self) -> bool:
@@ -58,12 +66,13 @@ def site_logs(
                 )
                 if not settings.site(site_id).files and warning not in warnings[site_id]:
                     warnings[site_id].append(warning)
-    logs = []
+    logs, same = [], compare_sites(links)
     for site_id in sorted({*links, *models, *settings.sites}):
         site_links = dict(sorted(links.get(site_id, {}).items()))
         ids = [link.drop.id for signal_links in site_links.values() for link in signal_links]
         spans = {drop_id: outcomes[drop_id].span_ms for drop_id in ids}
-        logs.append(SiteLog(site_id, site_links, warnings[site_id], spans, models.get(site_id)))
+        model, copies = models.get(site_id), same.get(site_id)
+        logs.append(SiteLog(site_id, site_links, warnings[site_id], spans, model, copies))
     return logs
 
 

@@ -66,7 +66,8 @@ def site_key(
     inputs = [(signal, links_key(links)) for signal, links in log.links.items()]
     site_settings = settings.for_site(log.site_id).model_dump_json()
     model = log.model and log.model.key
-    return digest(site_settings, machines_key, inputs, log.warnings, model, tariff and tariff.key)
+    warnings = log.warnings, log.copy_warning
+    return digest(site_settings, machines_key, inputs, warnings, model, tariff and tariff.key)
 
 
 def split(jobs: Sequence[SiteJob], workers: int) -> list[list[SiteJob]]:

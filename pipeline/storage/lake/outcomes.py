@@ -30,6 +30,8 @@ class Feed:
     """None for volumes, if only their readings can show whether they are running totals."""
     day_hashes: str = ""
     """For a flow, a hash of each day on which water flows."""
+    excerpts: str = ""
+    """For a flow, a few short runs of its readings, by which a rounded copy is known."""
 
 
 @dataclass
