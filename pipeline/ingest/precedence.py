@@ -37,12 +37,30 @@ class Folded(NamedTuple):
         return Folded(stream, self.superseded.rows(stays), self.superseded_by[stays])
 
 
+class _Relations(NamedTuple):
+    """How a new link stands to the earlier ones, as masks over the links."""
+
+    same_export: np.ndarray
+    may_undo: np.ndarray
+    """It may undo its own export's changes, except those made by editing another of its files."""
+    may_replace: np.ndarray
+    """A total does not replace a rate, nor a rate a total, unless it is the same file's."""
+
+
 def fold(links: Sequence[Link], load: Loader, folded: Folded, start: int = 0) -> Folded:
     """Merges the readings of `links[start:]` into what the links before them have given."""
+    is_edit = _edits(links)
     for number in range(start, len(links)):
         if len((new := _as_stream(load(links[number]), number)).time_ms):
-            folded = _merge(folded, new, links[: number + 1], load)
+            folded = _merge(folded, new, links[: number + 1], is_edit, load)
     return folded
+
+
+def _edits(links: Sequence[Link]) -> np.ndarray:
+    """Marks the links that are not the first of their file."""
+    firsts: dict[tuple[str, str], int] = {}
+    numbered = enumerate(map(_file, links))
+    return np.array([firsts.setdefault(file, number) < number for number, file in numbered], bool)
 
 
 def _as_stream(readings: Readings, number: int) -> Stream:
@@ -59,7 +77,9 @@ def _joined(*parts: Stream) -> Stream:
     return Stream(*map(np.concatenate, zip(*filled, strict=True)))
 
 
-def _merge(folded: Folded, new: Stream, links: Sequence[Link], load: Loader) -> Folded:
+def _merge(
+    folded: Folded, new: Stream, links: Sequence[Link], is_edit: np.ndarray, load: Loader
+) -> Folded:
     """Merges `new`, the readings of the last link."""
     stream, superseded, superseded_by = folded
     first, last = new.time_ms[[0, -1]]
@@ -68,7 +88,9 @@ def _merge(folded: Folded, new: Stream, links: Sequence[Link], load: Loader) -> 
     is_near = (superseded.time_ms >= first) & (superseded.time_ms <= last)
     if end > begin or is_near.any():
         near = Folded(old, superseded.rows(is_near), superseded_by[is_near])
-        is_news, ends = _compare(near, new, links)
+        relations = _relations(near, links, is_edit)
+        is_news = _is_news(near, new, relations)
+        ends = relations.may_replace[old.feed] & np.isin(old.time_ms, new.time_ms[is_news])
         ends |= _deleted(old, new, links, load)
         new = _with_replaced_marked(new.rows(is_news), old.rows(ends))
         superseded = _joined(superseded, old.rows(ends))
@@ -79,9 +101,9 @@ def _merge(folded: Folded, new: Stream, links: Sequence[Link], load: Loader) -> 
     return Folded(stream, superseded, superseded_by)
 
 
-def _is_same_file(first: Link, second: Link) -> bool:
-    is_same_part = first.feed.channel.part == second.feed.channel.part
-    return first.drop.path == second.drop.path and is_same_part
+def _file(link: Link) -> tuple[str, str]:
+    """Returns what the versions of one file, or of one sheet or member in it, share."""
+    return link.drop.path, link.feed.channel.part
 
 
 def _export(link: Link) -> tuple[object, ...]:
@@ -101,29 +123,40 @@ def _are_among(rows: Stream, others: Stream) -> np.ndarray:
     return np.isin(packed(rows), packed(others))
 
 
-def _compare(near: Folded, new: Stream, links: Sequence[Link]) -> tuple[np.ndarray, np.ndarray]:
-    """Returns two masks: the new readings that are news, and the old readings that they replace."""
-    old, link, export = near.stream, links[-1], _export(links[-1])
-    given = _joined(old, near.superseded)
-    same_file, same_export, same_kind, is_edit = np.zeros((4, len(links)), bool)
-    for number in np.unique(np.append(given.feed, near.superseded_by)):
-        same_file[number] = _is_same_file(links[number], link)
-        same_export[number] = _export(links[number]) == export
-        same_kind[number] = (links[number].feed.kind == "rate") == (link.feed.kind == "rate")
-        is_edit[number] = any(_is_same_file(links[number], other) for other in links[:number])
-    is_unknown = ~_are_among(new, given.rows(same_export[given.feed]))
-    # A value that comes again is news if it reverses a change that the same export made. The
-    # exception is a change that someone made by editing another file of that export.
-    may_undo = same_file | (same_export & ~is_edit)
-    last = old.rows(may_undo[old.feed])
-    changed = np.append(last.time_ms[~_are_among(last, new)], new.time_ms[~_are_among(new, last)])
-    taken_away = near.superseded.time_ms[may_undo[near.superseded_by]]
-    undoable = np.append(last.time_ms, np.setdiff1d(taken_away, old.time_ms))
-    news_times = np.append(new.time_ms[is_unknown], np.intersect1d(changed, undoable))
-    is_news = np.isin(new.time_ms, news_times)
-    # A total does not replace a rate, nor a rate a total, unless it is the same file's.
-    is_replaceable = (same_kind | same_file)[old.feed]
-    return is_news, is_replaceable & np.isin(old.time_ms, new.time_ms[is_news])
+def _relations(near: Folded, links: Sequence[Link], is_edit: np.ndarray) -> _Relations:
+    """Relates the last link to those that gave or superseded the readings in `near`."""
+    last, export = links[-1], _export(links[-1])
+    same_file, same_export, same_kind = np.zeros((3, len(links)), bool)
+    numbers = np.concatenate([near.stream.feed, near.superseded.feed, near.superseded_by])
+    for number in np.unique(numbers):
+        link = links[number]
+        same_file[number] = _file(link) == _file(last)
+        same_export[number] = _export(link) == export
+        same_kind[number] = (link.feed.kind == "rate") == (last.feed.kind == "rate")
+    may_undo = same_file | (same_export & ~is_edit[: len(links)])
+    return _Relations(same_export, may_undo, may_replace=same_kind | same_file)
+
+
+def _is_news(near: Folded, new: Stream, relations: _Relations) -> np.ndarray:
+    """Marks the new readings that their export has not given before, or that undo its change."""
+    given = _joined(near.stream, near.superseded)
+    is_known = _are_among(new, given.rows(relations.same_export[given.feed]))
+    news_times = np.append(new.time_ms[~is_known], _undone_times(near, new, relations.may_undo))
+    return np.isin(new.time_ms, news_times)
+
+
+def _undone_times(near: Folded, new: Stream, may_undo: np.ndarray) -> np.ndarray:
+    """Returns the times at which the new readings reverse what the links in `may_undo` did.
+
+    Those links either gave the reading that counts now, or deleted a reading and left none.
+    """
+    own = near.stream.rows(may_undo[near.stream.feed])
+    superseded_times = near.superseded.time_ms[may_undo[near.superseded_by]]
+    deleted_times = np.setdiff1d(superseded_times, near.stream.time_ms)
+    changed_times = np.append(
+        own.time_ms[~_are_among(own, new)], new.time_ms[~_are_among(new, own)]
+    )
+    return np.intersect1d(changed_times, np.append(own.time_ms, deleted_times))
 
 
 def _deleted(old: Stream, new: Stream, links: Sequence[Link], load: Loader) -> np.ndarray:
@@ -136,7 +169,7 @@ def _deleted(old: Stream, new: Stream, links: Sequence[Link], load: Loader) -> n
     export = _export(links[-1])
     same_export = [number for number in np.unique(old.feed) if _export(links[number]) == export]
     is_missing = np.isin(old.feed, same_export) & ~np.isin(old.time_ms, new.time_ms)
-    versions = (link for link in reversed(links[:-1]) if _is_same_file(link, links[-1]))
+    versions = (link for link in reversed(links[:-1]) if _file(link) == _file(links[-1]))
     earlier = next((link for link in versions if link.drop.id != links[-1].drop.id), None)
     if earlier is None or not is_missing.any():
         return np.zeros_like(is_missing)

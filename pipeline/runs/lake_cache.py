@@ -39,8 +39,7 @@ class LakeCache(SiteCache):
         superseded_file = f"superseded/{place}data.parquet"
         key = f"{len(links)} {links_key(links)} {links_key(links[:-1])}"
         stored = self._stored(folder, None if simulated else superseded_file, links)
-        old, count = stored or (Folded(), 0)
-        start = old.before(count) if stored and count < self._link_count(folder) else old
+        old, start, count = stored or (Folded(), Folded(), 0)
         stream, superseded, superseded_by = fold(links, self.load, start, count)
         old_years = dict(_years(folder, old.stream))
         for name, year in _years(folder, stream):
@@ -54,37 +53,38 @@ class LakeCache(SiteCache):
             self.files.write(superseded_file, key, pa.table(columns))
         return stream
 
-    def _names_in(self, folder: str) -> list[str]:
-        return sorted(name for name in self.files.known if name.startswith(folder))
-
-    def _link_count(self, folder: str) -> int:
-        return int(self.files.key(self._names_in(folder)[0]).split()[0])
-
     def _stored(
         self, folder: str, superseded_file: str | None, links: Sequence[Link]
-    ) -> tuple[Folded, int] | None:
-        """Returns what is stored, and how many of the links it has in common with these.
+    ) -> tuple[Folded, Folded, int] | None:
+        """Returns what is stored, the part of it that these links give, and how many give that.
 
         Its last link may be gone, as when a longer version of a growing file has taken its place.
         """
-        if not (names := self._names_in(folder)):
+        if not (names := sorted(name for name in self.files.known if name.startswith(folder))):
             return None
-        count = self._link_count(folder)
-        _, key, key_without_last = self.files.key(names[0]).split()
-        if links_key(links[:count]) != key:
+        stored_count, key, key_without_last = self.files.key(names[0]).split()
+        count = int(stored_count)
+        is_last_gone = links_key(links[:count]) != key
+        if is_last_gone:
             count -= 1
             if not count or links_key(links[:count]) != key_without_last:
                 return None
+        if (old := self._read_folded(names, superseded_file)) is None:
+            return None
+        return old, old.before(count) if is_last_gone else old, count
+
+    def _read_folded(self, names: Sequence[str], superseded_file: str | None) -> Folded | None:
+        """Returns the readings in these files, or None if one of them is damaged."""
         years = [self.files.read(name, list(Stream._fields)) for name in names]
         if any(year is None for year in years):
             return None
         stream = Stream(*(column.to_numpy() for column in pa.concat_tables(years).columns))
         if superseded_file not in self.files.known:
-            return Folded(stream), count
+            return Folded(stream)
         if (rows := self.files.read(superseded_file, [*Stream._fields, _SUPERSEDED_BY])) is None:
             return None
         *columns, superseded_by = (column.to_numpy() for column in rows.columns)
-        return Folded(stream, Stream(*columns), superseded_by), count
+        return Folded(stream, Stream(*columns), superseded_by)
 
     def _month_file(self, top: str, month: np.datetime64) -> str:
         return f"{top}/site={self.folder}/month={month}/data.parquet"
