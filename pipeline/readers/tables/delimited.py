@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
+import numpy as np
 import polars as pl
 
 from pipeline.readers.tables.blocks import CELL_BYTES, Blocks
@@ -78,7 +79,8 @@ def _counted(blocks: Iterable[bytes], fields: int, limits: Limits) -> Iterator[t
     """Yields each block and its number of lines. Past a limit it only counts, and then raises."""
     total = 0
     for block in blocks:
-        count = block.count(b"\n") + (0 if block.endswith(b"\n") else 1)
+        line_ends = np.frombuffer(block, np.uint8) == ord("\n")  # much faster than `bytes.count`
+        count = int(np.count_nonzero(line_ends)) + (0 if block.endswith(b"\n") else 1)
         total += count
         if fields <= limits.max_columns and total * fields <= limits.max_cells:
             yield block, count

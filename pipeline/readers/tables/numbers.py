@@ -119,7 +119,8 @@ def unit_in_cells(cells: Iterable[object]) -> Unit | None:
 
 
 def _finite(values: pl.Series) -> pl.Series:
-    return values.set(~values.is_finite().fill_null(True), None)
+    is_finite = values.is_finite()
+    return values if is_finite.all() else values.set(~is_finite.fill_null(True), None)
 
 
 def _is_ambiguous(text: pl.Series) -> pl.Series:

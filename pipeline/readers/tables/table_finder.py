@@ -327,9 +327,12 @@ def _has_row_names(
 
     Then each row has one field more than the header, and its time is not below the time's header.
     """
-    widths, first = grid.widths or {}, body.rows(0, _ROWS_COMPARED).whole
+    widths = grid.widths or {}
     if header_line not in widths or data_column > len(names):
         return False
+    if widths[header_line] + 1 not in widths.values():
+        return False
+    first = body.rows(0, _ROWS_COMPARED).whole
     first = first.filter(pl.col(f"c{data_column}").str.contains("[0-9]"))
     if {widths.get(line) for line in first[LINE]} - {None} != {widths[header_line] + 1}:
         return False

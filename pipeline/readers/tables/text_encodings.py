@@ -103,8 +103,9 @@ def _encoding_of(content: Content, stated: str | None) -> str:
 def _is_mostly_utf8(content: Content) -> bool:
     broken = beyond_ascii = 0
     for text in codecs.iterdecode(content.chunks(), "utf-8", "replace"):
-        broken += text.count("\ufffd")
-        beyond_ascii += len(text) - len(text.encode("ascii", "ignore"))
+        if not text.isascii():
+            broken += text.count("\ufffd")
+            beyond_ascii += len(text) - len(text.encode("ascii", "ignore"))
     return broken == 0 or beyond_ascii > 2 * broken
 
 
