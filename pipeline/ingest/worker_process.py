@@ -18,6 +18,11 @@ IDLE_S = 30.0
 """A worker that gets no call for this long ends."""
 STARTED, RETURNED, RAISED, PANICKED, OUT_OF_MEMORY = range(5)
 ONE_THREAD = dict.fromkeys(("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
+"""Has glibc keep freed memory for the next file or site, which saves many page faults.
+
+These are the highest values that glibc would reach by itself; see mallopt(3). Others ignore them.
+"""
 _GRACE_S = 10.0
 _PR_SET_PDEATHSIG = 1
 

@@ -84,13 +84,14 @@ class _Process:
 
     def _watch(self, one_thread: bool, started: Future[subprocess.Popen[bytes]]) -> None:
         """Starts the child and outlives it, as Linux ends it with the thread that started it."""
+        shared = {**inside.REUSE_MEMORY, **os.environ, **inside.ONE_THREAD}
         try:
             child = subprocess.Popen(
                 [sys.executable, "-c", _BOOT, *_search_path()],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
-                env={**os.environ, **(inside.ONE_THREAD if one_thread else {})},
+                env=shared if one_thread else dict(os.environ),
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
         except Exception as error:
