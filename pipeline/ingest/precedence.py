@@ -150,13 +150,13 @@ def _undone_times(near: Folded, new: Stream, may_undo: np.ndarray) -> np.ndarray
 
     Those links either gave the reading that counts now, or deleted a reading and left none.
     """
-    own = near.stream.rows(may_undo[near.stream.feed])
+    current = near.stream.rows(may_undo[near.stream.feed])
     superseded_times = near.superseded.time_ms[may_undo[near.superseded_by]]
     deleted_times = np.setdiff1d(superseded_times, near.stream.time_ms)
     changed_times = np.append(
-        own.time_ms[~_are_among(own, new)], new.time_ms[~_are_among(new, own)]
+        current.time_ms[~_are_among(current, new)], new.time_ms[~_are_among(new, current)]
     )
-    return np.intersect1d(changed_times, np.append(own.time_ms, deleted_times))
+    return np.intersect1d(changed_times, np.append(current.time_ms, deleted_times))
 
 
 def _deleted(old: Stream, new: Stream, links: Sequence[Link], load: Loader) -> np.ndarray:
