@@ -11,6 +11,7 @@ from pathlib import Path
 
 from benchmarks.fleet import measured
 from benchmarks.inputs import hardware, verdict
+from pipeline.ingest.moves import record_arrivals
 from pipeline.ingest.new_files import archive_new_files
 from pipeline.onboarding.demo.synthetic_logs import STEPS_PER_DAY, VALVES, synthetic_log
 from pipeline.storage.lake.archive import Receipts
@@ -28,7 +29,8 @@ def archive_versions(workspace, header, days, spans):
     for first, stop in spans:
         total += path.write_bytes(header + b"".join(days[first:stop]))
         os.utime(path, (0, 0))
-        archive_new_files(receipts, path.parent, Settings(), {}, frozenset(), 1)
+        scan = archive_new_files(receipts, path.parent, Settings(), {}, frozenset(), 1)
+        record_arrivals(receipts, scan.arrivals, scan.present, Settings(), lambda moves: [])
     return total
 
 

@@ -1,7 +1,7 @@
 """Reads archived drops, each in a worker process, and stages their readings for the sites."""
 
 import pickle
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -117,12 +117,11 @@ class ReadSession:
         self,
         intake: Intake,
         known: Mapping[int, ReadOutcome],
-        in_folder: Collection[int],
+        is_in_folder: Callable[[Drop], bool],
         threads: int,
         progress: Progress,
     ) -> None:
-        """Takes in `in_folder` the ids of the drops whose files are still in the drop folder."""
-        self.intake, self.in_folder = intake, in_folder
+        self.intake, self.is_in_folder = intake, is_in_folder
         self.threads, self.progress = threads, progress
         self.mapper = Mapper(intake.settings)
         self.failed_reads = FailedReads(intake.lake)
@@ -140,7 +139,7 @@ class ReadSession:
             if (drop.id, drop.path) in self._read:
                 old = self._read[drop.id, drop.path]
             elif old and failure.refusal:
-                matters = drop.id in self.in_folder or failure.may_have_counted
+                matters = self.is_in_folder(drop) or failure.may_have_counted
                 refused = _failed_outcome(drop, failure)
                 refused = replace(refused, read_key=old.read_key, mapping_key=old.mapping_key)
                 old = None if matters and failure.is_due else refused
@@ -157,7 +156,7 @@ class ReadSession:
         try:
             return drop.received_ms < self.intake.lake.warehouse.stat().st_mtime * 1000
         except FileNotFoundError:
-            return drop.id not in self.in_folder
+            return not self.is_in_folder(drop)
 
     def _read_all(self, queue: ReadQueue) -> list[ReadOutcome]:
         outcomes: dict[int, ReadOutcome] = {}

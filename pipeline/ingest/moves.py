@@ -1,169 +1,132 @@
-"""Records which files may have moved. `move_decisions` then says what each move means.
+"""Records the new files, and finds those that may only have moved.
 
 A file may have moved if its bytes have left one path and appear at another, where they may have
-grown or been compressed.
+grown or been compressed. `move_decisions` says what that means.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
+from pipeline.ingest.file_histories import (
+    History,
+    former_path,
+    histories,
+    next_version,
+    placed,
+    split_move,
+)
 from pipeline.ingest.same_bytes import contained_hashes
 from pipeline.ingest.storage_folders import StorageFolders, parent_folder
 from pipeline.storage.lake import archive
 from pipeline.storage.lake.archive import Drop, Receipts
 from schemas.settings import Settings
 
-History = list[Drop]
-"""The versions of one file, oldest first. One that first came to a moved file's new location has
-that location as its `came_from`."""
+Moves = Mapping[str, History]
+"""The files that may have moved, by their new location."""
+Contents = Mapping[str, Collection[str]]
+"""The hashes that each new file has, or had before it grew or was compressed."""
 
 
-def histories(drops: Iterable[Drop]) -> list[History]:
-    """Groups drops into the versions of each file, in the order of their latest versions."""
-    by_file: dict[tuple[str, str], History] = {}
-    for drop in drops:
-        by_file.setdefault((drop.location, drop.path), []).append(drop)
-    return sorted(by_file.values(), key=lambda history: history[-1].id)
-
-
-def placed(drop: Drop, path: str, location: str, **changes: Any) -> Drop:
-    """Returns the drop as counting under `path`, with its file at `location` and any `changes`."""
-    return replace(drop, path=path, moved_to="" if location == path else location, **changes)
-
-
-def split_move(history: History, path: str, next_id: int) -> History:
-    """Returns the versions back at `path`, and the file at their location as a separate file."""
-    location = history[-1].location
-    separate = [d for d in history if d.is_copy or d.came_from == d.moved_to]
-    back = [d for d in history if d not in separate]
-    if history[-1] in back:
-        separate.append(replace(history[-1], id=next_id))
-    return [placed(d, path, path, move_status="", came_from="") for d in back] + [
-        placed(d, location, location, move_status="own", came_from="", is_copy=False)
-        for d in separate
-    ]
-
-
-def _undo_moves(
-    receipts: Receipts, contents: Mapping[str, Collection[str]], present: Collection[str]
+def record_arrivals(
+    receipts: Receipts,
+    arrivals: Sequence[Drop],
+    present: Collection[str],
+    settings: Settings,
+    decide: Callable[[Moves], History],
 ) -> None:
-    """Makes a copy of each move whose file is back at its old path, and is still at the new one.
+    """Records the files whose content is new at their path, which come oldest first.
+
+    `present` are all the paths in the drop folder. `decide` returns the drops that moves change.
+    """
+    if not arrivals:
+        return
+    lake, latest = receipts.lake, receipts.latest()
+    older = {
+        a.path: latest[a.path]
+        for a in arrivals
+        if a.path in latest and archive.extends(lake, a, latest[a.path])
+    }
+    rewritten = {a.path: a for a in arrivals if a.path not in older}
+    left = {path for path in latest if path not in present or path in rewritten}
+    sought = (d for path, d in latest.items() if path in left or d.came_from or d.moved_to)
+    sizes = sorted({drop.size_bytes for drop in sought})
+    limit = max(drop.size_bytes for drop in (*latest.values(), *arrivals))
+    found = {path: contained_hashes(lake, new, sizes, limit) for path, new in rewritten.items()}
+
+    returned = _undo_moves(receipts, found, present)
+    unexplained = {path: hashes for path, hashes in found.items() if path not in returned}
+    moves = _find_moves(receipts.drops, unexplained, left - returned)
+    receipts.add(decide(moves))
+    for path, file in moves.items():
+        if (last := receipts.drops[file[-1].id - 1]).location == path:
+            older[path] = last
+
+    latest, storage = receipts.latest(), StorageFolders(receipts.drops, settings)
+    stored_last = sorted(arrivals, key=lambda a: storage.without_storage(a.path) != a.path)
+    originals = {d.sha256: d for d in reversed((*receipts.drops, *stored_last)) if not d.is_copy}
+    added = []
+    for new in (a for a in arrivals if a.path not in latest or latest[a.path].sha256 != a.sha256):
+        twins = (originals.get(h) for h, is_whole in found.get(new.path, {}).items() if is_whole)
+        original = next((twin for twin in twins if twin and twin.location != new.path), None)
+        if new.path in older:
+            added.append(next_version(new, older[new.path]))
+        elif original and storage.is_put_away(new.path, original.path):
+            added.append(placed(new, original.path, new.path, move_status="kept", is_copy=True))
+        else:
+            added.append(storage.place_new_file(new))
+    receipts.add(replace(drop, id=n) for n, drop in enumerate(added, len(receipts.drops) + 1))
+    for new in arrivals:
+        if new.path in older:
+            archive.replace_with_pointer(lake, older[new.path], new)
+
+
+def _undo_moves(receipts: Receipts, contents: Contents, present: Collection[str]) -> set[str]:
+    """Makes a copy of each moved file that is back and has also stayed, and returns the old paths.
 
     Files that went the same way and have left since, as in a renamed folder, are asked about.
     """
-    undone, absent = set(), []
-    for history in histories(receipts.drops):
-        last = history[-1]
-        origins = (d.came_from for d in reversed(history) if d.came_from and not d.moved_to)
-        old = last.path if last.move_status == "unclear" else next(origins, "")
-        folders = parent_folder(old), parent_folder(last.location)
+    returned, ways, absent = set(), set(), []
+    for file in histories(receipts.drops):
+        last = file[-1]
+        old = former_path(file) if last.move_status != "kept" else ""
+        way = parent_folder(old), parent_folder(last.location)
         if old and last.location not in present:
-            absent += [(folders, old, drop) for drop in history]
-        elif last.location not in contents and _hashes(history) & {*contents.get(old, ())}:
-            receipts.add(split_move(history, old, len(receipts.drops) + 1))
-            undone.add(folders)
+            absent += [(way, old, drop) for drop in file]
+        elif last.location not in contents and any(d.sha256 in contents.get(old, ()) for d in file):
+            receipts.add(split_move(file, old, len(receipts.drops) + 1))
+            returned.add(old)
+            ways.add(way)
     receipts.add(
         placed(drop, old, drop.location, move_status="unclear", came_from="")
-        for folders, old, drop in absent
-        if folders in undone and folders[0] != folders[1]
+        for way, old, drop in absent
+        if way in ways and way[0] != way[1]
     )
+    return returned
 
 
-def _find_moves(
-    contents: Mapping[str, Collection[str]], files: Mapping[str, History], left: Iterable[str]
-) -> dict[str, History]:
-    """Pairs new paths with the files that have left, by content and then by the likest path."""
+def _find_moves(drops: Sequence[Drop], contents: Contents, left: Collection[str]) -> Moves:
+    """Pairs new paths with the files that have left: by most bytes, then by the likest path."""
+    files = {file[-1].location: file for file in histories(drops)}
     by_hash = defaultdict(list)
-    for location in left:
-        if not all(drop.is_copy for drop in files[location]):
-            by_hash[files[location][-1].sha256].append(files[location][-1])
+    for location, file in files.items():
+        if location in left and not all(drop.is_copy for drop in file):
+            by_hash[file[-1].sha256].append(file[-1])
+
+    def is_mirror(path: str, old: Drop) -> bool:
+        """Returns whether the file at `path` has held one of the other file's earlier versions."""
+        earlier = {drop.sha256 for drop in files[old.location][:-1]}
+        return path in files and files[path][-1].sha256 in earlier
+
     pairs = [
         (old.size_bytes, len({*path.split("/")} & {*old.location.split("/")}), old.id, path, old)
         for path, hashes in contents.items()
         for sha256 in hashes
         for old in by_hash.get(sha256, ())
-        if old.location != path
-        # A file that held one of the other's earlier versions only mirrors it.
-        and not (path in files and files[path][-1].sha256 in _hashes(files[old.location][:-1]))
+        if old.location != path and not is_mirror(path, old)
     ]
-    moved: dict[str, History] = {}
-    taken = set()
+    moves: dict[str, History] = {}
     for *_, path, old in sorted(pairs, reverse=True):
-        if path not in moved and old not in taken:
-            moved[path] = files[old.location]
-            taken.add(old)
-    return moved
-
-
-def _hashes(drops: Iterable[Drop]) -> set[str]:
-    return {drop.sha256 for drop in drops}
-
-
-def record_arrivals(
-    receipts: Receipts, arrivals: Sequence[Drop], present: Collection[str], settings: Settings
-) -> None:
-    """Records the new drops and the possible moves.
-
-    `arrivals` are the files whose content is new at their path, oldest first and not yet numbered.
-    `present` are all the paths in the drop folder.
-    """
-    if not arrivals:
-        return
-    lake, latest = receipts.lake, receipts.latest()
-    grown = {
-        a.path for a in arrivals if a.path in latest and archive.extends(lake, a, latest[a.path])
-    }
-    storage = StorageFolders(receipts.drops, settings)
-    stored_last = sorted(arrivals, key=lambda a: storage.without_storage(a.path) != a.path)
-    originals = {d.sha256: d for d in reversed((*receipts.drops, *stored_last)) if not d.is_copy}
-    renewed = {a.path: a for a in arrivals if a.path not in grown}
-    sizes = sorted(
-        {
-            drop.size_bytes
-            for path, drop in latest.items()
-            if path not in present or path in renewed or drop.came_from or drop.moved_to
-        }
-    )
-    limit = max(drop.size_bytes for drop in (*latest.values(), *arrivals))
-    contents = {path: contained_hashes(lake, new, sizes, limit) for path, new in renewed.items()}
-    _undo_moves(receipts, contents, present)
-    files = {history[-1].location: history for history in histories(receipts.drops)}
-    latest = receipts.latest()
-    arrivals = [a for a in arrivals if a.path not in latest or latest[a.path].sha256 != a.sha256]
-    contents = {a.path: contents[a.path] for a in arrivals if a.path in contents}
-    moved = _find_moves(contents, files, (p for p in files if p not in present or p in contents))
-    vacated = {history[-1].location for history in moved.values()}
-    among_moved = {*map(parent_folder, moved), *storage.origins, *storage.unclear_folders}
-    amended, added = [], []
-    for new in arrivals:
-        path, hashes = new.path, contents.get(new.path, {})
-        old = None if path in vacated else latest.get(path)
-        twins = (originals.get(sha256, new) for sha256, is_whole in hashes.items() if is_whole)
-        original = next((twin for twin in twins if twin.location != path), None)
-        if path in moved:
-            for drop in moved[path]:  # A stray had no site to keep, so its path follows at once.
-                counts_as = path if drop.move_status == "stray" else drop.path
-                origin = "" if drop.came_from in (path, drop.location) else drop.came_from
-                amended.append(placed(drop, counts_as, path, move_status="new", came_from=origin))
-            if amended[-1].sha256 != new.sha256 or (old and old.id > amended[-1].id):
-                added.append(_next_version(new, amended[-1]))
-        elif original and storage.is_storage_move(path, original.path):
-            added.append(placed(new, original.path, path, move_status="kept", is_copy=True))
-        elif old and (path in grown or not old.moved_to or not storage.is_in_storage(path)):
-            added.append(_next_version(new, old))
-        else:
-            folder = parent_folder(path)
-            is_doubtful = folder in among_moved or (moved and folder not in storage.site_folders)
-            added.append(replace(new, move_status="new") if is_doubtful else new)
-    first_id = len(receipts.drops) + 1
-    receipts.add(amended + [replace(drop, id=first_id + n) for n, drop in enumerate(added)])
-    for new in arrivals:
-        if older := moved.get(new.path) or (new.path in grown and files[new.path]):
-            archive.replace_with_pointer(lake, older[-1], new)
-
-
-def _next_version(new: Drop, old: Drop) -> Drop:
-    """Returns a file's new version, which counts as the old one does."""
-    return placed(new, old.path, new.path, move_status=old.move_status, came_from=old.moved_to)
+        if path not in moves and old.location in files:
+            moves[path] = files.pop(old.location)
+    return moves

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from pipeline.ingest.drop_folder import list_files
 from pipeline.ingest.last_line import AT_REST_MS, HEAD_BYTES, TAIL_BYTES, last_line
-from pipeline.ingest.moves import record_arrivals
 from pipeline.readers.tables.containers import check_size
 from pipeline.storage.lake import archive
 from pipeline.storage.lake.archive import Drop, Receipts
@@ -29,6 +28,11 @@ class DropFolderScan:
     refused: dict[str, str]
     """The files that could not even be copied, the folders that could not be listed, and why."""
     ignored: list[str]
+    arrivals: list[Drop]
+    """The files whose content is new at their path, oldest first and not yet numbered."""
+    present: set[str]
+    """The paths that hold a file, or that may do so in a folder that could not be listed."""
+    time_ms: int
 
 
 def _state(path: Path) -> FileState:
@@ -112,10 +116,13 @@ def archive_new_files(
         *listed.ignored,
         *(name for name in latest if name.startswith(unlisted)),
     }
-    record_arrivals(receipts, arrivals, present, settings)
+    return DropFolderScan(seen, refused, listed.ignored, arrivals, present, now)
+
+
+def record_rested_files(receipts: Receipts, scan: DropFolderScan) -> None:
+    """Records which files have stopped changing, so that their last line counts."""
     receipts.add(
         replace(drop, may_grow=False)
         for name, drop in receipts.latest().items()
-        if drop.may_grow and name in seen and _is_at_rest(seen[name], now)
+        if drop.may_grow and name in scan.seen and _is_at_rest(scan.seen[name], scan.time_ms)
     )
-    return DropFolderScan(seen, refused, listed.ignored)

@@ -1,9 +1,12 @@
 """Recognises storage paths such as `done/`, which say nothing about a file's site."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import PurePosixPath
 
+from pipeline.ingest.file_histories import placed
 from pipeline.ingest.path_names import all_globs, matches
 from pipeline.readers.tables.headings import tag_key, tokens
 from pipeline.storage.lake.archive import Drop
@@ -40,24 +43,23 @@ class StorageFolders:
     def __init__(self, drops: Iterable[Drop], settings: Settings) -> None:
         self._globs = all_globs(settings)
         self._sites = {tag_key(site) for site in settings.sites}
-        self.site_folders: set[str] = set()
-        """The folders with drops that count where they lie."""
-        self.origins: dict[str, set[str]] = {}
-        """For each storage folder, the folders that its files still count under."""
-        self.unclear_folders: set[str] = set()
-        """The folders that files were moved to, for a reason that is not known."""
+        self._site_folders: set[str] = set()
+        self._unclear: set[str] = set()
+        self._origins: dict[str, set[str]] = defaultdict(set)
         for drop in drops:
-            folder = parent_folder(drop.location)
+            folder, origin = parent_folder(drop.location), parent_folder(drop.path)
             if drop.move_status == "unclear":
-                self.unclear_folders.add(folder)
-            elif drop.move_status == "kept":
-                self.origins.setdefault(folder, set()).add(parent_folder(drop.path))
-            elif drop.move_status in ("", "own") and not drop.is_copy:
-                self.site_folders.add(folder)
+                self._unclear.add(folder)
+            elif drop.move_status == "kept" and folder != origin:
+                self._origins[folder].add(origin)
+            elif drop.move_status in ("", "own"):
+                self._site_folders.add(folder)
 
-    def has_own_glob(self, location: str, path: str) -> bool:
-        """Returns whether a glob in the settings matches `location` but not `path`."""
+    def _has_own_glob(self, location: str, path: str) -> bool:
         return any(matches(location, (g,)) and not matches(path, (g,)) for g in self._globs)
+
+    def _is_valves(self, folder: str) -> bool:
+        return not folder or folder in self._site_folders or tag_key(folder) in self._sites
 
     def without_storage(self, location: str, path: str = "") -> str:
         """Returns the location of a file from `path` without the words that only mean storage.
@@ -73,24 +75,25 @@ class StorageFolders:
         if path and old.stem in name and _means_storage(_words(name) - _words(old.name)):
             name = old.name
         bare = "/".join([*parts, name])
-        return location if bare != location and self.has_own_glob(location, bare) else bare
+        return location if self._has_own_glob(location, bare) else bare
 
-    def is_in_storage(self, location: str) -> bool:
-        """Returns whether the location is in a folder that stores files and belongs to no valve."""
-        folder = parent_folder(location)
-        stores_files = self.origins.get(folder, set()) - {folder}
-        if not folder or not stores_files or tag_key(folder) in self._sites:
-            return False
-        return folder not in self.site_folders or self.without_storage(location) != location
-
-    def is_storage_move(self, location: str, path: str) -> bool:
+    def is_put_away(self, location: str, path: str) -> bool:
         """Returns whether a move from `path` to `location` clearly only stores the file."""
         bare = self.without_storage(location, path)
-        new_folder, bare_folder, old_folder = map(parent_folder, (location, bare, path))
-        is_in_storage = self.is_in_storage(location)
-        if new_folder != bare_folder and new_folder in self.site_folders and not is_in_storage:
-            return False
+        folder, bare_folder, old_folder = map(parent_folder, (location, bare, path))
         if bare == location:
-            return is_in_storage and not self.has_own_glob(location, path)
+            stores_files = folder in self._origins and not self._is_valves(folder)
+            return stores_files and not self._has_own_glob(location, path)
+        if folder != bare_folder and folder in self._site_folders - self._origins.keys():
+            return False
         undated = "/".join(p for p in bare_folder.split("/") if _words(p) or p in old_folder)
         return not undated or f"{old_folder}/".startswith(f"{undated}/")
+
+    def place_new_file(self, drop: Drop) -> Drop:
+        """Returns a drop with new content. Among moved files, it may have been put away unseen."""
+        folder, bare = parent_folder(drop.path), self.without_storage(drop.path)
+        if parent_folder(bare) in self._origins.get(folder, ()):
+            return placed(drop, bare, drop.path, move_status="kept")
+        is_among_moved = folder in self._origins or folder in self._unclear
+        is_stray = is_among_moved and not self._is_valves(folder)
+        return replace(drop, move_status="stray" if is_stray else "")

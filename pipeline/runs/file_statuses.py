@@ -161,13 +161,16 @@ def unclear_moves(
 
 
 def followed_moves(
-    drops: Iterable[Drop], outcomes: Mapping[int, ReadOutcome], workspace: Path
+    drops: Iterable[Drop],
+    latest: Mapping[str, Drop],
+    outcomes: Mapping[int, ReadOutcome],
+    workspace: Path,
 ) -> list[str]:
     """Returns warnings about the files that have just changed their site."""
     return [
         f"{name}: it was moved from {listing((d.came_from for d in group), 3)}, and counts for "
-        f"{_sites(group, outcomes)} instead. If that was not meant: "
-        f"{command(workspace, 'moved', name, '--keep')}"
+        f"{_sites((latest[d.location] for d in group), outcomes)} instead. "
+        f"If that was not meant: {command(workspace, 'moved', name, '--keep')}"
         for name, group in _by_folder(drops).items()
     ]
 
@@ -178,6 +181,15 @@ def shut_valves(drops: Iterable[Drop], workspace: Path) -> list[str]:
         f"{drop.location}: it has the bytes of {drop.path}, which has left. They show only a shut "
         "valve, so both count. If it was moved: "
         f"{command(workspace, 'forget', drop.path)}"
+        for drop in drops
+    ]
+
+
+def reached_by_clock(drops: Iterable[Drop]) -> list[str]:
+    """Returns warnings about the files whose readings that were dated ahead now count."""
+    return [
+        f"{drop.location}: its readings that were dated ahead count now that the clock has reached "
+        "them. If their dates are wrong, withdraw the file with `patrank forget`"
         for drop in drops
     ]
 

@@ -10,8 +10,9 @@ from pipeline.ingest.future_readings import no_longer_ahead
 from pipeline.ingest.growing_files import needed_versions
 from pipeline.ingest.intake import ReadSession
 from pipeline.ingest.model_versions import replaced_models, version_warnings
-from pipeline.ingest.move_decisions import MoveResolver, has_unknown_site
-from pipeline.ingest.new_files import archive_new_files
+from pipeline.ingest.move_decisions import MoveJudge, has_unknown_site
+from pipeline.ingest.moves import record_arrivals
+from pipeline.ingest.new_files import archive_new_files, record_rested_files
 from pipeline.ingest.read_queue import repeated_drops
 from pipeline.ranking.site_logs import SiteLog, site_logs, unused_settings
 from pipeline.ranking.split_sites import split_sites
@@ -53,15 +54,22 @@ def ingest(run: Run) -> Ingested:
     scan = archive_new_files(
         receipts, intake.drop_folder, settings, run.ledger.seen, skip, run.threads
     )
-    in_folder = {drop.id for path, drop in receipts.latest().items() if path in scan.seen}
-    session = ReadSession(intake, run.ledger.outcomes, in_folder, run.threads, run.progress)
+
+    def in_folder_ids() -> set[int]:
+        return {drop.id for path, drop in receipts.latest().items() if path in scan.seen}
+
+    session = ReadSession(
+        intake, run.ledger.outcomes, lambda d: d.id in in_folder_ids(), run.threads, run.progress
+    )
 
     def read(drops: Sequence[Drop]) -> dict[int, ReadOutcome]:
         readable = [d for d in drops if not d.is_copy and d.id not in receipts.forgotten]
         return session.outcomes(needed_versions(lake, readable, session.outcomes))
 
-    moves = MoveResolver(receipts, settings, intake.drop_folder, intake.load)
-    moves.resolve(read)
+    moves = MoveJudge(receipts, intake, read)
+    record_arrivals(receipts, scan.arrivals, scan.present, settings, moves.decide)
+    record_rested_files(receipts, scan)
+    in_folder = in_folder_ids()
     outcomes = read(receipts.drops)
     if due := no_longer_ahead(receipts.drops, outcomes, run.record.start_ms):
         receipts.add(due)
@@ -83,14 +91,12 @@ def ingest(run: Run) -> Ingested:
     refused, warnings = file_statuses.catalogue_messages(run.catalogues.reports)
     refused += file_statuses.log_refusals(rows, workspace)
     refused += file_statuses.unclear_moves(distinct, outcomes, workspace)
-    warnings += file_statuses.followed_moves(moves.reassigned, outcomes, workspace)
+    warnings += file_statuses.followed_moves(
+        moves.reassigned, receipts.latest(), outcomes, workspace
+    )
     warnings += file_statuses.shut_valves(moves.shut, workspace)
     warnings += file_statuses.counted_twice(logs, workspace)
-    warnings += [
-        f"{drop.location}: its readings that were dated ahead count now that the clock has reached "
-        "them. If their dates are wrong, withdraw the file with `patrank forget`"
-        for drop in due
-    ]
+    warnings += file_statuses.reached_by_clock(due)
     warnings += file_statuses.old_versions(lake, counted, repeated, receipts.drops, in_folder)
     warnings += run.configuration.warnings
     paths = {*scan.ignored, *(row["path"] for row in rows), *(d.path for d in receipts.drops)}

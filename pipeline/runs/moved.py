@@ -4,8 +4,16 @@ from pathlib import Path
 from typing import Literal
 
 from pipeline.config.settings_loader import load_settings
-from pipeline.ingest.move_decisions import follow_move, rename_folder, renamed_folder
-from pipeline.ingest.moves import History, histories, placed, split_move
+from pipeline.ingest.file_histories import (
+    History,
+    follow_move,
+    former_path,
+    histories,
+    placed,
+    rename_folder,
+    renamed_folder,
+    split_move,
+)
 from pipeline.ingest.storage_folders import StorageFolders
 from pipeline.runs.forget import existing_lake, possible_paths
 from pipeline.storage.lake.archive import Drop, Receipts
@@ -35,7 +43,7 @@ def settle(workspace: Path, name: str, meaning: Meaning) -> list[Drop]:
         next_id = len(receipts.drops) + 1
         for history in chosen:
             latest = history[-1]
-            old = latest.path if latest.moved_to else latest.came_from
+            old = former_path(history)
             target = latest.location
             if latest.move_status == "unclear":
                 target = storage.without_storage(latest.location, latest.path)
@@ -48,10 +56,11 @@ def settle(workspace: Path, name: str, meaning: Meaning) -> list[Drop]:
                 new = split_move(history, old, next_id)
                 next_id = max(next_id, new[-1].id + 1)
             elif meaning == "follow":
-                new = follow_move(history, target)
+                new = follow_move(history, target, latest.location)
                 moves.append((latest.path, target))
             else:
-                new = follow_move([d for d in history if d.sha256 == latest.sha256], target)
+                newest = [d for d in history if d.sha256 == latest.sha256]
+                new = follow_move(newest, target, latest.location)
                 earlier = [d for d in history if d.sha256 != latest.sha256]
                 new += [placed(d, old, old, move_status="", came_from="") for d in earlier]
             amended |= {drop.id: drop for drop in new}
@@ -69,7 +78,7 @@ def _chosen(files: list[History], name: str, drop_folder: Path) -> list[History]
     """Returns the file at this path or those in this folder, preferring undecided moves."""
     names = possible_paths(name, drop_folder)
     undecided = [file for file in files if file[-1].move_status in ("unclear", "stray")]
-    moved = [file for file in files if file[-1].moved_to or file[-1].came_from]
+    moved = [file for file in files if former_path(file)]
     for candidates in (undecided, moved):
         for is_meant in (
             lambda location: location in names,

@@ -22,10 +22,9 @@ from schemas.errors import PatrankError, UnreadableError
 _CHUNK_BYTES = 8 << 20
 _PACKED = ".zst"
 
-MoveStatus = Literal["", "new", "kept", "unclear", "stray", "own"]
+MoveStatus = Literal["", "kept", "unclear", "stray", "own"]
 """Whether a drop counts where its file lies. The status is empty for an ordinary drop.
 
-- `new`: it has moved, or has appeared among moved files, and no run has decided on that yet.
 - `kept`: it was only moved to storage, and counts under its old path.
 - `unclear`: it counts under its old path until the user says what the move meant.
 - `stray`: it first appeared in a storage folder.
@@ -316,4 +315,6 @@ def _entry(drop: Drop) -> dict[str, Any]:
 
 def _from_entry(entry: dict[str, Any]) -> Drop:
     names = {key: name for name, key in _STORED_KEYS.items()}
+    if entry.get("standing") == "new":  # Format 2 recorded a move before it decided on it.
+        entry = entry | {"standing": "unclear" if entry.get("moved_to") else "stray"}
     return Drop(**{names.get(key, key): value for key, value in entry.items()})

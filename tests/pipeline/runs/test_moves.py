@@ -252,12 +252,38 @@ def test_a_shared_header_is_no_move(fleet):
     assert fleet.last.files["path"].to_pylist().count("east/1.csv") == 1
 
 
-def test_a_file_without_a_folder_is_renamed_with_its_site(fleet):
+def test_a_renamed_file_that_names_its_site_is_asked_about(fleet, cli):
     fleet.drop("prv1.csv", days(NORTH, 5))
     fleet.night()
-    for old, new in (("prv1.csv", "prv2.csv"), ("prv2.csv", "prv2.csv.bak")):
-        fleet.move(old, new)
-        assert fleet.night() == (START | {"prv2": {5}}, [])
+    fleet.move("prv1.csv", "prv2.csv")
+    assert fleet.night() == (START | {"prv1": {5}}, ["prv2.csv"])
+    assert cli(*fleet.printed("--follow")).code == 0
+    fleet.move("prv2.csv", "prv2.csv.bak")
+    assert fleet.night() == (START | {"prv2": {5}}, [])
+
+
+def test_two_folders_that_are_merged_under_a_new_name_are_asked_about(fleet):
+    fleet.move("north", "all")
+    fleet.move("south/1.csv", "all/3.csv")
+    (fleet.drops / "south").rmdir()
+    assert fleet.night() == (START, ["all"])
+
+
+def test_a_move_of_a_file_that_grew_on_the_way_can_be_taken_back(fleet, cli):
+    (fleet.drops / "north" / "2.csv").unlink()
+    fleet.drop("south/2.csv", days(NORTH, 2, 3))
+    fleet.night()
+    assert cli(*fleet.printed("--keep")).code == 0
+    assert fleet.night() == ({"north": {1, 2, 3}, "south": {1}}, [])
+
+
+def test_new_content_in_place_of_a_file_in_question_counts_where_it_lies(fleet):
+    fleet.drop("north/today.csv", shut(3, 20.0))
+    fleet.night()
+    fleet.move("north/today.csv", "south/today.csv")
+    fleet.night()
+    fleet.drop("south/today.csv", days(SOUTH, 4))
+    assert fleet.night() == ({"north": {1, 2, 3}, "south": {1, 4}}, ["south/today.csv"])
 
 
 def shut(day, flow=0.0):

@@ -61,3 +61,11 @@ def test_a_lake_of_format_3_opens_whole(tmp_path):
     flows = workspace.sql("SELECT flow_l_s FROM series ORDER BY time_utc")["flow_l_s"]
     corrections = (flows - synthetic(4)["flow_l_s"]).round(6).to_list()
     assert corrections == [5] * 96 + [0] * 288
+
+
+def test_a_move_that_format_2_left_undecided_is_asked_about(tmp_path):
+    receipts = archive.Receipts(Lake(tmp_path))
+    moved = archive.Drop(1, "a.csv", "hash", 5, 0, "x/a.csv", move_status="new")
+    receipts.add([moved, archive.Drop(2, "x/b.csv", "other", 5, 0, move_status="new")])
+    statuses = [drop.move_status for drop in archive.Receipts(Lake(tmp_path)).drops]
+    assert statuses == ["unclear", "stray"]
