@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Literal
 
 import numpy as np
@@ -38,15 +38,17 @@ _FEW_FLOWS = 2
 """Two valves may send the same file if it has no more distinct flows, as when they only switch."""
 
 
-def _sites(outcome: ReadOutcome | None) -> Sites:
-    return frozenset(tag_key(feed.site) for feed in outcome.feeds) if outcome else frozenset()
+def _sites(drops: Iterable[Drop], outcomes: Outcomes) -> Sites:
+    feeds = (outcomes[drop.id].feeds for drop in drops if drop.id in outcomes)
+    return frozenset(tag_key(feed.site) for feed in chain(*feeds))
 
 
-def has_unknown_site(drop: Drop, outcome: ReadOutcome, settings: Settings) -> bool:
+def has_unknown_site(drop: Drop, outcomes: Outcomes, settings: Settings) -> bool:
     """Returns whether the drop first appeared among moved files, whose folder names its site."""
     if drop.move_status != "stray":
         return False
-    return tag_key(folder_of(drop.path)) in _sites(outcome) - set(map(tag_key, settings.sites))
+    unconfigured = _sites([drop], outcomes) - set(map(tag_key, settings.sites))
+    return tag_key(folder_of(drop.path)) in unconfigured
 
 
 class MoveJudge:
@@ -57,7 +59,7 @@ class MoveJudge:
     ) -> None:
         self.receipts, self.intake, self.read = receipts, intake, read
         self.reassigned: list[Drop] = []
-        """The last version of each file that has changed its site."""
+        """Versions of the files that have changed their site."""
         self.shut: list[Drop] = []
         """The files that left, placed where another shut valve has sent their bytes."""
 
@@ -82,12 +84,12 @@ class MoveJudge:
         moving = {drop.id: drop for file in followed.values() for drop in file}
         before, after = self.read(drops), self.read([moving.get(d.id, d) for d in drops])
         staying = [d for d in drops if d.id not in moving and d.move_status != "stray"]
-        fed = {site for drop in staying for site in _sites(before.get(drop.id))}
+        fed = _sites(staying, before)
         groups: dict[tuple[Sites, Sites, Rename | None], dict[str, History]] = defaultdict(dict)
         for location, (*_, last) in followed.items():
             rename = renamed_folder(moves[location][-1].path, last.path, folder)
             if rename or last.id not in self.receipts.forgotten:
-                old, new = _sites(before.get(last.id)), _sites(after.get(last.id))
+                old, new = _sites(moves[location], before), _sites(moves[location], after)
                 groups[old, new, rename][location] = moves[location]
         origins = Counter(new for old, new in {key[:2] for key in groups} if old and old != new)
         known = fed.union(*(old for old, _, _ in groups))
@@ -97,7 +99,9 @@ class MoveJudge:
             is_rename = rename is not None and not new & fed and origins[new] == 1
             meaning = self._meaning(files, old, new, before, is_rename, known)
             if meaning == "renamed" and rename:
-                changed |= {d.id: d for d in rename_folder(staying, *rename)}
+                renamed = rename_folder(staying, *rename)
+                changed |= {drop.id: drop for drop in renamed}
+                self.reassigned += renamed
             for location, file in files.items():
                 unclear = [placed(d, d.path, location, move_status="unclear") for d in file]
                 if meaning == "unclear":
@@ -116,7 +120,7 @@ class MoveJudge:
         new: Sites,
         outcomes: Outcomes,
         is_rename: bool,
-        known: set[str],
+        known: Sites,
     ) -> Meaning:
         """Returns what it means that the files' bytes went from the `old` sites to the `new`."""
         settings = self.intake.settings
@@ -127,7 +131,7 @@ class MoveJudge:
             mapper = Mapper(settings)
             is_alike = all(reads_alike(mapper, file[-1].path, to) for to, file in files.items())
             return "moved" if is_alike else "unclear"
-        flows = self._flows((file[-1] for file in files.values()), outcomes)
+        flows = self._flows((f[-1] for f in files.values() if f[-1].id in outcomes), outcomes)
         if flows == {0} and not is_rename:
             return "two valves"
         if len(flows) <= _FEW_FLOWS or not new:

@@ -115,7 +115,8 @@ def old_versions(
     for drop in (drop for drop in drops if drop.id in repeated and drop.id in in_folder):
         original = repeated[drop.id]
         later = [d for d in counted if d.path == drop.path == original.path and d.id > original.id]
-        if not drop.is_copy and (changed := [d for d in later if not extends(lake, d, original)]):
+        is_own = not (drop.is_copy or original.came_from)
+        if is_own and (changed := [d for d in later if not extends(lake, d, original)]):
             cures = (command(lake.root.parent, "forget", d.sha256[:12]) for d in changed[-3:])
             yield (
                 f"{drop.location}: it is an earlier version again, which is no news, so what later "
@@ -168,8 +169,8 @@ def followed_moves(
 ) -> list[str]:
     """Returns warnings about the files that have just changed their site."""
     return [
-        f"{name}: it was moved from {listing((d.came_from for d in group), 3)}, and counts for "
-        f"{_sites((latest[d.location] for d in group), outcomes)} instead. "
+        f"{name}: it was moved from {listing(dict.fromkeys(d.came_from for d in group), 3)}, "
+        f"and counts for {_sites((latest[d.location] for d in group), outcomes)} instead. "
         f"If that was not meant: {command(workspace, 'moved', name, '--keep')}"
         for name, group in _by_folder(drops).items()
     ]

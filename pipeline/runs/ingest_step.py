@@ -80,7 +80,7 @@ def ingest(run: Run) -> Ingested:
         save_ledger(lake, ledger)
     repeated = repeated_drops(receipts.drops, receipts.forgotten, outcomes, session.mapper)
     distinct = [drop for drop in receipts.drops if drop.id in outcomes and drop.id not in repeated]
-    unknown_site = {d.id for d in distinct if has_unknown_site(d, outcomes[d.id], settings)}
+    unknown_site = {d.id for d in distinct if has_unknown_site(d, outcomes, settings)}
     counted = [drop for drop in distinct if drop.id not in unknown_site]
     logs = site_logs(counted, outcomes, settings)
     replaced = replaced_models(counted, outcomes)

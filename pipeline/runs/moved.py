@@ -16,7 +16,8 @@ from pipeline.ingest.file_histories import (
 )
 from pipeline.ingest.storage_folders import StorageFolders
 from pipeline.runs.forget import existing_lake, possible_paths
-from pipeline.storage.lake.archive import Drop, Receipts
+from pipeline.storage.lake.archive import Drop, Receipts, extends
+from pipeline.storage.lake.folders import Lake
 from schemas.errors import UsageError, nearest
 
 Meaning = Literal["follow", "follow-latest", "keep", "both"]
@@ -49,9 +50,8 @@ def settle(workspace: Path, name: str, meaning: Meaning) -> list[Drop]:
                 target = storage.without_storage(latest.location, latest.path)
             target = latest.location if target == latest.path else target
             if meaning == "keep":
-                new = [
-                    placed(d, old, d.location, move_status="kept", came_from="") for d in history
-                ]
+                moved = _moved_versions(lake, history)
+                new = [placed(d, old, d.location, move_status="kept", came_from="") for d in moved]
             elif meaning == "both":
                 new = split_move(history, old, next_id)
                 next_id = max(next_id, new[-1].id + 1)
@@ -72,6 +72,16 @@ def settle(workspace: Path, name: str, meaning: Meaning) -> list[Drop]:
         receipts.add(amended.values())
     by_location = receipts.latest()
     return [by_location[location] for location in dict.fromkeys(h[-1].location for h in chosen)]
+
+
+def _moved_versions(lake: Lake, history: History) -> History:
+    """Returns the versions that moved or grew from those, without another file's at that path."""
+    moved: History = []
+    for drop in history:
+        follows = moved and (drop.sha256 == moved[-1].sha256 or extends(lake, drop, moved[-1]))
+        if drop.moved_to or drop.came_from or follows:
+            moved.append(drop)
+    return moved
 
 
 def _chosen(files: list[History], name: str, drop_folder: Path) -> list[History]:

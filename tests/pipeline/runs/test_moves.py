@@ -286,6 +286,32 @@ def test_new_content_in_place_of_a_file_in_question_counts_where_it_lies(fleet):
     assert fleet.night() == ({"north": {1, 2, 3}, "south": {1, 4}}, ["south/today.csv"])
 
 
+@pytest.mark.parametrize("place", ["south/1.csv", "rejected/1.csv"])
+def test_a_refused_export_does_not_take_its_earlier_versions_along(fleet, place):
+    fleet.drop("north/1.csv", as_csv(NORTH[:0]))
+    fleet.night()
+    fleet.move("north/1.csv", place)
+    sites, refused = fleet.night()
+    assert sites == START and place in refused
+
+
+@pytest.mark.parametrize(("flag", "south"), [("--keep", {1}), ("--both", {1, 2})])
+def test_taking_a_move_back_leaves_the_file_that_it_overwrote(fleet, cli, flag, south):
+    fleet.move("north/2.csv", "south/1.csv")
+    assert fleet.night() == ({"north": {1}, "south": {1, 2}}, [])
+    assert len(fleet.last.warnings) == 1
+    assert cli("moved", "south/1.csv", flag, "-w", fleet.root).code == 0
+    assert fleet.night() == ({"north": {1, 2}, "south": south}, [])
+
+
+def test_taking_a_rename_back_includes_the_files_that_had_left(fleet, cli):
+    (fleet.drops / "north" / "1.csv").unlink()
+    fleet.move("north", "hill")
+    fleet.night()
+    assert cli(*fleet.printed("--keep")).code == 0
+    assert fleet.night() == (START, [])
+
+
 def shut(day, flow=0.0):
     return days(NORTH, day).with_columns(flow_l_s=flow)
 
