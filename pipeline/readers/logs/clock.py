@@ -47,6 +47,15 @@ def _offsets(zone: str, ms: Millis) -> tuple[Millis, Millis]:
     return at[changed], np.append(offsets[0], offsets[changed])
 
 
+def changed_hours(span_ms: Millis, zone: str) -> tuple[Millis, Millis]:
+    """Returns the local time at which each skipped or repeated hour near this span begins.
+
+    The second array says how far the clock moves there, which is negative if it goes back.
+    """
+    at, offsets = _offsets(zone, span_ms)
+    return at + np.minimum(offsets[:-1], offsets[1:]), np.diff(offsets)
+
+
 def to_local(utc_ms: Millis, zone: str | None) -> Millis:
     """Returns what the zone's clocks show at these instants; without a zone, the same times."""
     if zone is None or not len(utc_ms):

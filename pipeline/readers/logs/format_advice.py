@@ -7,30 +7,53 @@ from itertools import product, takewhile
 import numpy as np
 import polars as pl
 
+from pipeline.readers.logs import log_words
 from pipeline.readers.logs.dates import month_named
 from pipeline.readers.logs.half_days import goes_round_twice
-from pipeline.readers.logs.row_times import Stamps
+from pipeline.readers.logs.row_times import Stamps, Timeline
 from pipeline.readers.logs.stated_format import joined, parse_times
 from pipeline.readers.logs.zone_cells import zone_named
 from pipeline.readers.tables.table_finder import FileTable
+from schemas.constants import MS_PER_DAY
 
 _DATE_ORDERS = ("Ymd", "dmY", "mdY", "dmy", "mdy", "ymd", "Yj", "mdHMSY")
 _WIDTHS = {"Y": 4, "j": 3, "f": 9}
 _TOKEN = re.compile(r"(?<=:\d\d)[-+]\d\d:?\d\d$|\d+|[^\W\d_][^\s!-@\[-`{-~]*|\s+|.")
 _ROWS_TRIED = 2000
+_DECIMAL = r"^\D*\d+[.,]\d+\D*$"
+_FEWEST_STEPS = 10
+_SHARE_IN_ORDER = 0.8
 GENERAL_ADVICE = (
-    "Under [[sources]] for this file, set time_format to the form of its times, with %Y, %m, %d, "
-    "%H, %M and %S for their parts"
+    "If the file is not a log, list it in `ignore`. If it is one, set time_format under "
+    "[[sources]] to the form of its times, with %Y, %m, %d, %H, %M and %S for their parts"
 )
 
 
 def format_advice(table: FileTable, columns: Sequence[int]) -> str | None:
     """Returns a sentence with the `time_format` that fits the times in these columns, if any."""
     text = joined(*(_some_cells(table, index) for index in columns)).drop_nulls()
-    if not (formats := _fitting_formats(text)):
+    formats = _fitting_formats(text)
+    if not log_words.names_time(table.headings[columns[0]]):
+        first = _some_cells(table, columns[0]).cast(pl.String)
+        is_decimal = 2 * first.str.contains(_DECIMAL).sum() > first.count()
+        formats = [each for each in formats if not is_decimal and _runs_like_a_log(text, each)]
+    if not formats:
         return None
     lines = " or ".join(f'time_format = "{each}"' for each in formats)
     return f"Under [[sources]] for this file, set {lines}, if that is what it means"
+
+
+def format_on_24_hours(table: FileTable, columns: Sequence[int], timeline: Timeline) -> str | None:
+    """Returns the format with `%H` that gives the dates of `timeline`, if one fits the cells."""
+    text = joined(*(_some_cells(table, index) for index in columns))
+    known = next(stamps for stamps in timeline if len(stamps.ms))
+    for fitting in _fitting_formats(text.drop_nulls()):
+        time_format = fitting.replace("%I", "%H")
+        parsed = Stamps.of(parse_times(text[:_ROWS_TRIED][: len(known.ms)], time_format)["ms"])
+        rows = np.flatnonzero(parsed.valid & known.valid[: len(parsed.ms)])
+        if (parsed.ms[rows] // MS_PER_DAY == known.written_ms[rows] // MS_PER_DAY).all():
+            return time_format
+    return None
 
 
 def advice_among(table: FileTable, candidates: Sequence[int]) -> str | None:
@@ -53,6 +76,15 @@ def _some_cells(table: FileTable, index: int) -> pl.Series:
     column = table.cells(index)
     rest = min(max(len(column) - _ROWS_TRIED, 0), _ROWS_TRIED // 10)
     return pl.concat([column.head(_ROWS_TRIED), column.tail(_ROWS_TRIED // 10).tail(rest)])
+
+
+def _runs_like_a_log(text: pl.Series, time_format: str) -> bool:
+    """Returns whether the format gives many times, mostly in order and less than a day apart."""
+    steps = np.diff(parse_times(text, time_format)["ms"].drop_nulls().to_numpy())
+    steps = steps[steps != 0]
+    short = steps[abs(steps) < MS_PER_DAY]
+    in_order = max((short > 0).sum(), (short < 0).sum())
+    return bool(in_order >= max(_FEWEST_STEPS, _SHARE_IN_ORDER * len(steps)))
 
 
 def _fitting_formats(text: pl.Series) -> list[str]:

@@ -1,7 +1,7 @@
 """Tells morning from afternoon on a 12-hour clock, by a word or by the order of the rows."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.readers.logs.clock import Millis
+from pipeline.readers.logs.repeated_rows import original_rows, row_hashes
 from pipeline.readers.logs.row_times import Place, Stamps, Timeline
 from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.scratch import Scratch
@@ -45,13 +46,19 @@ def goes_round_twice(written: Millis) -> bool:
 
 
 def settle_half_days(
-    timeline: Timeline, place: Place, scratch: Scratch, series: BlockColumn | None = None
+    timeline: Timeline,
+    place: Place,
+    scratch: Scratch,
+    series: BlockColumn | None = None,
+    readings: Sequence[BlockColumn] = (),
 ) -> Timeline:
     """Returns the times on the 24-hour clock, which they are on unless their order shows otherwise.
 
     `series` numbers the series of each row, if there are several. On a 12-hour clock, each date's
     first round is the morning, and its second the afternoon. A row that this does not settle
     becomes invalid. Raises UnreadableError if that is true of most rows, or if the clock is open.
+    A round that only repeats the `readings` of another is no afternoon, and shares its times.
+    On a 24-hour clock, `timeline` itself is returned.
     """
     if not timeline.span_ms or timeline.clock_hours == 24 or _most_dates_pass_12(timeline):
         return timeline
@@ -59,7 +66,12 @@ def settle_half_days(
     rows = np.flatnonzero(stamps.valid)
     written = np.concatenate([block.written_ms for block in timeline])[rows]
     numbers = np.zeros(len(rows), np.int32) if series is None else series.whole().to_numpy()[rows]
-    dates = _Dates(written, numbers)
+    originals = np.arange(len(rows))
+    if readings:
+        originals = original_rows(written, numbers, row_hashes(readings)[rows])
+    is_repeat = originals != np.arange(len(rows))
+    repeats, repeated = rows[is_repeat], rows[originals[is_repeat]]
+    rows, dates = rows[~is_repeat], _Dates(written[~is_repeat], numbers[~is_repeat])
     if timeline.clock_hours != 12 and not dates.prove_12_hours():
         if not dates.is_late.any() and dates.suggest_12_hours():
             raise OpenClock(
@@ -76,6 +88,8 @@ def settle_half_days(
     ms, is_unsettled = stamps.ms.copy(), np.zeros(len(stamps.ms), bool)
     ms[rows] += dates.as_morning + halves * _HALF_MS - dates.written
     is_unsettled[rows] = halves == _UNKNOWN
+    ms[repeats] += (ms - stamps.ms)[repeated]
+    is_unsettled[repeats] = is_unsettled[repeated]
 
     def blocks() -> Iterator[Stamps]:
         end = 0

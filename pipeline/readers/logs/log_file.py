@@ -136,8 +136,8 @@ class Log:
         return proved
 
     def _read_timeline(self, section: LogSection, order: str | None) -> Timeline:
-        table, time = section.table, section.layout.time
-        timeline = read_log_times(table, time, section.groups, self.source, order, self.timezone)
+        table, layout = section.table, section.layout
+        timeline = read_log_times(table, layout, section.groups, self.source, order, self.timezone)
         self.warnings += [text for text in timeline.warnings if text not in self.warnings]
         return timeline
 

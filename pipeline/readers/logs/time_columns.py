@@ -109,7 +109,8 @@ def _formatted_columns(
     advice = advice_among(table, columns[:_UNNAMED_TRIED]) or "Correct it"
     raise UnreadableError(
         f"{table.place(0)} ('{table.row_text(0)}') has no time in the form '{time_format}' that "
-        f"time_format states. {advice}. Or narrow the `files` that it applies to"
+        f"time_format states. {advice}. Or narrow the `files` that it applies to, or list the "
+        "file in `ignore` if it is not a log"
     )
 
 
