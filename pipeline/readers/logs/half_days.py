@@ -22,6 +22,10 @@ HALF_DAY_WORDS = {
 }
 """The words for AM and PM, in lower case and without full stops."""
 HALF_DAY_CURE = "Export it again with a 24-hour clock, or with AM or PM beside every time"
+AFTERNOONS_INFERRED = (
+    "its times go round twice in a day with no AM or PM, so they were read as a 12-hour clock, "
+    "with each date's second round as its afternoon"
+)
 _HALF_MS = 12 * MS_PER_HOUR
 _UNKNOWN = -1
 _EVEN_RATIO = 1.5

@@ -10,6 +10,7 @@ import polars as pl
 from pipeline.readers.logs import log_words
 from pipeline.readers.logs.format_advice import format_advice, format_on_24_hours
 from pipeline.readers.logs.half_days import (
+    AFTERNOONS_INFERRED,
     HALF_DAY_CURE,
     OpenClock,
     names_half_day,
@@ -130,10 +131,7 @@ def _afternoons_warning(table: FileTable, time: Sequence[int], timeline: Timelin
             f"[[sources]] for this file. If it has a 24-hour clock, set time_format = "
             f'"{time_format}" there'
         )
-    return (
-        f"{table.place()}: its times go round twice in a day with no AM or PM, so they were read "
-        f"as a 12-hour clock, with each date's second round as its afternoon. {cure}"
-    )
+    return f"{table.place()}: {AFTERNOONS_INFERRED}. {cure}"
 
 
 def _zone_in_header(table: FileTable, time: Sequence[int]) -> BlockColumn | None:

@@ -11,7 +11,13 @@ import numpy as np
 import polars as pl
 
 from pipeline.readers.logs.dates import OpenDateOrder, read_dates
-from pipeline.readers.logs.half_days import HALF_DAY_WORDS, OpenClock, settle_half_days
+from pipeline.readers.logs.half_days import (
+    AFTERNOONS_INFERRED,
+    HALF_DAY_CURE,
+    HALF_DAY_WORDS,
+    OpenClock,
+    settle_half_days,
+)
 from pipeline.readers.logs.offsets import AMBIGUOUS_ZONES, offsets_ms
 from pipeline.readers.logs.row_times import Place, Stamps, Timeline, filled_down, with_clock
 from pipeline.readers.logs.stated_format import has_code, joined, parse_times
@@ -113,13 +119,19 @@ def looks_like_serial(cell: str) -> bool:
 
 
 def read_stamps(
-    columns: Sequence[pl.Series], order: str | None, place: Place, timezone: str | None
+    columns: Sequence[pl.Series],
+    order: str | None,
+    place: Place,
+    timezone: str | None,
+    warnings: list[str],
 ) -> Stamps:
     """Returns the times of columns that are in memory, as `read_timeline` reads them."""
     in_blocks = [BlockColumn.of([column]) for column in columns]
     timeline = read_timeline(in_blocks, order, place, timezone)
     with suppress(OpenClock):  # these tables have no setting that could answer it
-        timeline = settle_half_days(timeline, place, in_blocks[0].scratch)
+        written, timeline = timeline, settle_half_days(timeline, place, in_blocks[0].scratch)
+        if timeline is not written:
+            warnings.append(f"{AFTERNOONS_INFERRED}. {HALF_DAY_CURE}")
     return timeline.whole().plausible()
 
 

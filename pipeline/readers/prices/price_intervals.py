@@ -85,7 +85,7 @@ def read_intervals(
         stated, zone_cells = next(iter(zones.values())), None
     stated = stated or market_clock(" ".join(titles(table)).lower())
     zone = stated or timezone
-    labels = _labels(table, columns, others, range_ends, zone)
+    labels = _labels(table, columns, others, range_ends, zone, warnings)
     if zone_cells is not None:
         labels = _in_row_zones(labels, zone_cells, zones)
     stamps = labels.stamps
@@ -202,12 +202,13 @@ def _labels(
     others: list[int],
     range_ends: dict[int, pl.Series],
     zone: str | None,
+    warnings: list[str],
 ) -> _Labels:
     order = "dmy" if "mtu" in table.headings[columns[0]].words else None
     cells = [table.column(i) for i in columns]
 
     def read(series: list[pl.Series]) -> Stamps:
-        return read_stamps(series, order, table.place, zone)
+        return read_stamps(series, order, table.place, zone, warnings)
 
     dates = cells[:1]
     if columns == calendar_columns(table):

@@ -68,3 +68,15 @@ def test_an_unknown_zone_is_refused_with_a_cure(tmp_path):
         read(put(tmp_path / "p.csv", text), "UTC")
     table = read(put(tmp_path / "p.csv", text.replace("Rom", "Europe/Rome")), "UTC")
     assert_hours(table, datetime(2025, 5, 13, tzinfo=UTC), 2)
+
+
+def test_inferred_afternoons_draw_a_warning_until_the_times_have_am_or_pm(tmp_path):
+    first = datetime(2025, 5, 13, tzinfo=UTC)
+
+    def table(layout):
+        starts = (first + hour * HOUR for hour in range(72))
+        rows = [f"{start.strftime(layout)},{50 + start.hour}" for start in starts]
+        return read(put(tmp_path / "p.csv", "\n".join(["Time,Price (EUR/MWh)", *rows])), "UTC")
+
+    assert "with AM or PM beside every time" in " ".join(table("%F %I:%M").warnings)
+    assert_hours(table("%F %I:%M %p"), first, 72)
