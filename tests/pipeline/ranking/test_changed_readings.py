@@ -13,6 +13,7 @@ import pipeline
 from pipeline.ingest.channel_mapping import Mapper
 from pipeline.ingest.drop_reader import read_key
 from pipeline.ranking.loose_files import read_files
+from pipeline.ranking.same_readings import SameReadings
 from pipeline.runs.batches import site_key
 from pipeline.runs.forget import forget
 from pipeline.storage.lake.derived_files import digest
@@ -77,10 +78,14 @@ def with_link(log, **parts):
 
 
 def test_all_that_is_known_of_a_feed_is_in_its_site_s_key(log):
+    """The hashes and excerpts that find a copy act only through the warning of that copy."""
     link, key = next(iter(log.links.values()))[0], site_key(log, PLAIN, "")
+    copied = replace(log, same_readings=SameReadings((log.site_id, "copy"), 1, []))
+    assert site_key(copied, PLAIN, "") != key
     for field in fields(Feed):
         other = with_link(log, feed=replace(link.feed, **{field.name: "other"}))
-        assert (site_key(other, PLAIN, "") == key) == (field.name == "first"), field.name
+        is_left_out = field.name in ("first", "day_hashes", "excerpts")
+        assert (site_key(other, PLAIN, "") == key) == is_left_out, field.name
     assert site_key(replace(log, warnings=["a doubt"]), PLAIN, "") != key
 
 
