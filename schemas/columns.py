@@ -40,7 +40,7 @@ _RANGES = {
         model_mean_flow_l_s p10_flow_l_s p90_flow_l_s peak_flow_l_s upstream_head_m
         downstream_head_m head_drop_m mean_head_drop_m model_mean_head_drop_m p10_head_drop_m
         p90_head_drop_m loss_idle_kwh loss_bypass_kwh loss_throttle_kwh loss_machine_kwh
-        loss_electrical_kwh""",
+        loss_electrical_kwh net_cash discounted_cash""",
     Range(0, excludes_low=True): """rank rank_energy rank_lcoe rank_payback pole_pairs draws
         valid_hours lifetime_years price pump_power_kw turbine_power_kw pump_flow_l_s
         turbine_flow_l_s pump_head_m turbine_head_m pump_speed_rpm turbine_speed_rpm""",
@@ -70,9 +70,11 @@ _CHOICES = {
     "among": " ".join(["all", "generic", "listed", *REGULATIONS]),
     "verdict": "pays marginal no",
     "cost_basis": "equipment built_plants site_cost",
-    "item": "machines civil_works inverters series_valve other_equipment maintenance site_works",
+    "item": "machines civil_works inverters series_valve other_equipment maintenance "
+    "branches site_works",
     "origin": "log model",
-    "parameter": "head flow price om discount_rate",
+    "parameter": "head flow price om discount_rate investment",
+    "next_step": "works machine flow head price",
 }
 """They also hold for a column whose name ends in the same word, such as `best_real_regulation`."""
 
@@ -163,13 +165,17 @@ _COLUMNS = [
         settings_json="Every setting in force, as JSON",
         criterion="npv, energy, lcoe, payback or break_even (the lowest price at which it pays)",
         among="all, generic, listed (the machines that are not generic), or a regulation",
-        verdict="pays (a chance of 80% or more), marginal, or no (under 20%)",
+        verdict="pays (a chance of 80% or more, and not provisional), marginal, or no (under 20%)",
+        lacking="Why the verdict is provisional, in words",
+        next_step="At a marginal site, the unknown to find out first",
+        next_step_text="The same as a sentence, with the figure at which it pays or breaks even",
+        assumed="The signals that are typed in as constants, and not measured",
         cost_basis="What capex covers: equipment, built_plants (the whole project, as others "
         "were built) or site_cost (the whole project, on the user's figure)",
         summary="The verdict and its terms, in words",
         cautions="What to know before spending money on it, a sentence a line",
-        item="machines, civil_works, inverters, series_valve, other_equipment, maintenance "
-        "or site_works",
+        item="machines, civil_works, inverters, series_valve, other_equipment, maintenance, "
+        "branches (valves and pipework of further machines) or site_works",
         previous_verdict="Before this run; null for a site that was not ranked",
         previous_pat_id="The machine recommended before this run",
         previous_regulation="Its regulation",
@@ -202,11 +208,13 @@ _COLUMNS = [
         sites_failed="Sites with data of every signal, yet no ranking",
         months_computed="Site-months that went through the kernel",
         draws="Samples drawn",
+        year="Of the plant's life; its cash flow falls at its end",
     ),
     *_group(
         "flag",
         "",
         pays="Whether the NPV is above zero",
+        provisional="Whether it rests on a short log, a simulation or a price that is not set",
         doubt_turns_verdict="Whether the doubtful readings, judged otherwise, change the verdict",
         shortlisted="Whether the option has monthly, daily, uncertainty and sensitivity rows",
         on_pareto_front="No other option yields as much for less, or more for as much",
@@ -248,19 +256,21 @@ _COLUMNS = [
         loss_bypass_kwh="Lost with the flow that goes round the machine",
         loss_throttle_kwh="Lost in the series valve",
         loss_machine_kwh="Lost inside the machine",
-        loss_electrical_kwh="Lost in generator and inverter",
+        loss_electrical_kwh="Lost in generator and inverter, or held back by the export limit",
     ),
+    *_percentiles("kWh", "electric_kwh", "The year's electric energy"),
     *_group(
         "number",
         "kWh/year",
-        annual_electric_kwh="Electric energy in 8,766 hours, each calendar month counted once",
+        annual_electric_kwh="Electric energy in the first year, less downtime; each calendar month "
+        "counts once",
         annual_available_kwh="Available energy in 8,766 hours, each calendar month counted once",
         model_annual_available_kwh="Available energy by the EPANET model, to compare with the log",
         best_real_annual_electric_kwh="Of the best machine that is not generic",
         best_generic_annual_electric_kwh="Of the best generic machine",
         annual_electric_change_kwh="Against the ranking",
     ),
-    *_percentiles("kWh/year", "annual_electric_kwh", "Yearly electric energy"),
+    *_percentiles("kWh/year", "annual_electric_kwh", "Electric energy in the first year"),
     *_group(
         "number",
         "kW",
@@ -268,6 +278,7 @@ _COLUMNS = [
         shaft_kw="Shaft power, all machines together",
         electric_kw="Electric power",
         rated_kw="Highest electric power, all machines together",
+        site_kw="The electric power for which the site's works are costed",
         generator_kw="Rating of each generator",
         pump_power_kw="Shaft power at the pump-mode BEP",
         turbine_power_kw="Shaft power at the turbine-mode BEP",
@@ -287,6 +298,11 @@ _COLUMNS = [
         granted_capex="The part of the investment that a grant pays",
         equipment_capex="The part of the investment that is equipment",
         revenue="Worth of the electricity",
+        water_savings="Worth of the leakage avoided",
+        om_cost="Operation and maintenance",
+        investment="In year 0 the investment less any grant, and later the renewals",
+        net_cash="What is left of the year's income",
+        discounted_cash="The present value of the net cash",
         cost="This item's part of the investment",
         npv_change="Against the ranking",
         best_real_npv="Of the best machine that is not generic",
@@ -308,17 +324,18 @@ _COLUMNS = [
         lcoe_per_mwh="Levelised cost of electricity; null without yield",
         break_even_price_per_mwh="The price at which the NPV is zero; null without yield",
         price_per_mwh="The price assumed",
+        mean_price_per_mwh="The first year's revenue over its energy",
     ),
     *_group(
         "number",
         "years",
         payback_years="Investment over yearly income, ignoring O&M; null without yield",
-        net_payback_years="Investment less any grant, over yearly income less O&M; null if never",
+        net_payback_years="The time until the net cash has repaid the investment; null if never",
         discounted_payback_years="With O&M and discounting; null if never",
         lifetime_years="The plant's life; a longer payback is never reached",
     ),
     *_percentiles("years", "payback_years", "Simple payback; null if never"),
-    *_percentiles("currency/year", "annual_income", "Income at the prices as set"),
+    *_percentiles("currency/year", "annual_income", "Levelised income at the prices as set"),
     *_group("number", "degrees", latitude="North of the equator", longitude="East of Greenwich"),
     *_group("number", "kg/year", annual_co2_avoided_kg="Null unless a factor is set"),
     *_group("number", "mm", valve_diameter_mm="Of the series valve; null if there is none"),
@@ -326,7 +343,7 @@ _COLUMNS = [
         "number",
         "fraction",
         recovery_ratio="Shaft over available energy",
-        irr="Internal rate of return; null if the yearly cash flow is not positive",
+        irr="Internal rate of return; null if no rate brings the NPV to zero",
         coverage_ratio="Valid time over the time from first to last valid step",
         efficiency="Shaft over hydraulic power through the machines",
         pump_efficiency="At the pump-mode BEP",

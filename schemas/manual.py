@@ -14,6 +14,7 @@ from schemas.log_settings import Limits, Sensor, Source
 from schemas.model_settings import Economics, Machines, Search, Uncertainty
 from schemas.presets import PRESETS
 from schemas.quality_settings import Quality, Ruling
+from schemas.renewals import Renewal
 from schemas.settings import Period, Settings, Site
 from schemas.tables import SQL_TYPES, TABLES, TOTALS, Table
 from schemas.tariff_settings import PriceBand
@@ -38,6 +39,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "`[machines]`": Machines,
     "`[economics]`": Economics,
     "An entry of `price_bands`": PriceBand,
+    "An entry of `renewals`": Renewal,
     "`[search]`": Search,
     "`[quality]`": Quality,
     "`[uncertainty]`": Uncertainty,

@@ -4,6 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from schemas.renewals import Renewals
 from schemas.section import Efficiency, NonNegative, Positive, Section, Share
 from schemas.tariff_settings import Prices
 
@@ -38,8 +39,13 @@ class Machines(Section):
     max_efficiency_gain: Share | None = Field(
         None, description="How far a predicted turbine efficiency may exceed the pump's."
     )
+    novara_bias: Share = Field(
+        0.0, description="Novara's efficiency is taken to be too high by this share."
+    )
     min_efficiency: Share = Field(0.0, description="Narrows the flow range to at least this.")
-    grid_frequency_hz: Literal[50, 60] = Field(50, description="The power grid's frequency.")
+    grid_frequency_hz: Literal[50, 60] = Field(
+        50, description="The power grid's frequency. It is 60 where `cost_region` is North America."
+    )
     generator_speed_ratio: float = Field(
         1520 / 1500, ge=1, le=1.1, description="Turbine speed over synchronous speed."
     )
@@ -71,7 +77,7 @@ class Economics(Prices):
         "europe", description="The region whose built plants the costs are based on."
     )
     site_cost: NonNegative | None = Field(
-        None, description="All but the equipment. Replaces our estimate and its spread."
+        None, description="Your cost of the works, which is all but the equipment."
     )
     grant: NonNegative = Field(0.0, description="Paid at the start, up to the investment.")
     sizing: Literal["peak", "bep"] = Field(
@@ -80,6 +86,23 @@ class Economics(Prices):
     lifetime_years: int = Field(10, ge=1, le=100, description="Years of cash flow.")
     discount_rate: float = Field(0.05, ge=0, lt=1, description="A fraction: 0.05 is 5%.")
     om_share: Share = Field(0.15, description="Yearly O&M over the investment; not Pugliese.")
+    om_cost: NonNegative | None = Field(
+        None, description="Yearly O&M in money, in place of `om_share` or `maintenance_share`."
+    )
+    renewals: Renewals = Field((), description="What is bought again during the plant's life.")
+    availability: Efficiency = Field(
+        1.0, description="The share of the time in which the plant is not out of service."
+    )
+    wear: float = Field(0.0, ge=0, lt=1, description="The share of its output lost each year.")
+    price_change: float = Field(
+        0.0, ge=-0.5, le=0.5, description="The yearly change of all power prices, above inflation."
+    )
+    flow_change: float = Field(
+        0.0, ge=-0.5, le=0.5, description="The yearly change of the flow: -0.01 is 1% less."
+    )
+    branch_cost_ratio: NonNegative = Field(
+        0.0, description="Each further machine's valves and pipework cost this many control valves."
+    )
     civil_share: NonNegative = Field(
         0.30, description="Civil works over machine and generator; not Pugliese."
     )
@@ -89,7 +112,15 @@ class Economics(Prices):
     maintenance_share: Share = Field(
         0.05, description="Pugliese: yearly maintenance over machine and generator."
     )
-    generator_efficiency: Efficiency = Field(0.85, description="Electric over shaft power.")
+    generator_model: Literal["fixed", "ie3"] = Field(
+        "fixed", description="The generator's efficiency is fixed, or follows its size."
+    )
+    generator_efficiency: Efficiency = Field(
+        0.85, description="Electric over shaft power. If you give it, the model is `fixed`."
+    )
+    part_load_loss: float = Field(
+        0.03, ge=0, le=0.3, description="What `ie3` takes off the efficiency at rated load."
+    )
     inverter_efficiency: Efficiency = Field(0.95, description="Used if there is an inverter.")
     generator_load_ratio: Efficiency = Field(
         0.8, description="BEP power over the generator's rating."
@@ -129,11 +160,17 @@ class Search(Section):
     try_arrangements: bool = Field(
         False, description="Also try 2 to 4 machines in parallel and in series."
     )
+    prefer_simple: bool = Field(
+        False, description="Recommend the simplest of near-equal options, and no test machine."
+    )
 
 
 class Uncertainty(Section):
     draws: int = Field(500, ge=20, le=100_000, description="Samples per shortlisted option.")
     seed: int = Field(1, ge=0, description="The same seed gives the same ranges.")
+    sampling: Literal["random", "balanced"] = Field(
+        "random", description="Balanced draws give a far more exact chance, under any site's name."
+    )
     shortlist: int = Field(5, ge=1, le=200, description="Options by NPV on each shortlist.")
     predicted_flow_sd: Share = Field(0.075, description="Log error of a predicted BEP flow.")
     predicted_head_sd: Share = Field(0.11, description="Log error of a predicted BEP head.")
@@ -143,6 +180,13 @@ class Uncertainty(Section):
     head_meter_sd: Share = Field(0.02, description="Log error of the site's head drop.")
     model_flow_sd: Share = Field(0.15, description="In place of `flow_meter_sd`, if simulated.")
     model_head_sd: Share = Field(0.10, description="In place of `head_meter_sd`, if simulated.")
+    widen_assumed: bool = Field(
+        False, description="A flow or head that is typed in has the error of a simulated one."
+    )
+    site_cost_sd: Share = Field(0.0, description="Log error of `site_cost`; 0 for a firm quote.")
+    flow_drift_sd: Share = Field(
+        0.0, description="Log error of a later year's flow, times the root of the years passed."
+    )
     cost_sd: Share = Field(0.20, description="Log error of the equipment's cost.")
     price_sd: Share = Field(0.15, description="Log error of the electricity price.")
     season_sd: Share = Field(

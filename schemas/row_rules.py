@@ -51,8 +51,12 @@ def row_rules(names: Collection[str]) -> Iterator[tuple[str, str]]:
     if has("pays", "npv"):
         yield "pays = (npv > 0)", "pays = (npv > 0)"
     if has("verdict", "pays_probability"):
-        pays = f"(verdict = 'pays') = (pays_probability >= {PAYS_FROM})"
+        is_firm = " AND NOT provisional" if has("provisional") else ""
+        pays = f"(verdict = 'pays') = (pays_probability >= {PAYS_FROM}{is_firm})"
         does_not_pay = f"(verdict = 'no') = (pays_probability < {NO_BELOW})"
         yield "verdict follows pays_probability", f"({pays}) AND ({does_not_pay})"
+    if has("net_cash", "revenue", "water_savings", "om_cost", "investment"):
+        parts = "revenue + water_savings - om_cost - investment"
+        yield f"net_cash = {parts}", nearly_equal("net_cash", parts)
     if has("start_utc", "end_utc"):
         yield "start_utc <= end_utc", "start_utc <= end_utc"

@@ -11,7 +11,7 @@ from schemas.catalogue_settings import Catalogue
 from schemas.constants import MAX_MACHINES_PER_SITE
 from schemas.log_settings import Limits, Sensor, Source, Zone, check_sensor
 from schemas.model_settings import Economics, Machines, Search, Uncertainty
-from schemas.presets import PRESETS
+from schemas.presets import IMPLIED_ECONOMICS, PRESETS
 from schemas.quality_settings import Quality, Ruling
 from schemas.regulations import Regulation
 from schemas.section import OneOrMany, Positive, Section, Text, Texts, distinct
@@ -57,6 +57,7 @@ class Site(Section):
     arrangements: Arrangements | None = Field(None, description="In place of the workspace's.")
     economics: Economics | None = Field(None, description="Any key of `[economics]`.")
     quality: Quality | None = Field(None, description="Any key of `[quality]`.")
+    uncertainty: Uncertainty | None = Field(None, description="Any key of `[uncertainty]`.")
     periods: OneOrMany[Ruling] = ()
 
     def sensor(self, signal: Signal) -> Sensor:
@@ -94,6 +95,14 @@ class Period(Section):
         if self.start and self.end and self.start > self.end:
             raise ValueError("start is after end")
         return self
+
+
+def _with_implied(layer: Any) -> Any:
+    """Returns a workspace's or a site's settings with those that its economics imply."""
+    if not (isinstance(layer, dict) and isinstance(given := layer.get("economics"), dict)):
+        return layer
+    implied = {k: v for key in given for k, v in IMPLIED_ECONOMICS.get(key, {}).items()}
+    return layer | {"economics": implied | given}
 
 
 class Settings(Section):
@@ -148,12 +157,16 @@ class Settings(Section):
         preset = PRESETS.get(str(data.get("preset")), {})
         if "arrangements" in data:
             preset = merged(preset, {"search": {"try_arrangements": False}})
-        data = merged(preset, data)
+        economics = data.get("economics")
+        if isinstance(economics, dict) and economics.get("cost_region") == "north_america":
+            preset = merged(preset, {"machines": {"grid_frequency_hz": 60}})
+        data = merged(preset, _with_implied(data))
         if not isinstance(data.get("sites"), dict):
             return data
         sites = {}
         for name, site in data["sites"].items():
-            for section in ("economics", "quality"):
+            site = _with_implied(site)
+            for section in ("economics", "quality", "uncertainty"):
                 common = data.get(section, {})
                 overrides = site.get(section) if isinstance(site, dict) else None
                 if isinstance(overrides, dict) and isinstance(common, dict):
@@ -201,6 +214,10 @@ class Settings(Section):
         """Returns the site's quality settings, or else the workspace's."""
         return self.site(site_id).quality or self.quality
 
+    def uncertainty_of(self, site_id: str) -> Uncertainty:
+        """Returns the site's errors, or else the workspace's."""
+        return self.site(site_id).uncertainty or self.uncertainty
+
     def regulations_of(self, site_id: str) -> tuple[Regulation, ...]:
         """Returns the site's regulations, or else the workspace's."""
         return self.site(site_id).regulations or self.regulations
@@ -220,7 +237,8 @@ class Settings(Section):
         setting is part of that key unless one of the two lists below this class names it.
         """
         this_site = {name: site for name, site in self.sites.items() if name == site_id}
-        return self.model_copy(update={**_defaults(), "sites": this_site})
+        changes = {"sites": this_site, "uncertainty": self.uncertainty_of(site_id)}
+        return self.model_copy(update=_defaults() | changes)
 
 
 _HOUSEKEEPING_SETTINGS = ("exports", "threads", "quiet_after_days", "report_note", "nightly_report")

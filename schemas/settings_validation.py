@@ -1,5 +1,6 @@
 """Turns plain data into settings, with errors that name the key and suggest the nearest one."""
 
+import json
 import re
 from collections.abc import Callable
 from typing import Any, get_args
@@ -26,6 +27,16 @@ def validate_settings(
         origin_of = origin if callable(origin) else lambda _: origin
         problems = (f"{origin_of(each['loc'])}: {_explain(each)}" for each in error.errors())
         raise UsageError("\n".join(dict.fromkeys(problems))) from None
+
+
+def stored_settings(text: str) -> Settings:
+    """Returns the settings that a run has stored as JSON.
+
+    Their preset is not applied again, so a key that their release lacked stays without effect.
+    """
+    data = json.loads(text)
+    settings = validate_settings(data | {"preset": "papers"})
+    return settings.model_copy(update={"preset": data.get("preset", "papers")})
 
 
 def section_in(annotation: Any) -> type[BaseModel] | None:

@@ -139,13 +139,15 @@ BEST_OPTIONS = _table(
 )
 DECISIONS = _table(
     "decisions",
-    "One ranked site: its verdict, and the option of highest expected NPV. None if none can run.",
+    "One ranked site: its verdict, and the recommended option. None if none can run.",
     f"""site_id verdict {_OPTION_IF_ANY} rated_kw? annual_electric_kwh p10_annual_electric_kwh
     p90_annual_electric_kwh capex? p10_capex? p90_capex? cost_basis granted_capex? affordable_capex
     built_plant_capex? p10_built_plant_capex? p90_built_plant_capex? annual_revenue?
     annual_water_savings? annual_om_cost? npv? expected_npv? p10_npv? p90_npv? pays_probability
     net_payback_years? currency trust year_covered_ratio price_filled_ratio doubtful_energy_ratio
-    doubt_turns_verdict summary cautions? origin upside_npv lifetime_years""",
+    doubt_turns_verdict summary cautions? origin upside_npv lifetime_years provisional lacking?
+    next_step? next_step_text? mean_price_per_mwh? break_even_price_per_mwh? annual_co2_avoided_kg?
+    assumed?""",
     key="site_id",
     pat_id="The recommended machine; null if none can run",
 )
@@ -167,8 +169,16 @@ ALTERNATIVES = _table(
     "for less.",
     f"""{_OPTION} bep_source currency capex expected_npv pays_probability annual_electric_kwh
     rated_kw equipment_capex p10_annual_income p50_annual_income p90_annual_income
-    annual_water_savings""",
+    annual_water_savings site_kw""",
     key=_OPTION,
+)
+CASH_FLOWS = _table(
+    "cash_flows",
+    "One year of the recommended option's life, in real terms. Year 0 has the investment.",
+    f"""{_OPTION} year electric_kwh p10_electric_kwh p90_electric_kwh revenue water_savings om_cost
+    investment net_cash discounted_cash currency""",
+    key="site_id year",
+    electric_kwh="The central estimate, after downtime, wear and any change of flow",
 )
 COSTS = _table(
     "costs",
@@ -207,7 +217,7 @@ DAILY_ENERGY = _table(
 )
 UNCERTAINTY = _table(
     "uncertainty",
-    "One shortlisted option under errors of BEP, meters, season, cost and price.",
+    "One shortlisted option under errors of BEP, meters, demand, cost and price.",
     f"""{_OPTION} p10_annual_electric_kwh p50_annual_electric_kwh p90_annual_electric_kwh p10_npv
     p50_npv p90_npv p10_payback_years? p50_payback_years? p90_payback_years? pays_probability
     best_probability draws histogram_error_ratio expected_npv p10_capex p50_capex p90_capex""",
@@ -228,7 +238,7 @@ SITES = _table(
     coverage_ratio? months_covered? finding_count trust? data_warnings? mean_flow_l_s? p10_flow_l_s?
     p90_flow_l_s? peak_flow_l_s? mean_head_drop_m? p10_head_drop_m? p90_head_drop_m? available_kwh?
     annual_available_kwh? price_per_mwh currency origin latitude? longitude? group? model_valve?
-    model_mean_flow_l_s? model_mean_head_drop_m? model_annual_available_kwh?""",
+    model_mean_flow_l_s? model_mean_head_drop_m? model_annual_available_kwh? assumed?""",
     key="site_id",
     statuses="ranked waiting failed",
     status="ranked, waiting (for a signal) or failed",
@@ -299,6 +309,7 @@ SITE_TABLES = (
     DECISIONS,
     ALTERNATIVES,
     COSTS,
+    CASH_FLOWS,
     RANKINGS,
     BEST_OPTIONS,
     LEADERS,
@@ -324,4 +335,5 @@ TOTALS = (
     Total(MONTHLY_ENERGY, RANKINGS, _BY_DATE),
     Total(DAILY_ENERGY, RANKINGS, _BY_DATE),
     Total(COSTS, DECISIONS, {"cost": "capex"}),
+    Total(CASH_FLOWS, DECISIONS, {"discounted_cash": "npv"}),
 )

@@ -1,6 +1,7 @@
 """Settings that say what the power is worth at each time."""
 
 import json
+import math
 import re
 import tomllib
 from collections.abc import Sequence
@@ -133,6 +134,9 @@ class Prices(Section):
     price_per_mwh: NonNegative = Field(
         163.9, description="What the electricity is worth, outside any band and without a file."
     )
+    price_is_assumed: bool = Field(
+        False, description="A verdict on that price is provisional. Giving a price makes it false."
+    )
     price_file: Text | None = Field(
         None, description='A table of [prices by time](prices.md); or "none", for one site.'
     )
@@ -141,6 +145,14 @@ class Prices(Section):
     )
     own_use_kw: NonNegative = Field(0.0, description="Power up to this is used on site.")
     own_use_price_per_mwh: NonNegative | None = Field(None, description="The price of that power.")
+    export_limit_kw: NonNegative | None = Field(
+        None, description="The power that is not used on site is held to this."
+    )
+
+    @property
+    def output_limit_kw(self) -> float:
+        """Returns the most electric power that can be used or sold, which may be infinite."""
+        return math.inf if self.export_limit_kw is None else self.own_use_kw + self.export_limit_kw
 
     @property
     def price_file_in_force(self) -> str | None:
@@ -151,4 +163,6 @@ class Prices(Section):
     def _own_use_has_a_price(self) -> Self:
         if self.own_use_kw and self.own_use_price_per_mwh is None:
             raise ValueError("own_use_kw needs own_use_price_per_mwh beside it")
+        if not self.output_limit_kw:
+            raise ValueError("export_limit_kw = 0 needs own_use_kw beside it")
         return self

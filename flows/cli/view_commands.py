@@ -1,6 +1,5 @@
 """The `rank`, `trace` and `report` commands, which show the published warehouse."""
 
-import json
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
@@ -14,7 +13,7 @@ from pipeline.storage.lake.folders import Lake
 from pipeline.storage.lake.run_records import load_runs
 from pipeline.storage.warehouse.connection import ranked_site, reading, records
 from schemas.constants import CRITERIA
-from schemas.settings_validation import validate_settings
+from schemas.settings_validation import stored_settings
 
 _TRACE_ROWS = 24
 
@@ -54,7 +53,7 @@ def show_ranks(
             rank_text.say_verdicts(decisions)
         elif decisions:
             (run,) = records(connection, "FROM runs ORDER BY run_id DESC LIMIT 1")
-            settings = validate_settings(json.loads(run["settings_json"]))
+            settings = stored_settings(run["settings_json"])
             if site_id is None and top is None:
                 rank_text.print_fleet(connection, decisions, settings, by)
             else:

@@ -11,6 +11,7 @@ from schemas.settings import Settings
 
 LONGEST_STEP_MINUTES = 60
 _SMALLEST_VALVE_MM = 20
+_MOST_YEARLY_CHANGE = 0.08
 _AS_FRACTION = "it is a fraction, so 30% is 0.3"
 _LEAST_PRICE, _PER_MWH = 5, "it is per MWh, so 0.16 per kWh is 160"
 _USUAL = {
@@ -22,6 +23,9 @@ _USUAL = {
     "civil_share": (None, 3, _AS_FRACTION),
     "equipment_share": (None, 20, "it is a fraction, so 300% is 3"),
     "om_share": (None, 0.4, _AS_FRACTION),
+    "om_cost": (5, None, "it is a sum of money a year; for a share, give om_share"),
+    "availability": (0.5, None, "it is the time in service, not the downtime"),
+    "wear": (None, 0.05, "it is a fraction, so 0.5% a year is 0.005"),
     "maintenance_share": (None, 0.4, _AS_FRACTION),
     "discount_rate": (None, 0.4, _AS_FRACTION),
     "generator_efficiency": (0.4, None, "it is electric over shaft power, not the loss"),
@@ -31,7 +35,7 @@ _USUAL = {
 _LEAKAGE_KEYS = ("pipe_length_m", "leakage_coefficient", "leakage_exponent", "water_price_per_m3")
 _SUMS_OF_MONEY = (
     "price_per_mwh", "price_bands", "own_use_price_per_mwh", "site_cost", "grant",
-    "water_price_per_m3",
+    "water_price_per_m3", "om_cost", "renewals",
 )  # fmt: skip
 
 
@@ -51,6 +55,12 @@ def likely_mistakes(settings: Settings, given: Mapping[str, Any]) -> Iterator[st
         warnings = list(
             _site_warnings(given["sites"][name].get("economics", {}), common, settings, name)
         )
+        is_american = settings.economics_of(name).cost_region == "north_america"
+        if is_american and "grid_frequency_hz" not in settings.machines.model_fields_set:
+            warnings.append(
+                "the machines are for 50 Hz, although the site is in North America; set "
+                "grid_frequency_hz under [machines], or give these sites a workspace of their own"
+            )
         if (site.valve_diameter_mm or _SMALLEST_VALVE_MM) < _SMALLEST_VALVE_MM:
             warnings.append(
                 f"valve_diameter_mm = {site.valve_diameter_mm:g} is unusual; it is in millimetres, "
@@ -69,7 +79,7 @@ def _site_warnings(
     if not same_currency(economics.currency, settings.economics.currency):
         for key in (*_SUMS_OF_MONEY, "cost_index"):
             if key in common and key not in given:
-                setting = key if key == "price_bands" else f"{key} = {common[key]}"
+                setting = key if key in ("price_bands", "renewals") else f"{key} = {common[key]}"
                 yield (
                     f"{setting} is the workspace's, for {settings.economics.currency}, "
                     f"and is taken unconverted as {economics.currency}; give the site its own"
@@ -92,6 +102,13 @@ def _economics_warnings(given: Mapping[str, Any], in_force: list[Economics]) -> 
     for band in table.price_bands if "price_bands" in given else ():
         if 0 < band.price_per_mwh < _LEAST_PRICE:
             yield f"price_bands has the unusual price {band.price_per_mwh:g}; {_PER_MWH}"
+    for key in ("price_change", "flow_change"):
+        if key in given and abs(getattr(table, key)) > _MOST_YEARLY_CHANGE:
+            yield f"{key} = {getattr(table, key):g} is unusual; it is a fraction, for each year"
+    life = max(economics.lifetime_years for economics in in_force)
+    for renewal in table.renewals if "renewals" in given else ():
+        if renewal.year > life:
+            yield f"renewals has the year {renewal.year}, which is after the life of {life} years"
     is_converted = "cost_index" in table.model_fields_set or same_currency(table.currency, "EUR")
     if given.keys() & {"currency", "cost_region"} and not is_converted:
         yield (
@@ -107,6 +124,12 @@ def _why_no_effect(key: str, economics: Economics) -> str | None:
         return "without own_use_kw"
     if key == "price_per_mwh" and economics.price_file_in_force:
         return 'beside a price_file; to use it at one site, set price_file = "none" there'
+    if key in ("om_share", "maintenance_share") and economics.om_cost is not None:
+        return "beside om_cost"
+    if key == "part_load_loss" and economics.generator_model == "fixed":
+        return 'without generator_model = "ie3"'
+    if key == "generator_efficiency" and economics.generator_model != "fixed":
+        return f'under generator_model = "{economics.generator_model}"'
     unused = ("equipment_share", "maintenance_share")
     if economics.cost_model == "pugliese":
         unused = ("om_share", "civil_share")

@@ -23,9 +23,10 @@ _PATHS: dict[str, tuple[str, ...]] = {
     **{f"{signal}_{key}": (signal, key) for signal in SIGNALS for key in Sensor.model_fields},
     **{signal: (signal, "tag") for signal in SIGNALS},
     **{key: ("economics", key) for key in Economics.model_fields},
+    "site_cost_sd": ("uncertainty", "site_cost_sd"),
     "site": ("site_id",),
 }
-_NUMBERS = {"value", "factor", "elevation_m", *_SITE_NUMBERS} | {
+_NUMBERS = {"value", "factor", "elevation_m", "site_cost_sd", *_SITE_NUMBERS} | {
     name for name, field in Economics.model_fields.items() if "float" in str(field.annotation)
 }
 _BY_KEY = {name.replace("_", ""): path for name, path in _PATHS.items()}

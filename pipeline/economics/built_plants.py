@@ -35,6 +35,19 @@ FITS = {
     "europe": PlantFit("EUR", 19_100, 0.74, 0.50, 4.3, 282),
     "north_america": PlantFit("USD", 17_900, 0.88, 0.64, 13, 200),
 }
+FULL_LOAD_HOURS = 6614
+"""The median of the fitted plants that state both power and energy."""
+USUAL_RECOVERY = 0.55
+"""The share of a site's available energy that a plant turns into electricity. It is our own
+figure; docs/validation.md derives it."""
+
+
+def site_kw(annual_available_kwh: float, economics: Economics) -> float:
+    """Returns the electric power of the plant that others would build at a site.
+
+    The works are costed for this, whatever machine is chosen: a smaller one needs the same chamber.
+    """
+    return min(USUAL_RECOVERY * annual_available_kwh / FULL_LOAD_HOURS, economics.output_limit_kw)
 
 
 def built_plant_capex(rated_kw: ArrayLike, economics: Economics) -> Array:
@@ -49,7 +62,7 @@ def built_plant_capex(rated_kw: ArrayLike, economics: Economics) -> Array:
     return index * fit.scale * np.maximum(rated_kw, fit.smallest_kw) ** fit.exponent
 
 
-def site_works(rated_kw: Array, economics: Economics, error: Array | float = 1.0) -> Array:
+def site_works(rated_kw: ArrayLike, economics: Economics, error: Array | float = 1.0) -> Array:
     """Returns the cost of chamber, pipework, controls, grid connection and engineering.
 
     It is the cost of a built plant of this electric power, times `error`, less its equipment, in

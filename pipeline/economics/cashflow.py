@@ -1,56 +1,65 @@
-"""An investment now and equal cash flows at each year's end. NaN stands for "never" or "none"."""
+"""Measures of cash flows that fall at each year's end. NaN stands for "never" or "none".
+
+The last axis of `net_cash` is the year, from year 0, in which the investment is paid.
+"""
 
 import numpy as np
 
 from pipeline.physics.sums import Array
 
-_MOST_ITERATIONS = 50
+_RATES_TRIED = 161
+_MOST_ITERATIONS = 60
 
 
-def annuity(rate: float, years: int) -> float:
-    """Returns the present value of 1 a year for `years` years. The `rate` is a fraction."""
-    return (1 - (1 + rate) ** -years) / rate if rate else float(years)
-
-
-def ratio(numerator: Array, denominator: Array) -> Array:
+def ratio(numerator: Array | float, denominator: Array) -> Array:
     """Returns the quotient where the denominator is positive, and NaN elsewhere."""
     undefined = np.full(np.broadcast(numerator, denominator).shape, np.nan)
     return np.divide(numerator, denominator, out=undefined, where=denominator > 0)
 
 
-def npv(capex: Array, yearly_net: Array, rate: float, years: int) -> Array:
-    """Returns the net present value (Pugliese and Giugni, eq. 18, doi:10.3390/w14111785)."""
-    return annuity(rate, years) * yearly_net - capex
+def discount_factors(rate: float, years: int) -> Array:
+    """Returns the present value of 1 that is paid in each year from 0. `rate` is a fraction."""
+    return (1 + rate) ** -np.arange(years + 1.0)
 
 
-def lcoe(capex: Array, yearly_cost: Array, yearly_mwh: Array, rate: float, years: int) -> Array:
-    """Returns the levelised cost per MWh (Manservigi et al., eq. 9, doi:10.1017/wat.2025.10004)."""
-    return ratio(capex / annuity(rate, years) + yearly_cost, yearly_mwh)
+def payback(net_cash: Array, later: Array, rate: float = 0.0) -> Array:
+    """Returns the time in years, with its fraction, from which the NPV so far stays above zero.
 
-
-def discounted_payback(capex: Array, yearly_net: Array, rate: float) -> Array:
-    """Returns the time in years, with its fraction, after which the NPV is zero."""
-    simple = ratio(capex, yearly_net)
-    if not rate:
-        return simple
-    return -np.log1p(np.where(simple * rate < 1, -simple * rate, np.nan)) / np.log1p(rate)
-
-
-def irr(capex: Array, yearly_net: Array, years: int) -> Array:
-    """Returns the rate, as a fraction, at which the NPV is zero. Both sums must be positive.
-
-    Otherwise the result is NaN. It uses Newton's method on the log of the annuity, as a function of
-    g = log(1 + rate). That is convex with a slope from -1 to -`years`, so any start converges.
+    Both arrays have a row for each option. `later` is the yearly cash after the last year.
     """
-    log_payback = np.log(ratio(np.where(capex > 0, capex, np.nan), yearly_net))
-    growth = np.full(log_payback.shape, 0.1)
+    factors = discount_factors(rate, net_cash.shape[1] - 1)
+    owed = -np.cumsum(net_cash * factors, axis=1)
+    last = np.where(owed > 0, np.arange(owed.shape[1]), 0).max(axis=1)
+    rows = np.arange(len(owed))
+    following = np.column_stack([net_cash[:, 1:], later])[rows, last]
+    years = ratio(owed[rows, last] / factors[last], following)
+    if rate:
+        years = -np.log1p(np.where(years * rate < 1, -years * rate, np.nan)) / np.log1p(rate)
+    return last + years
+
+
+def irr(net_cash: Array) -> Array:
+    """Returns, for each row, the highest rate at which the NPV is zero, as a fraction.
+
+    A grid of g = log(1 + rate) brackets it, and Newton's method refines it within the bracket.
+    """
+    years = np.arange(net_cash.shape[1])
+    lowest = -min(40, 600 / years[-1])  # so that nothing overflows
+    grid = np.sinh(np.linspace(np.arcsinh(50 * lowest), np.arcsinh(50 * 40), _RATES_TRIED)) / 50
+    gains = np.einsum("oy,gy->og", net_cash, np.exp(-np.outer(grid, years))) > 0
+    has_root = gains.any(axis=1) & ~gains[:, -1]
+    below = len(grid) - 1 - gains[has_root, ::-1].argmax(axis=1)
+    low, high, cash = grid[below], grid[below + 1], net_cash[has_root]
+    growth = (low + high) / 2
     for _ in range(_MOST_ITERATIONS):
-        size = np.maximum(np.abs(growth), 1e-9)  # written in |g|, nothing overflows
-        whole, one = -np.expm1(-years * size), -np.expm1(-size)
-        log_annuity = np.log(whole / one) + np.where(growth > 0, -size, years * size)
-        mean_year = 1 / one - years * (1 - whole) / whole
-        step = (log_annuity - log_payback) / np.where(growth > 0, mean_year, years + 1 - mean_year)
-        growth += step
-        if not (np.abs(step) > 1e-8).any():
+        values = cash * np.exp(-np.outer(growth, years))
+        npv = values.sum(axis=1)
+        low, high = np.where(npv > 0, growth, low), np.where(npv > 0, high, growth)
+        newton = growth + ratio(npv, (values * years).sum(axis=1))
+        previous = growth
+        growth = np.where((low <= newton) & (newton <= high), newton, (low + high) / 2)
+        if not (np.abs(growth - previous) > 1e-10).any():
             break
-    return np.expm1(growth)
+    rates = np.full(len(net_cash), np.nan)
+    rates[has_root] = np.expm1(growth)
+    return rates

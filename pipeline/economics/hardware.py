@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.economics.generators import generator_efficiency
 from pipeline.physics.machines.machine import Machine
 from pipeline.physics.options import Options
 from pipeline.physics.sums import Array
@@ -22,6 +23,8 @@ class Hardware:
     count: NDArray[np.int64]
     top_flow_l_s: Array
     """The flow of all machines at the top of their range, at nominal speed."""
+    branch_flow_l_s: Array
+    """The same for one machine."""
     has_inverter: NDArray[np.bool_]
     has_valve: NDArray[np.bool_]
     pole_pairs: NDArray[np.int64]
@@ -58,6 +61,7 @@ class Hardware:
         columns: list[Any] = [
             options.in_parallel * options.in_series,
             top_flow * options.in_parallel,
+            top_flow,
             np.isin(options.regulation, with_inverter),
             np.isin(options.regulation, with_valve),
             pole_pairs.astype(np.int64),
@@ -78,7 +82,7 @@ class Hardware:
     def electric_share(self, economics: Economics) -> Array:
         """Returns the ratio of electric power to shaft power."""
         inverter = np.where(self.has_inverter, economics.inverter_efficiency, 1)
-        return economics.generator_efficiency * inverter
+        return generator_efficiency(self.turbine_kw, economics) * inverter
 
     def quotes(self, currency: str) -> Array:
         """Returns the quoted prices in this currency. Others are NaN, as nothing is converted."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.economics import costs
-from pipeline.economics.built_plants import site_works
+from pipeline.economics.built_plants import FITS, site_works
 from pipeline.economics.hardware import Hardware
 from pipeline.physics import sums
 from pipeline.physics.sums import Array
@@ -19,7 +19,7 @@ class Investment:
     items: dict[str, Array]
     """The equipment's parts, as the `costs` table names them."""
     works: Array
-    """The cost of everything except the equipment."""
+    """The cost of everything except the equipment. It is the same for all of a site's options."""
     rated_kw: Array
     """Highest electric power of all machines together."""
     generator_kw: Array
@@ -37,11 +37,6 @@ class Investment:
         return self.equipment + self.works
 
 
-def om_share(economics: Economics) -> float:
-    """Returns yearly O&M as a share of the investment; 0 for Pugliese, whose eq. 15 prepays it."""
-    return 0.0 if economics.cost_model == "pugliese" else economics.om_share
-
-
 def cost_basis(economics: Economics) -> str:
     """Returns the source of the works' cost, `site_cost` or `built_plants`, or else `equipment`."""
     if economics.site_cost is not None:
@@ -49,8 +44,21 @@ def cost_basis(economics: Economics) -> str:
     return "built_plants" if economics.cost_model == "installed" else "equipment"
 
 
+def works(
+    site_kw: float, economics: Economics, normal: Array | float = 0.0, site_cost_sd: float = 0.0
+) -> Array:
+    """Returns the cost of a site's works, for each standard `normal` value of its error."""
+    if cost_basis(economics) != "built_plants":
+        return (economics.site_cost or 0.0) * np.exp(site_cost_sd * np.asarray(normal))
+    return site_works(site_kw, economics, np.exp(FITS[economics.cost_region].log_sd * normal))
+
+
 def investment(
-    hardware: Hardware, totals: Array, economics: Economics, valve_mm: float | None = None
+    hardware: Hardware,
+    totals: Array,
+    economics: Economics,
+    site_kw: float,
+    valve_mm: float | None = None,
 ) -> Investment:
     """Returns the ratings and costs of hardware sized for the maxima in the kernel's `totals`.
 
@@ -69,9 +77,10 @@ def investment(
     index, quotes = economics.cost_index, hardware.quotes(economics.currency)
     machines = hardware.count * np.where(np.isnan(quotes), index * listed, quotes)
     if economics.cost_model == "pugliese":
+        prepaid_years = economics.lifetime_years if economics.om_cost is None else 0
         rest = {
             "other_equipment": machines * economics.equipment_share,
-            "maintenance": machines * economics.maintenance_share * economics.lifetime_years,
+            "maintenance": machines * economics.maintenance_share * prepaid_years,
         }
     else:
         inverters = hardware.count * hardware.has_inverter
@@ -80,13 +89,14 @@ def investment(
             "inverters": index * inverters * costs.manservigi_inverter(inverter_kw),
             "series_valve": index * hardware.has_valve * costs.manservigi_valve(diameter),
         }
-    rated_kw = totals[:, sums.PEAK] * hardware.electric_share(economics)
-    if cost_basis(economics) == "built_plants":
-        works = site_works(rated_kw, economics)
-    else:
-        works = np.full(len(totals), economics.site_cost or 0.0)
+    branch_mm = costs.valve_size_mm(hardware.branch_flow_l_s, economics.max_valve_velocity_m_s)
+    branch = economics.branch_cost_ratio * index * costs.manservigi_valve(branch_mm)
+    items = {"machines": machines, **rest, "branches": (hardware.count - 1) * branch}
+    peak_kw = totals[:, sums.PEAK] * hardware.electric_share(economics)
+    rated_kw = np.minimum(peak_kw, economics.output_limit_kw)
+    site_works_cost = np.full(len(totals), works(site_kw, economics))
     diameter = np.where(hardware.has_valve, diameter, np.nan)
-    return Investment({"machines": machines, **rest}, works, rated_kw, generator_kw, diameter)
+    return Investment(items, site_works_cost, rated_kw, generator_kw, diameter)
 
 
 def _ratings(hardware: Hardware, totals: Array, economics: Economics) -> tuple[Array, Array]:

@@ -38,6 +38,8 @@ class Tariff:
     """0 where there is no own use."""
     step_ms: int
     timezone: str | None
+    output_limit_kw: float = math.inf
+    """The most power that can be used or sold."""
 
     @cached_property
     def key(self) -> str:
@@ -46,8 +48,14 @@ class Tariff:
             self.table.key if self.table else self.price_per_mwh,
             [band.model_dump() for band in self.bands],
             (self.own_use_kw, self.own_use_price_per_mwh, self.step_ms, self.timezone),
+            self.output_limit_kw,
         )
         return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+    @property
+    def uses_flat_price(self) -> bool:
+        """Returns whether there is a time at which power is sold at `price_per_mwh`."""
+        return self.table is None and bool(np.isinf(_band_calendar(self.bands, math.inf)).any())
 
     def sale_prices(self, time_utc: Millis, time_local: Millis) -> tuple[Array, NDArray[np.bool_]]:
         """Returns each step's sale price per MWh, and whether a mean filled a gap in the table.
@@ -103,7 +111,7 @@ def tariff_of(settings: Settings, site_id: str, files: Mapping[str, PriceTable])
     """
     prices = settings.economics_of(site_id)
     name = prices.price_file_in_force
-    if not (name or prices.price_bands or prices.own_use_kw):
+    if not (name or prices.price_bands or prices.own_use_kw or prices.export_limit_kw):
         return None
     return Tariff(
         prices.price_per_mwh,
@@ -113,6 +121,7 @@ def tariff_of(settings: Settings, site_id: str, files: Mapping[str, PriceTable])
         (prices.own_use_price_per_mwh or 0.0) if prices.own_use_kw else 0.0,
         settings.step_minutes * MS_PER_MINUTE,
         settings.timezone_of(site_id),
+        prices.output_limit_kw,
     )
 
 

@@ -5,7 +5,13 @@ from schemas.tariff_settings import DAYS, PriceBand, Prices
 
 def prices_in_words(prices: Prices, currency: str) -> str:
     """Returns sentences that describe the prices in force, and no others."""
+    text = _prices(prices, currency)
+    if prices.export_limit_kw is None:
+        return text
+    return f"{text} No more than {prices.export_limit_kw:,.10g} kW goes to the grid."
 
+
+def _prices(prices: Prices, currency: str) -> str:
     def per_mwh(price: float) -> str:
         return f"{price:,.10g} {currency} per MWh"
 

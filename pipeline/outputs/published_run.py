@@ -1,6 +1,5 @@
 """Loads the inputs of the published run again, so that one option can be traced step by step."""
 
-import json
 import math
 import time
 from collections.abc import Callable
@@ -25,7 +24,7 @@ from pipeline.readers.prices.price_files import PriceTable, load_price_files
 from pipeline.storage.lake.folders import Lake, safe_name
 from pipeline.storage.warehouse.connection import Connection, ranked_site, records, series_files
 from schemas.errors import PatrankError, UsageError, listing, nearest
-from schemas.settings_validation import validate_settings
+from schemas.settings_validation import stored_settings
 
 T = TypeVar("T")
 _STALE = "Run `patrank run` first."
@@ -56,7 +55,7 @@ class PublishedRun:
     def __init__(self, workspace: Path, connection: Connection) -> None:
         self.lake, self.connection = Lake.of(workspace), connection
         (self.run,) = records(connection, "FROM runs ORDER BY run_id DESC LIMIT 1")
-        self.settings = validate_settings(json.loads(self.run["settings_json"]))
+        self.settings = stored_settings(self.run["settings_json"])
         self.machines = {m.pat_id: m for m in load_catalogues(self.settings, workspace).machines}
 
     def machine(self, pat_id: str) -> Machine | None:

@@ -8,7 +8,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pipeline.economics.tariff import Tariff
+from pipeline.physics.sums import Array
+from pipeline.ranking.assumed_signals import with_assumed_errors
 from pipeline.ranking.options.case import Case
+from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.options.lineup import Lineups
 from pipeline.ranking.options.option_totals import monthly_sums, totals
 from pipeline.ranking.options.ranks import Ranking, rank
@@ -57,23 +60,30 @@ def assess(
         return data
     if data.conditions.is_simulated:
         settings = with_model_errors(settings)
+    else:
+        settings = with_assumed_errors(settings, log.site_id)
     case = Case(log.site_id, data.conditions, lineups.ranked(settings, log.site_id), settings)
-    ranking = _ranking(case, lineups, cache)
+    ranking = _ranking(case, lineups, cache.monthly_sums(case))
     chosen = recommend(ranking)
     ranking = chosen.ranking if chosen else ranking
-    doubted = doubt(ranking, chosen, data.otherwise)
+
+    def recommend_on(conditions: Conditions) -> Recommendation | None:
+        other = replace(case, conditions=conditions)
+        return recommend(_ranking(other, lineups, monthly_sums(other)))
+
+    doubted = doubt(case, chosen, data.otherwise, recommend_on)
     if trust := next((t for t, most in _TRUST_UP_TO.items() if doubted.energy_ratio > most), None):
         warning = f"doubtful readings could move the yearly energy by {doubted.energy_ratio:.0%}"
         data = data.doubted(trust, warning)
     if log.copy_warning:  # The run prints one warning for all these sites, so only the row changes.
         data = replace(data.doubted("medium", log.copy_warning), warnings=data.warnings)
-    decision = decision_row(ranking.case, chosen, doubted) | {"trust": data.row["trust"]}
+    decision = decision_row(ranking.case, chosen, doubted, data.row)
     return Answer(data, ranking, chosen, decision)
 
 
-def _ranking(case: Case, lineups: Lineups, cache: SiteCache) -> Ranking:
+def _ranking(case: Case, lineups: Lineups, by_month: Array) -> Ranking:
     """Ranks the case's lineup, together with the options that the search adds to it."""
-    yields = totals(case, cache.monthly_sums(case))
+    yields = totals(case, by_month)
     pool = lineups.searched(case.settings, case.site_id)
     if pool and (added := widened(case, pool)):
         searched = replace(case, lineup=added)

@@ -14,6 +14,7 @@ from pipeline.quality.reset_clocks import without_resets
 from pipeline.quality.rulings import place_rulings
 from pipeline.quality.series import CheckedSeries, Series, align
 from pipeline.quality.trust import describe
+from pipeline.ranking.assumed_signals import assumed_in_words, assumed_signals
 from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.simulated_sites import duty_row, simulated_series
 from pipeline.ranking.site_cache import SiteCache
@@ -165,9 +166,12 @@ def _logged(
         reason = "it has no valid reading within [period]. Widen the period"
         return UnrankedSite(log.site_id, "failed", reason, findings, last)
     row, warnings = describe(log.site_id, series, findings, log.links, log.warnings, settings)
-    row["last_reading_utc"] = last
+    assumed = ", ".join(assumed_signals(settings, log.site_id))
+    row |= {"last_reading_utc": last, "assumed": assumed or None}
     otherwise = [other.within(settings.period) for _, other in sorted(checked.otherwise.items())]
     data = SiteData(log.site_id, Conditions(series, tariff), otherwise, findings, row, warnings)
+    if assumed:
+        data = data.doubted("medium", f"{assumed_in_words(assumed)}, not measured")
     if tariff and tariff.bands and not tariff.timezone and _has_utc(log):
         data = data.doubted(
             "low", "its times are in UTC or carry a zone, so price_bands go by UTC; set timezone"

@@ -10,7 +10,7 @@ from pipeline.ranking.options.operating_classes import operating_classes
 from pipeline.ranking.options.ranks import Ranking
 from pipeline.ranking.options.timeline import dated_tables
 from pipeline.ranking.site_data import UnrankedSite
-from pipeline.ranking.verdict.decision_rows import alternatives, costs
+from pipeline.ranking.verdict.decision_rows import alternatives, cash_flows, costs
 from pipeline.ranking.verdict.draws import uncertainty
 from pipeline.ranking.verdict.sensitivity import sensitivity
 from schemas.arrow_tables import from_rows
@@ -52,8 +52,8 @@ def site_tables(result: Answer | UnrankedSite, settings: Settings) -> dict[str, 
         if not case.conditions.is_simulated:
             tables |= dated_tables(case, ranking.shortlist)
         tables["uncertainty"] = uncertainty(case, chosen.draws.of(ranking.shortlist))
-        tables |= {"sensitivity": sensitivity(ranking), "costs": costs(chosen)}
-        tables["alternatives"] = alternatives(chosen)
+        tables |= {"sensitivity": sensitivity(ranking, chosen.draws), "costs": costs(chosen)}
+        tables |= {"alternatives": alternatives(chosen), "cash_flows": cash_flows(chosen)}
         best |= _first_by_npv(ranking) | {
             "pays_probability": tables["uncertainty"]["pays_probability"][0].as_py()
         }

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from markupsafe import Markup
 
-from pipeline.economics.cashflow import annuity
+from pipeline.economics.cashflow import discount_factors
 from pipeline.outputs.report import svg
 from pipeline.outputs.report.lookups import Row
 from pipeline.outputs.report.svg import Axis, Plot, Tick
@@ -37,9 +37,9 @@ def cash_flow(decision: Row, economics: Economics) -> CashFlow:
     """Returns a decision's cumulative cash flow. The last discounted sum is its NPV."""
     spent = decision["capex"] - (decision["granted_capex"] or 0)
     net = decision["annual_revenue"] + decision["annual_water_savings"] - decision["annual_om_cost"]
-    years = range(economics.lifetime_years + 1)
-    factors = [annuity(economics.discount_rate, year) for year in years]
-    return CashFlow(net * np.array(years) - spent, net * np.array(factors) - spent)
+    cash = np.append(-spent, np.full(economics.lifetime_years, net))
+    factors = discount_factors(economics.discount_rate, economics.lifetime_years)
+    return CashFlow(cash.cumsum(), (cash * factors).cumsum())
 
 
 def cash_flow_chart(cash: CashFlow, currency: str) -> Markup:

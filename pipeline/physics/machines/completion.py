@@ -200,9 +200,11 @@ def _predict_efficiency(
     duty: Duty, pump_efficiency: float | None, models: Machines, remarks: Remarks
 ) -> float:
     if pump_efficiency is None:
-        efficiency = bep.novara_efficiency(duty)
+        efficiency = bep.novara_efficiency(duty) / (1 + models.novara_bias)
     else:
         efficiency = bep.EFFICIENCY[models.efficiency_model](duty, pump_efficiency)
+        if models.efficiency_model == "novara":
+            efficiency /= 1 + models.novara_bias
         if efficiency > max(MAX_PREDICTED_EFFICIENCY, pump_efficiency):
             remarks.outside_validity = True
             remarks.notes.append(

@@ -39,7 +39,7 @@ def generic_machine(flow_l_s: float, head_m: float, models: Machines) -> Machine
     low, high = bep.SPECIFIC_SPEED_RANGE
     duties = {n: Duty(flow, head, turbine_speed_rpm(n, models)) for n in _POLE_PAIRS}
     efficiencies = {
-        n: bep.novara_efficiency(duty)
+        n: bep.novara_efficiency(duty) / (1 + models.novara_bias)
         for n, duty in duties.items()
         if low <= duty.specific_speed <= high and within_cap(duty.speed_rpm, models)
     }
@@ -47,6 +47,11 @@ def generic_machine(flow_l_s: float, head_m: float, models: Machines) -> Machine
         return None
     pairs = max(efficiencies, key=efficiencies.__getitem__)
     return _generic(duties[pairs], efficiencies[pairs], pairs, models)
+
+
+def is_on_grid(machine: Machine) -> bool:
+    """Returns whether a generic machine is one of the built-in grid, and not a fitted one."""
+    return machine.turbine.flow_l_s in _FLOWS_L_S and machine.turbine.head_m in _HEADS_M
 
 
 def generic_named(pat_id: str, models: Machines) -> Machine | None:

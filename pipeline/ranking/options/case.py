@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from pipeline.economics.appraisal import Yearly, leakage_exponent, yearly
-from pipeline.economics.investment import Investment, investment
+from pipeline.economics.appraisal import leakage_exponent, yearly
+from pipeline.economics.built_plants import site_kw
+from pipeline.economics.investment import Investment, investment, works
+from pipeline.economics.plant_life import PlantLife, Yearly, life_of
 from pipeline.physics.simulation import drawn_priced_yields, drawn_yields
 from pipeline.physics.sums import Array
 from pipeline.ranking.options.conditions import Conditions
@@ -17,6 +19,7 @@ from schemas.model_settings import Economics
 from schemas.settings import Settings
 
 Factor = Array | float
+_TREND_BINS = 54
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,16 @@ class Case:
     def economics(self) -> Economics:
         """Returns the economic settings that apply to this site."""
         return self.settings.economics_of(self.site_id)
+
+    @property
+    def life(self) -> PlantLife:
+        """Returns the years of the plant's life, with their cash flows."""
+        return life_of(self.economics)
+
+    @property
+    def site_kw(self) -> float:
+        """Returns the electric power for which the site's works are costed."""
+        return site_kw(self.conditions.annual_available_kwh, self.economics)
 
     @property
     def leakage_exponent(self) -> float:
@@ -57,9 +70,10 @@ class Case:
         """
         return self._yields(steps, flow, head, power, self.leakage_exponent)
 
-    def revenue(self, steps: Array) -> Array:
-        """Returns the revenue of `yields` under a tariff, with no factor on the machines."""
-        return self._yields(steps, 1.0, 1.0, 1.0, 0.0)[2]
+    def priced(self, steps: Array) -> tuple[Array, Array]:
+        """Returns each option's electric kWh and revenue under a tariff."""
+        kwh, _, revenue = self._yields(steps, 1.0, 1.0, 1.0, 0.0)[..., 0]
+        return kwh, revenue
 
     def _yields(
         self, steps: Array, flow: Factor, head: Factor, power: Factor, exponent: float
@@ -69,9 +83,16 @@ class Case:
             shaft_kwh, leakage = drawn_yields(options, steps, flow, head, exponent)
             return np.array([shaft_kwh * self.electric_share * power, leakage])
         share = self.electric_share * power
-        shaft_kwh, leakage, used_kwh, sales = drawn_priced_yields(
-            options, steps, flow, head, steps[PRICE], tariff.own_use_kw / share, exponent
-        )
+
+        def split_at(kw: float) -> Array:
+            return drawn_priced_yields(
+                options, steps, flow, head, steps[PRICE], kw / share, exponent
+            )
+
+        shaft_kwh, leakage, used_kwh, sales = split_at(tariff.own_use_kw)
+        if np.isfinite(tariff.output_limit_kw):
+            *_, shaft_kwh, held_back_sales = split_at(tariff.output_limit_kw)
+            sales = sales - held_back_sales
         revenue = share * (used_kwh * tariff.own_use_price_per_mwh + sales) / 1000
         return np.array([shaft_kwh * share, leakage, revenue])
 
@@ -79,10 +100,27 @@ class Case:
         """Scales `yields` on the steps of the typical year to a whole year's energy and income."""
         return yearly(yields[0], yields[1], self.conditions.year.hours, self.economics, *yields[2:])
 
+    def over_life(self, first_year: Yearly, flow: float = 1.0) -> Yearly:
+        """Returns the options' gains at each year's flow, as [option, year], or as one column.
+
+        `first_year` is at `flow` times the log's. What later years add to it or take from it is
+        worked out on a histogram.
+        """
+        first = np.array(first_year)[..., None]
+        if not (self.economics.flow_change and self.conditions.available_kwh):
+            return Yearly(*first)
+        flows, cells = flow * self.life.flow[None], self.conditions.cells(_TREND_BINS)
+        gains = np.array(self.yearly(self.yields(cells, 1 / flows, 1.0, flows)))
+        return Yearly(*np.maximum(first + gains - gains[..., :1], 0))
+
+    def works(self, normal: Array) -> Array:
+        """Returns the cost of the site's works for these standard normal values of its error."""
+        return works(self.site_kw, self.economics, normal, self.settings.uncertainty.site_cost_sd)
+
     def investment(self, totals: Array) -> Investment:
         """Returns what each option costs, with its hardware rated for the maxima in `totals`."""
         valve_mm = self.settings.site(self.site_id).valve_diameter_mm
-        return investment(self.lineup.hardware, totals, self.economics, valve_mm)
+        return investment(self.lineup.hardware, totals, self.economics, self.site_kw, valve_mm)
 
     def keys(self, index: Index) -> dict[str, pa.Array]:
         """Returns the key columns and `bep_source` of some options."""

@@ -52,7 +52,7 @@ class Conditions:
         """Returns the hydraulic energy of the whole series."""
         return float(self.day_available_kwh.sum())
 
-    @property
+    @cached_property
     def annual_available_kwh(self) -> float:
         """Returns the hydraulic energy of a typical year."""
         return self.annual(self.day_available_kwh)

@@ -10,7 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from pipeline.economics.hardware import Hardware
-from pipeline.physics.machines.generic_duties import generic_machines
+from pipeline.physics.machines.generic_duties import generic_machines, is_on_grid
 from pipeline.physics.machines.machine import Machine
 from pipeline.physics.options import Options, build_options
 from pipeline.storage.lake.derived_files import digest
@@ -66,6 +66,23 @@ class Lineup:
     def generic(self) -> NDArray[np.bool_]:
         """Returns whether each option uses a generic duty and not a listed machine."""
         return self.bep_source == "generic"
+
+    @cached_property
+    def published(self) -> NDArray[np.bool_]:
+        """Returns whether each option uses a test machine from the literature."""
+        is_published = np.array([machine.kind == "published" for machine in self.machines])
+        return is_published[self.options.machine]
+
+    @cached_property
+    def complexity(self) -> Index:
+        """Returns a number for each option that is lower for a simpler plant.
+
+        Fewer machines come first, and then no inverter. After that, a product is simpler than a
+        duty of the built-in grid, and that is simpler than a fitted duty.
+        """
+        machines = map(self.machine, range(len(self)))
+        kind = [0 if m.kind != "generic" else 1 if is_on_grid(m) else 2 for m in machines]
+        return 100 * self.hardware.count + 10 * self.hardware.has_inverter + np.array(kind)
 
     @cached_property
     def key(self) -> str:

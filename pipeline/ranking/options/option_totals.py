@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.economics.appraisal import Yearly
+from pipeline.economics.plant_life import Yearly
 from pipeline.physics import sums
 from pipeline.physics.simulation import simulate
 from pipeline.physics.sums import Array
@@ -17,12 +17,15 @@ class Totals(NamedTuple):
 
     period: Array
     """The sums over the ranked period, as [option, `sums.NAMES`]."""
+    electric_kwh: Array
+    """Over the ranked period, within any export limit."""
     year: Yearly
 
     def joined(self, other: "Totals") -> "Totals":
         """Returns the totals of its options, followed by those of the other's."""
         year = Yearly(*map(np.concatenate, zip(self.year, other.year, strict=True)))
-        return Totals(np.concatenate([self.period, other.period]), year)
+        electric_kwh = np.append(self.electric_kwh, other.electric_kwh)
+        return Totals(np.concatenate([self.period, other.period]), electric_kwh, year)
 
 
 def monthly_sums(case: Case, threads: int = 1) -> Array:
@@ -39,7 +42,11 @@ def totals(case: Case, by_month: Array) -> Totals:
     weights = conditions.year.month_weights[calendar_month(months)]
     shaft_kwh = np.einsum("m,mo", weights, np.array([*map(sums.shaft_kwh, by_month)]))
     leakage = np.einsum("m,mo", weights, by_month[:, :, sums.LEAKAGE])
-    yields = [shaft_kwh * case.electric_share[:, 0], leakage]
+    period, share = sums.combine(by_month), case.electric_share[:, 0]
+    electric_kwh, yields = sums.shaft_kwh(period) * share, [shaft_kwh * share, leakage]
     if conditions.tariff:
-        yields.append(case.revenue(conditions.year_steps)[:, 0])
-    return Totals(sums.combine(by_month), case.yearly(yields))
+        year_kwh, revenue = case.priced(conditions.year_steps)
+        yields.append(revenue)
+        if np.isfinite(conditions.tariff.output_limit_kw):
+            electric_kwh, yields[0] = case.priced(conditions.steps)[0], year_kwh
+    return Totals(period, electric_kwh, case.yearly(yields))

@@ -7,8 +7,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pipeline.economics.appraisal import Yearly, appraise
+from pipeline.economics.appraisal import energy_balance, financial_figures
 from pipeline.economics.investment import Investment
+from pipeline.economics.plant_life import Yearly
+from pipeline.physics import sums
 from pipeline.physics.sums import Array
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.lineup import Index
@@ -28,6 +30,8 @@ class Ranking:
     case: Case
     totals: Array
     """The kernel's sums over the ranked period, as [option, `sums.NAMES`]."""
+    by_year: Yearly
+    """The gains at each year's flow, before wear and changes of price, as [option, year or 1]."""
     figures: Figures
     """The columns of `rankings`, in the lineup's order."""
     order: Index
@@ -45,9 +49,12 @@ class Ranking:
         return replace(self, figures=self.figures | {"shortlisted": is_shortlisted})
 
     def gains(self, index: Index) -> Yearly:
-        """Returns the yearly energy, revenue and water savings of some options."""
-        names = ("annual_electric_kwh", "annual_revenue", "annual_water_savings")
-        return Yearly(*(self.figures[name][index] for name in names))
+        """Returns the first year's energy, revenue and water savings of some options."""
+        return Yearly(*(values[index, 0] for values in self.by_year))
+
+    def gains_by_year(self, index: Index) -> Yearly:
+        """Returns `by_year` for some options."""
+        return Yearly(*(values[index] for values in self.by_year))
 
     def investment(self, index: Index) -> Investment:
         """Returns what some options cost, item by item."""
@@ -88,15 +95,16 @@ class Ranking:
 
 def rank(case: Case, totals: Totals) -> Ranking:
     """Appraises every option of the case, and orders them by NPV."""
-    figures: Figures = appraise(
-        case.lineup.hardware,
-        totals.period,
-        case.conditions.hours,
-        case.conditions.available_kwh,
-        case.economics,
-        case.settings.site(case.site_id).valve_diameter_mm,
-        totals.year,
-    )
+    period, conditions = totals.period, case.conditions
+    cost, by_year = case.investment(period), case.over_life(totals.year)
+    figures: Figures = {
+        "valid_hours": np.full(len(period), conditions.hours),
+        "top_speed_rpm": period[:, sums.TOP_SPEED] * case.lineup.hardware.speed_rpm,
+        "generator_kw": cost.generator_kw,
+        "valve_diameter_mm": cost.valve_diameter_mm,
+        **energy_balance(period, conditions.available_kwh, totals.electric_kwh),
+        **financial_figures(cost.capex, by_year, case.economics),
+    }
     energy = figures["annual_electric_kwh"]
     order = np.lexsort((-figures["npv"], energy <= 0))
     is_shortlisted = shortlisted(
@@ -107,7 +115,7 @@ def rank(case: Case, totals: Totals) -> Ranking:
         "on_pareto_front": pareto_front(figures["capex"], energy),
         "shortlisted": is_shortlisted,
     }
-    return Ranking(case, totals.period, figures, order)
+    return Ranking(case, period, by_year, figures, order)
 
 
 def ranks(order: Index, figures: Figures) -> dict[str, Index]:

@@ -11,7 +11,6 @@ from itertools import product
 
 import numpy as np
 
-from pipeline.economics.appraisal import present_value
 from pipeline.physics import sums
 from pipeline.physics.machines.generic_duties import generic_machine
 from pipeline.physics.machines.machine import Machine
@@ -26,6 +25,8 @@ _LOG_STEP = 0.025
 """Fitted duties lie on a lattice this fine, so that a night's new data seldom moves them."""
 _STRIDES = (4, 2, 1) * 2
 """They run twice, since the NPV peaks once for each size of valve, and the next may be higher."""
+_COARSE_STRIDE = 4
+"""Under `prefer_simple` the steps are 10%, since a predicted BEP is no more exact than that."""
 _MOST_MOVES = 8
 _MOST_FITS = 3
 _FIT_GAINS = 0.12
@@ -38,13 +39,16 @@ def widened(case: Case, pool: Lineup) -> Lineup | None:
         return None
     wide = replace(case, lineup=pool)
     totals = _estimated_totals(wide)
-    gains = wide.yearly(wide.yields(case.conditions.cells(screening.ROUGH.bins))[..., 0])
-    npv = present_value(wide.investment(totals).capex, gains.income, case.economics)
+    gains = wide.yearly(wide.yields(case.conditions.cells(screening.ROUGH.bins)))
+    npv = case.life.npv(wide.investment(totals).capex, case.life.levelised(gains).income)
     has_yield = sums.shaft_kwh(totals) > 0
     leaders: dict[tuple[str, str], Machine] = {}
-    for group in map(np.flatnonzero, (has_yield & pool.generic, has_yield & ~pool.generic)):
+    groups = [pool.generic, ~pool.generic]
+    if case.settings.search.prefer_simple:  # so that test machines do not crowd out products
+        groups[1:] = pool.published, ~pool.generic & ~pool.published
+    for group in (np.flatnonzero(has_yield & is_in_group) for is_in_group in groups):
         if len(group):
-            chosen = screening.best_of_rough(*screening.rough_pass(wide, totals, npv, group))
+            chosen = screening.best_of_rough(wide, *screening.rough_pass(wide, totals, npv, group))
             for machine, arrangement in _best(wide.only(chosen), totals[chosen]):
                 leaders[machine.pat_id, arrangement] = machine
     ranked = set(zip(case.lineup.pat_id, case.lineup.options.arrangement.tolist(), strict=True))
@@ -67,15 +71,22 @@ def _best(case: Case, totals: Array) -> list[tuple[Machine, str]]:
     npv, income = screening.expected(case, totals, screening.FINE)
     fits = case.settings.search.fit_duty and case.lineup.generic.all()
     least_npv = npv.max() - (_FIT_GAINS if fits else screening.MARGIN) * income[npv.argmax()]
-    leaders: dict[tuple[str, str], Machine] = {}
+    by_setup: dict[tuple[str, str], int] = {}
     for option in np.argsort(-npv, kind="stable"):
         if npv[option] >= least_npv:
-            setup = str(options.regulation[option]), str(options.arrangement[option])
-            leaders.setdefault(setup, case.lineup.machine(option))
-    return [
-        (_fitted(case, machine, regulation, arrangement) if fits else machine, arrangement)
-        for (regulation, arrangement), machine in list(leaders.items())[:_MOST_FITS]
-    ]
+            by_setup.setdefault((options.regulation[option], options.arrangement[option]), option)
+    leaders = list(by_setup.values())
+    chosen = leaders[:_MOST_FITS]
+    if case.settings.search.prefer_simple:
+        chosen.append(min(leaders, key=lambda option: case.lineup.complexity[option]))
+    best = []
+    for option in dict.fromkeys(chosen):
+        regulation, arrangement = str(options.regulation[option]), str(options.arrangement[option])
+        machine = case.lineup.machine(option)
+        best.append(
+            (_fitted(case, machine, regulation, arrangement) if fits else machine, arrangement)
+        )
+    return best
 
 
 @lru_cache(maxsize=20_000)
@@ -87,8 +98,10 @@ def _fitted(case: Case, start: Machine, regulation: str, arrangement: str) -> Ma
     """Returns the generic duty of highest expected NPV near `start`, by a compass search."""
     best = start
     tried: dict[tuple[int, ...], tuple[float, Machine]] = {}
-    flow, head = (round(math.log(size) / _LOG_STEP) for size in start.turbine[:2])
-    for stride in _STRIDES:
+    strides = (_COARSE_STRIDE,) if case.settings.search.prefer_simple else _STRIDES
+    finest = min(strides)
+    flow, head = (finest * round(math.log(x) / _LOG_STEP / finest) for x in start.turbine[:2])
+    for stride in strides:
         for _ in range(_MOST_MOVES):
             around = product(
                 *((centre - stride, centre, centre + stride) for centre in (flow, head))

@@ -39,21 +39,25 @@ def dated_tables(whole: Case, chosen: Index) -> dict[str, pa.Table]:
 def _daily_figures(case: Case) -> Figures:
     conditions, shares = case.conditions, case.electric_share
     steps, hours = conditions.steps, conditions.series.valid_hours
-    running_hours, shaft_kwh, revenue = np.zeros((3, len(case.lineup), len(conditions.days)))
+    shape = len(case.lineup), len(conditions.days)
+    running_hours, shaft_kwh, electric_kwh, revenue = np.zeros((4, *shape))
     for option, share in enumerate(shares):
         shaft_kw = shaft_power_kw(case.lineup.options, option, steps)
         running_hours[option] = conditions.by_day(hours * (shaft_kw > 0))
         shaft_kwh[option] = conditions.by_day(hours * shaft_kw)
         if conditions.tariff:
-            revenue[option] = conditions.by_day(hours * _earnings(case, steps, shaft_kw * share))
+            electric_kw = np.minimum(shaft_kw * share, case.economics.output_limit_kw)
+            electric_kwh[option] = conditions.by_day(hours * electric_kw)
+            revenue[option] = conditions.by_day(hours * _earnings(case, steps, electric_kw))
         else:
-            revenue[option] = _earnings(case, steps, shaft_kwh[option] * share)
+            electric_kwh[option] = shaft_kwh[option] * share
+            revenue[option] = _earnings(case, steps, electric_kwh[option])
     return {
         "valid_hours": np.broadcast_to(conditions.day_hours, shaft_kwh.shape),
         "available_kwh": np.broadcast_to(conditions.day_available_kwh, shaft_kwh.shape),
         "running_hours": running_hours,
         "shaft_kwh": shaft_kwh,
-        "electric_kwh": shaft_kwh * shares,
+        "electric_kwh": electric_kwh,
         "revenue": revenue,
     }
 
@@ -76,6 +80,7 @@ def trace(case: Case, option: int) -> pa.Table:
     flow, head = steps[kernel.FLOW], steps[kernel.HEAD]
     share = lineup.hardware.electric_share(case.economics)[option]
     hydraulic_kw, shaft = KW_PER_L_S_M * run.flow_l_s * run.head_m, run.shaft_kw * hours
+    electric_kw = np.minimum(run.shaft_kw * share, case.economics.output_limit_kw)
     names = pa.array(sums.class_names(str(lineup.options.regulation[option])))
     return from_columns(
         TRACE,
@@ -88,20 +93,20 @@ def trace(case: Case, option: int) -> pa.Table:
             "machine_head_m": run.head_m,
             "speed_rpm": run.speed_ratio * lineup.hardware.speed_rpm[option],
             "shaft_kw": run.shaft_kw,
-            "electric_kw": run.shaft_kw * share,
+            "electric_kw": electric_kw,
             "efficiency": ratio(run.shaft_kw, hydraulic_kw),
             "running_hours": hours * runs,
             "available_kwh": available,
             "shaft_kwh": shaft,
-            "electric_kwh": shaft * share,
+            "electric_kwh": electric_kw * hours,
             "loss_idle_kwh": available * ~runs,
             "loss_bypass_kwh": KW_PER_L_S_M * (flow - run.flow_l_s) * head * hours * runs,
             "loss_throttle_kwh": KW_PER_L_S_M * run.flow_l_s * (head - run.head_m) * hours,
             "loss_machine_kwh": hydraulic_kw * hours - shaft,
-            "loss_electrical_kwh": shaft * (1 - share),
+            "loss_electrical_kwh": shaft - electric_kw * hours,
             "price_per_mwh": steps[PRICE]
             if case.conditions.tariff
             else np.full(len(series), case.economics.price_per_mwh),
-            "revenue": hours * _earnings(case, steps, run.shaft_kw * share),
+            "revenue": hours * _earnings(case, steps, electric_kw),
         },
     )

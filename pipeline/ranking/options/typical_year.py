@@ -8,6 +8,7 @@ from pipeline.physics.sums import Array
 from pipeline.quality.series import calendar_month
 
 _HOURS_IN_365_DAYS = 8760
+_NEARLY_A_YEAR = 0.8
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,11 @@ class TypicalYear:
         """Returns the share of the year that the log covers, from 0 to 1."""
         hours = self.hours if self.pattern_hours is None else self.pattern_hours
         return min(hours / _HOURS_IN_365_DAYS, 1.0)
+
+    @property
+    def is_nearly_whole(self) -> bool:
+        """Returns whether the log covers enough of the year to show its seasons."""
+        return self.covered >= _NEARLY_A_YEAR
 
 
 def year_of(days: np.ndarray, hours: Array) -> TypicalYear:

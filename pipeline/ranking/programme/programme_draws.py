@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.economics.appraisal import own_funds, present_value
-from pipeline.economics.built_plants import FITS, site_works
-from pipeline.economics.investment import cost_basis
+from pipeline.economics.investment import works
+from pipeline.economics.plant_life import life_of
 from pipeline.physics.sums import Array
 from schemas.settings import Settings
 
@@ -30,8 +29,8 @@ class Outcomes:
 def outcomes(rows: Sequence[Mapping[str, Any]], settings: Settings) -> Outcomes:
     """Returns the drawn NPV and cost of a programme that builds these rows of `alternatives`.
 
-    All sites share the errors of the price, of the equipment's cost and of the fit to built plants.
-    Each site's income at the configured prices varies independently.
+    All sites share the errors of the price, of the equipment's cost and of the works.
+    Each site's levelised income at the configured prices varies independently.
     """
     uncertainty = settings.uncertainty
     quantiles = np.array([NormalDist().inv_cdf((i + 0.5) / DRAWS) for i in range(DRAWS)])
@@ -45,18 +44,18 @@ def outcomes(rows: Sequence[Mapping[str, Any]], settings: Settings) -> Outcomes:
     npv, funds = np.zeros(DRAWS), np.zeros(DRAWS)
     for row in rows:
         economics = settings.economics_of(row["site_id"])
-        if cost_basis(economics) == "built_plants":
-            error = np.exp(FITS[economics.cost_region].log_sd * plants)
-            works = site_works(np.array(row["rated_kw"]), economics, error)
-        else:
-            works = row["capex"] - row["equipment_capex"]
-        capex = row["equipment_capex"] * equipment + works
+        life, site_cost_sd = (
+            life_of(economics),
+            settings.uncertainty_of(row["site_id"]).site_cost_sd,
+        )
+        site_kw = row["site_kw"] or row["rated_kw"]  # An earlier release costed the works by that.
+        capex = row["equipment_capex"] * equipment + works(site_kw, economics, plants, site_cost_sd)
         income = _income(row, normal(f"income {row['site_id']}"))
         water = np.minimum(row["annual_water_savings"], income)
-        site_npv = present_value(capex, (income - water) * price + water, economics)
+        site_npv = life.npv(capex, (income - water) * price + water)
         # Three percentiles miss the tails, and over many sites the error in the mean would add up.
         npv += site_npv + (row["expected_npv"] - site_npv.mean())
-        funds += own_funds(capex, economics)
+        funds += life.own_funds(capex)
     return Outcomes(npv, funds)
 
 

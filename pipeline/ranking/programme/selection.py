@@ -1,6 +1,5 @@
 """The programme that a budget buys, from the warehouse's `alternatives`."""
 
-import json
 import math
 from collections import defaultdict
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ from pipeline.storage.warehouse.connection import Connection, records
 from schemas.currency import currency_code
 from schemas.errors import PatrankError, UsageError, listing
 from schemas.settings import Settings
-from schemas.settings_validation import validate_settings
+from schemas.settings_validation import stored_settings
 
 Record = dict[str, Any]
 COLUMNS = (
@@ -22,7 +21,8 @@ COLUMNS = (
     "pays_probability", "annual_electric_kwh", "rated_kw", "currency", "cost_basis", "bep_source",
     "is_recommended", "trust", "origin", "group",
 )  # fmt: skip
-_ALTERNATIVES = """SELECT a.*, d.cost_basis, d.trust, d.doubt_turns_verdict, s.origin, s."group",
+_ALTERNATIVES = """SELECT a.*, d.cost_basis, d.trust, d.doubt_turns_verdict, d.provisional,
+        d.assumed, s.origin, s."group",
         (a.pat_id, a.regulation, a.arrangement) = (d.pat_id, d.regulation, d.arrangement)
             AS is_recommended
     FROM alternatives a LEFT JOIN decisions d USING (site_id) LEFT JOIN sites s USING (site_id)
@@ -60,7 +60,7 @@ def plan_programme(connection: Connection, budget: float, currency: str | None =
         raise UsageError(f"The budget must be above zero, not {budget}.")
     currency = _currency(connection, currency)
     (run,) = records(connection, "SELECT settings_json FROM runs ORDER BY run_id DESC LIMIT 1")
-    settings = validate_settings(json.loads(run["settings_json"]))
+    settings = stored_settings(run["settings_json"])
     sites = _alternatives(connection, settings).get(currency, {})
     choice = choose([_options(rows) for rows in sites.values()], budget)
     rows, left_out = [], {}

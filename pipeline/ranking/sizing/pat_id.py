@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.economics.generators import generator_efficiency
 from pipeline.physics import kernel, sums
 from pipeline.physics.machines import bep
 from pipeline.physics.machines.bep import Duty
@@ -105,7 +106,7 @@ def size(
             f"the specific speed, {turbine.specific_speed:.0f}, is outside the model's {low:g} to "
             f"{high:g}; try {other} --pole-pairs, or the ranking's generic machines"
         )
-    efficiency = bep.novara_efficiency(turbine)
+    efficiency = bep.novara_efficiency(turbine) / (1 + settings.machines.novara_bias)
     try:
         pump = target_pump(turbine, rpm)
     except ValueError:
@@ -147,7 +148,7 @@ def size(
         "specific_speed_rpm": turbine.specific_speed,
         "daily_available_kwh": float(steps[kernel.ENERGY].sum()) * per_day,
         "daily_shaft_kwh": shaft,
-        "daily_electric_kwh": shaft * settings.economics.generator_efficiency,
+        "daily_electric_kwh": shaft * float(generator_efficiency(power, settings.economics)),
     }
     curve = [
         {

@@ -1,6 +1,7 @@
 """What to know of the recommended option before spending money on it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,20 +12,20 @@ from pipeline.economics.tariff_text import lacking_prices
 from pipeline.physics import sums
 from pipeline.physics.machines.machine import Machine
 from pipeline.physics.machines.speeds import turbine_speed_rpm
-from pipeline.ranking.verdict.doubts import Doubt
+from pipeline.ranking.assumed_signals import assumed_in_words
+from pipeline.ranking.verdict.doubts import NOTABLE_MOVE, Doubt
 from pipeline.ranking.verdict.recommendation import Recommendation
+from pipeline.ranking.verdict.verdict_text import rounded
 from schemas.currency import same_currency
 from schemas.presets import PRESETS
 from schemas.regulations import REGULATION_SPECS
 
 _USUAL_TOP_SPEED_RPM = PRESETS["field"]["machines"]["max_speed_rpm"]
 _SPEED_SLACK = 0.015
-_NOTABLE_DOUBT = 0.02
-_NEARLY_A_YEAR = 0.8
 
 
-def cautions(chosen: Recommendation, rated_kw: float, doubt: Doubt) -> Iterator[str]:
-    """Yields the cautions as whole sentences, the most important first."""
+def cautions(chosen: Recommendation, row: Mapping[str, Any], doubt: Doubt) -> Iterator[str]:
+    """Yields the cautions on a row of `decisions` as sentences, the most important first."""
     conditions = chosen.ranking.case.conditions
     year = conditions.year
     if conditions.is_simulated:
@@ -33,14 +34,16 @@ def cautions(chosen: Recommendation, rated_kw: float, doubt: Doubt) -> Iterator[
             f"Its flow and head are simulated, for {shown}. Log the valve before spending money "
             "on it."
         )
-    yield from _cost_cautions(chosen, rated_kw)
-    if doubt.turns_verdict or doubt.energy_ratio >= _NOTABLE_DOUBT:
+    if row["assumed"]:
+        yield f"At this valve, {assumed_in_words(row['assumed'])}. Measure before spending money."
+    yield from _cost_cautions(chosen, row)
+    if doubt.turns_verdict or doubt.energy_ratio >= NOTABLE_MOVE:
         effect = "could turn the verdict" if doubt.turns_verdict else "leaves the verdict as it is"
         yield (
             f"Judged the other way, doubtful readings move the yearly energy by "
             f"{doubt.energy_ratio:.0%}, which {effect}."
         )
-    if year.covered < _NEARLY_A_YEAR and not conditions.is_simulated:
+    if not year.is_nearly_whole and not conditions.is_simulated:
         yield (
             f"The log covers {year.hours / 24:.0f} days of the year. The ranges allow for the "
             "seasons of a town's demand, not for a valve that rests for months."
@@ -51,7 +54,7 @@ def cautions(chosen: Recommendation, rated_kw: float, doubt: Doubt) -> Iterator[
     yield from _machine_cautions(chosen.machine)
 
 
-def _cost_cautions(chosen: Recommendation, rated_kw: float) -> Iterator[str]:
+def _cost_cautions(chosen: Recommendation, row: Mapping[str, Any]) -> Iterator[str]:
     case = chosen.ranking.case
     economics = case.economics
     basis = cost_basis(economics)
@@ -67,13 +70,19 @@ def _cost_cautions(chosen: Recommendation, rated_kw: float) -> Iterator[str]:
             "The investment is equipment only: chamber, pipework, controls, grid connection and "
             'engineering are left out. Set preset = "field", or your own site_cost, to count them.'
         )
-    elif basis == "built_plants" and not fit.smallest_kw <= rated_kw <= fit.largest_kw:
-        small = rated_kw < fit.smallest_kw
+    elif basis == "built_plants" and not fit.smallest_kw <= case.site_kw <= fit.largest_kw:
+        small = case.site_kw < fit.smallest_kw
         yield (
             f"No built plant that we know of is this {'small' if small else 'large'}, so the works "
             f"are {'costed as for' if small else 'extrapolated from'} "
             f"{fit.smallest_kw if small else fit.largest_kw:g} kW; your own site_cost would be "
             "better."
+        )
+    elif basis == "site_cost" and row["capex"] < row["p10_built_plant_capex"]:
+        yield (
+            f"With your site_cost the project costs {rounded(row['capex'])} {economics.currency}, "
+            "which is less than nine in ten built plants of this size. Check that it covers the "
+            "chamber, pipework, controls, grid connection and engineering."
         )
     quote = case.lineup.hardware.quotes(economics.currency)[chosen.option]
     if chosen.machine.price and np.isnan(quote):

@@ -1,12 +1,12 @@
-"""A site's rows in `decisions`, `costs` and `alternatives`."""
+"""A site's rows in `decisions`, `costs`, `cash_flows` and `alternatives`."""
 
+from collections.abc import Mapping
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from pipeline.economics.appraisal import affordable_capex
 from pipeline.economics.built_plants import FITS, built_plant_capex
 from pipeline.economics.investment import cost_basis
 from pipeline.ranking.options.case import Case
@@ -15,18 +15,24 @@ from pipeline.ranking.simulated_sites import never_throttles
 from pipeline.ranking.verdict import verdict_text
 from pipeline.ranking.verdict.cautions import cautions
 from pipeline.ranking.verdict.doubts import Doubt
-from pipeline.ranking.verdict.draws import percentiles, uncertainty
+from pipeline.ranking.verdict.draws import drawn_years, percentiles, uncertainty
+from pipeline.ranking.verdict.evidence import lacking_evidence
+from pipeline.ranking.verdict.next_steps import next_step
 from pipeline.ranking.verdict.recommendation import Recommendation, verdict
 from schemas.arrow_tables import from_columns
-from schemas.tables import ALTERNATIVES, COSTS
+from schemas.tables import ALTERNATIVES, CASH_FLOWS, COSTS
 
 
-def decision_row(case: Case, chosen: Recommendation | None, doubt: Doubt) -> dict[str, Any]:
-    """Returns the site's row in `decisions`, without `trust`."""
+def decision_row(
+    case: Case, chosen: Recommendation | None, doubt: Doubt, site_row: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Returns the site's row in `decisions`. `site_row` is the data's part of that in `sites`."""
     economics = case.economics
     row: dict[str, Any] = {
         "site_id": case.site_id,
         "origin": "model" if case.conditions.is_simulated else "log",
+        "trust": site_row["trust"],
+        "assumed": site_row.get("assumed"),
         "currency": economics.currency,
         "cost_basis": cost_basis(economics),
         "lifetime_years": economics.lifetime_years,
@@ -40,23 +46,30 @@ def decision_row(case: Case, chosen: Recommendation | None, doubt: Doubt) -> dic
         row |= dict.fromkeys((*nothing, "pays_probability", "affordable_capex", "upside_npv"), 0.0)
         is_open = case.conditions.is_simulated and never_throttles(case.conditions.series)
         summary = verdict_text.ALWAYS_OPEN if is_open else verdict_text.NOTHING_RUNS
-        return row | {"verdict": "no", "summary": summary}
+        is_provisional = "flow" in lacking_evidence(case, 0.0)
+        return row | {"verdict": "no", "provisional": is_provisional, "summary": summary}
     draws = chosen.own_draws
     rated_kw = float(chosen.ranking.investment(draws.options).rated_kw[0])
     row |= chosen.ranking.row(chosen.option) | uncertainty(case, draws).to_pylist()[0]
     built = float(built_plant_capex(rated_kw, economics))
     spread = NormalDist(sigma=FITS[economics.cost_region].log_sd)
     row |= {f"p{p}_built_plant_capex": built * np.exp(spread.inv_cdf(p / 100)) for p in (10, 90)}
-    income = row["annual_revenue"] + row["annual_water_savings"]
+    income = case.life.levelised(chosen.ranking.gains_by_year(draws.options)).income[0]
+    lacking = lacking_evidence(case, rated_kw)
     row |= {
-        "verdict": verdict(draws.npv),
+        "verdict": verdict(draws.npv, bool(lacking)),
+        "provisional": bool(lacking),
         "upside_npv": float(np.maximum(draws.npv, 0).mean()),
         "rated_kw": rated_kw,
         "granted_capex": min(economics.grant, row["capex"]),
-        "affordable_capex": affordable_capex(income, economics),
+        "affordable_capex": case.life.affordable_capex(income),
         "built_plant_capex": built,
-        "cautions": "\n".join(cautions(chosen, rated_kw, doubt)) or None,
+        "mean_price_per_mwh": 1000 * row["annual_revenue"] / row["annual_electric_kwh"],
+        "lacking": verdict_text.lacking(lacking.values()),
     }
+    if row["verdict"] == "marginal":
+        row["next_step"], row["next_step_text"] = next_step(chosen, row, lacking)
+    row["cautions"] = "\n".join(cautions(chosen, row, doubt)) or None
     return row | {"summary": verdict_text.summary(row)}
 
 
@@ -69,11 +82,32 @@ def costs(chosen: Recommendation) -> pa.Table:
     return from_columns(COSTS, keys | {"item": list(items), "cost": list(items.values())})
 
 
+def cash_flows(chosen: Recommendation) -> pa.Table:
+    """Returns the recommended option's cash flow in each year, with the range of its energy."""
+    case, draws = chosen.ranking.case, chosen.own_draws
+    life, gains = case.life, chosen.ranking.gains_by_year(draws.options)
+    flows = life.cash_flows(chosen.ranking.figures["capex"][draws.options], gains)
+    columns = {name: values[0] for name, values in flows._asdict().items()}
+    # Between the drawn years, the range widens with the root of the time, as the drift does.
+    central, years = np.broadcast_to(gains.kwh[0], life.years.shape), drawn_years(case)
+    for name, drawn in percentiles("electric_kwh", draws.kwh[0].T).items():
+        offsets = np.interp(np.sqrt(life.years), np.sqrt(years), drawn - central[years - 1])
+        columns[name] = np.append(0.0, np.maximum(central + offsets, 0) * life.changes.kwh)
+    count = len(life.years) + 1
+    labels = {"year": np.arange(count), "currency": [case.economics.currency] * count}
+    return from_columns(CASH_FLOWS, case.keys(np.full(count, chosen.option)) | labels | columns)
+
+
 def alternatives(chosen: Recommendation) -> pa.Table:
-    """Returns the drawn options whose expected NPV is positive and beats all cheaper ones."""
+    """Returns the options whose expected NPV is positive and beats all cheaper ones.
+
+    None of them is ahead of the recommended option, so a programme with enough money builds that.
+    """
     ranking = chosen.ranking
-    drawn = chosen.draws.options
-    options = drawn[pareto_set(ranking.figures["capex"][drawn], chosen.draws.npv.mean(axis=1))]
+    expected = chosen.draws.of(chosen.eligible).npv.mean(axis=1)
+    is_behind = expected <= expected[chosen.eligible == chosen.option]
+    drawn = chosen.eligible[is_behind]
+    options = drawn[pareto_set(ranking.figures["capex"][drawn], expected[is_behind])]
     draws = chosen.draws.of(options)
     investment = ranking.investment(options)
     columns = {name: column[options] for name, column in ranking.figures.items()} | {
@@ -81,6 +115,7 @@ def alternatives(chosen: Recommendation) -> pa.Table:
         "expected_npv": draws.npv.mean(axis=1),
         "pays_probability": (draws.npv > 0).mean(axis=1),
         "rated_kw": investment.rated_kw,
+        "site_kw": np.full(len(options), ranking.case.site_kw),
         "equipment_capex": investment.equipment,
         **percentiles("annual_income", draws.income_as_priced),
     }

@@ -1,16 +1,17 @@
 """How much the answer depends on doubtful readings."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.economics.appraisal import present_value
 from pipeline.quality.series import Series
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.conditions import Conditions
-from pipeline.ranking.options.ranks import Ranking
 from pipeline.ranking.verdict.recommendation import Recommendation, verdict
+
+NOTABLE_MOVE = 0.02
+"""Where no energy moves by this share, the recommended option is taken to stay."""
 
 
 @dataclass(frozen=True)
@@ -22,40 +23,51 @@ class Doubt:
     turns_verdict: bool
 
 
-def doubt(ranking: Ranking, chosen: Recommendation | None, otherwise: Iterable[Series]) -> Doubt:
+def doubt(
+    case: Case,
+    chosen: Recommendation | None,
+    otherwise: Iterable[Series],
+    recommend_on: Callable[[Conditions], Recommendation | None],
+) -> Doubt:
     """Returns the effect of all doubts. Moves in the same direction add up.
 
-    `otherwise` has a series for each kind of doubt, with that doubt judged the other way.
+    `otherwise` has a series for each kind of doubt, with that doubt judged the other way. Where
+    that matters, the site is decided again on it, since another machine may then be the best.
     """
-    moves = [_energy_move(ranking.case, chosen, series) for series in otherwise]
+    moves, verdicts, ranked_moves = [], {_verdict(chosen)}, []
+    for series in otherwise:
+        if not len(series):
+            moves.append(-1.0)
+            continue
+        conditions = Conditions(series, case.conditions.tariff)
+        available = _relative(conditions.annual_available_kwh, case.conditions.annual_available_kwh)
+        move = _relative(_annual_kwh(chosen, conditions), _annual_kwh(chosen))
+        if max(abs(available), abs(move)) >= NOTABLE_MOVE:
+            other = recommend_on(conditions)
+            move = _relative(_annual_kwh(other), _annual_kwh(chosen))
+            verdicts.add(_verdict(other))
+            ranked_moves.append(move)
+        moves.append(move)
     up = sum(move for move in moves if move > 0)
     down = max(sum(move for move in moves if move < 0), -1.0)
-    turns = False
-    if chosen:
-        draws = chosen.own_draws
-        incomes = (draws.income * (1 + move) for move in (up, down))
-        npvs = (present_value(draws.capex, income, ranking.case.economics) for income in incomes)
-        turns = any(verdict(npv) != verdict(draws.npv) for npv in npvs)
-    return Doubt(float(max(up, -down)), turns)
+    verdicts |= {_verdict(chosen, move) for move in (up, down) if move not in ranked_moves}
+    return Doubt(float(max(up, -down)), len(verdicts) > 1)
 
 
-def _energy_move(case: Case, chosen: Recommendation | None, series: Series) -> float:
-    """Returns the share by which the recommended option's energy changes on another series.
-
-    If the valve's available energy changes more, that counts, since another machine could use it.
-    """
-    if not len(series):
-        return -1.0
-    conditions = Conditions(series, case.conditions.tariff)
-    moves = [_relative(conditions.annual_available_kwh, case.conditions.annual_available_kwh)]
-    if chosen:
-        only = case.only(np.array([chosen.option]))
-        other_kwh = _annual_kwh(replace(only, conditions=conditions))
-        moves.append(_relative(other_kwh, _annual_kwh(only)))
-    return max(moves, key=abs)
+def _verdict(chosen: Recommendation | None, move: float = 0.0) -> str:
+    """Returns the verdict by the draws alone, with the income changed by the share `move`."""
+    if chosen is None:
+        return "no"
+    draws = chosen.own_draws
+    return verdict(chosen.ranking.case.life.npv(draws.capex, draws.income * (1 + move)))
 
 
-def _annual_kwh(case: Case) -> float:
+def _annual_kwh(chosen: Recommendation | None, conditions: Conditions | None = None) -> float:
+    """Returns a recommended option's yearly energy, on its own conditions or on these."""
+    if chosen is None:
+        return 0.0
+    case = chosen.ranking.case.only(np.array([chosen.option]))
+    case = replace(case, conditions=conditions or case.conditions)
     return float(case.yearly(case.yields(case.conditions.year_steps)).kwh[0, 0])
 
 

@@ -1,23 +1,20 @@
-"""How sure the answer is: seeded draws of the errors of BEP, meters, season, cost and price."""
+"""How sure the answer is: seeded draws of the errors of BEP, meters, demand, cost and price."""
 
-import zlib
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
 from pipeline.economics import cashflow
-from pipeline.economics.appraisal import Yearly, own_funds, present_value
-from pipeline.economics.built_plants import FITS, site_works
-from pipeline.economics.investment import Investment, cost_basis
+from pipeline.economics.plant_life import Yearly
 from pipeline.physics.machines.completion import MAX_PREDICTED_EFFICIENCY
 from pipeline.physics.sums import Array
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.histogram import USUAL_BINS
 from pipeline.ranking.options.lineup import Index
 from pipeline.ranking.options.ranks import Ranking
+from pipeline.ranking.verdict.errors import DRAWN_YEARS, errors_of
 from schemas.arrow_tables import from_columns
-from schemas.model_settings import Uncertainty
 from schemas.tables import UNCERTAINTY
 
 HISTOGRAM_TOLERANCE = 0.003
@@ -26,13 +23,20 @@ _MOST_BINS = 800
 
 @dataclass(frozen=True)
 class Draws:
-    """Outcomes as [option, draw], in kWh a year and in the site's currency."""
+    """Outcomes as [option, draw], in kWh a year and in the site's currency.
+
+    Money has a column for each pair of price and works that a draw meets. Income is levelised.
+    """
 
     options: Index
     kwh: Array
-    income: Array
+    """The energy before wear, as [option, draw, year], for the `drawn_years`."""
     income_as_priced: Array
     """The yearly income without the error of the price."""
+    water: Array
+    """The part of that income which is water saved."""
+    income: Array
+    equipment: Array
     capex: Array
     npv: Array
     histogram_error: Array
@@ -47,16 +51,6 @@ class Draws:
         """Returns the draws of its options, followed by those of the other."""
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
         return Draws(*map(np.concatenate, pairs))
-
-
-def _normals(name: str, kinds: int, given: Uncertainty) -> Array:
-    """Returns standard normal values in mirrored pairs, as [kind, draw].
-
-    They depend on the name alone, so options that share a machine or a site share its errors.
-    """
-    random = np.random.default_rng([given.seed, zlib.crc32(name.encode())])
-    half = random.standard_normal((kinds, (given.draws + 1) // 2))
-    return np.hstack([half, -half])[:, : given.draws]
 
 
 def machine_spreads(case: Case) -> Array:
@@ -77,12 +71,12 @@ def most_efficiency_factor(case: Case) -> Array:
     return np.maximum(MAX_PREDICTED_EFFICIENCY / case.lineup.hardware.efficiency, 1)
 
 
-def drawn_works(case: Case, investment: Investment, normal: Array) -> Array:
-    """Returns the cost of the works as [option, draw], from normal values that options share."""
-    if cost_basis(case.economics) != "built_plants":
-        return investment.works[:, None]
-    error = np.exp(FITS[case.economics.cost_region].log_sd * normal)
-    return site_works(investment.rated_kw[:, None], case.economics, error)
+def drawn_years(case: Case) -> Index:
+    """Returns the years for which the kernel is run. They lie closer early in the life."""
+    if not (case.settings.uncertainty.flow_drift_sd or case.economics.flow_change):
+        return np.ones(1, np.int64)
+    shares = np.linspace(0, 1, DRAWN_YEARS) ** 2
+    return np.unique(np.rint(1 + (case.economics.lifetime_years - 1) * shares).astype(np.int64))
 
 
 def accurate_histogram(case: Case, exact: Yearly) -> tuple[Array, Array]:
@@ -104,32 +98,71 @@ def accurate_histogram(case: Case, exact: Yearly) -> tuple[Array, Array]:
         bins = bins * 3 // 2
 
 
-def draw(ranking: Ranking, options: Index) -> Draws:
+def draw(ranking: Ranking, options: Index, without: str | None = None) -> Draws:
     """Returns the draws of some options, each of which must yield something.
 
     The hardware stays as it was ranked. Its control is tuned to the machine of each draw.
+    `without` is an unknown that is held at its central value.
     """
     case = ranking.case.only(options)
-    given = case.settings.uncertainty
-    flow_meter, head_meter, price = _normals(f"site {case.site_id}", 3, given)
-    season, works = _normals(f"year and works {case.site_id}", 2, given)
-    site_flow = np.exp(given.flow_meter_sd * flow_meter + season_spread(case) * season)
-    site_head = np.exp(given.head_meter_sd * head_meter)
-    by_machine = [_normals(f"machine {pat_id}", 4, given) for pat_id in case.lineup.pat_id]
-    *bep, cost = np.stack(by_machine, axis=1)
-    flow, head, efficiency = np.exp(machine_spreads(case)[..., None] * np.array(bep))
-    power = np.minimum(efficiency, most_efficiency_factor(case)[:, None]) * site_flow * site_head
+    given, life, years = case.settings.uncertainty, case.life, drawn_years(case)
+    errors = errors_of(case).without(without) if without else errors_of(case)
+    steps = errors.drift[: len(years)].T * np.sqrt(np.diff(years, prepend=0))
+    log_flow = given.flow_meter_sd * errors.flow_meter + season_spread(case) * errors.season
+    site_flow = np.exp(log_flow[:, None] + given.flow_drift_sd * steps.cumsum(axis=1))
+    site_head = np.exp(given.head_meter_sd * errors.head_meter)[:, None]
+    flow, head, efficiency = np.exp(machine_spreads(case)[..., None] * errors.machine[:3])[
+        ..., None
+    ]
+    efficiency = np.minimum(efficiency, most_efficiency_factor(case)[:, None, None])
 
     cells, histogram_error = accurate_histogram(case, ranking.gains(options))
+    site_flow = site_flow * life.flow[years - 1]
     # A site with more flow is, to the kernel, a machine that passes less.
-    kwh, revenue, water = case.yearly(case.yields(cells, flow / site_flow, head / site_head, power))
-    water = water * site_head**case.leakage_exponent
-    income = revenue * np.exp(given.price_sd * price) + water
-    investment = case.investment(ranking.totals[options])
-    equipment = investment.equipment[:, None] * np.exp(given.cost_sd * cost)
-    capex = equipment + drawn_works(case, investment, works)
-    npv = present_value(capex, income, case.economics)
-    return Draws(options, kwh, income, revenue + water, capex, npv, histogram_error)
+    factors = flow / site_flow, head / site_head, efficiency * site_flow * site_head
+    gains = _gains(case, cells, *factors)
+    gains = gains._replace(water=gains.water * site_head**case.leakage_exponent)
+    level = life.levelised(gains, years)
+    if len(years) > 1:
+        gains, level = _centred(ranking, options, cells, gains, level)
+
+    income = (
+        level.revenue[..., None] * np.exp(given.price_sd * errors.price) + level.water[..., None]
+    )
+    equipment = case.investment(ranking.totals[options]).equipment[:, None]
+    equipment = equipment * np.exp(given.cost_sd * errors.machine[3])
+    capex = equipment[..., None] + case.works(errors.works)
+    income, capex = (values.reshape(len(options), -1) for values in (income, capex))
+    npv = life.npv(capex, income)
+    money = level.income, level.water, income, equipment, capex, npv
+    return Draws(options, gains.kwh, *money, histogram_error)
+
+
+def _gains(case: Case, cells: Array, *factors: Array) -> Yearly:
+    """Returns the gains as [option, draw, year], for factors on flow, head and power."""
+    shape = np.broadcast_shapes((len(case.lineup), 1, 1), *map(np.shape, factors))
+    flat = (np.broadcast_to(factor, shape).reshape(shape[0], -1) for factor in factors)
+    return Yearly(*(values.reshape(shape) for values in case.yearly(case.yields(cells, *flat))))
+
+
+def _centred(
+    ranking: Ranking, options: Index, cells: Array, gains: Yearly, level: Yearly
+) -> tuple[Yearly, Yearly]:
+    """Scales drawn gains so that a draw with no errors would give the ranking's figures.
+
+    That takes out the errors of the histogram and of the straight lines between the drawn years.
+    """
+    case = ranking.case.only(options)
+    life, years, exact = case.life, drawn_years(case), ranking.gains_by_year(options)
+    flows = life.flow[years - 1]
+    central = _gains(case, cells, 1 / flows, np.ones(1), flows)
+
+    def scaled(drawn: Array, wanted: Array, found: Array) -> Array:
+        return drawn * np.nan_to_num(cashflow.ratio(wanted, found), nan=1.0)
+
+    kwh = scaled(gains.kwh, exact.kwh[:, None, :1], central.kwh[..., :1])
+    parts = zip(level, life.levelised(exact), life.levelised(central, years), strict=True)
+    return gains._replace(kwh=kwh), Yearly(*(scaled(a, b[:, None], c) for a, b, c in parts))
 
 
 def uncertainty(case: Case, draws: Draws) -> pa.Table:
@@ -140,11 +173,12 @@ def uncertainty(case: Case, draws: Draws) -> pa.Table:
         "pays_probability": (draws.npv > 0).mean(axis=1),
         "best_probability": np.bincount(draws.npv.argmax(axis=0), minlength=option_count)
         / draw_count,
-        "draws": np.full(option_count, draw_count),
+        "draws": np.full(option_count, draws.kwh.shape[1]),
         "histogram_error_ratio": draws.histogram_error,
     }
-    payback = cashflow.ratio(own_funds(draws.capex, case.economics), draws.income)
-    columns |= percentiles("annual_electric_kwh", draws.kwh) | percentiles("capex", draws.capex)
+    payback = cashflow.ratio(case.life.own_funds(draws.capex), draws.income)
+    columns |= percentiles("annual_electric_kwh", draws.kwh[..., 0])
+    columns |= percentiles("capex", draws.capex)
     columns |= percentiles("npv", draws.npv) | percentiles("payback_years", payback)
     return from_columns(UNCERTAINTY, case.keys(draws.options) | columns)
 

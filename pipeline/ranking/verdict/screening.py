@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.economics import cashflow
-from pipeline.economics.appraisal import present_value
+from pipeline.economics.plant_life import Yearly
 from pipeline.physics.sums import Array
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.lineup import Index
@@ -45,16 +44,26 @@ def _lattice(points: int) -> Array:
     return np.linalg.solve(np.linalg.cholesky(values @ values.T / points), values)
 
 
+def _flow_over_life(case: Case) -> tuple[float, float]:
+    """Returns the mean and the standard deviation of the log of the flow, over draws and years."""
+    given, life = case.settings.uncertainty, case.life
+    weights, trend = life.discount / life.annuity, np.log(life.flow)
+    mean = float(weights @ trend)
+    later = weights @ ((trend - mean) ** 2 + given.flow_drift_sd**2 * life.years)
+    return mean, float(np.sqrt(given.flow_meter_sd**2 + draws.season_spread(case) ** 2 + later))
+
+
 def expected(case: Case, totals: Array, effort: Effort) -> tuple[Array, Array]:
     """Estimates each option's expected NPV and discounted income, close to those of the draws.
 
     The hardware is rated for the maxima in `totals`.
     """
     given = case.settings.uncertainty
-    economics = case.economics
+    life = case.life
     normal = _lattice(effort.points)
     *machine_sds, efficiency_sd = draws.machine_spreads(case)[..., None]
-    site_sds = (np.hypot(given.flow_meter_sd, draws.season_spread(case)), given.head_meter_sd)
+    log_trend, flow_sd = _flow_over_life(case)
+    site_sds = (flow_sd, given.head_meter_sd)
     ratios = []
     power = np.ones((1, 1))
     for machine_sd, site_sd, values in zip(machine_sds, site_sds, normal, strict=True):
@@ -66,14 +75,14 @@ def expected(case: Case, totals: Array, effort: Effort) -> tuple[Array, Array]:
     most = draws.most_efficiency_factor(case)[:, None]
     efficiency = np.minimum(np.exp(efficiency_sd * _lattice(FINE.points)[0]), most)
     power = power * efficiency.mean(axis=1, keepdims=True)
-    flow, head = ratios
-    gains = case.yearly(case.yields(case.conditions.cells(effort.bins), flow, head, power))
-    income = (gains.revenue * np.exp(given.price_sd**2 / 2) + gains.water).mean(axis=1)
-    investment = case.investment(totals)
-    equipment = investment.equipment[:, None] * np.exp(given.cost_sd**2 / 2)
-    capex = equipment + draws.drawn_works(case, investment, normal[0])
-    npv = present_value(capex, income[:, None], economics).mean(axis=1)
-    return npv, income * cashflow.annuity(economics.discount_rate, economics.lifetime_years)
+    (flow, head), trend = ratios, np.exp(log_trend)
+    cells = case.conditions.cells(effort.bins)
+    drawn = case.yearly(case.yields(cells, flow / trend, head, power * trend))
+    gains = life.levelised(Yearly(*(values.mean(axis=1, keepdims=True) for values in drawn)))
+    income = gains.revenue * np.exp(given.price_sd**2 / 2) + gains.water
+    equipment = case.investment(totals).equipment[:, None] * np.exp(given.cost_sd**2 / 2)
+    npv = life.npv(equipment + case.works(normal[0]), income[:, None]).mean(axis=1)
+    return npv, income * life.annuity
 
 
 def highest(values: Array, among: Index, count: int) -> Index:
@@ -93,19 +102,30 @@ def rough_pass(case: Case, totals: Array, npv: Array, among: Index) -> tuple[Ind
     return chosen, expected(case.only(chosen), totals[chosen], ROUGH)[0]
 
 
-def best_of_rough(options: Index, rough: Array) -> Index:
+def _highest_or_simpler(case: Case, values: Array, among: Index, count: int) -> Index:
+    """Returns the `highest`, and under `prefer_simple` the best of each simpler kind of plant."""
+    best = highest(values, among, count)
+    if not case.settings.search.prefer_simple:
+        return best
+    ordered = highest(values, among, len(among))
+    levels, firsts = np.unique(case.lineup.take(ordered).complexity, return_index=True)
+    simpler = ordered[firsts[levels < levels[firsts.argmin()]]]
+    return np.append(best, np.setdiff1d(simpler, best))
+
+
+def best_of_rough(case: Case, options: Index, rough: Array) -> Index:
     """Returns the options of the rough pass that deserve a fine estimate."""
-    return highest(rough, options, _MOST_AFTER_ROUGH)
+    return _highest_or_simpler(case, rough, options, _MOST_AFTER_ROUGH)
 
 
-def options_to_draw(case: Case, totals: Array, npv: Array, among: Index) -> Index:
-    """Returns the options that could come first in the draws, with or without a tight budget."""
+def options_to_draw(case: Case, totals: Array, npv: Array, among: Index) -> tuple[Index, Index]:
+    """Returns the options that could be recommended, and those that suit a tight budget."""
     options, rough = rough_pass(case, totals, npv, among)
-    chosen = best_of_rough(options, rough)
+    chosen = best_of_rough(case, options, rough)
     fine, income = expected(case.only(chosen), totals[chosen], FINE)
     close = fine >= fine.max() - MARGIN * income[fine.argmax()]
     front = pareto_set(case.only(options).investment(totals[options]).capex, rough)
     if len(front) > _MOST_CHEAPER:
         levels = np.linspace(0, rough[front[-1]], _MOST_CHEAPER, endpoint=False)
         front = front[np.searchsorted(rough[front], levels)]
-    return np.union1d(highest(fine[close], chosen[close], _MOST_AFTER_FINE), options[front])
+    return _highest_or_simpler(case, fine[close], chosen[close], _MOST_AFTER_FINE), options[front]

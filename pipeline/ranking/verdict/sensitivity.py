@@ -5,19 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from pipeline.economics.appraisal import present_value
 from pipeline.economics.investment import investment
+from pipeline.economics.plant_life import Yearly, life_of
 from pipeline.physics.sums import Array
-from pipeline.ranking.options.lineup import Index
 from pipeline.ranking.options.ranks import Ranking
+from pipeline.ranking.verdict.draws import Draws, percentiles
 from schemas.arrow_tables import from_columns
 from schemas.tables import SENSITIVITY
 
 
-def sensitivity(ranking: Ranking) -> pa.Table:
+def sensitivity(ranking: Ranking, draws: Draws) -> pa.Table:
     """Returns the `sensitivity` table: the shortlist's yearly kWh and NPV under each change."""
     chosen = np.sort(ranking.shortlist)  # in an order that no change of price disturbs
-    parameters, changes, energies, values = zip(*_changes(ranking, chosen), strict=True)
+    parameters, changes, energies, values = zip(*_changes(ranking, draws.of(chosen)), strict=True)
     kwh, npv = np.transpose(energies), np.transpose(values)
     columns = {
         "parameter": parameters * len(chosen),
@@ -30,28 +30,36 @@ def sensitivity(ranking: Ranking) -> pa.Table:
     return from_columns(SENSITIVITY, ranking.case.keys(np.repeat(chosen, len(changes))) | columns)
 
 
-def _changes(ranking: Ranking, chosen: Index) -> Iterator[tuple[str, str, Array, Array]]:
-    """Yields each parameter and its change, with the shortlist's yearly kWh and NPV."""
+def _changes(ranking: Ranking, draws: Draws) -> Iterator[tuple[str, str, Array, Array]]:
+    """Yields each parameter and its change, with the drawn options' yearly kWh and NPV."""
+    chosen = draws.options
     case = ranking.case.only(chosen)
-    gains = ranking.gains(chosen)
-    capex = ranking.figures["capex"][chosen]
-    economics = case.economics
+    economics, life, conditions = case.economics, case.life, case.conditions
+    by_year, capex = ranking.gains_by_year(chosen), ranking.figures["capex"][chosen]
+    kwh, level = by_year.kwh[:, 0], life.levelised(by_year)
+    capex_range = percentiles("capex", draws.capex)
     valve_mm = case.settings.site(case.site_id).valve_diameter_mm
-    flow_factors = np.array([[0.9, 1.1]])
-    by_head = [case.yields(case.conditions.year_steps_with(more_head_m)) for more_head_m in (-1, 1)]
-    by_flow = case.yields(case.conditions.year_steps, 1 / flow_factors, 1, flow_factors)
-    changed = case.yearly(np.concatenate([*by_head, by_flow], -1))
-    npv = present_value(capex[:, None], changed.income, economics)
-    for column, sign in enumerate((-1, 1)):
-        yield "head", f"{sign:+} m", changed.kwh[:, column], npv[:, column]
-        yield "flow", f"{sign * 10:+}%", changed.kwh[:, column + 2], npv[:, column + 2]
-        income = gains._replace(revenue=gains.revenue * (1 + sign / 5)).income
-        yield "price", f"{sign * 20:+}%", gains.kwh, present_value(capex, income, economics)
-        shares = ("om_share", "maintenance_share")
-        upkeep = {name: getattr(economics, name) * (1 + sign / 2) for name in shares}
-        terms = economics.model_copy(update=upkeep)
-        new_capex = investment(case.lineup.hardware, ranking.totals[chosen], terms, valve_mm).capex
-        yield "om", f"{sign * 50:+}%", gains.kwh, present_value(new_capex, gains.income, terms)
-        terms = economics.model_copy(update={"discount_rate": economics.discount_rate + sign / 50})
-        discounted = present_value(capex, gains.income, terms)
-        yield "discount_rate", f"{sign * 2:+} points", gains.kwh, discounted
+
+    def on_steps(steps: Array, flow: float = 1.0) -> tuple[Array, Array]:
+        first: Yearly = case.yearly(case.yields(steps, 1 / flow, 1, flow)[..., 0])
+        return first.kwh, life.npv(capex, life.levelised(case.over_life(first, flow)).income)
+
+    def npv_under(**changes: float | None) -> Array:
+        terms = economics.model_copy(update=changes)
+        cost = investment(
+            case.lineup.hardware, ranking.totals[chosen], terms, case.site_kw, valve_mm
+        )
+        return life_of(terms).npv(cost.capex, life_of(terms).levelised(by_year).income)
+
+    for sign, percentile in ((-1, 10), (1, 90)):
+        yield "head", f"{sign:+} m", *on_steps(conditions.year_steps_with(sign))
+        yield "flow", f"{sign * 10:+}%", *on_steps(conditions.year_steps, 1 + sign / 10)
+        income = level.revenue * (1 + sign / 5) + level.water
+        yield "price", f"{sign * 20:+}%", kwh, life.npv(capex, income)
+        upkeep = economics.model_dump(include={"om_share", "maintenance_share", "om_cost"})
+        upkeep = {name: value and value * (1 + sign / 2) for name, value in upkeep.items()}
+        yield "om", f"{sign * 50:+}%", kwh, npv_under(**upkeep)
+        rate = economics.discount_rate + sign / 50
+        yield "discount_rate", f"{sign * 2:+} points", kwh, npv_under(discount_rate=rate)
+        drawn_capex = capex_range[f"p{percentile}_capex"]
+        yield "investment", f"P{percentile}", kwh, life.npv(drawn_capex, level.income)

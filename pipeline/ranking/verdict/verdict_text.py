@@ -1,8 +1,10 @@
 """A decision in plain words, the same wherever it is shown."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
+
+from schemas.constants import PAYS_FROM
 
 VERDICTS = {"pays": "It pays", "marginal": "It is marginal", "no": "It does not pay"}
 NOTHING_RUNS = "No machine can run on this valve's flow and head, so nothing pays at any price."
@@ -38,18 +40,52 @@ def is_always_open(row: Mapping[str, Any]) -> bool:
     return row.get("summary") == ALWAYS_OPEN
 
 
-def summary(row: Mapping[str, Any]) -> str:
-    """Returns the verdict and the cost at which it pays, from a row of `decisions`."""
-    money = row["currency"]
-    verdict = f"{VERDICTS[row['verdict']]} (chance {chance(row['pays_probability'])})."
+def lacking(clauses: Collection[str]) -> str | None:
+    """Returns the sentence that says why a verdict is provisional, or None if it is not."""
+    return f"The verdict is provisional, because {', and '.join(clauses)}." if clauses else None
+
+
+def headline(row: Mapping[str, Any]) -> str:
+    """Returns the verdict with its chance and its price, from a row of `decisions`."""
+    probability = row["pays_probability"]
+    price = float(f"{row['mean_price_per_mwh']:.4g}")
+    at_price = f"at {price:,.10g} {row['currency']} per MWh"
+    never = payback(row["net_payback_years"], row["lifetime_years"]) == "never"
+    if row["verdict"] == "no":
+        odds = "under 1%" if probability < 0.01 else chance(probability)
+        text = f"It does not pay {at_price}. The chance that it would is {odds}."
+    elif row["verdict"] == "pays":
+        text = f"It pays (chance {chance(probability)}) {at_price}."
+    elif probability >= PAYS_FROM:
+        text = f"It is marginal for now. It would pay {at_price} (chance {chance(probability)})."
+    elif never:
+        text = (
+            f"It is marginal, and will probably lose money: {at_price} it never pays back, as a "
+            f"central estimate. The chance that it pays is {chance(probability)}."
+        )
+    else:
+        text = f"It is marginal (chance {chance(probability)}) {at_price}."
     if row["cost_basis"] == "equipment":
-        verdict = f"On the cost of equipment only, i{verdict[1:]}"
-    if row.get("origin") == "model":
-        verdict = f"As simulated, {verdict[0].lower()}{verdict[1:]}"
+        text = f"On the cost of equipment only, i{text[1:]}"
+    return f"As simulated, {text[0].lower()}{text[1:]}" if row["origin"] == "model" else text
+
+
+def terms(row: Mapping[str, Any]) -> str:
+    """Returns the price and the cost at which it breaks even, from a row of `decisions`."""
+    money = row["currency"]
+    price = f"It breaks even at {rounded(row['break_even_price_per_mwh'])} {money} per MWh"
+    if row["affordable_capex"] <= 0:
+        return f"{price}. At the present price, its income does not cover its running costs."
     built = " to ".join(rounded(row[f"p{p}_built_plant_capex"], 2) for p in (10, 90))
     with_site_cost = f" With your site cost it comes to {rounded(row['capex'])}."
     return (
-        f"{verdict} It pays if the whole project costs under {rounded(row['affordable_capex'])} "
+        f"{price}. It gains if the whole project costs under {rounded(row['affordable_capex'])} "
         f"{money}; built plants of this size ({rounded(row['rated_kw'], 2)} kW) cost {built} "
         f"{money}.{with_site_cost if row['cost_basis'] == 'site_cost' else ''}"
     )
+
+
+def summary(row: Mapping[str, Any]) -> str:
+    """Returns the verdict, what it lacks, its terms and the next step, from that row."""
+    parts = headline(row), row["lacking"], terms(row), row.get("next_step_text")
+    return " ".join(filter(None, parts))

@@ -1,0 +1,116 @@
+"""What to find out first at a marginal site."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from pipeline.economics.investment import cost_basis
+from pipeline.physics.sums import Array
+from pipeline.ranking.verdict.draws import draw
+from pipeline.ranking.verdict.errors import UNKNOWNS, errors_of
+from pipeline.ranking.verdict.recommendation import Recommendation, verdict
+from pipeline.ranking.verdict.verdict_text import rounded
+
+_HALVINGS = 24
+_MOST_PRICE_FACTOR = 10.0
+
+
+def next_step(
+    chosen: Recommendation, row: Mapping[str, Any], lacking: Mapping[str, str]
+) -> tuple[str, str]:
+    """Returns the unknown to find out first, and a sentence that says so.
+
+    `row` is the site's row in `decisions`. Where only the `lacking` evidence keeps the site from
+    paying, that comes first. Works that are left out of the investment come next.
+    """
+    if verdict(chosen.own_draws.npv) == "pays":
+        unknown = next(iter(lacking))
+    elif row["cost_basis"] == "equipment":
+        unknown = "works"
+    else:
+        unknown = _most_decisive(chosen)
+    pays = "it would pay" if lacking.keys() - {unknown} else "it pays"
+    if unknown == "works":
+        return unknown, _works_sentence(chosen, row, pays)
+    if unknown == "price":
+        return unknown, _price_sentence(chosen, row, pays)
+    return unknown, _energy_sentence(chosen, row, unknown)
+
+
+def _most_decisive(chosen: Recommendation) -> str:
+    """Returns the unknown whose error turns the sign of the NPV in the most draws."""
+    option = np.array([chosen.option])
+    gains = draw(chosen.ranking, option).npv > 0
+    turns = {u: (gains != (draw(chosen.ranking, option, u).npv > 0)).mean() for u in UNKNOWNS}
+    return max(turns, key=turns.__getitem__)
+
+
+def _edge(npv_at: Callable[[float], Array], paying: float, losing: float) -> float | None:
+    """Returns the value nearest to `losing` at which the verdict is `pays`, if there is one."""
+    if verdict(npv_at(paying)) != "pays":
+        return None
+    for _ in range(_HALVINGS):
+        middle = (paying + losing) / 2
+        paying, losing = (middle, losing) if verdict(npv_at(middle)) == "pays" else (paying, middle)
+    return paying
+
+
+def _two_digits(value: float, direction: Callable[[float], int]) -> str:
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return rounded(direction(value / unit) * unit, 2)
+
+
+def _works_sentence(chosen: Recommendation, row: Mapping[str, Any], pays: str) -> str:
+    """Names the highest `site_cost` at which the site pays, with the spread of such an estimate."""
+    case, draws = chosen.ranking.case, chosen.own_draws
+    has_estimate = cost_basis(case.economics) == "site_cost"
+    spread = 0.0 if has_estimate else case.settings.uncertainty.site_cost_sd
+    error = np.exp(spread * errors_of(case.only(draws.options)).works)
+
+    def npv_at(works: float) -> Array:
+        return case.life.npv((draws.equipment.T + works * error).ravel(), draws.income[0])
+
+    ask = "Get a firm quote for the works" if has_estimate else "Get an estimate of the works"
+    if most := _edge(npv_at, 0.0, 2 * abs(row["affordable_capex"])):
+        return f"{ask}: under {_two_digits(most, math.floor)} {row['currency']} {pays}."
+    return f"{ask}, although no cost of the works is low enough to make it sure."
+
+
+def _price_sentence(chosen: Recommendation, row: Mapping[str, Any], pays: str) -> str:
+    """Names the lowest mean price at which the site pays, with the spread of the price."""
+    case, draws = chosen.ranking.case, chosen.own_draws
+    water = np.repeat(draws.water[0], draws.income.size // draws.water.size)
+
+    def npv_at(factor: float) -> Array:
+        return case.life.npv(draws.capex[0], (draws.income[0] - water) * factor + water)
+
+    ask = "Find out what the power is worth"
+    if (mean_price := row["mean_price_per_mwh"]) and (
+        factor := _edge(npv_at, _MOST_PRICE_FACTOR, 0.0)
+    ):
+        least = _two_digits(factor * mean_price, math.ceil)
+        return f"{ask}: from {least} {row['currency']} per MWh {pays}."
+    return f"{ask}, and set price_per_mwh."
+
+
+def _energy_sentence(chosen: Recommendation, row: Mapping[str, Any], unknown: str) -> str:
+    """Says how to learn the machine, the flow or the head, and what energy breaks even."""
+    case = chosen.ranking.case
+    assumed = set((row["assumed"] or "").split(", ")) - {""}
+    if unknown == "machine":
+        ask = "Ask vendors for a price and a tested curve"
+    elif case.conditions.is_simulated:
+        ask = "Log the valve's flow and pressures"
+    elif unknown == "head":
+        ask = "Log both pressures" if assumed - {"flow"} else "Check the two pressure sensors"
+    elif case.conditions.year.is_nearly_whole and "flow" not in assumed:
+        ask = "Check the flow meter"
+    else:
+        ask = "Log the flow through a whole year"
+    income = case.life.levelised(chosen.ranking.gains_by_year(np.array([chosen.option]))).income[0]
+    share = 1 - row["npv"] / (case.life.annuity * income) if income else 0.0
+    if share <= 0:
+        return f"{ask}."
+    return f"{ask}: it breaks even at {rounded(share * row['annual_electric_kwh'], 2)} kWh a year."
