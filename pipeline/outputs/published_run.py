@@ -128,7 +128,7 @@ class PublishedRun:
             sums = {name: float(steps[name].sum()) for name in names}
             if conditions.tariff:
                 by_day = conditions.by_day(steps["revenue"].to_numpy())
-                sums["annual_revenue"] = conditions.annual(by_day)
+                sums["annual_revenue"] = conditions.annual(by_day) * case.economics.availability
             if all(math.isclose(sums[n], row[n], rel_tol=1e-6, abs_tol=1e-6) for n in sums):
                 return case, steps
         raise StaleLake(

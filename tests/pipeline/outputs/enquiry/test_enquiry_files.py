@@ -205,3 +205,9 @@ def test_the_duty_is_weighted_by_time():
     assert (*flows, *drops) == pytest.approx((30, 20, 10, 5, 9, 15))
     spreads = pressures(series, Site.model_validate({"upstream": {"elevation_m": 100}}))
     assert (spreads["Inlet pressure"], spreads["Outlet pressure"]) == ((45, 55, 55), None)
+
+
+def test_a_site_with_a_tariff_and_downtime_has_an_enquiry(tmp_path, cli):
+    ranked(tmp_path, "[economics]\navailability = 0.9\nexport_limit_kw = 3")
+    done = cli("enquiry", "north", "-w", tmp_path)
+    assert done.code == 0, done.err
