@@ -9,8 +9,11 @@ from pipeline.physics.sums import Array
 from pipeline.ranking.options.lineup import Index
 from pipeline.ranking.options.ranks import Ranking
 from pipeline.ranking.verdict.draws import Draws, draw
-from pipeline.ranking.verdict.screening import MARGIN, options_to_draw
+from pipeline.ranking.verdict.screening import options_to_draw
 from schemas.constants import NO_BELOW, PAYS_FROM
+
+EQUAL_WITHIN = 0.01
+"""The most expected NPV that a simpler option may give up, as a share of the discounted income."""
 
 
 @dataclass(frozen=True)
@@ -72,10 +75,10 @@ def recommend(ranking: Ranking) -> Recommendation | None:
 def _simplest_equal(ranking: Ranking, draws: Draws) -> np.int64:
     """Returns the simplest option that the draws cannot tell from the first, which is the best.
 
-    They tell it apart if the first wins as surely as a site must pay, or by more than `MARGIN`.
+    They tell it apart if the first wins as surely as a site must pay, or by over `EQUAL_WITHIN`.
     """
     leads = draws.npv[0] - draws.npv
-    most_lead = MARGIN * ranking.case.life.annuity * draws.income[0].mean()
+    most_lead = EQUAL_WITHIN * ranking.case.life.annuity * draws.income[0].mean()
     is_equal = ((leads > 0).mean(axis=1) < PAYS_FROM) & (leads.mean(axis=1) <= most_lead)
     options = draws.options[is_equal]
     complexity = ranking.case.lineup.take(options).complexity
