@@ -46,8 +46,9 @@ def decision_row(
         row |= dict.fromkeys((*nothing, "pays_probability", "affordable_capex", "upside_npv"), 0.0)
         is_open = case.conditions.is_simulated and never_throttles(case.conditions.series)
         summary = verdict_text.ALWAYS_OPEN if is_open else verdict_text.NOTHING_RUNS
-        is_provisional = "flow" in lacking_evidence(case, 0.0)
-        return row | {"verdict": "no", "provisional": is_provisional, "summary": summary}
+        lacks = [clause for name, clause in lacking_evidence(case, 0.0).items() if name == "flow"]
+        row |= {"provisional": bool(lacks), "lacking": verdict_text.lacking(lacks)}
+        return row | {"verdict": "no", "summary": summary}
     draws = chosen.own_draws
     rated_kw = float(chosen.ranking.investment(draws.options).rated_kw[0])
     row |= chosen.ranking.row(chosen.option) | uncertainty(case, draws).to_pylist()[0]
