@@ -19,7 +19,7 @@ Record = dict[str, Any]
 COLUMNS = (
     "site_id", "pat_id", "regulation", "arrangement", "capex", "granted_capex", "expected_npv",
     "pays_probability", "annual_electric_kwh", "rated_kw", "currency", "cost_basis", "bep_source",
-    "is_recommended", "trust", "origin", "group",
+    "is_recommended", "trust", "origin", "group", "provisional", "assumed",
 )  # fmt: skip
 _ALTERNATIVES = """SELECT a.*, d.cost_basis, d.trust, d.doubt_turns_verdict, d.provisional,
         d.assumed, s.origin, s."group",
