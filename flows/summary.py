@@ -3,10 +3,11 @@
 import re
 
 from flows.refusals import by_cause
+from pipeline.outputs.report import lookups, verdict_marks
 from pipeline.ranking.verdict.verdict_text import rounded
 from pipeline.runs.publish_step import RunSummary
 from pipeline.storage.lake.folders import Lake
-from pipeline.storage.warehouse.connection import reading, records
+from pipeline.storage.warehouse.connection import reading
 from pipeline.storage.warehouse.decision_history import NO_CHANGE
 
 
@@ -18,7 +19,7 @@ def markdown(summary: RunSummary, lake: Lake) -> str:
     """Returns a run's changes, its best 50 decisions and its first 50 problems as Markdown."""
     record = summary.record
     with reading(lake) as connection:
-        best = records(connection, "FROM decisions ORDER BY currency, expected_npv DESC LIMIT 50")
+        best = lookups.decisions(connection)[:50]
     lines = [
         f"# Run {record.run_id}: {record.status}",
         "",
@@ -27,14 +28,15 @@ def markdown(summary: RunSummary, lake: Lake) -> str:
         f"{summary.sites_ranked} sites ranked, {record.sites_updated} updated; "
         f"{record.files_read} files read, {record.files_refused} refused.",
         "",
-        "| Site | Verdict | Machine | Regulation | kWh a year | Expected NPV | Trust |",
-        "|---|---|---|---|--:|--:|---|",
+        "| Site | Verdict | Machine | Regulation | kWh a year | Expected NPV | Trust | Note |",
+        "|---|---|---|---|--:|--:|---|---|",
     ]
     for row in best:
         cells = [row[name] or "-" for name in ("site_id", "verdict", "pat_id", "regulation")]
         cells.append(rounded(row["annual_electric_kwh"]))
         cells.append(f"{rounded(row['expected_npv'])} {row['currency']}")
-        lines.append(f"| {' | '.join(map(_escaped, cells))} | {row['trust']} |")
+        cells += [row["trust"], ", ".join(verdict_marks.qualifiers(row))]
+        lines.append(f"| {' | '.join(map(_escaped, cells))} |")
     faults = by_cause(record.refused) + record.failed
     problems = [f"- {_escaped(name)}: {_escaped(cause)}" for name, cause in faults]
     return "\n".join([*lines, "", *problems[:50]])

@@ -9,7 +9,7 @@ from pipeline.ranking.verdict.verdict_text import chance
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.warehouse.connection import reading
 
-_HEADINGS = ("site_id", "pat_id", "regulation", "capex", "expected_npv", "pays", "kWh a year")
+_HEADINGS = ("site_id", "pat_id", "regulation", "capex", "expected\nNPV", "pays", "kWh\na year")
 
 
 def plan(args: Namespace) -> int:
@@ -31,8 +31,9 @@ def plan(args: Namespace) -> int:
 
 
 def _cells(row: Record) -> list[object]:
+    marks = {"(simulated)": row["origin"] == "model", "(provisional)": row["provisional"]}
     return [
-        (row["site_id"], "(simulated)") if row["origin"] == "model" else row["site_id"],
+        (row["site_id"], *(mark for mark, applies in marks.items() if applies)),
         row["pat_id"] if row["arrangement"] == "single" else (row["pat_id"], row["arrangement"]),
         row["regulation"],
         row["capex"],

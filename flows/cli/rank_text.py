@@ -4,8 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from flows.cli.logger_advice import print_where_to_log
 from flows.cli.output import paragraph, print_entries, print_table, printable, say
-from pipeline.outputs.report import lookups, model_text, phrases
+from pipeline.outputs.report import lookups, model_text, phrases, verdict_marks
 from pipeline.outputs.report.lookups import Row, is_same_option
+from pipeline.outputs.report.option_payback import net_payback
 from pipeline.ranking.verdict.verdict_text import NOTHING_RUNS, chance, is_always_open, rounded
 from pipeline.storage.warehouse.connection import Connection, leaders, records
 from schemas.constants import CRITERIA
@@ -22,7 +23,7 @@ _FIRST_BY = {
     "lcoe": "lowest LCOE",
     "payback": "shortest payback",
 }
-_FIGURE_HEADS = ("pays if it\ncosts under", "built plants of\nthis size cost", "expected\nNPV")
+_FIGURE_HEADS = ("gains if it\ncosts under", "built plants of\nthis size cost", "expected\nNPV")
 
 
 def say_verdicts(decisions: Sequence[Row]) -> None:
@@ -30,11 +31,19 @@ def say_verdicts(decisions: Sequence[Row]) -> None:
     if len(decisions) > 1:
         say(phrases.headline(decisions))
     for decision in decisions[:_SUMMARIES_BESIDE_ROWS]:
-        say(f"{decision['site_id']}: {decision['summary']}")
+        say(f"{decision['site_id']}: {_summary(decision)}")
     if len(decisions) > _SUMMARIES_BESIDE_ROWS:
         say("The table format, and the table `decisions`, have every site's verdict and terms.")
+        for lacking in phrases.grouped_lacking(decisions):
+            say(lacking, "caution")
     for caution in phrases.grouped_cautions(decisions):
         say(caution, "caution")
+
+
+def _summary(decision: Row) -> str:
+    """Returns the summary, followed by what the verdict lacks if the summary leaves that out."""
+    summary, lacking = decision["summary"], decision.get("lacking") or ""
+    return str(summary if lacking in summary else f"{summary} {lacking}")
 
 
 def print_fleet(
@@ -47,22 +56,23 @@ def print_fleet(
     print(paragraph(phrases.headline(decisions)))
     named: list[Row] = []
     for currency, rows in lookups.by_currency(decisions).items():
-        best = f"{rows[0]['site_id']}{' comes first.' if len(rows) > 1 else ':'}"
+        best = rows[0]["site_id"] + phrases.first_site_opening(rows)
         print(paragraph(f"\n{best} {rows[0]['summary']}\n"))
         entries = []
         for row in rows:
             notable = _notable_options(row, others, always=_FIRST_BY[by] if by != "npv" else None)
-            life = settings.economics_of(row["site_id"]).lifetime_years
-            entries.append((_fleet_cells(row), list(_fleet_lines(row, notable, by, life))))
+            economics = settings.economics_of(row["site_id"])
+            entries.append((_fleet_cells(row), list(_fleet_lines(row, notable, by, economics))))
             named += [row, *notable.values()]
         heads = (f"money in {currency}\nsite", "verdict", "chance", *_FIGURE_HEADS)
         print_entries(heads, entries)
     print_where_to_log(connection)
     legend = (
-        "The chance is that of an NPV above zero. Payback counts O&M. `patrank rank SITE` has "
-        "a site's costs, cautions and other options."
+        "The chance is that of an NPV above zero. Energy is that of the first year. Payback counts "
+        "O&M. `patrank rank SITE` has a site's costs, cautions and other options."
     )
-    _print_notes([*_remarks(connection, decisions), *_kind_notes(named, kinds), legend])
+    remarks = phrases.grouped_lacking(decisions) + _remarks(connection, decisions)
+    _print_notes([*remarks, *_kind_notes(named, kinds), legend])
 
 
 def _notable_options(
@@ -90,7 +100,9 @@ def _fleet_cells(row: Row) -> list[str]:
     ]
 
 
-def _fleet_lines(row: Row, notable: dict[str, Row], by: str, life: int) -> Iterator[str]:
+def _fleet_lines(row: Row, notable: dict[str, Row], by: str, economics: Economics) -> Iterator[str]:
+    if qualifiers := verdict_marks.qualifiers(row):
+        yield "; ".join(qualifiers)
     if not row["runs"]:
         yield "always open in the model" if is_always_open(row) else "no machine can run here"
         return
@@ -98,13 +110,17 @@ def _fleet_lines(row: Row, notable: dict[str, Row], by: str, life: int) -> Itera
     yield f"{phrases.option_name(row)}{'; simulated' if row['origin'] == 'model' else ''}{trust}"
     yield (
         f"{rounded(row['annual_electric_kwh'])} kWh a year; investment {rounded(row['capex'])}; "
-        f"{phrases.pays_back(row, life)}"
+        f"{phrases.pays_back(row, economics.lifetime_years)}"
     )
+    if prices := phrases.prices(row):
+        yield prices
+    if row["next_step_text"] and verdict_marks.is_hopeful(row):
+        yield f"next step: {row['next_step_text']}"
     for label, option in notable.items():
         figure = {
             "energy": f"{rounded(option['annual_electric_kwh'])} kWh a year, ",
             "lcoe": f"{rounded(option['lcoe_per_mwh'])} per MWh, ",
-            "payback": f"payback {phrases.net_payback(option, life)}, ",
+            "payback": f"payback {net_payback(option, row, economics)}, ",
         }.get(by if label == _FIRST_BY[by] else "", "")
         yield f"{label}: {phrases.option_name(option)} ({figure}NPV {rounded(option['npv'])})"
 
@@ -120,23 +136,24 @@ def print_sites(
         print(paragraph(phrases.headline(decisions)) + "\n")
     for number, decision in enumerate(decisions):
         site_id = decision["site_id"]
-        print(("\n" if number else "") + paragraph(f"{site_id}: {decision['summary']}"))
+        print(("\n" if number else "") + paragraph(f"{site_id}: {_summary(decision)}"))
         if decision["runs"]:
             first = leaders(connection, site_id)
             economics = settings.economics_of(site_id)
             print()
-            for sentence in filter(None, _terms(connection, decision, first, economics)):
+            for sentence in filter(None, _terms(connection, decision, first, economics, kinds)):
                 print(paragraph(sentence, "  "))
             more = [first.get((by, "generic")), first.get((by, "listed")), products.get(site_id)]
             more += [] if first["npv", "all"]["pays"] else [first["energy", "all"]]
             options = _options(connection, decision, by, top, [] if top else more)
-            _print_options(options, decision, by, economics.lifetime_years)
+            _print_options(options, decision, by, economics)
             named += options
         elif decision["summary"] != NOTHING_RUNS and not is_always_open(decision):
             print(paragraph(NOTHING_RUNS))
     legend = (
         "The verdict is about the option marked >, and its ranges are P10 to P90. The table's "
-        "figures are central estimates; payback is in years and counts O&M."
+        "figures are central estimates; energy is that of the first year, and payback is in "
+        "years and counts O&M."
     )
     if len(decisions) > 1:
         print_where_to_log(connection)
@@ -148,7 +165,11 @@ def print_sites(
 
 
 def _terms(
-    connection: Connection, decision: Row, first: dict[tuple[str, str], Row], economics: Economics
+    connection: Connection,
+    decision: Row,
+    first: dict[tuple[str, str], Row],
+    economics: Economics,
+    kinds: dict[str, str],
 ) -> Iterator[str | None]:
     money = decision["currency"]
     items = lookups.cost_items(connection, decision["site_id"])
@@ -168,7 +189,9 @@ def _terms(
         f"{f', of which a grant pays {rounded(grant)}' if grant else ''}."
     )
     yield phrases.tariff(decision, economics)
-    yield phrases.nominal_best(decision, first["npv", "all"])
+    yield phrases.nominal_best(
+        decision, lookups.first_by_npv(connection, decision["site_id"]), kinds
+    )
     yield phrases.break_even(decision, first["break_even", "all"])
 
 
@@ -189,7 +212,7 @@ def _options(
     return [by_place[place] for place in sorted(by_place)]
 
 
-def _print_options(options: Sequence[Row], decision: Row, by: str, life: int) -> None:
+def _print_options(options: Sequence[Row], decision: Row, by: str, economics: Economics) -> None:
     rows = [
         [
             f"{'>' if is_same_option(option, decision) else ''}{option[CRITERIA[by]]}",
@@ -197,7 +220,9 @@ def _print_options(options: Sequence[Row], decision: Row, by: str, life: int) ->
             (option["regulation"], *{option["arrangement"]} - {"single"}),
             f"{option['annual_electric_kwh']:,.0f}",
             f"{option['capex']:,.0f}",
-            rounded(option["lcoe_per_mwh"]) if by == "lcoe" else phrases.net_payback(option, life),
+            rounded(option["lcoe_per_mwh"])
+            if by == "lcoe"
+            else net_payback(option, decision, economics),
             f"{option['npv']:,.0f}",
         ]
         for option in options

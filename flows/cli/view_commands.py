@@ -8,7 +8,8 @@ from typing import Any
 from flows.cli import rank_text
 from flows.cli.output import paragraph, print_rows, print_table, progress, say
 from flows.cli.table_commands import print_result
-from pipeline.outputs.report import lookups
+from pipeline.outputs.report import lookups, phrases
+from pipeline.ranking.assumed_signals import assumed_in_words
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.lake.run_records import load_runs
 from pipeline.storage.warehouse.connection import ranked_site, reading, records
@@ -70,13 +71,19 @@ def trace(args: Namespace) -> int:
     """Prints what one option does at each step of a site's log."""
     from pipeline.outputs.published_run import PublishedRun, despite_a_run
 
-    def traced() -> tuple[dict[str, Any], Any]:
+    def traced() -> tuple[dict[str, Any], Any, list[str]]:
         with reading(Lake.of(args.workspace)) as connection:
             published = PublishedRun(args.workspace, connection)
             option = published.option(args.site, args.pat, args.regulation, args.arrangement)
-            return option, published.trace(option)[1]
+            site_id = option["site_id"]
+            (site,) = records(connection, "FROM sites WHERE site_id = ?", site_id)
+            notes = [
+                phrases.no_downtime(published.settings.economics_of(site_id).availability),
+                site["assumed"] and f"At this valve, {assumed_in_words(site['assumed'])}.",
+            ]
+            return option, published.trace(option)[1], [note for note in notes if note]
 
-    option, steps = despite_a_run(Lake.of(args.workspace), traced, say)
+    option, steps, notes = despite_a_run(Lake.of(args.workspace), traced, say)
     if args.format != "table":
         print_rows(steps.columns, steps.iter_rows(), args.format, args.top)
         return 0
@@ -104,7 +111,7 @@ def trace(args: Namespace) -> int:
     sums = ", ".join(
         f"{name[:-4]} {steps[name].sum():,.0f}" for name in steps.columns if name.endswith("_kwh")
     )
-    print("\n" + paragraph(f"All {steps.height:,} steps, in kWh: {sums}."))
+    print("\n" + paragraph(" ".join([f"All {steps.height:,} steps, in kWh: {sums}.", *notes])))
     print("--format csv gives every step, with its losses.")
     return 0
 

@@ -16,7 +16,8 @@ from tests.support import CATALOGUE, DATA, SIGNALS, WEEK, Workspace, put, week
 @pytest.fixture(scope="module")
 def ranked(tmp_path_factory):
     workspace = Workspace(tmp_path_factory.mktemp("ranked"))
-    put(workspace.root / "patrank.toml", 'regulations = ["hydraulic", "speed_throttle"]')
+    settings = 'regulations = ["hydraulic", "speed_throttle"]\nquality.min_valid_days = 7'
+    put(workspace.root / "patrank.toml", settings)
     workspace.drop("[bold]a valve with a rather long name.csv", week())
     workspace.drop("trickle.csv", week().with_columns(pl.col("flow_l_s") / 10))
     workspace.run()

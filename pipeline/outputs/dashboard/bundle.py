@@ -9,7 +9,7 @@ import io
 import json
 import uuid
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
@@ -22,7 +22,7 @@ from pipeline.outputs.dashboard.labels import heading, number_format
 from pipeline.outputs.dashboard.tabs import CHARTS, STYLE
 from pipeline.storage.lake.folders import Lake, safe_name
 from pipeline.storage.warehouse.connection import OFFLINE, reading
-from schemas.errors import PatrankError, UsageError
+from schemas.errors import UsageError
 
 _FORMAT = {"version": "1.0.0"}
 _NAMESPACE = uuid.UUID("6f1c0a52-3b7e-4d0c-9a55-0d6b1f4e8c27")
@@ -35,13 +35,17 @@ Columns = Mapping[str, Mapping[str, str]]
 
 
 def write_bundle(
-    workspace: Path, directory: Path, warehouse_path: str | None = None, name: str | None = None
+    workspace: Path,
+    directory: Path,
+    warehouse_path: str | None = None,
+    name: str | None = None,
+    warn: Callable[[str], None] = lambda _: None,
 ) -> Path:
     """Writes the workspace's bundle into `directory`, and returns the path of the zip file.
 
     `warehouse_path` is where Superset finds the warehouse. Superset takes bundles with the same
     `name`, or unnamed bundles of the same workspace, for one dashboard. Raises PatrankError if
-    there is no warehouse of this release.
+    there is no warehouse.
     """
     lake = Lake.of(workspace)
     if name is not None and not name.strip():
@@ -53,7 +57,7 @@ def write_bundle(
     title = name or f"Energy recovery: {folder.name}"
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
-        for member, asset in _assets(dashboard_id, key, title, uri, _columns(lake)).items():
+        for member, asset in _assets(dashboard_id, key, title, uri, _columns(lake, warn)).items():
             text = yaml.safe_dump(asset | _FORMAT, sort_keys=False)
             archive.writestr(zipfile.ZipInfo(f"{key}/{member}.yaml"), text, zipfile.ZIP_DEFLATED)
     path = directory.absolute() / f"{key}.zip"
@@ -80,13 +84,13 @@ def _uri(path: str) -> str:
     return f"duckdb:///{path}"
 
 
-def _columns(lake: Lake) -> Columns:
+def _columns(lake: Lake, warn: Callable[[str], None]) -> Columns:
     with reading(lake) as connection:
-        # Views stand in for what an older warehouse lacks, but Superset would not see them.
-        if connection.sql("FROM duckdb_views() WHERE temporary AND NOT internal").fetchall():
-            raise PatrankError(
-                f"An earlier release wrote {lake.warehouse}, so it lacks what the dashboard "
-                "shows. Run `patrank run` first."
+        # A view stands in for a table that an older warehouse lacks, but Superset would not see it.
+        if not connection.sql("FROM duckdb_tables() WHERE table_name = 'decisions'").fetchall():
+            warn(
+                f"An earlier release wrote {lake.warehouse}, and it has no decisions. The bundle "
+                "can be imported now, but its charts work only after the next `patrank run`."
             )
         return {
             dataset.name: {

@@ -4,10 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from pipeline.outputs.dashboard.datasets import VERDICTS, Dataset
+from pipeline.outputs.dashboard.datasets import PROVISIONAL, VERDICTS, Dataset
 from pipeline.outputs.dashboard.labels import MINUTE, number_format
 
-_TINTS = {VERDICTS["pays"]: "#9fdcc6", VERDICTS["marginal"]: "#f7d891"}
+_TINTS = {
+    VERDICTS["pays"]: "#9fdcc6",
+    VERDICTS["marginal"]: "#f7d891",
+    VERDICTS["marginal"] + PROVISIONAL: "#fbebc8",
+}
 
 
 @dataclass(frozen=True)

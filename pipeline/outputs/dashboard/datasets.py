@@ -7,14 +7,21 @@ filter. So the metrics themselves must never mix currencies or sites, whatever i
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from schemas.tables import OPTION_KEY, sql_text
+from schemas.constants import PAYS_FROM
+from schemas.tables import OPTION_KEY, SQL_TYPES, TABLES, sql_text
 
 VERDICTS = {"pays": "Pays", "marginal": "Marginal", "no": "Does not pay"}
+NO_PAYBACK = "Marginal, no payback"
+PROVISIONAL = " (provisional)"
 UNRANKED = "Not ranked"
+_LATER_COLUMNS = (
+    "provisional", "lacking", "next_step_text", "mean_price_per_mwh", "break_even_price_per_mwh",
+    "assumed",
+)  # fmt: skip
 _KEY = ", ".join(OPTION_KEY)
 _DESTINATIONS = {
     "electric_kwh": "Electricity",
-    "loss_electrical_kwh": "Generator, inverter",
+    "loss_electrical_kwh": "Generator, inverter, limit",
     "loss_machine_kwh": "Lost in the machine",
     "loss_throttle_kwh": "Throttled",
     "loss_bypass_kwh": "Bypassed",
@@ -50,6 +57,28 @@ class Dataset:
 def _in_words(column: str, words: Mapping[str, str]) -> str:
     cases = " ".join(f"WHEN {sql_text(key)} THEN {sql_text(word)}" for key, word in words.items())
     return f"CASE {column} {cases} ELSE {column} END"
+
+
+def _with_later_columns(table: str) -> str:
+    """Returns SQL for a table of decisions, with nulls in any of these columns that it lacks.
+
+    Superset reads the file itself, so the views that update an older warehouse do not help it.
+    """
+    columns = (column for column in TABLES[table].columns if column.name in _LATER_COLUMNS)
+    nulls = ", ".join(f"CAST(NULL AS {SQL_TYPES[c.kind]}) AS {c.name}" for c in columns)
+    return f"(SELECT {nulls} WHERE false UNION ALL BY NAME SELECT * FROM {table})"
+
+
+def _pays_back(prefix: str) -> str:
+    return f"coalesce({prefix}net_payback_years <= {prefix}lifetime_years, false)"
+
+
+def _verdict(prefix: str) -> str:
+    """Returns SQL for a verdict in words, which say if it is provisional or has no payback."""
+    return f"""CASE WHEN {prefix}verdict = 'marginal' AND NOT {_pays_back(prefix)}
+            THEN '{NO_PAYBACK}'
+            ELSE coalesce({_in_words(f"{prefix}verdict", VERDICTS)}, '{UNRANKED}') END
+        || CASE WHEN {prefix}provisional THEN '{PROVISIONAL}' ELSE '' END"""
 
 
 def _option(prefix: str) -> str:
@@ -100,6 +129,7 @@ _PLACES = """WITH places AS (
 _PLACE = "p.site, p.site_group, p.currency"
 _EQUIPMENT_ONLY = f"cost_covers = {sql_text(_BASES['equipment'])}"
 _COST_CAVEAT = "' on equipment only'"
+_DECISIONS = _with_later_columns("decisions")
 _LAST_RUN = "(SELECT * FROM runs ORDER BY run_id DESC LIMIT 1)"
 
 FLEET = Dataset(
@@ -109,17 +139,23 @@ FLEET = Dataset(
     SELECT {_PLACE}, s.origin = 'model' AS simulated, s.status = 'ranked' AS ranked,
         p.site || CASE WHEN min(p.currency) OVER () = max(p.currency) OVER () THEN ''
             ELSE ', in ' || p.currency END AS bar,
-        coalesce({_in_words("d.verdict", VERDICTS)}, '{UNRANKED}') AS verdict,
+        {_verdict("d.")} AS verdict,
         row_number() OVER (ORDER BY
             CASE d.verdict WHEN 'pays' THEN 1 WHEN 'marginal' THEN 2 WHEN 'no' THEN 3 ELSE 4 END,
+            d.verdict = 'marginal' AND NOT {_pays_back("d.")},
             p.currency, d.expected_npv DESC NULLS LAST, p.site) AS place,
-        coalesce(d.verdict = 'pays', false) AS pays,
+        coalesce(d.verdict = 'pays', false) AS pays, coalesce(d.provisional, false) AS provisional,
+        coalesce(d.provisional AND d.pays_probability >= {PAYS_FROM}, false) AS would_pay,
+        d.mean_price_per_mwh, d.break_even_price_per_mwh,
+        coalesce(replace(d.assumed, '_', ' '), '') AS assumed,
+        concat_ws(' ', d.lacking, CASE WHEN {_pays_back("d.")} THEN d.next_step_text END)
+            AS next_step,
         {_chance("d.pays_probability")} AS chance,
         coalesce({_option("d.")}, CASE WHEN d.verdict = 'no' THEN 'none can run' ELSE '' END)
             AS machine,
         d.rated_kw, d.annual_electric_kwh / 1000 AS annual_mwh, d.capex, d.expected_npv,
         d.p10_npv, d.p90_npv,
-        CASE WHEN d.net_payback_years <= d.lifetime_years THEN printf('%.1f', d.net_payback_years)
+        CASE WHEN {_pays_back("d.")} THEN printf('%.1f', d.net_payback_years)
             WHEN d.verdict IS NULL THEN '' ELSE 'never' END AS payback,
         coalesce({_in_words("d.cost_basis", _BASES)}, '') AS cost_covers,
         coalesce(s.trust, 'none') AS trust,
@@ -131,11 +167,14 @@ FLEET = Dataset(
             coalesce(strftime(s.last_reading_utc, '%Y-%m-%d'), '') END AS last_reading,
         coalesce(s.reason, s.data_warnings, '') AS doubts,
         r.start_utc AS run_start_utc, r.settings_json ->> '$.report_note' AS report_note
-    FROM places p JOIN sites s USING (site_id) LEFT JOIN decisions d USING (site_id)
+    FROM places p JOIN sites s USING (site_id) LEFT JOIN {_DECISIONS} d USING (site_id)
         LEFT JOIN {_LAST_RUN} r ON true""",
     {
         "notice": f"""concat_ws(chr(10), min(report_note),
             {_remark("Sites whose cost is equipment only, and so too low", _EQUIPMENT_ONLY)},
+            {_remark("Sites whose verdict is provisional", "provisional")},
+            {_remark("Of those, sites that would pay", "would_pay")},
+            {_remark("Sites with an assumed flow or head", "assumed <> ''")},
             {_remark("Sites that pay on data of low trust", "pays AND trust = 'low'")},
             {_remark("Sites that are simulated, not logged", "simulated")},
             {_remark("Sites that are not ranked", "NOT ranked")},
@@ -174,10 +213,10 @@ CHANGES = Dataset(
     SELECT coalesce(p.site, h.site_id) AS site, coalesce(p.site_group, 'No group') AS site_group,
         h.currency, h.run_start_utc,
         coalesce({_in_words("h.previous_verdict", VERDICTS)}, '{UNRANKED}') AS previous_verdict,
-        coalesce({_in_words("h.verdict", VERDICTS)}, '{UNRANKED}') AS verdict,
+        {_verdict("h.")} AS verdict,
         coalesce({_option("h.previous_")}, '') AS previous_machine,
         coalesce({_option("h.")}, '') AS machine
-    FROM decision_history h LEFT JOIN places p USING (site_id)""",
+    FROM {_with_later_columns("decision_history")} h LEFT JOIN places p USING (site_id)""",
 )
 STATEMENTS = Dataset(
     "statements",
@@ -185,9 +224,10 @@ STATEMENTS = Dataset(
     f"""{_PLACES}
     SELECT {_PLACE}, concat_ws(chr(10),
         coalesce(d.summary, 'It is not ranked: ' || s.reason || '.'),
-        'Best option: ' || {_option("d.")} || '.', d.cautions,
+        CASE WHEN NOT contains(d.summary, d.lacking) THEN d.lacking END,
+        'Recommended option: ' || {_option("d.")} || '.', d.cautions,
         'Trust in the data is ' || s.trust || ': ' || s.data_warnings || '.') AS words
-    FROM places p JOIN sites s USING (site_id) LEFT JOIN decisions d USING (site_id)""",
+    FROM places p JOIN sites s USING (site_id) LEFT JOIN {_DECISIONS} d USING (site_id)""",
     {"statement": "arg_min(words, site)"},
 )
 OPTION_COLUMNS = (

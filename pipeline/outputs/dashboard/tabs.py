@@ -12,7 +12,7 @@ from pipeline.outputs.dashboard.chart_types import (
     totals,
 )
 from pipeline.outputs.dashboard.datasets import FLEET
-from pipeline.outputs.report.svg import BLUE, GREEN, ORANGE, PINK, SKY
+from pipeline.outputs.report.svg import BLUE, GREEN, MUTED, ORANGE, PINK, SKY
 
 
 @dataclass(frozen=True)
@@ -88,6 +88,17 @@ _FLEET = (
         ),
     ),
     _row(
+        56,
+        listing(
+            "Prices and next steps",
+            FLEET,
+            "site verdict chance mean_price_per_mwh break_even_price_per_mwh currency "
+            "assumed next_step",
+            {"place": True},
+            page_rows=20,
+        ),
+    ),
+    _row(
         50,
         listing(
             "What changed",
@@ -125,13 +136,17 @@ _SITE = (
     _row(
         40,
         bars_in_order(
-            "Mean power by month, in kW", data.MONTHS, "month", "available_kw electric_kw", 12
+            "Mean power by month, in kW, with no downtime",
+            data.MONTHS,
+            "month",
+            "available_kw electric_kw",
+            12,
         ),
     ),
     _row(
         48,
         totals(
-            "Shortlisted options, with ★ on the best",
+            "Shortlisted options, with ★ on the recommended one",
             data.OPTIONS,
             "place",
             " ".join(f"option_{name}" for name in data.OPTION_COLUMNS),
@@ -147,7 +162,8 @@ _HEALTH = (
         listing(
             "Sites, the least trusted first",
             FLEET,
-            "site site_group trust valid_days coverage doubtful_energy_ratio last_reading doubts",
+            "site site_group trust valid_days assumed coverage doubtful_energy_ratio "
+            "last_reading doubts",
             {"trust_order": True, "coverage": True, "site": True},
             page_rows=20,
         ),
@@ -198,7 +214,14 @@ FILTERS = (
 
 _GREY = "#aab3bc"
 COLOURS = {
-    **dict(zip(data.VERDICTS.values(), (GREEN, ORANGE, _GREY), strict=True)),
+    data.VERDICTS["pays"]: GREEN,
+    data.VERDICTS["marginal"]: ORANGE,
+    data.VERDICTS["marginal"] + data.PROVISIONAL: "#f3cf80",
+    **{
+        verdict + mark: colour
+        for verdict, colour in ((data.NO_PAYBACK, MUTED), (data.VERDICTS["no"], _GREY))
+        for mark in ("", data.PROVISIONAL)
+    },
     **dict.fromkeys(("electric_kw", "Electricity", "Running", "flow"), BLUE),
     **dict.fromkeys(("available_kw", "Lost", "Standing"), _GREY),
     "upstream": ORANGE,
@@ -225,7 +248,7 @@ STYLE = f"""{_FIGURES} :is(.header-title, .header-controls),
 }}
 {_FIGURES} th {{ font-size: 14px; font-weight: 400; opacity: 0.7; }}
 {_FIGURES} td {{ font-size: 28px; font-weight: 600; line-height: 36px; white-space: nowrap; }}
-{_any_of(_SITE_FIGURES)} td {{ font-size: 22px; }}
+{_any_of(_SITE_FIGURES)} td {{ font-size: 22px; line-height: 26px; white-space: normal; }}
 {_WORDS} th, {_WORDS} th * {{ font-size: 0 !important; padding: 0 !important; height: 1px; }}
 {_WORDS} td {{ font-size: 14px; white-space: pre-line; }}
 """

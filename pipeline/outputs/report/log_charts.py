@@ -11,6 +11,7 @@ from markupsafe import Markup
 from pipeline.outputs.report import svg
 from pipeline.outputs.report.lookups import Row
 from pipeline.outputs.report.svg import Axis, Plot, Tick
+from pipeline.outputs.report.verdict_marks import assumed_mark
 from pipeline.physics.machines.machine import Machine
 from pipeline.physics.options import machine_counts
 from pipeline.quality.series import Series
@@ -44,15 +45,22 @@ class RunningOption(NamedTuple):
     steps: pl.DataFrame
 
 
-def duty_chart(series: Series, running: RunningOption | None) -> Markup:
+def _titles(assumed: str | None) -> tuple[str, str]:
+    """Returns the axis titles of flow and head drop, which say if the values are typed in."""
+    flow, head = (assumed_mark(assumed, column) for column in ("flow_l_s", "head_drop_m"))
+    return f"Flow, L/s{flow}", f"Head drop, m{head}"
+
+
+def duty_chart(series: Series, running: RunningOption | None, assumed: str | None = None) -> Markup:
     """Draws each step's head drop against its flow, with the option's classes and curves if any."""
     flow, head = series.flow_l_s, series.head_drop_m
     top = np.array([max(float(np.quantile(values, 0.9995)), 1.0) for values in (flow, head)])
     if running:
         in_series = machine_counts(running.option["arrangement"])[1]
         top = np.maximum(top, np.multiply(running.machine.turbine[:2], (1, in_series)))
-    flow_axis = Axis.from_zero(0, 1.1 * top[0], "Flow, L/s", 10)
-    plot = Plot(flow_axis, Axis.from_zero(0, 1.12 * top[1], "Head drop, m"), 340)
+    flow_title, head_title = _titles(assumed)
+    flow_axis = Axis.from_zero(0, 1.1 * top[0], flow_title, 10)
+    plot = Plot(flow_axis, Axis.from_zero(0, 1.12 * top[1], head_title), 340)
     size = 3 if len(series) > 3000 else 5
     if not running:
         plot.dots(flow, head, svg.BLUE, size=size)
@@ -90,7 +98,9 @@ def _draw_curves(plot: Plot, running: RunningOption) -> None:
             plot.point(flow_l_s * units, head_m * in_series, "#fff", "best efficiency")
 
 
-def log_chart(series: Series, findings: pl.DataFrame, step_minutes: int) -> Markup:
+def log_chart(
+    series: Series, findings: pl.DataFrame, step_minutes: int, assumed: str | None = None
+) -> Markup:
     """Draws flow and head drop through time, as the range and the mean of each short interval."""
     step_ms = step_minutes * 60_000
     first, last = int(series.time_local.min()), int(series.time_local.max()) + step_ms
@@ -102,7 +112,7 @@ def log_chart(series: Series, findings: pl.DataFrame, step_minutes: int) -> Mark
     counts = np.bincount(bins)
     starts, has_steps = first + bin_ms * np.arange(len(counts)), counts > 0
     figures: list[Markup] = []
-    for values, title in ((series.flow_l_s, "Flow, L/s"), (series.head_drop_m, "Head drop, m")):
+    for values, title in zip((series.flow_l_s, series.head_drop_m), _titles(assumed), strict=True):
         least, most = np.full(len(counts), np.inf), np.full(len(counts), -np.inf)
         np.minimum.at(least, bins, values)
         np.maximum.at(most, bins, values)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from importlib.resources import files
 from typing import Any
 
+from pipeline.outputs.report.verdict_marks import never_pays_back
 from pipeline.storage.warehouse.connection import Connection, records
 from schemas.currency import currency_code
 from schemas.tables import OPTION_KEY
@@ -18,8 +19,8 @@ _EARLIER_CHANGES = 30
 def decisions(connection: Connection, site_id: str | None = None) -> list[Row]:
     """Returns the rows of `decisions`, with `data_warnings`, `advice` and `runs` added.
 
-    They are ordered by currency, and then by falling worth. `runs` says whether any machine can
-    run at the site. Where none can, no machine may be named.
+    They are ordered by currency, and then by falling worth, but those that never pay back come
+    last. `runs` says whether any machine can run at the site. Where none can, none may be named.
     """
     rows = records(
         connection,
@@ -28,7 +29,7 @@ def decisions(connection: Connection, site_id: str | None = None) -> list[Row]:
         ORDER BY runs DESC, coalesce(d.expected_npv, d.npv) DESC, site_id""",
         site_id,
     )
-    return sorted(rows, key=lambda row: currency_code(row["currency"]))
+    return sorted(rows, key=lambda row: (currency_code(row["currency"]), never_pays_back(row)))
 
 
 def by_currency(rows: list[Row]) -> dict[str, list[Row]]:
@@ -56,6 +57,13 @@ def first_products(
         ) USING (site_id, rank) WHERE {SITE_OR_ALL}"""
     rows = records(connection, query, site_id, products) if products else []
     return {row["site_id"]: row for row in rows}
+
+
+def first_by_npv(connection: Connection, site_id: str) -> Row:
+    """Returns the site's first row of `rankings`, with its `expected_npv` if it was drawn."""
+    query = f"""FROM leaders JOIN rankings USING ({KEY}) LEFT JOIN uncertainty USING ({KEY})
+        WHERE site_id = ? AND criterion = 'npv' AND among = 'all'"""
+    return records(connection, query, site_id)[0]
 
 
 def is_same_option(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:

@@ -9,6 +9,7 @@ from markupsafe import Markup
 from pipeline.outputs.report.lookups import Row
 from pipeline.outputs.report.phrases import counted, list_names
 from pipeline.outputs.report.svg import BLUE, Axis, Plot
+from pipeline.outputs.report.verdict_marks import assumed_mark, is_hopeful, never_pays_back
 from pipeline.quality.series import Series
 from pipeline.ranking.verdict.verdict_text import rounded
 from pipeline.storage.warehouse.connection import Connection, records
@@ -22,7 +23,7 @@ COMPARED = {
 }
 TO_GAIN = (
     "To gain is the expected NPV if a plant is built only where it turns out to pay. A logger is "
-    f"advised from a chance of {NO_BELOW:.0%}."
+    f"advised from a chance of {NO_BELOW:.0%}, unless the plant never pays back."
 )
 _MOST_CORNERS = 4000
 
@@ -35,12 +36,15 @@ def where_to_log(connection: Connection) -> list[Row]:
     """
     rows = records(
         connection,
-        """SELECT site_id, d.currency, verdict <> 'no' AS is_advised, pays_probability, upside_npv,
-            annual_available_kwh, annual_electric_kwh
-        FROM decisions d JOIN sites USING (site_id) WHERE d.origin = 'model' AND pat_id NOT NULL
-        ORDER BY is_advised DESC, if(is_advised, upside_npv, expected_npv) DESC, site_id""",
+        """SELECT d.*, annual_available_kwh FROM decisions d JOIN sites USING (site_id)
+        WHERE d.origin = 'model' AND pat_id NOT NULL ORDER BY site_id""",
     )
-    return sorted(rows, key=lambda row: currency_code(row["currency"]))
+
+    def place(row: Row) -> tuple[str, bool, bool, float]:
+        worth = row["upside_npv"] if row["is_advised"] else row["expected_npv"]
+        return currency_code(row["currency"]), not row["is_advised"], never_pays_back(row), -worth
+
+    return sorted((row | {"is_advised": is_hopeful(row)} for row in rows), key=place)
 
 
 def logger_advice(rows: Sequence[Row]) -> str:
@@ -65,7 +69,8 @@ def comparison(site: Row) -> str:
     """Returns one sentence on a row of `compared_sites`."""
 
     def both(name: str, unit: str) -> str:
-        return f"{rounded(site[f'model_{name}'])} {unit} (log: {rounded(site[name])})"
+        source = assumed_mark(site["assumed"], name).strip(" ()") or "log"
+        return f"{rounded(site[f'model_{name}'])} {unit} ({source}: {rounded(site[name])})"
 
     energy = both("annual_available_kwh", "kWh a year")
     return (

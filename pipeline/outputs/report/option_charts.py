@@ -1,18 +1,15 @@
 """Charts of options: their worth, their cost and their energy."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from markupsafe import Markup
 
-from pipeline.economics.cashflow import discount_factors
 from pipeline.outputs.report import svg
 from pipeline.outputs.report.lookups import Row
 from pipeline.outputs.report.svg import Axis, Plot, Tick
-from schemas.model_settings import Economics
 
-VERDICT_COLOURS = {"pays": svg.GREEN, "marginal": svg.ORANGE, "no": svg.RED}
+TONE_COLOURS = {"pays": svg.GREEN, "marginal": svg.ORANGE, "no": svg.RED, "partial": svg.PALE}
 DESTINATIONS = {
     "electric_kwh": ("Electricity", svg.BLUE),
     "loss_electrical_kwh": ("Lost in generator and inverter", svg.MUTED),
@@ -26,40 +23,46 @@ _MOST_MONTH_LABELS = 18
 _MOST_MARKED_BUDGETS = 40
 
 
-class CashFlow(NamedTuple):
-    """Sums from the start to each year's end; the first entry is the investment less any grant."""
-
-    plain: np.ndarray
-    discounted: np.ndarray
+def _year_ticks(years: np.ndarray) -> list[Tick]:
+    return [(year, str(year)) for year in years[:: 1 + len(years) // 27].tolist()]
 
 
-def cash_flow(decision: Row, economics: Economics) -> CashFlow:
-    """Returns a decision's cumulative cash flow. The last discounted sum is its NPV."""
-    spent = decision["capex"] - (decision["granted_capex"] or 0)
-    net = decision["annual_revenue"] + decision["annual_water_savings"] - decision["annual_om_cost"]
-    cash = np.append(-spent, np.full(economics.lifetime_years, net))
-    factors = discount_factors(economics.discount_rate, economics.lifetime_years)
-    return CashFlow(cash.cumsum(), (cash * factors).cumsum())
-
-
-def cash_flow_chart(cash: CashFlow, currency: str) -> Markup:
-    """Draws the cumulative cash flow as a bar for each year, and the discounted one as a line."""
-    years, sums = np.arange(len(cash.plain)), np.concatenate(cash)
-    ticks = [(year, str(year)) for year in years[:: 1 + len(years) // 27].tolist()]
+def cash_flow_chart(cash_flows: Sequence[Row], currency: str) -> Markup:
+    """Draws the running total of a site's `cash_flows` as bars, and discounted as a line."""
+    years = np.array([row["year"] for row in cash_flows])
+    plain, discounted = sums = np.cumsum(
+        [[row[name] for row in cash_flows] for name in ("net_cash", "discounted_cash")], axis=1
+    )
     plot = Plot(
-        Axis(-0.6, years[-1] + 0.6, ticks, "Years after it is built"),
+        Axis(-0.6, years[-1] + 0.6, _year_ticks(years), "Years after it is built"),
         Axis.from_zero(1.08 * sums.min(), 1.08 * sums.max(), currency),
         280,
     )
     for selected, colour, label in (
-        (cash.plain < 0, svg.RED, "still to be earned back"),
-        (cash.plain >= 0, svg.GREEN, "earned beyond the investment"),
+        (plain < 0, svg.RED, "not earned back"),
+        (plain >= 0, svg.GREEN, "earned beyond the investment"),
     ):
         sides = years[selected] - _HALF_BAR, years[selected] + _HALF_BAR
-        plot.boxes(sides, (0, cash.plain[selected]), colour, label, 0.75)
-    plot.line(years, cash.discounted, svg.INK, "the same, discounted")
-    plot.point(years[-1], cash.discounted[-1], "#fff", "net present value")
+        plot.boxes(sides, (0, plain[selected]), colour, label, 0.75)
+    plot.line(years, discounted, svg.INK, "the same, discounted")
+    plot.point(years[-1], discounted[-1], "#fff", "net present value")
     return plot.figure("Cumulative cash flow by year")
+
+
+def yearly_energy_chart(cash_flows: Sequence[Row]) -> Markup | None:
+    """Draws each year's electricity with its range. Returns None if all years are alike."""
+    names = ("year", "p10_electric_kwh", "electric_kwh", "p90_electric_kwh")
+    years, low, central, high = (np.array([row[name] for row in cash_flows[1:]]) for name in names)
+    if all(np.allclose(kwh, kwh[:1]) for kwh in (low, central, high)):
+        return None
+    plot = Plot(
+        Axis(0.4, years[-1] + 0.6, _year_ticks(years), "Year of its life"),
+        Axis.from_zero(0, 1.08 * max(high.max(), central.max()), "kWh a year", 5),
+        210,
+    )
+    plot.boxes((years - _HALF_BAR, years + _HALF_BAR), (low, high), svg.SKY, "P10 to P90", 0.55)
+    plot.line(years, central, svg.BLUE, "central estimate")
+    return plot.figure("Electricity by year, with its range")
 
 
 def budget_chart(curve: Sequence[tuple[float, float]], currency: str) -> Markup:

@@ -8,8 +8,10 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from pipeline.outputs.report import lookups, model_text, option_charts, phrases, svg
+from pipeline.outputs.report import lookups, model_text, option_charts, phrases, svg, verdict_marks
+from pipeline.outputs.report.option_payback import net_payback
 from pipeline.outputs.report.page_keys import TEMPLATES
+from pipeline.ranking.assumed_signals import assumed_in_words
 from pipeline.ranking.verdict import verdict_text
 from pipeline.storage.warehouse.decision_history import NO_CHANGE
 
@@ -53,6 +55,7 @@ def _templates() -> Environment:
         "difference": lambda site, name: _with_minus_sign(model_text.difference(site, name)),
         "chance": verdict_text.chance,
         "payback": verdict_text.payback,
+        "tone": verdict_marks.tone,
         "of": lambda name, row: row[name],
         "wrapping": lambda name: Markup("/<wbr>").join(name.split("/")),
         "with_code": _with_code,
@@ -60,12 +63,15 @@ def _templates() -> Environment:
     templates.globals |= {
         "phrases": phrases,
         "model_text": model_text,
+        "marks": verdict_marks,
+        "net_payback": net_payback,
+        "assumed_in_words": assumed_in_words,
         "svg": svg,
         "nothing_runs": verdict_text.NOTHING_RUNS,
         "is_always_open": verdict_text.is_always_open,
         "no_change": NO_CHANGE,
         "is_same_option": lookups.is_same_option,
-        "verdict_colours": option_charts.VERDICT_COLOURS,
+        "tone_colours": option_charts.TONE_COLOURS,
         "destinations": option_charts.DESTINATIONS,
     }
     return templates

@@ -16,6 +16,7 @@ from pipeline.outputs.report import (
     phrases,
 )
 from pipeline.outputs.report.lookups import KEY, Row
+from pipeline.outputs.report.verdict_marks import is_hopeful
 from pipeline.ranking.programme.selection import npv_by_budget
 from pipeline.readers.logs.clock import to_local
 from pipeline.storage.warehouse.connection import Connection, leaders, records
@@ -28,6 +29,7 @@ _OF_OPTION = " AND ".join(f"{name} = ?" for name in OPTION_KEY)
 _SUMMED = ("annual_electric_kwh", "capex", "expected_npv")
 _FINDINGS_TO_PASTE = 40
 _PARAMETERS = {
+    "investment": "Investment, P10 to P90",
     "head": "Head drop ±1 m",
     "flow": "Flow ±10%",
     "price": "Electricity price ±20%",
@@ -54,6 +56,8 @@ def fleet_page(
         ],
         "kinds": kinds,
         "life": lambda site_id: settings.economics_of(site_id).lifetime_years,
+        "hopeful": [row for row in decisions if is_hopeful(row)],
+        "lacking": phrases.grouped_lacking(decisions),
         "cautions": phrases.grouped_cautions(decisions),
         "ranked": records(connection, "FROM sites WHERE reason IS NULL ORDER BY site_id"),
         "to_log": model_text.where_to_log(connection),
@@ -103,6 +107,7 @@ def site_page(published: PublishedRun, decision: Row, kinds: dict[str, str]) -> 
         "period": site["start_utc"] and _local_days(site),
         "decision": decision,
         "economics": settings.economics_of(site_id),
+        "errors": settings.uncertainty_of(site_id),
         "kinds": kinds,
         "option": None,
         "findings": records(
@@ -118,11 +123,11 @@ def site_page(published: PublishedRun, decision: Row, kinds: dict[str, str]) -> 
     }
     if decision["runs"]:
         page |= _recommended(connection, decision) | _alternatives(connection, decision, kinds)
-        cash = option_charts.cash_flow(decision, page["economics"])
-        page["cash_chart"] = option_charts.cash_flow_chart(cash, decision["currency"])
-        page["assumptions"] = assumptions.main_assumptions(site, decision, settings)
+        page["assumptions"] = assumptions.main_assumptions(
+            site, decision, page["machine"], settings
+        )
     try:
-        return page | _log_charts(published, site_id, page["option"]) | {"missing": None}
+        return page | _log_charts(published, site, page["option"]) | {"missing": None}
     except PatrankError as error:
         return page | {"cloud_chart": None, "log_chart": None, "missing": str(error)}
 
@@ -139,16 +144,20 @@ def _recommended(connection: Connection, decision: Row) -> dict[str, Any]:
         query = f"FROM {table} WHERE {_OF_OPTION} ORDER BY {order}"
         return records(connection, query, *(decision[name] for name in OPTION_KEY))
 
-    months = rows("monthly_energy", "month")
+    months, years = rows("monthly_energy", "month"), rows("cash_flows", "year")
     sensitivity: dict[str, dict[str, float]] = {}
     for row in rows("sensitivity", "parameter"):
         parameter: str = row["parameter"]
         changes = sensitivity.setdefault(_PARAMETERS.get(parameter, parameter), {})
-        changes["if_lower" if row["change"].startswith("-") else "if_higher"] = row["npv_change"]
+        is_lower = row["change"].startswith(("-", "P10"))
+        changes["if_lower" if is_lower else "if_higher"] = row["npv_change"]
     return {
         "option": rows("rankings", "rank")[0],
         "machine": records(connection, "FROM machines WHERE pat_id = ?", decision["pat_id"])[0],
         "costs": lookups.cost_items(connection, decision["site_id"]),
+        "years": years[1:],  # A warehouse from an earlier release has none.
+        "cash_chart": years and option_charts.cash_flow_chart(years, decision["currency"]),
+        "yearly_chart": option_charts.yearly_energy_chart(years),
         "monthly_chart": option_charts.monthly_chart(months) if months else None,
         "sensitivity": sorted(
             sensitivity.items(), key=lambda item: -max(map(abs, item[1].values()))
@@ -171,7 +180,7 @@ def _alternatives(connection: Connection, decision: Row, kinds: dict[str, str]) 
         site_id,
     )
     return {
-        "first": first["npv", "all"],
+        "first": lookups.first_by_npv(connection, site_id),
         "nearest": first["break_even", "all"],
         "product": lookups.first_products(connection, kinds, site_id).get(site_id),
         "shortlist": shortlist,
@@ -184,18 +193,20 @@ def _alternatives(connection: Connection, decision: Row, kinds: dict[str, str]) 
     }
 
 
-def _log_charts(published: PublishedRun, site_id: str, option: Row | None) -> dict[str, Markup]:
-    running = None
+def _log_charts(published: PublishedRun, site: Row, option: Row | None) -> dict[str, Markup]:
+    site_id, assumed, running = site["site_id"], site["assumed"], None
     if option:
         case, steps = published.trace(option)
         series = case.conditions.series
         running = log_charts.RunningOption(option, case.lineup.machine(0), steps)
     else:
         series = published.series(site_id)
-    duty = log_charts.duty_chart(series, running)
+    duty = log_charts.duty_chart(series, running, assumed)
     if site_id in published.simulated_sites:
         return {"cloud_chart": duty, "log_chart": model_text.steps_chart(series)}
     query = "SELECT reason, action, start_local, hours FROM data_findings WHERE site_id = ?"
     findings = published.connection.sql(f"{query} ORDER BY ALL", params=[site_id]).to_arrow_table()
-    log = log_charts.log_chart(series, pl.DataFrame(findings), published.settings.step_minutes)
+    log = log_charts.log_chart(
+        series, pl.DataFrame(findings), published.settings.step_minutes, assumed
+    )
     return {"cloud_chart": duty, "log_chart": log}

@@ -8,6 +8,8 @@ from typing import Any
 
 from pipeline.economics.tariff_text import prices_in_words
 from pipeline.outputs.report.lookups import is_same_option
+from pipeline.outputs.report.verdict_marks import is_hopeful, never_pays_back, would_pay
+from pipeline.ranking.assumed_signals import assumed_in_words
 from pipeline.ranking.verdict.verdict_text import is_always_open, payback, rounded
 from schemas.regulations import REGULATION_SPECS
 from schemas.tariff_settings import Prices
@@ -26,6 +28,7 @@ COST_ITEMS = {
     "civil_works": "civil works",
     "inverters": "inverters",
     "series_valve": "series valve",
+    "branches": "valves and pipework of further machines",
     "other_equipment": "other equipment",
     "maintenance": "maintenance for its life",
 }
@@ -60,7 +63,7 @@ def is_equipment_only(decision: Row) -> bool:
 
 
 def headline(decisions: Sequence[Row]) -> str:
-    """Says how many valves have each verdict, and whether that counts only the equipment."""
+    """Says how many valves have each verdict, and what those verdicts rest on."""
     count, total = Counter(row["verdict"] for row in decisions), len(decisions)
     always_open = sum(map(is_always_open, decisions))
     if decisions and always_open == total:
@@ -72,6 +75,7 @@ def headline(decisions: Sequence[Row]) -> str:
     else:
         text = f"A turbine pays at {count['pays'] or 'none'} of {total:,} valves."
         text += f" It {', and '.join(rest)}." if rest and count["no"] < total else ""
+    text += _unlikely(decisions) + _provisional(decisions)
     if simulated := [row["verdict"] for row in decisions if row.get("origin") == "model"]:
         text += _not_logged(len(simulated), simulated.count("pays"), total)
     if always_open:
@@ -83,11 +87,61 @@ def headline(decisions: Sequence[Row]) -> str:
     return f"{text} At {equipment_only:,} the investment is equipment only."
 
 
+def _unlikely(decisions: Sequence[Row]) -> str:
+    marginal = [row for row in decisions if row["verdict"] == "marginal"]
+    if not (count := sum(map(never_pays_back, marginal))):
+        return ""
+    where = f"At {count:,} of the marginal valves" if count < len(marginal) else "Where marginal,"
+    return f" {where if len(decisions) > 1 else 'There'} it will probably lose money."
+
+
+def _provisional(decisions: Sequence[Row]) -> str:
+    if not (count := sum(bool(row.get("provisional")) for row in decisions)):
+        return ""
+    paying = sum(map(would_pay, decisions))
+    if count == 1:
+        which = "The" if len(decisions) == 1 else "One"
+        return f" {which} verdict is provisional{': that valve would pay' if paying else ''}."
+    among = f", and {paying:,} of those valves would pay" if paying else ""
+    return f" {'All ' if count == len(decisions) else ''}{count:,} verdicts are provisional{among}."
+
+
 def _not_logged(count: int, paying: int, total: int) -> str:
     if count == total:
         return f" {'It is' if total == 1 else 'All are'} simulated, not logged."
     among = f", as {'is' if paying == 1 else 'are'} {paying:,} of those that pay" if paying else ""
     return f" Of the {total:,}, {count:,} {'is' if count == 1 else 'are'} only simulated{among}."
+
+
+def first_site_opening(decisions: Sequence[Row]) -> str:
+    """Returns the words between the first site's name and its summary, in a list of sites."""
+    if len(decisions) == 1:
+        return ":"
+    return " comes first." if is_hopeful(decisions[0]) else " ranks highest, but is not promising."
+
+
+def valid_days(hours: float, assumed: str | None) -> str:
+    """Returns the valid days of a log, and says which signals the log does not have."""
+    text = f"{days(hours)} valid days of the log"
+    return f"{text} ({assumed_in_words(assumed)}, not logged)" if assumed else text
+
+
+def no_downtime(availability: float) -> str | None:
+    """Says that energy by date has no downtime. Returns None if the yearly figure has none."""
+    if availability == 1:
+        return None
+    return (
+        "These figures have no downtime. The yearly energy allows for it, and is "
+        f"{100 * (1 - availability):.3g}% lower for that."
+    )
+
+
+def prices(decision: Row) -> str | None:
+    """Returns a clause with the price and the break-even price, if the warehouse has them."""
+    if decision["mean_price_per_mwh"] is None:
+        return None
+    break_even_price = rounded(decision["break_even_price_per_mwh"])
+    return f"price {mean_price(decision)} per MWh, breaks even at {break_even_price}"
 
 
 def machines_name(option: Row) -> str:
@@ -118,13 +172,6 @@ def p10_to_p90(row: Row, name: str, digits: int = 3) -> str:
     return "-" if None in ends else " to ".join(rounded(end, digits) for end in ends)
 
 
-def net_payback(option: Row, lifetime_years: int) -> str:
-    """Returns the payback of a row of `rankings`, with O&M counted as in `decisions`."""
-    income = option["annual_revenue"] + option["annual_water_savings"]
-    net = income - option["annual_om_cost"]
-    return payback(option["payback_years"] * income / net if net > 0 else None, lifetime_years)
-
-
 def pays_back(decision: Row, lifetime_years: int) -> str:
     """Returns a clause that says in how many years the plant pays back, or that it does not."""
     years = payback(decision["net_payback_years"], lifetime_years)
@@ -140,14 +187,21 @@ def recommendation_opening(decision: Row) -> str:
     return f"{'The' if pays else 'If one is built, the'} recommended option is"
 
 
-def nominal_best(decision: Row, first: Row) -> str | None:
-    """Returns a sentence if the `first` by nominal NPV is not the recommended option."""
+def nominal_best(decision: Row, first: Row, kinds: Mapping[str, str]) -> str | None:
+    """Says why the row of `first_by_npv` is not the recommended option, if it is not."""
     if is_same_option(decision, first):
         return None
+    worths = first["expected_npv"], decision["expected_npv"]
+    if None in worths or worths[0] <= worths[1]:
+        reason = "it is expected to be worth less"
+    elif kinds.get(first["pat_id"]) == "published" != kinds.get(decision["pat_id"]):
+        reason = f"it is {KINDS['published']}"
+    else:
+        reason = "the recommended option is the simplest of those that are nearly as good"
     return (
         f"At the central estimates, {option_name(first)} would come first (NPV "
         f"{rounded(first['npv'])} against {rounded(decision['npv'])} {decision['currency']}), "
-        "but it is expected to be worth less."
+        f"but {reason}."
     )
 
 
@@ -156,14 +210,21 @@ def break_even(decision: Row, nearest: Row) -> str | None:
     if decision["npv"] > 0 or nearest["pays"]:
         return None
     price = f"{rounded(nearest['break_even_price_per_mwh'])} {decision['currency']} per MWh"
-    if is_same_option(decision, nearest):
+    if not is_same_option(decision, nearest):
+        return (
+            f"The first to break even would be {option_name(nearest)}, with electricity at {price}."
+        )
+    if decision["break_even_price_per_mwh"] is None:  # Otherwise the summary has said it.
         return f"At the central estimates, it would break even with electricity at {price}."
-    return f"The first to break even would be {option_name(nearest)}, with electricity at {price}."
+    return None
 
 
 def mean_price(decision: Row) -> str:
-    """Returns what a MWh of the recommended option's electricity earns, on average over a year."""
-    return rounded(1000 * decision["annual_revenue"] / decision["annual_electric_kwh"])
+    """Returns what a MWh of the recommended option's electricity earns in the first year."""
+    price = decision["mean_price_per_mwh"]
+    if price is None:  # An earlier release wrote the warehouse.
+        price = 1000 * decision["annual_revenue"] / decision["annual_electric_kwh"]
+    return f"{float(f'{price:.4g}'):,.10g}"
 
 
 def tariff(decision: Row, prices: Prices) -> str | None:
@@ -255,6 +316,12 @@ def grouped_remarks(remarks: Iterable[tuple[str, str]], site_count: int) -> list
 def grouped_cautions(decisions: Sequence[Row]) -> list[str]:
     """Returns each kind of caution once, with the sites that it is about."""
     pairs = ((row["site_id"], text) for row in decisions for text in cautions(row))
+    return grouped_remarks(pairs, len(decisions))
+
+
+def grouped_lacking(decisions: Sequence[Row]) -> list[str]:
+    """Returns each reason for a provisional verdict once, with the sites that it is about."""
+    pairs = ((row["site_id"], row["lacking"]) for row in decisions if row.get("lacking"))
     return grouped_remarks(pairs, len(decisions))
 
 

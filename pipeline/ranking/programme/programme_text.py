@@ -9,6 +9,10 @@ from schemas.errors import listing
 _CAUTIONS: dict[str, Callable[[Record], bool]] = {
     "Costs are of equipment only, and built plants cost far more; set "
     'preset = "field" or site_cost': lambda row: row["cost_basis"] == "equipment",
+    "The verdict is provisional; `patrank rank SITE` says what it lacks": (
+        lambda row: row["provisional"]
+    ),
+    "A flow or head is assumed, not measured; measure it first": lambda row: row["assumed"],
     "Flow and head are simulated, not logged; log them first": lambda row: row["origin"] == "model",
     "The log is short or doubtful, so its trust is low; see `patrank rank SITE`": (
         lambda row: row["trust"] == "low" and row["origin"] != "model"
@@ -52,7 +56,7 @@ def summary(programme: Programme) -> list[str]:
         f"chance that the whole pays is {_chance(programme.pays_probability)}.",
     ]
     if cheaper := [row["site_id"] for row in rows if not row["is_recommended"]]:
-        lines.append(f"A cheaper option than the site's own best is taken at {listing(cheaper)}.")
+        lines.append(f"A cheaper option than the recommended is taken at {listing(cheaper)}.")
     return lines
 
 

@@ -139,5 +139,7 @@ def _sentence(row: dict[str, Any]) -> str:
     verdict = f"from '{row['previous_verdict']}' to '{row['verdict']}'"
     if row["verdict"] == row["previous_verdict"]:
         verdict = f"still '{row['verdict']}'"
+    if row["provisional"]:
+        verdict += " (provisional)"
     was = "" if option("") == option("previous_") else f" in place of {option('previous_')}"
     return f"{row['site_id']}: {verdict}, with {option('')}{was}."

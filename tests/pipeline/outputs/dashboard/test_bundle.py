@@ -5,7 +5,6 @@ import os
 import shutil
 import subprocess
 import sys
-import zipfile
 from itertools import chain
 from pathlib import Path
 
@@ -18,7 +17,7 @@ from pipeline.outputs.dashboard.tabs import CHARTS, TABS
 from pipeline.ranking.verdict.verdict_text import payback, rounded
 from schemas.tables import OPTION_KEY
 from tests.pipeline.outputs.dashboard.bundle_reader import Bundle
-from tests.support import DATA, HAS_EPANET, Workspace, require, synthetic
+from tests.support import HAS_EPANET, Workspace, require, synthetic
 
 ODD = "<b>o'dd</b> {{ 1 }}"
 WORTH = next(chart.title for chart in CHARTS if "worth" in chart.metrics)
@@ -28,6 +27,7 @@ OF_ONE_SITE = [
 ]
 OLD_CLIENT = Path(sys.prefix) / "duckdb1"
 SETTINGS = """report_note = "Synthetic."
+quality.min_valid_days = 4
 [economics]
 price_per_mwh = 900
 [sites.alpha]
@@ -199,7 +199,7 @@ def test_a_site_shows_its_recommended_option(bundle, fleet, decisions):
     assert sum(row["time_share"] for row in classes if row["state"] == "Running") == pytest.approx(
         option["running_hours"] / option["valid_hours"]
     )
-    (january,) = bundle.rows("Mean power by month, in kW", site="alpha")
+    (january,) = bundle.rows("Mean power by month, in kW, with no downtime", site="alpha")
     assert january["electric_kw"] == pytest.approx(decisions["alpha"]["annual_electric_kwh"] / 8766)
 
 
@@ -282,10 +282,5 @@ def test_a_wrong_call_writes_nothing(fleet, cli, tmp_path, options, words):
     assert not (tmp_path / "out").exists()
 
 
-def test_it_needs_a_warehouse_of_this_release(cli, tmp_path):
+def test_it_needs_a_warehouse(cli, tmp_path):
     assert "no warehouse" in cli("dashboard", tmp_path / "out", "-w", tmp_path).err
-    with zipfile.ZipFile(DATA / "lake_format_1.zip") as archive:
-        archive.extractall(tmp_path)
-    (warehouse,) = tmp_path.rglob("warehouse.duckdb")
-    outcome = cli("dashboard", tmp_path / "out", "-w", warehouse.parents[1])
-    assert (outcome.code, "An earlier release" in outcome.err) == (1, True)

@@ -9,6 +9,7 @@ TAG = '<img src=x onerror="console.error(1)"></svg>$\\frac$'
 SETTINGS = """
 catalogues = ["builtin:published", "pumps.csv"]
 uncertainty.draws = 100
+quality.min_valid_days = 7
 [economics]
 site_cost = 1000
 om_share = 0.1

@@ -11,38 +11,33 @@ import pytest
 
 from pipeline.outputs.report import option_charts, pages, svg
 from pipeline.outputs.report.page_templates import section
-from schemas.model_settings import Economics
+from schemas.model_settings import Economics, Uncertainty
 from tests.pipeline.outputs.svg_reader import number, read_bars, read_charts
 
 OPTION = {"site_id": "north", "pat_id": "m", "regulation": "hybrid", "arrangement": "single"}
+NO_REMARKS = dict.fromkeys(("provisional", "lacking", "next_step_text", "assumed"))
 
 
 def row(**values):
     """Returns a row of the warehouse in which all figures but the given ones are 1."""
-    return defaultdict(lambda: 1, OPTION | values)
+    return defaultdict(lambda: 1, OPTION | NO_REMARKS | values)
 
 
 def render(template, **values):
     common = {"decision": row(), "option": row(), "money": "EUR", "life": 15, "kinds": {}}
+    common |= {"site": row(), "economics": Economics(), "errors": Uncertainty()}
     return section(template, **common | values)
 
 
 def test_the_cash_flow():
-    """1,000 less a grant of 200 is spent, and 550 + 50 - 100 = 500 comes in each year.
-
-    At 25%, the three years' incomes are worth 400, 320 and 256.
-    """
-    decision = row(
-        capex=1000,
-        granted_capex=200,
-        annual_revenue=550,
-        annual_water_savings=50,
-        annual_om_cost=100,
-    )
-    flow = option_charts.cash_flow(decision, Economics(lifetime_years=3, discount_rate=0.25))
-    (chart,) = read_charts(option_charts.cash_flow_chart(flow, "EUR"))
+    """800 is spent, and 500 comes in each year. At 25%, that is worth 400, 320 and 256."""
+    years = [
+        {"year": year, "net_cash": net, "discounted_cash": discounted}
+        for year, (net, discounted) in enumerate([(-800, -800), (500, 400), (500, 320), (500, 256)])
+    ]
+    (chart,) = read_charts(option_charts.cash_flow_chart(years, "EUR"))
     losses, gains = (
-        chart.boxes("still to be earned back"),
+        chart.boxes("not earned back"),
         chart.boxes("earned beyond the investment"),
     )
     chart.assert_at(losses, [(-0.36, 0, 0.36, -800), (0.64, 0, 1.36, -300)])
@@ -50,6 +45,18 @@ def test_the_cash_flow():
     discounted = [(0, -800), (1, -400), (2, -80), (3, 176)]
     chart.assert_at(chart.lines("the same, discounted"), [discounted])
     chart.assert_at(chart.points("net present value"), [(3, 176)])
+
+
+def test_the_energy_by_year_is_drawn_only_where_the_years_differ():
+    def figure(*years):
+        names = ("year", "p10_electric_kwh", "electric_kwh", "p90_electric_kwh")
+        rows = [dict(zip(names, year, strict=True)) for year in ((0, 0, 0, 0), *years)]
+        return option_charts.yearly_energy_chart(rows)
+
+    assert figure((1, 80, 100, 110), (2, 80, 100, 110)) is None
+    (chart,) = read_charts(figure((1, 80, 100, 110), (2, 60, 90, 120)))
+    chart.assert_at(chart.boxes("P10 to P90"), [(0.64, 80, 1.36, 110), (1.64, 60, 2.36, 120)])
+    chart.assert_at(chart.lines("central estimate"), [[(1, 100), (2, 90)]])
 
 
 def test_worth_rises_only_once_the_budget_is_reached():
@@ -87,7 +94,15 @@ def recommended():
             (date(2025, 2, 1), 48, 100, 60),
             (date(2024, 12, 1), 240, 800, 200),
         ],
+        "cash_flows(year, net_cash, discounted_cash, revenue, water_savings, om_cost, investment, "
+        "p10_electric_kwh, electric_kwh, p90_electric_kwh)": [
+            (0, -1000, -1000, 0, 0, 0, 1000, 0, 0, 0),
+            (1, 500, 400, 600, 0, 100, 0, 1, 1, 1),
+            (2, 150, 96, 550, 0, 100, 300, 1, 1, 1),
+        ],
         "sensitivity(parameter, change, npv_change)": [
+            ("investment", "P10", 150),
+            ("investment", "P90", -190),
             ("om", "-50%", 40),
             ("om", "+50%", -30),
             ("price", "-20%", -200),
@@ -104,7 +119,7 @@ def recommended():
                 AS options({", ".join(OPTION)})""",
                 [value for values in rows for value in values],
             )
-        return pages._recommended(connection, OPTION)
+        return pages._recommended(connection, OPTION | {"currency": "EUR"})
 
 
 def test_monthly_energy_is_per_valid_day(recommended):
@@ -124,9 +139,7 @@ def test_monthly_energy_is_per_valid_day(recommended):
 
 @pytest.fixture(scope="module")
 def money_page(recommended):
-    page = render(
-        "site_money.html", **recommended | {"option": row()}, cash_chart="", assumptions={}
-    )
+    page = render("site_money.html", **recommended | {"option": row()}, assumptions={})
     return page.split("What moves the net present value")
 
 
@@ -138,16 +151,25 @@ def test_the_bars_of_the_costs(money_page):
     ]
 
 
-def test_a_lower_price_loses_and_lower_running_costs_gain(money_page):
+def test_income_and_costs_are_those_of_the_cash_flows(money_page):
+    assert (
+        "First year Whole life Electricity 600 1,150 Running costs −100 −200 "
+        "Renewals – −300 Left over 500 650"
+    ) in " ".join(re.sub("<[^>]*>", " ", money_page[0]).split())
+
+
+def test_a_lower_price_loses_and_lower_costs_gain(money_page):
     html = money_page[1]
     colours = {label: colour for colour, label in re.findall(r'(#\w+)"></i>([\w ]+)', html)}
     lower, higher = colours["if lower"], colours["if higher"]
     assert read_bars(html, -200, 250) == [
         {lower: (-200, 0), higher: (0, 250), "rule": 0},
+        {lower: (0, 150), higher: (-190, 0), "rule": 0},
         {lower: (0, 40), higher: (-30, 0), "rule": 0},
     ]
     assert (
-        "if lower if higher Electricity price ±20% −200 250 Running costs ±50% 40.0 −30.0"
+        "if lower if higher Electricity price ±20% −200 250 Investment, P10 to P90 150 −190 "
+        "Running costs ±50% 40.0 −30.0"
     ) in " ".join(re.sub("<[^>]*>", " ", html).split())
 
 
@@ -183,6 +205,7 @@ def test_the_bars_of_what_the_project_may_cost():
         p10_built_plant_capex=300,
         built_plant_capex=550,
         p90_built_plant_capex=900,
+        verdict="pays",
         summary="It pays.",
         cautions="",
         advice=None,

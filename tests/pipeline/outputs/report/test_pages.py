@@ -7,7 +7,8 @@ import duckdb
 import pytest
 
 from pipeline.outputs.published_run import PublishedRun
-from pipeline.outputs.report import assumptions, lookups, option_charts, phrases
+from pipeline.outputs.report import assumptions, lookups, phrases
+from pipeline.outputs.report.option_payback import net_payback
 from pipeline.outputs.report.pages import site_page
 from pipeline.outputs.report.report_files import write_report
 from pipeline.ranking.programme.selection import plan_programme
@@ -18,6 +19,7 @@ from schemas.regulations import REGULATION_SPECS
 from schemas.settings import Settings
 from schemas.tables import OPTION_KEY
 from tests.pipeline.outputs.report.fleet import TAG, decision_of, text_of
+from tests.pipeline.outputs.svg_reader import read_charts
 from tests.support import Workspace
 
 
@@ -53,17 +55,20 @@ def test_a_tariff_shows_its_worth_and_how_long_a_price_stood_in(fleet, cli):
     assert "The power is worth" not in text_of(fleet, "dollars")
 
 
-def test_the_cash_flow_meets_the_warehouses_npv_and_payback(fleet, published):
-    decision = decision_of(fleet, TAG)
-    flow = option_charts.cash_flow(decision, published.settings.economics_of(TAG))
-    assert flow.plain[0] == flow.discounted[0] == pytest.approx(500 - decision["capex"])  # a grant
-    assert flow.discounted[-1] == pytest.approx(decision["npv"])
-    assert (flow.plain < 0).sum() == 1 + int(decision["net_payback_years"])
+def test_the_cash_chart_meets_the_decisions_npv_and_payback(fleet, published):
+    (decision,) = lookups.decisions(published.connection, TAG)
+    (chart,) = read_charts(site_page(published, decision, {})["cash_chart"])
+    chart.assert_at(
+        chart.points("net present value"), [(decision["lifetime_years"], decision["npv"])]
+    )
+    losses = chart.boxes("not earned back")
+    chart.assert_at(losses[:1], [(-0.36, 0, 0.36, 500 - decision["capex"])])  # a grant
+    assert len(losses) == 1 + int(decision["net_payback_years"])
 
 
 def test_a_page_has_the_cost_breakdown_and_a_dozen_assumptions(fleet, published):
     text, costs = text_of(fleet, "dollars"), fleet.sql("FROM costs WHERE site_id = 'dollars'")
-    breakdown = text.partition("The investment, in USD")[2].partition("Each year")[0]
+    breakdown = text.partition("The investment, in USD")[2].partition("Income and costs")[0]
     assert all(rounded(cost) in breakdown for cost in costs["cost"])
     assert "Site works 1,000" in breakdown
     (decision,) = lookups.decisions(published.connection, "dollars")
@@ -78,7 +83,8 @@ def test_a_copy_of_a_regulation_is_described_as_its_original(monkeypatch, origin
     monkeypatch.setitem(REGULATION_SPECS, "copy", REGULATION_SPECS[original])
     site = {"site_id": "north", "origin": "model", "valid_hours": 24}
     decision = {"regulation": "copy", "cost_basis": "equipment", "bep_source": "measured"}
-    sentences = assumptions.main_assumptions(site, decision | {"year_covered_ratio": 1}, Settings())
+    decision |= site | {"year_covered_ratio": 1, "provisional": True}
+    sentences = assumptions.main_assumptions(site, decision, {"turbine_power_kw": 5}, Settings())
     assert ("inverter" in sentences["Output"]) == has_inverter
     assert phrases.regulation_hardware() == (
         "Hydraulic has a series valve and a bypass; electrical, an inverter; speed_throttle, an "
@@ -99,7 +105,10 @@ def test_the_tables_of_options_count_payback_as_the_decision_does(fleet, publish
     for site in (TAG, "tariff", "poor"):  # each has a grant
         row = decision_of(fleet, site)
         option = published.option(*(row[name] for name in OPTION_KEY))
-        assert phrases.net_payback(option, 999) == payback(row["net_payback_years"], 999)
+        shown = net_payback(
+            option, row | {"pat_id": "other"}, published.settings.economics_of(site)
+        )
+        assert shown == payback(row["net_payback_years"], row["lifetime_years"])
 
 
 def test_options_that_yield_nothing_are_not_charted(fleet):
@@ -121,7 +130,7 @@ def test_machines_are_called_what_they_are(fleet, published):
     assert kinds == {pat_id: machine.kind for pat_id, machine in published.machines.items()}
     text = text_of(fleet, TAG)
     assert re.search(r"manservigi_\d+ test machine", text)
-    assert not re.search(r"\breal\b", text + text_of(fleet))
+    assert not re.search(r"\breal\b(?! terms)", text + text_of(fleet))
 
 
 def test_a_page_follows_the_decision_and_tells_of_doubts(fleet, tmp_path):

@@ -11,7 +11,7 @@ from pipeline.outputs.report.report_files import write_report
 from tests.pipeline.outputs.report.fleet import decision_of, page_of, text_of
 from tests.support import week
 
-SETTINGS = 'regulations = "hydraulic"\nuncertainty.draws = 20\n'
+SETTINGS = 'regulations = "hydraulic"\nuncertainty.draws = 20\nquality.min_valid_days = 1\n'
 
 
 @pytest.fixture

@@ -12,8 +12,14 @@ def history(workspace):
     return workspace.sql(query).rows()
 
 
+def configure(workspace, settings=""):
+    """One day of log is enough here for a firm verdict."""
+    workspace.configure(f"quality.min_valid_days = 1\n{settings}")
+
+
 @pytest.fixture
 def site(workspace):
+    configure(workspace)
     workspace.drop("a.csv", steady(35, 22))
     workspace.drop("b.csv", steady(0, 0))
     assert workspace.run().changes == ["2 newly ranked (pays: 1, no: 1)."]
@@ -24,12 +30,12 @@ FIRST = [(1, "a", None, "pays"), (1, "b", None, "no")]
 
 
 def test_only_a_change_of_verdict_or_option_is_recorded(site, cli):
-    site.configure("[economics]\nprice_per_mwh = 170")
+    configure(site, "[economics]\nprice_per_mwh = 170")
     assert (site.run().changes, history(site)) == ([], FIRST)
-    site.configure('regulations = "hybrid"')
+    configure(site, 'regulations = "hybrid"')
     (change,) = site.run().changes
     assert change.startswith("a: still 'pays', with m06, hybrid in place of m06, hydraulic")
-    site.configure('regulations = "hybrid"\n[economics]\nprice_per_mwh = 20')
+    configure(site, 'regulations = "hybrid"\n[economics]\nprice_per_mwh = 20')
     assert cli("run", "--direct", "-w", site.root).err.startswith("changed: a: from 'pays' to 'no'")
     cli("forget", "b.csv", "-w", site.root)
     assert site.run().changes == ["b is no longer ranked; its verdict was 'no'."]
@@ -40,6 +46,12 @@ def test_only_a_change_of_verdict_or_option_is_recorded(site, cli):
     ]
 
 
+def test_a_change_says_if_the_new_verdict_is_provisional(site):
+    site.configure("")
+    (change,) = site.run().changes
+    assert change.startswith("a: from 'pays' to 'marginal' (provisional), with")
+
+
 def test_it_survives_a_rebuild_and_a_restore_from_the_backup_set(site):
     assert site.run(rebuild=True).changes == []
     for path in site.lake.iterdir():
@@ -47,7 +59,7 @@ def test_it_survives_a_rebuild_and_a_restore_from_the_backup_set(site):
             shutil.rmtree(path) if path.is_dir() else path.unlink()
     assert (site.run().changes, history(site)) == ([], FIRST)
     shutil.rmtree(site.lake / "runs")
-    site.configure("[economics]\nprice_per_mwh = 20")
+    configure(site, "[economics]\nprice_per_mwh = 20")
     site.run()
     assert history(site) == [*FIRST, (2, "a", "pays", "no")]
 
@@ -63,7 +75,7 @@ def test_a_row_is_the_decision_as_it_was_and_only_the_latest_run_is_told(site):
 
 @pytest.mark.parametrize("step", ["builder.swap_in", "decision_history.save_history", "sweep"])
 def test_a_run_that_dies_neither_loses_nor_doubles_a_change(site, monkeypatch, step):
-    site.configure("[economics]\nprice_per_mwh = 20")
+    configure(site, "[economics]\nprice_per_mwh = 20")
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(f"{publish_step.__name__}.{step}", lambda *_: 1 / 0)
         site.run()
