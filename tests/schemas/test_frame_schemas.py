@@ -22,7 +22,8 @@ GOOD_STEP = {"valid_hours": 0.25, "flow_l_s": -3.0, "head_drop_m": 20.0}
 
 @pytest.fixture(scope="module")
 def tables():
-    arrow = site_tables(answer_for(week(2), CATALOGUE), validate_settings({}))
+    answer = answer_for(week(2), CATALOGUE, quality={"min_valid_days": 1})
+    arrow = site_tables(answer, validate_settings({}))
     return {name: pl.DataFrame(rows) for name, rows in arrow.items()} | {
         "machines": patrank.load_machines(CATALOGUE),
         "series": patrank.read_logs(week(2)),
@@ -57,6 +58,8 @@ def with_first(frame, column, value):
         ("decisions", "p10_npv", pl.col("p90_npv") + 1, "p10_npv <= p90_npv"),
         ("decisions", "verdict", "no", "verdict follows pays_probability"),
         ("decisions", "verdict", "marginal", "verdict follows pays_probability"),
+        ("decisions", "provisional", True, "verdict follows pays_probability"),
+        ("cash_flows", "net_cash", pl.col("net_cash") + 1, "- om_cost - investment"),
         ("sites", "status", "done", "one of ranked, waiting, failed"),
         ("sites", "end_utc", pl.col("start_utc").dt.offset_by("-1h"), "start_utc <= end_utc"),
         ("machines", "turbine_efficiency", 75.0, "above 0, at most 1"),

@@ -25,11 +25,12 @@ def m06(log=STEADY, catalogue=CATALOGUE, regulation="hydraulic", **settings):
 @given(capex=st.floats(1e3, 1e6), share=st.floats(0.01, 5), years=st.integers(1, 60))
 def test_irr_and_discounted_payback_zero_the_npv(capex, share, years):
     capex, net = np.array([capex]), np.array([capex * share])
-    rate = cashflow.irr(capex, net, years)[0]
+    cash = np.append(-capex, np.repeat(net, years))[None]
+    rate = cashflow.irr(cash)[0]
     assert sum(net[0] / (1 + rate) ** t for t in range(1, years + 1)) == pytest.approx(
         capex[0], rel=1e-4
     )
-    payback = cashflow.discounted_payback(capex, net, 0.05)[0]
+    payback = cashflow.payback(cash, net, 0.05)[0]
     if share <= 0.05:
         assert np.isnan(payback) or payback > 500
     else:

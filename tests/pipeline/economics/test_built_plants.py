@@ -4,17 +4,20 @@ import pytest
 
 import pipeline
 from benchmarks import plant_costs
-from pipeline.economics.built_plants import FITS
+from pipeline.economics.built_plants import FITS, USUAL_RECOVERY
 from tests.support import CATALOGUE, ROOT, steady
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 FIELD = {"preset": "field", "uncertainty": {"season_sd": 0}}
 
 
-def decided(flow=60, head=30, catalogue=None, **economics):
-    return pipeline.decide(steady(flow, head), catalogue, FIELD | {"economics": economics}).row(
-        0, named=True
-    )
+def decided(flow=60, head=30, site=None, **economics):
+    settings = FIELD | {"economics": economics, "sites": {"site": site or {}}}
+    return pipeline.decide(steady(flow, head), None, settings).row(0, named=True)
+
+
+def site_kw(flow, head):
+    return USUAL_RECOVERY * 9.81e-3 * flow * head * 8766 / 6614
 
 
 @pytest.mark.parametrize("region", FITS)
@@ -33,12 +36,13 @@ def test_the_validation_page_shows_them():
 def test_the_total_is_what_built_plants_cost_and_spreads_as_they_do(flow, head):
     row = decided(flow, head)
     built = 19_100 * row["rated_kw"] ** 0.74
-    assert row["rated_kw"] == pytest.approx(row["annual_electric_kwh"] / 8766)
+    assert row["rated_kw"] == pytest.approx(row["annual_electric_kwh"] / 8766 / 0.96)
     assert row["built_plant_capex"] == pytest.approx(built)
-    assert row["capex"] == pytest.approx(built, rel=0.1)
+    for_site = 19_100 * site_kw(flow, head) ** 0.74
+    assert row["capex"] == pytest.approx(for_site, rel=0.1)
     for name, factor in (("p10", np.exp(-1.2816 * 0.5)), ("p90", np.exp(1.2816 * 0.5))):
         assert row[f"{name}_built_plant_capex"] == pytest.approx(built * factor, rel=1e-4)
-        assert row[f"{name}_capex"] == pytest.approx(built * factor, rel=0.15)
+        assert row[f"{name}_capex"] == pytest.approx(for_site * factor, rel=0.15)
     assert row["annual_om_cost"] == pytest.approx(0.025 * row["capex"])
 
 
@@ -67,8 +71,9 @@ def test_a_dearer_machine_still_costs_more():
 
 
 @pytest.mark.parametrize("cost_model", ["installed", "manservigi"])
-def test_the_site_s_own_cost_replaces_the_estimate_and_its_spread(cost_model):
-    row, bare = decided(site_cost=30_000, cost_model=cost_model), decided(cost_model="manservigi")
+def test_the_site_s_own_cost_replaces_the_estimate(cost_model):
+    firm = {"uncertainty": {"site_cost_sd": 0}, "economics": {"site_cost": 30_000}}
+    row, bare = decided(site=firm, cost_model=cost_model), decided(cost_model="manservigi")
     assert row["capex"] == pytest.approx(bare["capex"] + 30_000)
     assert row["p90_capex"] - row["p10_capex"] == pytest.approx(
         bare["p90_capex"] - bare["p10_capex"]
@@ -91,7 +96,7 @@ def test_the_site_s_own_cost_replaces_the_estimate_and_its_spread(cost_model):
 def test_north_america_is_in_dollars(economics, factor, currency):
     row = decided(120, 50, cost_region="north_america", price_per_mwh=500, **economics)
     assert row["built_plant_capex"] == pytest.approx(factor * 17_900 * row["rated_kw"] ** 0.88)
-    assert row["capex"] == pytest.approx(row["built_plant_capex"], rel=0.05)
+    assert row["capex"] == pytest.approx(factor * 17_900 * site_kw(120, 50) ** 0.88, rel=0.05)
     assert row["currency"] == currency
 
 

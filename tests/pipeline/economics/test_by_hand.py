@@ -8,6 +8,7 @@ import pytest
 
 import pipeline
 from pipeline.economics import cashflow, costs
+from pipeline.economics.built_plants import USUAL_RECOVERY
 from tests.support import CATALOGUE, steady
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -107,9 +108,9 @@ def test_puglieses_investment_holds_all_the_upkeep():
 
 @pytest.mark.parametrize(("head", "index"), [(18.6, 1), (37.2, 1.5)])
 def test_the_works_are_a_built_plant_less_its_usual_equipment(head, index):
-    """One machine is smaller than the smallest plant, of 4.3 kW, and two in series are larger."""
+    """The site with one machine is smaller than the smallest plant, of 4.3 kW."""
     count = round(head / 18.6)
-    kw = max(count * 4.5 * 0.85, 4.3)
+    kw = max(USUAL_RECOVERY * 9.81e-3 * 32.5 * head * 8766 / 6614, 4.3)
     shaft_kw = kw / 0.85
     flow_m3_s = shaft_kw / (0.75 * 9.81 * 40)  # at 75% and 40 m
     valve_mm = 2000 * math.sqrt(flow_m3_s / 3 / math.pi)  # at 3 m/s
@@ -157,9 +158,9 @@ def test_a_valve_carries_its_area_times_the_velocity_and_no_more():
 def test_the_irr_is_the_rate_that_the_income_was_worked_out_from(years, capex):
     rates = [-0.6, -0.05, -1e-4, 0, 1e-4, 0.05, 0.9, 40]
     incomes = [capex / sum((1 + rate) ** -t for t in range(1, years + 1)) for rate in rates]
-    found = cashflow.irr(np.full(len(rates), capex), np.array(incomes), years)
+    found = cashflow.irr(np.array([[-capex] + [income] * years for income in incomes]))
     assert found == pytest.approx(rates, abs=1e-7)
 
 
 def test_an_income_that_only_meets_the_interest_never_pays_back():
-    assert np.isnan(cashflow.discounted_payback(np.array([400.0]), np.array([100.0]), 0.25))
+    assert np.isnan(cashflow.payback(np.array([[-400.0, 100]]), np.array([100.0]), 0.25))

@@ -201,6 +201,7 @@ def test_the_search_and_the_draws_follow_the_tariff():
     at_night = pl.col("timestamp").dt.hour() < 12
 
     def decision(day_l_s, economics):
+        economics |= {"site_cost": 60_000}  # Our own estimate would follow the flow by day too.
         log = steady(0, 40, 7).with_columns(
             flow_l_s=pl.when(at_night).then(20.0).otherwise(day_l_s)
         )

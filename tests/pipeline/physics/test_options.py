@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pipeline.economics.appraisal import appraise
 from pipeline.economics.hardware import Hardware
-from pipeline.physics import kernel, sums
+from pipeline.economics.investment import investment
+from pipeline.physics import sums
 from pipeline.physics.machines.curves import Curves, X, usable_range
 from pipeline.physics.options import build_options
 from pipeline.physics.simulation import simulate, step_matrix
@@ -52,8 +52,11 @@ def test_a_copy_of_a_regulation_has_its_energy_classes_and_cost(original, monkey
         assert options.regular.any() and not options.regular.all()
         totals, hardware = simulate(options, steps)[0], Hardware.of(machines, options)
         assert sums.shaft_kwh(totals).any()
-        appraisal = appraise(hardware, totals, 200, steps[kernel.ENERGY].sum(), Economics())
-        return totals, sums.class_names(regulation), appraisal
+        cost, share = (
+            investment(hardware, totals, Economics(), 0),
+            hardware.electric_share(Economics()),
+        )
+        return totals, sums.class_names(regulation), vars(cost), share
 
     np.testing.assert_equal(figures("copy"), figures(original))
 

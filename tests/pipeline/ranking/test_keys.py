@@ -46,6 +46,7 @@ BY_HAND = {
     "model_valve": "town/V1",
     "price_file": "prices.csv",
     "price_bands": [{"price_per_mwh": 300}],
+    "renewals": [{"year": 3, "cost": 900}],
     "files": ["*.csv"],
     "flow": {"unit": "m3/h"},
     "upstream": {"elevation_m": 4},

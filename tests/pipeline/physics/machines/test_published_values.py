@@ -5,8 +5,9 @@ import pytest
 
 from benchmarks import bep_models
 from pipeline.economics import cashflow, costs
-from pipeline.economics.appraisal import appraise
+from pipeline.economics.appraisal import financial_figures, yearly
 from pipeline.economics.hardware import Hardware
+from pipeline.economics.investment import investment
 from pipeline.physics import sums
 from pipeline.physics.machines import bep
 from pipeline.physics.machines.bep import Duty
@@ -28,7 +29,13 @@ def appraised(machine, regulation="hydraulic", shaft_kwh=10_000.0, valve_mm=None
     totals = np.zeros((1, len(sums.NAMES)))
     totals[0, sums.SHAFT] = shaft_kwh
     hardware = Hardware.of([machine], build_options([machine], [regulation]))
-    figures = appraise(hardware, totals, 8766, 1e6, Economics(**economics), valve_mm)
+    terms = Economics(**economics)
+    gains = yearly(
+        shaft_kwh * hardware.electric_share(terms)[:, None], np.zeros((1, 1)), 8766, terms
+    )
+    figures = financial_figures(
+        investment(hardware, totals, terms, 0, valve_mm).capex, gains, terms
+    )
     return {name: values[0] for name, values in figures.items()}
 
 
@@ -113,7 +120,9 @@ def test_pugliese_payback_grows_with_lifetime():
     ],
 )
 def test_pugliese_table_2_follows_from_the_pump_mode_bep(flow, head, payback, npv, total):
-    assert npv / (cashflow.annuity(0.05, 10) / payback - 1) == pytest.approx(total, rel=1e-3)
+    assert npv / (cashflow.discount_factors(0.05, 10)[1:].sum() / payback - 1) == pytest.approx(
+        total, rel=1e-3
+    )
     machine = resolve(
         Spec("as printed", turbine=Mode(2900, flow, head, efficiency=0.8)), Settings().machines
     )

@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 import pipeline
+from pipeline.economics.built_plants import USUAL_RECOVERY
 from pipeline.ranking.options.ranks import pareto_front, shortlisted
 from pipeline.ranking.site_tables import site_tables
 from schemas.model_settings import Uncertainty
@@ -103,6 +104,6 @@ def test_the_works_are_drawn_about_the_nominal_investment():
     settings = {"regulations": "hydraulic", "arrangements": "series_2"}
     settings |= {"economics": {"cost_model": "installed"}, "uncertainty": OFF | {"draws": 4000}}
     row = pipeline.decide(steady(32.5, 60), PUMPS.filter(pat_id="m06"), settings).row(0, named=True)
-    built = 19_100 * (2 * 4.5 * 0.85) ** 0.74
+    built = 19_100 * (USUAL_RECOVERY * 9.81e-3 * 32.5 * 60 * 8766 / 6614) ** 0.74
     wanted = row["capex"] + built * (np.exp(0.5 * 1.2816) - 1)
     assert row["p90_capex"] == pytest.approx(wanted, rel=0.03)

@@ -6,9 +6,8 @@ import pytest
 import pipeline
 from benchmarks import short_logs
 from pipeline.ranking.site_tables import site_tables
-from pipeline.ranking.verdict.doubts import doubt
 from schemas.model_settings import Uncertainty
-from tests.support import CATALOGUE, answer_for, needs_real_data, steady
+from tests.support import CATALOGUE, answer_for, needs_real_data
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 SUMMER = pl.col("timestamp").dt.month().is_between(5, 9)
@@ -65,27 +64,6 @@ def test_two_years_that_differ_are_averaged(one_year):
     second = pl.col("timestamp").dt.year() == 2022
     log = log.with_columns(flow_l_s=pl.col("flow_l_s") * (1 + 0.2 * second))
     assert yearly(log)["available"] == pytest.approx(1.1 * one_year["available"])
-
-
-def test_what_doubtful_readings_are_worth():
-    answer = answer_for(steady(20, 25, days=4), CATALOGUE, uncertainty={"season_sd": 0})
-    series = answer.data.series
-
-    def doubt_effect(*shut_rows):
-        others = []
-        for rows in shut_rows:
-            others.append(other := series.rows(series.valid_hours > 0))
-            other.flow_l_s[:rows] = 0
-        effect = doubt(answer.ranking, answer.recommendation, others)
-        return round(effect.energy_ratio, 6), effect.turns_verdict
-
-    assert answer.decision["verdict"] == "pays"
-    assert [doubt_effect(), doubt_effect(4), doubt_effect(96, 96), doubt_effect(384, 384)] == [
-        (0, False),
-        (round(4 / 384, 6), False),
-        (0.5, True),
-        (1, True),
-    ]
 
 
 @needs_real_data

@@ -192,7 +192,8 @@ def test_a_site_that_is_left_out_needs_the_cost_of_its_cheapest_option():
                 'single' AS arrangement, 'EUR' AS currency, capex, capex AS expected_npv
             FROM unnest([900, 500, 700]::DOUBLE[]) AS options(capex);
         CREATE TABLE decisions AS
-            SELECT *, 'equipment' AS cost_basis, 'high' AS trust, false AS doubt_turns_verdict
+            SELECT *, 'equipment' AS cost_basis, 'high' AS trust, false AS doubt_turns_verdict,
+                false AS provisional, NULL AS assumed
             FROM alternatives WHERE capex = 900
     """)
     programme = plan_programme(connection, 399)
@@ -209,7 +210,7 @@ def test_the_drawn_income_keeps_the_skew_of_its_percentiles():
     settings = validate_settings({"economics": economics, "uncertainty": uncertainty})
     row = {"site_id": "a", "capex": 500, "equipment_capex": 500, "expected_npv": 300}
     row |= {"p10_annual_income": 400, "p50_annual_income": 1000, "p90_annual_income": 1100}
-    npv = outcomes([row | {"annual_water_savings": 0}], settings).npv
+    npv = outcomes([row | {"annual_water_savings": 0, "site_kw": 5}], settings).npv
     assert np.diff(np.percentile(npv, (10, 50, 90))) == pytest.approx([600, 100], abs=1)
 
 

@@ -39,7 +39,11 @@ def test_a_far_wider_search_gains_under_two_per_cent(name, monkeypatch):
     """Against a grid of 7% steps around the site's duty, in five arrangements."""
     settings = {"preset": "field", "uncertainty": WHOLE_YEAR | {"draws": 200}}
     settings["economics"] = {"price_per_mwh": 300}
-    answer, log = answer_for(LOGS[name], "builtin:generic", **settings), LOGS[name]
+    log, searched = LOGS[name], {"prefer_simple": False}
+    answer = answer_for(log, "builtin:generic", search=searched, **settings)
+    simplest = answer_for(log, "builtin:generic", **settings).decision
+    given_up = answer.decision["expected_npv"] - simplest["expected_npv"]
+    assert given_up < 0.02 * 12.46 * simplest["annual_revenue"]  # 20 years at 5%
     series, models = answer.data.series, answer.ranking.case.settings.machines
     flow, head = series.flow_l_s.mean(), series.head_drop_m.mean()
     for arrangement in ("single", "parallel_2", "parallel_3", "series_2", "series_3"):
@@ -53,7 +57,9 @@ def test_a_far_wider_search_gains_under_two_per_cent(name, monkeypatch):
         ]
         if grid := [machine for machine in grid if machine]:
             monkeypatch.setattr("pipeline.api._load_machines", lambda *_, grid=grid: grid)
-            wide = answer_for(log, arrangements=arrangement, search={"fit_duty": False}, **settings)
+            wide = answer_for(
+                log, arrangements=arrangement, search=searched | {"fit_duty": False}, **settings
+            )
             if wide.recommendation:
                 gain = wide.decision["expected_npv"] - answer.decision["expected_npv"]
                 # Of an NPV near zero any share is nothing, so a quarter of the cost is the least.
@@ -93,7 +99,7 @@ def test_the_search_fits_a_duty_and_tries_several_machines(workspace, cli):
     steps = pipeline.trace(
         steady(47, 33), b["pat_id"], b["regulation"], settings={"preset": "field"}
     )
-    assert steps["electric_kw"].mean() * 8766 == pytest.approx(b["annual_electric_kwh"])
+    assert steps["electric_kw"].mean() * 8766 * 0.96 == pytest.approx(b["annual_electric_kwh"])
     assert cli("trace", "a", a["pat_id"], "-w", workspace.root).code == 0
     costs = workspace.sql("SELECT item, cost FROM costs WHERE site_id = 'b'")
     assert (costs["cost"].sum(), dict(costs.rows())["site_works"]) == pytest.approx(

@@ -66,7 +66,7 @@ def test_the_options_to_draw_are_the_best_and_some_cheaper_ones():
     options, rough = screening.rough_pass(*given)
     fine, income = screening.expected(case.only(options), totals[options], screening.FINE)
     assert np.abs(rough - fine)[fine.argmax()] < 0.1 * income[fine.argmax()]
-    chosen = np.isin(options, screening.options_to_draw(*given))
+    chosen = np.isin(options, np.union1d(*screening.options_to_draw(*given)))
     assert chosen[fine.argmax()]
     shares = rough[chosen] / rough.max()
     assert set(np.digitize(shares, [0.25, 0.5, 0.75])) == {0, 1, 2, 3}
@@ -122,6 +122,6 @@ def test_the_draws_run_on_a_histogram_whose_error_is_the_one_reported():
         synthetic(20), TWO, regulations="hydraulic", uncertainty=OFF | {"draws": 20}
     )
     drawn = answer.recommendation.draws
-    errors = drawn.kwh[:, 0] / answer.ranking.figures["annual_electric_kwh"][drawn.options] - 1
+    errors = drawn.kwh[:, 0, 0] / answer.ranking.figures["annual_electric_kwh"][drawn.options] - 1
     assert drawn.histogram_error == pytest.approx(errors)
     assert 1e-9 < np.abs(errors).max() <= 0.003
