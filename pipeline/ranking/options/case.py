@@ -13,7 +13,7 @@ from pipeline.economics.plant_life import PlantLife, Yearly, life_of
 from pipeline.physics.simulation import drawn_priced_yields, drawn_yields
 from pipeline.physics.sums import Array
 from pipeline.ranking.options.conditions import Conditions
-from pipeline.ranking.options.histogram import PRICE
+from pipeline.ranking.options.histogram import PRICE, Histograms
 from pipeline.ranking.options.lineup import Index, Lineup
 from schemas.model_settings import Economics
 from schemas.settings import Settings
@@ -45,6 +45,12 @@ class Case:
     def site_kw(self) -> float:
         """Returns the electric power for which the site's works are costed."""
         return site_kw(self.conditions.annual_available_kwh, self.economics)
+
+    @property
+    def search_histograms(self) -> Histograms:
+        """Returns what the search runs on. Under `prefer_simple`, no rare hour can sway it."""
+        is_simple = self.settings.search.prefer_simple
+        return self.conditions.usual_histograms if is_simple else self.conditions.histograms
 
     @property
     def leakage_exponent(self) -> float:
@@ -109,7 +115,7 @@ class Case:
         first = np.array(first_year)[..., None]
         if not (self.economics.flow_change and self.conditions.available_kwh):
             return Yearly(*first)
-        flows, cells = flow * self.life.flow[None], self.conditions.cells(_TREND_BINS)
+        flows, cells = flow * self.life.flow[None], self.conditions.histograms.cells(_TREND_BINS)
         gains = np.array(self.yearly(self.yields(cells, 1 / flows, 1.0, flows)))
         return Yearly(*np.maximum(first + gains - gains[..., :1], 0))
 

@@ -10,7 +10,7 @@ from pipeline.physics import kernel
 from pipeline.physics.simulation import step_matrix
 from pipeline.physics.sums import Array
 from pipeline.quality.series import Series, calendar_month
-from pipeline.ranking.options.histogram import FlowHeadGrid, extremes, priced
+from pipeline.ranking.options.histogram import Histograms, priced, without_rare_values
 from pipeline.ranking.options.typical_year import year_of
 from schemas.constants import HOURS_PER_YEAR
 
@@ -26,7 +26,6 @@ class Conditions:
         self.days, self._day_bounds = series.split("D")
         self.day_hours = self.by_day(series.valid_hours)
         self.year = replace(year_of(self.days, self.day_hours), pattern_hours=pattern_hours)
-        self._histograms: dict[int, Array] = {}
 
     def by_day(self, by_step: Array) -> Array:
         """Adds up values by step, along their last axis, for each local date in `days`."""
@@ -90,23 +89,12 @@ class Conditions:
         hours = self.series.valid_hours * np.repeat(day_weights, np.diff(self._day_bounds))
         return self._step_matrix(self.series.head_drop_m + more_head_m, hours)
 
-    def cells(self, bins: int) -> Array:
-        """Returns `year_steps` merged on a grid of bins × bins."""
-        if bins not in self._histograms:
-            self._histograms[bins] = self._grid.histogram(bins)
-        return self._histograms[bins]
+    @cached_property
+    def histograms(self) -> Histograms:
+        """Returns the histograms of `year_steps`."""
+        return Histograms(self.year_steps)
 
     @cached_property
-    def _grid(self) -> FlowHeadGrid:
-        return FlowHeadGrid(self._steps_with_energy)
-
-    @cached_property
-    def _steps_with_energy(self) -> Array:
-        has_energy = self.year_steps[kernel.ENERGY] > 0
-        return self.year_steps if has_energy.all() else self.year_steps[:, has_energy]
-
-    @cached_property
-    def extremes(self) -> Array:
-        """Returns a few steps of zero hours, at which machines reach their top power and flow."""
-        steps = extremes(self._steps_with_energy)
-        return priced(steps, np.zeros(steps.shape[1])) if self.tariff else steps
+    def usual_histograms(self) -> Histograms:
+        """Returns the same with the rarest flows and heads moved in to the usual range."""
+        return Histograms(without_rare_values(self.year_steps))

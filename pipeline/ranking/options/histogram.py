@@ -1,5 +1,7 @@
 """A weighted flow-head histogram that stands in for the series where it is evaluated many times."""
 
+from functools import cached_property
+
 import numpy as np
 
 from pipeline.physics import kernel
@@ -10,6 +12,7 @@ from schemas.constants import KW_PER_L_S_M
 PRICE = kernel.ENERGY + 1
 USUAL_BINS = 24
 _BANDS = 48
+_RARE_SHARE = 0.002
 
 
 def priced(steps: Array, price_per_mwh: Array) -> Array:
@@ -47,6 +50,42 @@ def extremes(steps: Array) -> Array:
     np.maximum.at(top_head, band, head)
     used = top_flow > 0
     return step_matrix(top_flow[used], top_head[used], np.zeros(used.sum()))
+
+
+class Histograms:
+    """The histograms and the extremes of the steps that have energy, each made on first use."""
+
+    def __init__(self, steps: Array) -> None:
+        self._steps = _with_energy(steps)
+        self._grid = FlowHeadGrid(self._steps)
+        self._cells: dict[int, Array] = {}
+
+    def cells(self, bins: int) -> Array:
+        """Returns the steps merged on a grid of bins × bins."""
+        if bins not in self._cells:
+            self._cells[bins] = self._grid.histogram(bins)
+        return self._cells[bins]
+
+    @cached_property
+    def extremes(self) -> Array:
+        """Returns a few steps of zero hours, at which machines reach their top power and flow."""
+        steps = extremes(self._steps)
+        return priced(steps, np.zeros(steps.shape[1])) if len(self._steps) > PRICE else steps
+
+
+def without_rare_values(steps: Array) -> Array:
+    """Returns the steps with energy, with the rarest flows and heads held to the others' range."""
+    steps = _with_energy(steps)
+    flow, head = (
+        np.clip(row, *np.quantile(row, [_RARE_SHARE, 1 - _RARE_SHARE], method="nearest"))
+        for row in steps[[kernel.FLOW, kernel.HEAD]]
+    )
+    return np.vstack([step_matrix(flow, head, steps[kernel.STEP_HOURS]), steps[PRICE:]])
+
+
+def _with_energy(steps: Array) -> Array:
+    has_energy = steps[kernel.ENERGY] > 0
+    return steps if has_energy.all() else steps[:, has_energy]
 
 
 def _normalised(values: Array) -> Array:

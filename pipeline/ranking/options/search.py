@@ -39,7 +39,7 @@ def widened(case: Case, pool: Lineup) -> Lineup | None:
         return None
     wide = replace(case, lineup=pool)
     totals = _estimated_totals(wide)
-    gains = wide.yearly(wide.yields(case.conditions.cells(screening.ROUGH.bins)))
+    gains = wide.yearly(wide.yields(case.search_histograms.cells(screening.ROUGH.bins)))
     npv = case.life.npv(wide.investment(totals).capex, case.life.levelised(gains).income)
     has_yield = sums.shaft_kwh(totals) > 0
     leaders: dict[tuple[str, str], Machine] = {}
@@ -61,7 +61,9 @@ def widened(case: Case, pool: Lineup) -> Lineup | None:
 
 
 def _estimated_totals(case: Case) -> Array:
-    steps = np.hstack([case.conditions.cells(screening.ROUGH.bins), case.conditions.extremes])
+    steps = np.hstack(
+        [case.search_histograms.cells(screening.ROUGH.bins), case.search_histograms.extremes]
+    )
     return simulate(case.lineup.options, steps)[0]
 
 

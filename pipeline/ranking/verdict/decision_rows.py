@@ -31,6 +31,7 @@ def decision_row(
     row: dict[str, Any] = {
         "site_id": case.site_id,
         "origin": "model" if case.conditions.is_simulated else "log",
+        "next_step": None,
         "trust": site_row["trust"],
         "assumed": site_row.get("assumed"),
         "currency": economics.currency,

@@ -88,7 +88,7 @@ def accurate_histogram(case: Case, exact: Yearly) -> tuple[Array, Array]:
     bins = USUAL_BINS
     steps = case.conditions.year_steps
     while True:
-        cells = case.conditions.cells(bins) if bins <= _MOST_BINS else steps
+        cells = case.conditions.histograms.cells(bins) if bins <= _MOST_BINS else steps
         cells = steps if 2 * cells.shape[1] > steps.shape[1] else cells
         gains = case.yearly(case.yields(cells)[..., 0])
         errors = gains.kwh / exact.kwh - 1

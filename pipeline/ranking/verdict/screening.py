@@ -76,7 +76,7 @@ def expected(case: Case, totals: Array, effort: Effort) -> tuple[Array, Array]:
     efficiency = np.minimum(np.exp(efficiency_sd * _lattice(FINE.points)[0]), most)
     power = power * efficiency.mean(axis=1, keepdims=True)
     (flow, head), trend = ratios, np.exp(log_trend)
-    cells = case.conditions.cells(effort.bins)
+    cells = case.search_histograms.cells(effort.bins)
     drawn = case.yearly(case.yields(cells, flow / trend, head, power * trend))
     gains = life.levelised(Yearly(*(values.mean(axis=1, keepdims=True) for values in drawn)))
     income = gains.revenue * np.exp(given.price_sd**2 / 2) + gains.water

@@ -94,7 +94,8 @@ def test_the_site_s_own_cost_replaces_the_estimate(cost_model):
     ],
 )
 def test_north_america_is_in_dollars(economics, factor, currency):
-    row = decided(120, 50, cost_region="north_america", price_per_mwh=500, **economics)
+    single = {"arrangements": "single"}
+    row = decided(120, 50, single, cost_region="north_america", price_per_mwh=500, **economics)
     assert row["built_plant_capex"] == pytest.approx(factor * 17_900 * row["rated_kw"] ** 0.88)
     assert row["capex"] == pytest.approx(factor * 17_900 * site_kw(120, 50) ** 0.88, rel=0.05)
     assert row["currency"] == currency

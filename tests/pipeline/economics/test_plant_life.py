@@ -65,8 +65,10 @@ def test_the_ranks_the_draws_and_the_table_agree(more):
     assert row["expected_npv"] == pytest.approx(row["npv"], abs=0.003 * flows["revenue"].sum())
     even = TERMS | more | {"price_per_mwh": row["break_even_price_per_mwh"]}
     assert tables(week(), **even)["decisions"]["npv"][0] == pytest.approx(0, abs=1e-6)
-    dearest = TERMS | more | {"site_cost": row["affordable_capex"] - row["capex"]}
-    assert tables(week(), **dearest)["decisions"]["npv"][0] == pytest.approx(0, abs=1e-6)
+    dear = TERMS | more | {"price_per_mwh": 500}
+    row = tables(week(), **dear)["decisions"].row(0, named=True)
+    dear["site_cost"] = row["affordable_capex"] - row["capex"]
+    assert tables(week(), **dear)["decisions"]["npv"][0] == pytest.approx(0, abs=1e-6)
 
 
 @pytest.mark.parametrize("change", [-0.04, 0.03])

@@ -32,7 +32,7 @@ def test_other_days_of_the_same_month_and_a_day_of_25_hours_count_in_full():
 
 
 def test_a_shut_valve_s_steps_are_in_no_cell():
-    cells = conditions_of(("2021-01-01", 24, 0), ("2021-01-02", 6, 50)).cells(4)
+    cells = conditions_of(("2021-01-01", 24, 0), ("2021-01-02", 6, 50)).histograms.cells(4)
     assert cells[[kernel.FLOW, kernel.STEP_HOURS]].tolist() == [[50], [6]]
 
 

@@ -6,6 +6,7 @@ import polars as pl
 import pytest
 
 from pipeline.ranking.site_tables import site_tables
+from pipeline.ranking.verdict.verdict_text import summary
 from schemas.model_settings import Uncertainty
 from tests.support import answer_for, steady, synthetic
 
@@ -131,9 +132,10 @@ def test_the_price_that_it_names_is_the_least_at_which_it_pays():
 
 
 def test_a_marginal_site_that_never_pays_back_says_so():
-    row = decided(steady(120, 50), 1, price_per_mwh=130, cost_region="north_america")
-    assert row["verdict"] == "marginal" and row["net_payback_years"] > 20
-    assert "will probably lose money" in row["summary"]
+    row = decided(MARGINAL, price_per_mwh=200)
+    texts = [summary(row | {"net_payback_years": years}) for years in (19, 21, None)]
+    assert row["verdict"] == "marginal"
+    assert ["will probably lose money" in text for text in texts] == [False, True, True]
 
 
 def test_the_investment_is_the_largest_sensitivity():

@@ -33,6 +33,7 @@ def items(answer):
     return dict(zip(table["item"], table["cost"], strict=True))
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(logs)
 def test_our_own_works_given_back_change_nothing(log):
@@ -43,6 +44,7 @@ def test_our_own_works_given_back_change_nothing(log):
     assert "less than nine in ten built plants" not in theirs["cautions"]
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(logs, st.floats(1.05, 1.5))
 def test_more_head_flow_or_price_never_lowers_the_worth(log, factor):
