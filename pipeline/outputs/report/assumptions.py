@@ -132,7 +132,10 @@ def _demand(site: Row, decision: Row, errors: Uncertainty) -> str:
         f"error of {_percent(errors.flow_meter_sd)} in flow and {_percent(errors.head_meter_sd)} "
         "in head."
     )
-    if is_long and decision["year_covered_ratio"] is not None:
+    covered = decision["year_covered_ratio"]
+    if covered is not None and (season_sd := errors.season_sd * (1 - covered)) >= 0.005:
+        text += f" The seasons that it does not cover add an error of {season_sd:.0%} in flow."
+    if is_long and covered is not None:
         text += " A part of the year that it covers twice counts once."
     return text
 

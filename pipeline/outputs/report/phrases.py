@@ -92,7 +92,7 @@ def _unlikely(decisions: Sequence[Row]) -> str:
     if not (count := sum(map(never_pays_back, marginal))):
         return ""
     where = f"At {count:,} of the marginal valves" if count < len(marginal) else "Where marginal,"
-    return f" {where if len(decisions) > 1 else 'There'} it will probably lose money."
+    return f" {where if len(decisions) > 1 else 'There'} it never pays back."
 
 
 def _provisional(decisions: Sequence[Row]) -> str:
@@ -240,7 +240,7 @@ def tariff(decision: Row, prices: Prices) -> str | None:
     )
     return (
         f"The power is worth {mean_price(decision)} {currency} per MWh on average, or "
-        f"{rounded(decision['annual_revenue'])} {currency} a year. "
+        f"{rounded(decision['annual_revenue'])} {currency} in the first year. "
         f"{prices_in_words(prices, currency)}"
         f"{' No price had to stand in for a missing one.' if is_complete else ''}"
     )

@@ -12,6 +12,9 @@ _CAUTIONS: dict[str, Callable[[Record], bool]] = {
     "The verdict is provisional; `patrank rank SITE` says what it lacks": (
         lambda row: row["provisional"]
     ),
+    "The site's recommended option never pays back, as a central estimate": (
+        lambda row: row["never_pays_back"]
+    ),
     "A flow or head is assumed, not measured; measure it first": lambda row: row["assumed"],
     "Flow and head are simulated, not logged; log them first": lambda row: row["origin"] == "model",
     "The log is short or doubtful, so its trust is low; see `patrank rank SITE`": (

@@ -23,6 +23,7 @@ COLUMNS = (
 )  # fmt: skip
 _ALTERNATIVES = """SELECT a.*, d.cost_basis, d.trust, d.doubt_turns_verdict, d.provisional,
         d.assumed, s.origin, s."group",
+        coalesce(d.net_payback_years > d.lifetime_years, true) AS never_pays_back,
         (a.pat_id, a.regulation, a.arrangement) = (d.pat_id, d.regulation, d.arrangement)
             AS is_recommended
     FROM alternatives a LEFT JOIN decisions d USING (site_id) LEFT JOIN sites s USING (site_id)

@@ -160,9 +160,12 @@ def test_a_site_that_never_pays_back_does_not_read_as_hopeful(field, printed, tm
         )
     write_report(copy.root)
     for text in (text_of(copy), printed("rank", root=copy.root)):
-        assert "At 1 of the marginal valves it will probably lose money." in text
+        assert "At 1 of the marginal valves it never pays back." in text
         assert "Get a quote." not in text
         assert "typed comes first" not in text
+    assert "never pays back, as a central estimate (at 'typed')" in printed(
+        "plan", "--budget", 1e7, root=copy.root
+    )
     assert page_of(copy).read_text().count('class="pill no">marginal<') == 1
     answer = page_of(copy, "typed").read_text().partition("<body>")[2].partition("<section>")[0]
     assert 'class="answer no"' in answer
@@ -196,6 +199,7 @@ def test_the_assumptions_are_those_in_force(field, published):
     for sentence in (
         "These works are sized for the site",
         "All money is in real terms",
+        "The seasons that it does not cover add",
         "typically by 8% in one year and by 36% in 20 years",  # 0.08 × √20
         "an IE3 motor of its size, less 3 points",
         "out of service for 4% of the time, and wear takes 0.5%",
