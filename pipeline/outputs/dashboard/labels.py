@@ -47,7 +47,7 @@ _TEXTS = {
     "bar": "Site",
     "path": "File",
     "place": "No.",
-    "paying_sites": "Sites that pay: a chance of 80%, and not provisional",
+    "paying_sites": "Sites that pay (chance 80% or more, not provisional)",
     "paying_energy": "Their electricity a year",
     "paying_capex": "Their investment",
     "paying_npv": "Their expected net present value",

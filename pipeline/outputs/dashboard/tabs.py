@@ -63,7 +63,7 @@ _BY_VERDICT = totals(
 _FLEET = (
     _row(18, _FLEET_FIGURES),
     _row(
-        56,
+        72,
         ranked_bars(
             f"Expected NPV of the best sites (up to {_BARS}, of one currency)",
             FLEET,

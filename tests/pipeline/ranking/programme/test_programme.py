@@ -193,7 +193,7 @@ def test_a_site_that_is_left_out_needs_the_cost_of_its_cheapest_option():
             FROM unnest([900, 500, 700]::DOUBLE[]) AS options(capex);
         CREATE TABLE decisions AS
             SELECT *, 'equipment' AS cost_basis, 'high' AS trust, false AS doubt_turns_verdict,
-                false AS provisional, NULL AS assumed
+                false AS provisional, NULL AS assumed, 5 AS net_payback_years, 10 AS lifetime_years
             FROM alternatives WHERE capex = 900
     """)
     programme = plan_programme(connection, 399)
