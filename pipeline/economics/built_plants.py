@@ -36,7 +36,7 @@ FITS = {
     "north_america": PlantFit("USD", 17_900, 0.88, 0.64, 13, 200),
 }
 FULL_LOAD_HOURS = 6614
-"""The median of the fitted plants that state both power and energy."""
+"""The median of the built plants that state both power and energy."""
 USUAL_RECOVERY = 0.55
 """The share of a site's available energy that a plant turns into electricity. It is our own
 figure; docs/validation.md derives it."""
