@@ -1,26 +1,50 @@
 """Each BEP model's error on the measured pump and turbine pairs: python -m benchmarks.bep_models"""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pipeline.outputs.enquiry.standards import expected_efficiency
 from pipeline.physics.machines import bep
+from pipeline.physics.machines.completion import resolve
+from pipeline.physics.machines.machine import Mode, Spec
 from pipeline.readers.catalogues.catalogue_files import PUBLISHED, load_catalogues
+from schemas.model_settings import Machines
+from schemas.presets import PRESETS
 from schemas.settings_validation import validate_settings
 
 MISPRINTED = ("manservigi_12", "manservigi_13")
+UNBIASED = "efficiency, less `novara_bias`"
+
+
+class Errors(NamedTuple):
+    """A model's mean absolute error, and the SD, the mean and the median of its log error."""
+
+    absolute: float
+    log_sd: float
+    log_mean: float
+    log_median: float
+
+    @classmethod
+    def of(cls, ratios):
+        """Returns the errors from the ratios of the predicted to the measured values."""
+        logs = np.log(ratios)
+        return cls(np.abs(ratios - 1).mean(), logs.std(ddof=1), logs.mean(), np.median(logs))
 
 
 def published():
+    """Returns the built-in machines from the literature."""
     settings = validate_settings({"catalogues": ["builtin:published"]})
     return load_catalogues(settings, PUBLISHED.parent).machines
 
 
 def measured_pairs():
+    """Returns the machines that were measured in both modes, without the misprinted ones."""
     return [m for m in published() if m.bep_source == "measured" and m.pat_id not in MISPRINTED]
 
 
 def errors():
-    """Per model and quantity: the mean absolute error, and the standard deviation of its log."""
+    """Returns the `Errors` of each model and quantity."""
     ratios = {}
     for m in measured_pairs():
         for name, model in bep.TO_TURBINE.items():
@@ -31,26 +55,36 @@ def errors():
         for name, model in bep.EFFICIENCY.items():
             ratio = model(by_yang, m.pump_efficiency) / m.turbine_efficiency
             ratios.setdefault((name, "efficiency"), []).append(ratio)
-    return {
-        key: (float(np.abs(np.array(values) - 1).mean()), float(np.log(values).std(ddof=1)))
-        for key, values in ratios.items()
-    }
+        ratio = unbiased_efficiency(m) / m.turbine_efficiency
+        ratios.setdefault(("novara", UNBIASED), []).append(ratio)
+    return {key: Errors.of(np.array(values)) for key, values in ratios.items()}
+
+
+def unbiased_efficiency(machine):
+    """Returns the efficiency predicted from the pump's figures, less the bias of `field`."""
+    flow_l_s, head_m, speed_rpm = machine.pump
+    pump = Mode(speed_rpm, flow_l_s, head_m, efficiency=machine.pump_efficiency)
+    spec = Spec(machine.pat_id, pump=pump, turbine=Mode(machine.turbine.speed_rpm))
+    models = Machines(novara_bias=PRESETS["field"]["machines"]["novara_bias"])
+    return resolve(spec, models).turbine_efficiency
 
 
 def table():
+    """Returns the errors as Markdown."""
     lines = [
-        "| Model | Predicts | Mean absolute error | SD of the log error |",
-        "|---|---|--:|--:|",
+        "| Model | Predicts | Mean absolute error | Log error: SD | Mean | Median |",
+        "|---|---|--:|--:|--:|--:|",
     ]
     lines += [
-        f"| `{name}` | {what} | {mean:.1%} | {sd:.1%} |"
-        for (name, what), (mean, sd) in errors().items()
+        f"| `{name}` | {what} | {each.absolute:.1%} | {each.log_sd:.1%} | {each.log_mean:+.1%} "
+        f"| {each.log_median:+.1%} |"
+        for (name, what), each in errors().items()
     ]
     return "\n".join(lines)
 
 
 def gain_errors():
-    """Per `max_efficiency_gain`: the mean absolute error of Novara's efficiency, so bounded."""
+    """Returns the mean absolute error of Novara's efficiency under each `max_efficiency_gain`."""
     pairs = measured_pairs()
     pump, turbine = np.array([(m.pump_efficiency, m.turbine_efficiency) for m in pairs]).T
     duties = (bep.yang(m.pump, m.pump_efficiency).at_speed(m.turbine.speed_rpm) for m in pairs)
@@ -62,7 +96,7 @@ def gain_errors():
 
 
 def expected_efficiency_errors():
-    """The EU's formula less the stated efficiency, for each single-stage pump that states one."""
+    """Returns the EU's formula less the stated efficiency, for each single-stage pump."""
     pumps = [m for m in published() if "multistage" not in m.type and m.pat_id != "manservigi_13"]
     return np.array([expected_efficiency(m.pump) - m.pump_efficiency for m in pumps])
 

@@ -18,8 +18,14 @@ FULL_LOAD_HOURS = 6614
 """The median of the plants that state both power and energy."""
 
 
+def full_load_hours():
+    """Returns the yearly energy over the rated power, for each plant that states both."""
+    rows = pl.read_csv(Path(__file__).with_name("plants.csv"))
+    return (rows["kwh_per_year"] / rows["rated_kw"]).drop_nulls()
+
+
 def plants(region):
-    """Each plant's kW, and its cost at the prices of `PRICE_YEAR`."""
+    """Returns each plant's kW, and its cost at the prices of `PRICE_YEAR`."""
     rows = pl.read_csv(Path(__file__).with_name("plants.csv")).filter(
         pl.col("country").is_in(COUNTRIES[region]), pl.col("scope") != "more"
     )
@@ -35,6 +41,7 @@ def plants(region):
 
 
 def fit(region):
+    """Returns a region's power law, with its errors."""
     kw, cost = plants(region)
     x, y = np.log(kw), np.log(cost)
     line = np.polyfit(x, y, 1)
@@ -56,6 +63,7 @@ def fit(region):
 
 
 def table():
+    """Returns the fits as Markdown."""
     lines = [
         "| Region | Plants | kW | Cost | SD of the log error | Left out: RMS log error "
         "| Left out: within P10 to P90 |",
@@ -72,4 +80,7 @@ def table():
 
 
 if __name__ == "__main__":
-    print(table())
+    hours = full_load_hours()
+    print(
+        f"{table()}\n\nThe median of {len(hours)} plants is {hours.median():,.0f} full-load hours."
+    )

@@ -1,10 +1,11 @@
-"""Whether a short log's range holds the year's energy: python -m benchmarks.short_logs
+"""Tests whether a short log's range holds its year: python -m benchmarks.short_logs [PRESET]
 
 On the measured inflows of ten districts (see docs/validation.md), with a head of 30 m and every
 other error off. Each district is tested with the `season_sd` that the other nine call for.
 """
 
 import os
+import sys
 import warnings
 from pathlib import Path
 
@@ -21,7 +22,7 @@ OPTION = ["pat_id", "regulation"]
 
 
 def years():
-    """Each district's 2021 and 2022, hour by hour, as a frame for `pipeline`."""
+    """Yields each district's 2021 and 2022, hour by hour, as a frame for `pipeline`."""
     raw = pl.read_csv(REAL / "dma_inflows" / "InflowData_4.csv", infer_schema_length=None)
     for year in (2021, 2022):
         rows = raw.filter(pl.col("date_time").str.contains(f"/{year}")).drop("date_time")
@@ -32,7 +33,7 @@ def years():
 
 
 def windows(log, days, count):
-    """So many, evenly spread over the year, as sites; none that is mostly a gap."""
+    """Returns windows spread evenly over the year, as sites. Those with long gaps are left out."""
     day = pl.col("timestamp").dt.ordinal_day() - 1
     starts = np.linspace(0, 365 - days, count).astype(int)
     parts = (
@@ -43,7 +44,7 @@ def windows(log, days, count):
 
 
 def hits(log, days, count, spreads, preset="papers"):
-    """Per spread: for each window, whether its P10 to P90 holds its option's energy in the year."""
+    """Returns whether P10 to P90 holds the option's energy in the year, as [spread, window]."""
     off = {name: 0 for name in Uncertainty.model_fields if name.endswith("_sd")}
     settings = {
         "preset": preset,
@@ -52,18 +53,19 @@ def hits(log, days, count, spreads, preset="papers"):
     }
     year = pipeline.evaluate(log, None, settings).select(*OPTION, year_kwh="annual_electric_kwh")
     sites = pl.concat(windows(log, days, count))
-    found = []
+    by_spread = []
     for spread in spreads:
         errors = off | {"season_sd": spread, "shortlist": 1}
         decided = pipeline.decide(sites, None, settings | {"uncertainty": errors}).join(
             year, OPTION
         )
         held = pl.col("year_kwh").is_between("p10_annual_electric_kwh", "p90_annual_electric_kwh")
-        found.append(decided.select(held).to_series().to_numpy())
-    return np.array(found)
+        by_spread.append(decided.select(held).to_series().to_numpy())
+    return np.array(by_spread)
 
 
-def main():
+def main(presets):
+    """Prints the table for these presets."""
     warnings.simplefilter("ignore")
     logs = list(years())
     districts = sorted({name for name, _ in logs})
@@ -71,7 +73,7 @@ def main():
         "| Preset | Window | Windows | Held, left out | Worst and best district |\n"
         "|---|---|--:|--:|---|"
     )
-    for preset in ("papers", "field"):
+    for preset in presets:
         results = {
             (district, window): np.hstack(
                 [hits(log, days, 6, SPREADS, preset) for name, log in logs if name == district]
@@ -94,4 +96,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or ["papers", "field"])
