@@ -13,6 +13,7 @@ def enquiry(args: Namespace) -> int:
     """Writes the sheet and the reply table, and prints each path on a line."""
     write = partial(write_enquiry, args.workspace, args.site, args.output)
     written = despite_a_run(Lake.of(args.workspace), write, say)
+    say(written.promise)
     say_problems([], [], written.warnings)
     print(written.sheet, written.reply, sep="\n")
     return 0

@@ -1,33 +1,27 @@
-"""The best efficiency points (BEP) that a pump may have, and still yield nearly as planned.
+"""The best efficiency points (BEP) that a pump may have, and still yield and pay nearly as planned.
 
-Each pump is predicted as a catalogue's would be, and run over the site's own steps.
+The limits on the loss of energy and of NPV are our own choice.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.outputs.enquiry.pump_trial import Shortfalls, Trial
 from pipeline.outputs.enquiry.standards import expected_efficiency
-from pipeline.physics import sums
-from pipeline.physics.machines import bep
 from pipeline.physics.machines.bep import Duty
-from pipeline.physics.machines.completion import resolve
-from pipeline.physics.machines.machine import Machine, Mode, Spec
-from pipeline.physics.machines.speeds import pump_speed_rpm, turbine_speed_rpm
-from pipeline.physics.options import build_options
-from pipeline.physics.simulation import simulate
 from pipeline.physics.sums import Array
-from schemas.model_settings import Machines
 
 KEPT_SHARE = 0.90
-_LEAST_SURPLUS = 0.02
-"""If the best pump beats the required share by less than this, the window is too small to use."""
+LOST_SHARE_OF_NPV, LOST_SHARE_OF_INVESTMENT = 0.25, 0.05
+"""A pump may lose the larger of these, so a site whose NPV is small or negative has a window."""
+_LEAST_ROOM = 0.2
+"""If the best pump leaves less than this share of an allowed loss, the window is too small."""
 _OTHER_EFFICIENCIES = (-0.05, 0.05)
 _MARGIN = 0.04
 """How far the aim is kept from each edge, where it can be."""
-_POINTS = 25
+_POINTS, _EDGE_POINTS = 25, 200
 _FLOW_REACH, _HEAD_REACH = 2.0, 2.5
 
 
@@ -43,76 +37,60 @@ class Window:
 
 
 @dataclass(frozen=True)
+class LossLimits:
+    """What every pump in a window keeps of the recommended option's energy and NPV.
+
+    Where no ordinary pump comes near the recommended machine, a loss is counted from the best one.
+    """
+
+    kept: float
+    """The least share of the energy, which is usually `KEPT_SHARE`."""
+    npv_loss: float
+    """The most NPV that is lost, in the site's currency."""
+    usual_npv_loss: float
+    """What `npv_loss` is where an ordinary pump comes near the recommended machine."""
+
+    def room(self, pumps: Shortfalls) -> Array:
+        """Returns the share of the tighter allowance that each pump leaves; negative outside."""
+        energy_room = (pumps.energy_share - self.kept) / (1 - KEPT_SHARE)
+        return np.minimum(energy_room, (self.npv_loss - pumps.npv_loss) / self.usual_npv_loss)
+
+
+@dataclass(frozen=True)
 class Windows:
     """The windows in which the BEP may lie, for pumps of three efficiencies."""
 
     expected: Window
     """For a pump of the efficiency to expect."""
     others: dict[float, Window | None]
-    """For pumps five points less and more efficient; None where no such pump yields enough."""
-    kept: float
-    """The least share of the recommended energy that a pump in one of them yields.
-
-    It is `KEPT_SHARE`, unless no ordinary pump comes near the recommended machine. Then it is
-    `KEPT_SHARE` of what the best of them yields.
-    """
-
-
-class Trial:
-    """Tries pumps in the place of one option's machine, on one site's steps."""
-
-    def __init__(
-        self, machine: Machine, regulation: str, arrangement: str, steps: Array, models: Machines
-    ) -> None:
-        self.machine, self.steps, self.models = machine, steps, models
-        self.regulation, self.arrangement = regulation, arrangement
-        synchronous = 60 * models.grid_frequency_hz
-        self.pole_pairs = max(1, round(synchronous / machine.turbine.speed_rpm))
-        self.planned_kwh = float(self._shaft_kwh([machine])[0])
-
-    def equivalent_pump(self, efficiency: float) -> Duty:
-        """Returns the BEP of the pump of this efficiency that would be the option's turbine."""
-        stages, grid_rpm = self.machine.stages, turbine_speed_rpm(self.pole_pairs, self.models)
-        stage = self.machine.turbine.per_stage(stages)._replace(speed_rpm=grid_rpm)
-        pump = bep.yang_inverse(stage, efficiency)
-        with suppress(ValueError):
-            pump = bep.TO_PUMP[self.models.bep_model](stage, efficiency)
-        return pump.scaled(1, stages).at_speed(pump_speed_rpm(self.pole_pairs, self.models))
-
-    def energy_shares(self, flows: Array, heads: Array, efficiency: float) -> Array:
-        """Returns each pump's energy over the option's, as [flow, head]; 0 if it has no model."""
-        rpm = pump_speed_rpm(self.pole_pairs, self.models)
-        pumps = {}
-        for i, flow in enumerate(flows.tolist()):
-            for j, head in enumerate(heads.tolist()):
-                mode = Mode(rpm, flow, head, efficiency=efficiency)
-                with suppress(ValueError):
-                    pumps[i, j] = resolve(Spec("", mode, stages=self.machine.stages), self.models)
-        shares = np.zeros((len(flows), len(heads)))
-        if pumps:
-            shares[tuple(np.transpose(list(pumps)))] = self._shaft_kwh(list(pumps.values()))
-        return shares / self.planned_kwh
-
-    def _shaft_kwh(self, machines: list[Machine]) -> Array:
-        options = build_options(machines, [self.regulation], [self.arrangement])
-        return sums.shaft_kwh(simulate(options, self.steps)[0])
+    """For pumps five points less and more efficient; None where no such pump is within limits."""
+    limits: LossLimits
 
 
 def find_windows(trial: Trial) -> Windows | None:
-    """Returns the widest windows that keep enough energy, or None if no pump yields any."""
+    """Returns the widest windows that keep enough energy and NPV, or None if no pump yields any."""
     efficiency = trial.machine.turbine_efficiency
     for _ in range(4):  # the pump's duty depends on its efficiency, and that on its duty
         stage = trial.equivalent_pump(efficiency).per_stage(trial.machine.stages)
         efficiency = round(max(expected_efficiency(stage), 0.25), 2)
     flows, heads = _wide_axes(trial.equivalent_pump(efficiency))
-    best = float(trial.energy_shares(flows, heads, efficiency).max())
-    has_surplus = best >= KEPT_SHARE + _LEAST_SURPLUS
-    kept = KEPT_SHARE if has_surplus else np.floor(100 * KEPT_SHARE * best) / 100
-    expected = _window(trial, efficiency, kept) if kept > 0 else None
+    limits = _loss_limits(trial, trial.shortfalls(flows, heads, efficiency))
+    expected = _window(trial, efficiency, limits) if limits.kept > 0 else None
     if expected is None:
         return None
     others = (round(efficiency + step, 2) for step in _OTHER_EFFICIENCIES)
-    return Windows(expected, {other: _window(trial, other, kept) for other in others}, float(kept))
+    return Windows(expected, {other: _window(trial, other, limits) for other in others}, limits)
+
+
+def _loss_limits(trial: Trial, ordinary: Shortfalls) -> LossLimits:
+    """Returns the usual limits, or wider ones where these ordinary pumps leave too little room."""
+    best, surplus = float(ordinary.energy_share.max()), _LEAST_ROOM * (1 - KEPT_SHARE)
+    kept = KEPT_SHARE if best >= KEPT_SHARE + surplus else int(100 * KEPT_SHARE * best) / 100
+    usual = max(
+        LOST_SHARE_OF_NPV * trial.planned_npv, LOST_SHARE_OF_INVESTMENT * trial.planned_capex
+    )
+    least = float(ordinary.npv_loss[ordinary.energy_share >= min(kept + surplus, best)].min())
+    return LossLimits(kept, usual if least <= (1 - _LEAST_ROOM) * usual else least + usual, usual)
 
 
 def _as_printed(value: float) -> float:
@@ -132,24 +110,35 @@ def _wide_axes(pump: Duty) -> tuple[Array, Array]:
     )
 
 
-def _window(trial: Trial, efficiency: float, kept: float) -> Window | None:
+def _window(trial: Trial, efficiency: float, limits: LossLimits) -> Window | None:
     """Finds the window on a wide grid, and then its edges on a fine one."""
     pump = trial.equivalent_pump(efficiency)
     flows, heads = _wide_axes(pump)
-    shares = trial.energy_shares(flows, heads, efficiency)
-    if shares.max() < kept:
+    room = limits.room(trial.shortfalls(flows, heads, efficiency))
+    if room.max() < 0:
         return None
     aim = Duty(_as_printed(pump.flow_l_s), _as_printed(pump.head_m), pump.speed_rpm)
-    if shares[_grid_index(aim, flows, heads)] < min(kept + _LEAST_SURPLUS, shares.max()):
-        i, j = np.unravel_index(shares.argmax(), shares.shape)
+    if room[_grid_index(aim, flows, heads)] < min(_LEAST_ROOM, room.max()):
+        i, j = np.unravel_index(room.argmax(), room.shape)
         aim = Duty(float(flows[i]), float(heads[j]), pump.speed_rpm)
-    left, right, low, high = _widest_block(shares >= kept, flows, heads, aim)
+    left, right, low, high = _widest_block(room >= 0, flows, heads, aim)
     flows = _axis(flows[max(left - 1, 0)], flows[min(right + 1, len(flows) - 1)], aim.flow_l_s)
     heads = _axis(heads[max(low - 1, 0)], heads[min(high + 1, len(heads) - 1)], aim.head_m)
-    enough = trial.energy_shares(flows, heads, efficiency) >= kept
+    enough = limits.room(trial.shortfalls(flows, heads, efficiency)) >= 0
     left, right, low, high = _widest_block(enough, flows, heads, aim)
     flow_range = float(flows[left]), float(flows[right])
-    head_range = float(heads[low]), float(heads[high])
+
+    # A larger valve makes the cost jump, so the worst pump may lie between two of those flows.
+    edge = np.geomspace(*flow_range, _EDGE_POINTS)
+
+    def first_that_holds(candidates: Array) -> float:
+        for head in candidates:
+            if limits.room(trial.shortfalls(edge, np.array([head]), efficiency)).min() >= 0:
+                return float(head)
+        return aim.head_m
+
+    _, at = _grid_index(aim, flows, heads)
+    head_range = first_that_holds(heads[low:at]), first_that_holds(heads[high:at:-1])
     return Window(flow_range, head_range, efficiency, aim)
 
 

@@ -1,5 +1,6 @@
 """A site's duty as a vendor needs it: how long each flow lasts, and under what pressures."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -7,9 +8,15 @@ import numpy as np
 from pipeline.physics.sums import Array
 from pipeline.quality.series import Series
 from schemas.settings import Site
-from schemas.signals import GAUGES
+from schemas.signals import GAUGES, Signal
 
 SHARES_OF_TIME = (0.05, 0.25, 0.50, 0.75, 0.95)
+NAMES: dict[Signal, str] = {
+    "flow": "Flow",
+    "upstream": "Inlet pressure",
+    "downstream": "Outlet pressure",
+    "head_drop": "Head drop",
+}
 _BAND = 0.025
 
 
@@ -52,7 +59,15 @@ def pressures(series: Series, site: Site) -> dict[str, Spread | None]:
     hours = series.valid_hours
     inlet, outlet = (site.sensor(side).elevation_m or 0.0 for side in GAUGES)
     return {
-        "Inlet pressure": spread(series.upstream_head_m - inlet, hours),
-        "Outlet pressure": spread(series.downstream_head_m - outlet, hours),
-        "Head drop": spread(series.head_drop_m, hours),
+        NAMES["upstream"]: spread(series.upstream_head_m - inlet, hours),
+        NAMES["downstream"]: spread(series.downstream_head_m - outlet, hours),
+        NAMES["head_drop"]: spread(series.head_drop_m, hours),
     }
+
+
+def assumption_notes(assumed: Collection[Signal]) -> dict[str, str]:
+    """Returns the words to put after each of `NAMES`, such as " (assumed)"; empty if measured."""
+    notes = {name: " (assumed)" if signal in assumed else "" for signal, name in NAMES.items()}
+    if gauges := [gauge for gauge in GAUGES if gauge in assumed]:
+        notes[NAMES["head_drop"]] = " (assumed)" if len(gauges) == 2 else " (partly assumed)"
+    return notes

@@ -1,6 +1,6 @@
 """The charts of the enquiry sheet."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,12 +14,18 @@ from pipeline.outputs.report.svg import Axis, Plot, tick_label
 from pipeline.quality.series import Series
 
 
-def duration_chart(series: Series) -> Markup:
-    """Draws the flow duration curve and, beside it, the head drop at each of those flows."""
+def duration_chart(series: Series, notes: Mapping[str, str]) -> Markup:
+    """Draws the flow duration curve and, beside it, the head drop at each of those flows.
+
+    `notes` are the `assumption_notes`, which go into the titles of the axes.
+    """
     shares = np.linspace(0, 1, 201)
     flows, drops = duration_curve(series, shares)
     time = Axis.from_zero(0, 100, "Time that the flow is exceeded, %")
-    curves = ((flows, "Flow, L/s", svg.BLUE), (drops, "Head drop at that flow, m", svg.ORANGE))
+    curves = (
+        (flows, f"Flow{notes['Flow']}, L/s", svg.BLUE),
+        (drops, f"Head drop{notes['Head drop'] or ' at that flow'}, m", svg.ORANGE),
+    )
     figures = []
     for values, title, colour in curves:
         plot = Plot(

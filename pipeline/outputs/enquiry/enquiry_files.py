@@ -8,18 +8,23 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment
 
+from pipeline.economics.generators import generator_efficiency
 from pipeline.outputs.enquiry import duty_figures, enquiry_charts, standards
-from pipeline.outputs.enquiry.bep_window import KEPT_SHARE, Trial, Windows, find_windows
+from pipeline.outputs.enquiry.bep_window import KEPT_SHARE, Windows, find_windows
+from pipeline.outputs.enquiry.pump_trial import Trial
 from pipeline.outputs.published_run import PublishedRun
 from pipeline.outputs.report.page_templates import environment
 from pipeline.physics import kernel
 from pipeline.physics.machines.speeds import turbine_speed_rpm
 from pipeline.physics.options import machine_counts
+from pipeline.ranking.assumed_signals import assumed_in_words, assumed_signals
 from pipeline.ranking.options.case import Case
+from pipeline.ranking.verdict.verdict_text import rounded
 from pipeline.storage.lake.folders import Lake, safe_name
 from pipeline.storage.warehouse.connection import Connection, ranked_site, reading, records
 from schemas.errors import PatrankError
 from schemas.regulations import REGULATION_SPECS
+from schemas.signals import Signal
 from schemas.units import UNITS
 
 REPLY_COLUMNS = (
@@ -36,12 +41,14 @@ _BLANK_REPLY = (",".join(REPLY_COLUMNS) + "\r\n").encode("utf-8-sig")
 
 @dataclass(frozen=True)
 class Enquiry:
-    """The two files, the windows that the sheet states, and warnings for the sender alone."""
+    """The two files, the windows that the sheet states, and messages for the sender alone."""
 
     sheet: Path
     reply: Path
     windows: Windows
     warnings: list[str]
+    promise: str
+    """A sentence on the energy and the NPV that a pump in the window keeps."""
 
 
 def write_enquiry(workspace: Path, site: str, output: Path | None = None) -> Enquiry:
@@ -57,25 +64,26 @@ def write_enquiry(workspace: Path, site: str, output: Path | None = None) -> Enq
         key = (decision[name] for name in ("site_id", "pat_id", "regulation", "arrangement"))
         option = published.option(*key)
         case, _ = published.trace(option)
-    (machine,) = case.lineup.machines
-    steps, models = case.conditions.year_steps, case.settings.machines
-    trial = Trial(machine, option["regulation"], option["arrangement"], steps, models)
+    trial = Trial(case)
     windows = find_windows(trial)
     if windows is None:
         raise PatrankError(
-            f"No ordinary pump is predicted to run at '{case.site_id}' as '{machine.pat_id}' does, "
-            "so there is no window to ask for. Ask for that machine itself."
+            f"No ordinary pump is predicted to run at '{case.site_id}' as '{option['pat_id']}' "
+            "does, so there is no window to ask for. Ask for that machine itself."
         )
     folder = (output or lake.root / "enquiries").absolute()
     sheet = folder / f"enquiry-{safe_name(case.site_id)}.html"
     reply = _unused_reply_path(folder / f"reply-{safe_name(case.site_id)}.csv")
     page = _templates().get_template("sheet.html")
-    content = _content(case, option, trial, windows, decision["origin"] == "model")
+    is_simulated = decision["origin"] == "model"
+    assumed = [] if is_simulated else assumed_signals(case.settings, case.site_id)
+    content = _content(case, option, trial, windows, is_simulated, assumed)
     text = page.render(content, reply=reply.name, run=published.run)
     folder.mkdir(parents=True, exist_ok=True)
     sheet.write_text(text, encoding="utf-8")
     reply.write_bytes(_BLANK_REPLY)
-    return Enquiry(sheet, reply, windows, _warnings(decision, windows))
+    warnings = _warnings(decision, windows, assumed)
+    return Enquiry(sheet, reply, windows, warnings, _promise(trial, windows))
 
 
 def _recommended(connection: Connection, site_id: str) -> dict[str, Any]:
@@ -88,16 +96,38 @@ def _recommended(connection: Connection, site_id: str) -> dict[str, Any]:
     return decision
 
 
-def _warnings(decision: dict[str, Any], windows: Windows) -> list[str]:
-    warnings = []
+def _promise(trial: Trial, windows: Windows) -> str:
+    limits, currency = windows.limits, trial.case.economics.currency
+    return (
+        f"A pump in the window is predicted to keep {limits.kept:.0%} of the energy. At its "
+        f"estimated cost, it lowers the NPV of {rounded(trial.planned_npv)} {currency} (central "
+        f"estimate) by at most {rounded(limits.npv_loss)}. The sheet shows neither sum."
+    )
+
+
+def _warnings(decision: dict[str, Any], windows: Windows, assumed: list[Signal]) -> list[str]:
+    warnings, limits = [], windows.limits
     if decision["verdict"] == "no":
         warnings.append(f"a plant at '{decision['site_id']}' is not expected to pay")
     if decision["origin"] == "model":
         warnings.append("the duty is simulated; log the valve before you order a machine")
-    if windows.kept < KEPT_SHARE:
+    elif decision["provisional"]:
+        warnings.append(decision["lacking"])
+    if assumed:
+        warnings.append(
+            f"at '{decision['site_id']}', {assumed_in_words(', '.join(assumed))}, and the sheet "
+            "says so; measure before you order a machine"
+        )
+    if limits.kept < KEPT_SHARE:
         warnings.append(
             f"no pump of ordinary efficiency is predicted to keep well over {KEPT_SHARE:.0%} of "
-            f"the energy of '{decision['pat_id']}', so the sheet's window keeps {windows.kept:.0%}"
+            f"the energy of '{decision['pat_id']}', so the sheet's window keeps {limits.kept:.0%}"
+        )
+    if limits.npv_loss > limits.usual_npv_loss:
+        warnings.append(
+            f"no pump of ordinary efficiency and cost comes near the NPV of "
+            f"'{decision['pat_id']}', so the window allows a loss of {rounded(limits.npv_loss)} "
+            f"in place of {rounded(limits.usual_npv_loss)}"
         )
     ranges = (windows.expected.flow_l_s, windows.expected.head_m)
     if min(high / low for low, high in ranges) < _NARROW:
@@ -118,10 +148,15 @@ def _unused_reply_path(path: Path) -> Path:
 
 
 def _content(
-    case: Case, option: dict[str, Any], trial: Trial, windows: Windows, is_simulated: bool
+    case: Case,
+    option: dict[str, Any],
+    trial: Trial,
+    windows: Windows,
+    is_simulated: bool,
+    assumed: list[Signal],
 ) -> dict[str, Any]:
     machine, aim = trial.machine, windows.expected.aim
-    year_hours = trial.steps[kernel.STEP_HOURS]
+    year_hours = case.conditions.year_steps[kernel.STEP_HOURS]
     series = replace(case.conditions.series, valid_hours=year_hours)
     site = case.settings.site("" if is_simulated else case.site_id)
     sizes = standards.nearest_sizes(aim) if machine.stages == 1 else []
@@ -129,9 +164,13 @@ def _content(
     first, last = series.time_local[[0, -1]].astype("datetime64[ms]").astype("datetime64[D]")
     parallel, in_series = machine_counts(option["arrangement"])
     by_efficiency = windows.others | {windows.expected.efficiency: windows.expected}
+    notes = duty_figures.assumption_notes(assumed)
+    peak_electric_kw = option["peak_shaft_kw"] * case.electric_share.item()
     return {
         "site": case.site_id,
         "is_simulated": is_simulated,
+        "assumed": [duty_figures.NAMES[signal].lower() for signal in assumed],
+        "notes": notes,
         "period": (first, last),
         "days": case.conditions.hours / 24,
         "year_covered": case.conditions.year.covered,
@@ -139,7 +178,7 @@ def _content(
         "durations": list(zip(duty_figures.SHARES_OF_TIME, flows, drops, strict=True)),
         "flow": duty_figures.spread(series.flow_l_s, series.valid_hours),
         "pressures": duty_figures.pressures(series, site),
-        "duration_chart": enquiry_charts.duration_chart(series),
+        "duration_chart": enquiry_charts.duration_chart(series, notes),
         "regulation": REGULATION_SPECS[option["regulation"]],
         "parallel": parallel,
         "in_series": in_series,
@@ -150,9 +189,13 @@ def _content(
         "least_rpm": machine.speed_range[0] * machine.turbine.speed_rpm,
         "top_rpm": option["top_speed_rpm"],
         "peak_kw": option["peak_shaft_kw"],
+        "peak_electric_kw": peak_electric_kw,
+        "limit_kw": case.economics.output_limit_kw,
+        "generator_kw": option["generator_kw"],
+        "generator_efficiency": generator_efficiency(machine.turbine_power_kw, case.economics),
         "window": windows.expected,
         "windows": sorted(by_efficiency.items()),
-        "kept": windows.kept,
+        "kept": windows.limits.kept,
         "window_chart": enquiry_charts.window_chart(windows.expected, sizes),
         "regulated": machine.stages == 1 and standards.regulation_covers(aim),
         "sizes": sizes,

@@ -4,6 +4,7 @@ import numpy as np
 
 from pipeline.outputs.enquiry import enquiry_charts
 from pipeline.outputs.enquiry.bep_window import Window
+from pipeline.outputs.enquiry.duty_figures import assumption_notes
 from pipeline.outputs.enquiry.standards import StandardSize
 from pipeline.physics.machines.bep import Duty
 from pipeline.quality.series import Series
@@ -14,7 +15,7 @@ def test_the_duration_curves():
     """The flow is 30 L/s for 10% of the time, 20 L/s for 30% and 10 L/s for 60%."""
     hours, flows, drops = np.array([[1.0, 6, 3], [30, 10, 20], [5, 15, 9]])
     series = Series(np.arange(3), np.arange(3), hours, flows, 40 + drops, np.full(3, 40), drops)
-    flow, head = read_charts(enquiry_charts.duration_chart(series))
+    flow, head = read_charts(enquiry_charts.duration_chart(series, assumption_notes([])))
     (flow_curve,), (head_curve,) = flow.lines(), head.lines()  # with a point at each 0.5%
     at = [0, 18, 22, 78, 82, 200]
     flow.assert_at(flow_curve[at], [(0, 30), (9, 30), (11, 20), (39, 20), (41, 10), (100, 10)])

@@ -154,8 +154,12 @@ def test_an_enquiry_is_written_while_a_run_is_under_way(tmp_path, cli, is_correc
             has_ranked.set()
             may_publish.wait()
 
+    def publish_if_it_waits(message):
+        if "waiting" in message:
+            may_publish.set()
+
     with ThreadPoolExecutor() as pool, pytest.MonkeyPatch.context() as patch:
-        patch.setattr("flows.cli.enquiry_command.say", lambda _: may_publish.set(), raising=False)
+        patch.setattr("flows.cli.enquiry_command.say", publish_if_it_waits)
         running = pool.submit(nightly_run.run, tmp_path, False, pause)
         while not (has_ranked.wait(0.1) or running.done()):
             pass
@@ -179,9 +183,9 @@ def test_a_window_that_cannot_keep_90_percent_says_what_it_keeps(tmp_path):
     put(tmp_path / "best.csv", f"{header}\nsuperb,1520,36,17,0.97\n")
     ranked(tmp_path, catalogue="best.csv")
     enquiry = write_enquiry(tmp_path, "north")
-    assert 0.6 < enquiry.windows.kept < 0.85
-    assert f"at least {enquiry.windows.kept:.0%} of" in words(enquiry.sheet)
-    assert f"keeps {enquiry.windows.kept:.0%}" in " ".join(enquiry.warnings)
+    assert 0.6 < enquiry.windows.limits.kept < 0.85
+    assert f"at least {enquiry.windows.limits.kept:.0%} of" in words(enquiry.sheet)
+    assert f"keeps {enquiry.windows.limits.kept:.0%}" in " ".join(enquiry.warnings)
     assert "superb" not in words(enquiry.sheet)
 
 
@@ -211,3 +215,153 @@ def test_a_site_with_a_tariff_and_downtime_has_an_enquiry(tmp_path, cli):
     ranked(tmp_path, "[economics]\navailability = 0.9\nexport_limit_kw = 3")
     done = cli("enquiry", "north", "-w", tmp_path)
     assert done.code == 0, done.err
+
+
+def allowed_loss(plan):
+    """The manual's rule: a quarter of the NPV, or 5% of the investment where that is more."""
+    return max(0.25 * plan["npv"], 0.05 * plan["capex"])
+
+
+def offered(root, settings, plan, pumps):
+    """The rankings of pumps, given as (window, flow, head), under the planned option's layout."""
+    rows = [f"p{n},{w.aim.speed_rpm},{q},{h},{w.efficiency}" for n, (w, q, h) in enumerate(pumps)]
+    header = "pat_id,pump_speed_rpm,pump_flow_l_s,pump_head_m,pump_efficiency"
+    put(root / "offers.csv", "\n".join([header, *rows]))
+    layout = f'arrangements = "{plan["arrangement"]}"\nregulations = "{plan["regulation"]}"'
+    workspace = ranked(root, f"{layout}\n{settings}", "offers.csv")
+    offers = workspace.sql("FROM rankings WHERE bep_source = 'predicted'")
+    assert len(offers) == len(pumps)
+    return offers
+
+
+FIELD = 'preset = "field"\n[sites.north.economics]\n'
+TARIFF = """price_per_mwh = 200
+price_bands = "08:00-20:00 700"
+own_use_kw = 1
+own_use_price_per_mwh = 500
+export_limit_kw = 3.5
+flow_change = -0.02
+grant = 9000
+renewals = "10: 4000"
+"""
+
+
+@pytest.mark.parametrize(
+    ("settings", "npv_over_capex"),
+    [
+        (FIELD + "price_per_mwh = 100", (-2, -0.3)),
+        (FIELD + "price_per_mwh = 290", (-0.1, 0.1)),
+        (FIELD + "price_per_mwh = 450", (0.3, 2)),
+        (FIELD + TARIFF, (0, 2)),
+        ("[economics]\nprice_per_mwh = 60", (-2, -0.1)),
+        ("[economics]\nprice_per_mwh = 135", (0.2, 2)),
+    ],
+    ids=["loss", "break-even", "gain", "tariff", "papers, loss", "papers, gain"],
+)
+def test_every_corner_of_every_window_keeps_the_energy_and_the_npv(
+    tmp_path, settings, npv_over_capex
+):
+    plan = planned(ranked(tmp_path, settings))
+    assert npv_over_capex[0] < plan["npv"] / plan["capex"] < npv_over_capex[1]
+    windows = write_enquiry(tmp_path, "north").windows
+    stated = [window for window in (windows.expected, *windows.others.values()) if window]
+    pumps = [(w, q, h) for w in stated for q in np.linspace(*w.flow_l_s, 40) for h in w.head_m]
+    offers = offered(tmp_path, settings, plan, pumps)
+    energy_lost = 1 - offers["annual_electric_kwh"].min() / plan["annual_electric_kwh"]
+    used = energy_lost / 0.10, (plan["npv"] - offers["npv"].min()) / allowed_loss(plan)
+    assert 0.9 < max(used) <= 1  # so it is not needlessly narrow either
+    for low, high in (windows.expected.flow_l_s, windows.expected.head_m):
+        assert high / low > 1.12
+
+
+def test_the_sender_is_told_the_loss_of_npv_and_the_vendor_is_not(north, cli):
+    done, plan = cli("enquiry", "north", "-w", north.root), planned(north)
+    text = words(Path(done.out.splitlines()[0]))
+    assert "keep 90% of the energy" in done.err
+    for amount in (plan["npv"], allowed_loss(plan)):
+        stated = f"{float(f'{amount:.3g}'):,.0f}"
+        assert (stated in done.err, stated in text) == (True, False)
+
+
+def test_beside_a_very_cheap_quote_the_loss_is_counted_from_the_best_ordinary_pump(tmp_path):
+    header = "pat_id,pump_speed_rpm,pump_flow_l_s,pump_head_m,pump_efficiency,price"
+    put(tmp_path / "cheap.csv", f"{header}\nbargain,1450,27,10,0.75,150\n")
+    settings = "[economics]\nprice_per_mwh = 100"
+    plan = planned(ranked(tmp_path, settings, "cheap.csv"))
+    enquiry = write_enquiry(tmp_path, "north")
+    window, limits = enquiry.windows.expected, enquiry.windows.limits
+    assert "comes near the NPV of 'bargain'" in " ".join(enquiry.warnings)
+    corners = [(window, q, h) for q in window.flow_l_s for h in window.head_m]
+    loss = plan["npv"] - offered(tmp_path, settings, plan, corners)["npv"].min()
+    assert (limits.kept, allowed_loss(plan) < loss <= limits.npv_loss) == (0.9, True)
+
+
+@pytest.mark.parametrize(
+    ("typed", "logged", "sentence", "labels"),
+    [
+        (
+            'head_drop = { value = 20, unit = "m" }',
+            ["flow_l_s"],
+            "The head drop is assumed, not measured",
+            {"Head drop (assumed)"},
+        ),
+        (
+            'downstream = { value = 32, unit = "m" }',
+            ["flow_l_s", "upstream_head_m"],
+            "The outlet pressure is assumed, not measured",
+            {"Outlet pressure (assumed)", "Head drop (partly assumed)"},
+        ),
+        (
+            'upstream = { value = 55, unit = "m" }\ndownstream = { value = 32, unit = "m" }',
+            ["flow_l_s"],
+            "The inlet pressure and the outlet pressure are assumed, not measured",
+            {"Inlet pressure (assumed)", "Outlet pressure (assumed)", "Head drop (assumed)"},
+        ),
+        (
+            'flow = { value = 40, unit = "L/s" }',
+            ["upstream_head_m", "downstream_head_m"],
+            "The flow is assumed, not measured",
+            {"Flow (assumed)"},
+        ),
+    ],
+    ids=["head drop", "outlet", "both pressures", "flow"],
+)
+def test_what_is_typed_in_is_called_assumed(tmp_path, typed, logged, sentence, labels):
+    ranked(tmp_path, f"[sites.north]\n{typed}", log=week(3).select("timestamp", *logged))
+    enquiry = write_enquiry(tmp_path, "north")
+    text, page = words(enquiry.sheet), enquiry.sheet.read_text(encoding="utf-8")
+    label = r"(?:Flow|Head drop|\w+let pressure) \((?:partly )?assumed\)"
+    assert (sentence in text, "valid readings" in text) == (True, False)
+    assert set(re.findall(label, text)) == labels
+    in_charts = re.findall(label, "".join(re.findall(r"(?s)<svg.*?</svg>", page)))
+    assert set(in_charts) == {name for name in labels if "pressure" not in name}
+    assert "assumed" in " ".join(enquiry.warnings)
+
+
+def test_a_measured_duty_is_not_called_assumed(north):
+    enquiry = write_enquiry(north.root, "north")
+    assert "3.00 days of valid readings" in words(enquiry.sheet)
+    assert "assumed" not in enquiry.sheet.read_text(encoding="utf-8")
+    assert "provisional" in " ".join(enquiry.warnings)
+
+
+@pytest.mark.parametrize("limit_kw", [2.5, 500])
+def test_the_sheets_powers_are_those_of_the_decision(tmp_path, limit_kw):
+    settings = (
+        f'regulations = "hydraulic"\n{FIELD}export_limit_kw = {limit_kw}\nprice_per_mwh = 900'
+    )
+    workspace = ranked(tmp_path, settings)
+    option = workspace.sql(
+        "FROM rankings SEMI JOIN decisions USING (pat_id, regulation, arrangement)"
+    ).row(0, named=True)
+    text = words(write_enquiry(tmp_path, "north").sheet)
+    stated = re.search(
+        r"peaks at about (\S+) kW.*? (\S+) kW of electric power.*generator of about (\S+) kW.*"
+        r"mean efficiency of (\d+)%",
+        text,
+    )
+    shaft_kw, electric_kw, generator_kw, percent = map(float, stated.groups())
+    ranked_kw = option["peak_shaft_kw"], option["generator_kw"], planned(workspace)["rated_kw"]
+    assert (shaft_kw, generator_kw, min(electric_kw, limit_kw)) == pytest.approx(ranked_kw, 5e-3)
+    assert percent / 100 == pytest.approx(electric_kw / shaft_kw, abs=0.01)
+    assert ("the site can take only 2.50 kW" in text) == (limit_kw == 2.5)
