@@ -3,6 +3,7 @@
 import json
 import re
 from argparse import Namespace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pipeline.outputs.published_run import PublishedRun
 from pipeline.physics.simulation import step_matrix
 from pipeline.physics.sums import Array
 from pipeline.quality.series import Series
+from pipeline.ranking.assumed_signals import assumed_in_words, assumed_signals
 from pipeline.ranking.sizing import demand, pat_id
 from pipeline.readers.catalogues.catalogue_files import load_catalogues
 from pipeline.runs.file_statuses import catalogue_messages
@@ -34,23 +36,34 @@ def _quantity(text: str, flag: str, dimension: Dimension) -> float:
     return float(match[1]) * unit.factor
 
 
-def _logged_series(args: Namespace, site: str) -> Series:
+class _Log(NamedTuple):
+    """A ranked site's steps, and where they come from in words."""
+
+    site_id: str
+    series: Series
+    origin: str
+
+
+def _log(args: Namespace, site: str) -> _Log:
     with reading(Lake.of(args.workspace)) as connection:
-        return PublishedRun(args.workspace, connection).series(ranked_site(connection, site))
+        published, site_id = PublishedRun(args.workspace, connection), ranked_site(connection, site)
+        origin = f"the log of {site}"
+        if site_id in published.simulated_sites:
+            origin = f"the simulation of {site}"
+        elif assumed := assumed_signals(published.settings, site_id):
+            origin += f"; {assumed_in_words(', '.join(assumed))}"
+        return _Log(site_id, published.series(site_id), origin)
 
 
-def _duty(args: Namespace, limits: Limits) -> tuple[float, float, Array, str]:
+def _duty(args: Namespace, limits: Limits, log: _Log | None) -> tuple[float, float, Array, str]:
     """Returns the design flow and head, the steps to simulate, and the origin of their pattern."""
-    if args.site is not None:
-        if any((args.head, args.night_head, args.pattern, args.logistic, args.pattern_site)):
-            raise UsageError("A logged site has its own head and pattern; give either, not both.")
-        log = _logged_series(args, args.site)
-        flows = np.maximum(log.flow_l_s, 0)
-        heads = np.maximum(log.head_drop_m, 0)
-        hours = log.valid_hours
+    if log is not None:
+        flows = np.maximum(log.series.flow_l_s, 0)
+        heads = np.maximum(log.series.head_drop_m, 0)
+        hours = log.series.valid_hours
         open_hours = hours * (flows > 0) + 1e-12
         flow, head = (float(np.average(values, weights=open_hours)) for values in (flows, heads))
-        return flow, head, step_matrix(flows, heads, hours), f"the log of {args.site}"
+        return flow, head, step_matrix(flows, heads, hours), log.origin
     if args.head is None:
         raise UsageError("Give the head drop too, as in --head 80m (and --night-head 90m).")
     if args.flow:
@@ -67,7 +80,7 @@ def _duty(args: Namespace, limits: Limits) -> tuple[float, float, Array, str]:
         flows = flow * factors / max(factors.mean(), 1e-12)
         origin = "yours"
     elif args.pattern_site:
-        flows = flow * demand.hourly_pattern(_logged_series(args, args.pattern_site))
+        flows = flow * demand.hourly_pattern(_log(args, args.pattern_site).series)
         origin = f"that of {args.pattern_site}"
     else:
         flows = flow * demand.RESIDENTIAL
@@ -89,12 +102,17 @@ def _duty(args: Namespace, limits: Limits) -> tuple[float, float, Array, str]:
 def size(args: Namespace) -> int:
     """Prints the pump to ask for, for a logged site or for a given flow and head."""
     settings, base = command_settings(args)
-    flow, head, steps, origin = _duty(args, settings.limits)
+    typed_duty = (args.head, args.night_head, args.pattern, args.logistic, args.pattern_site)
+    if args.site is not None and any(typed_duty):
+        raise UsageError("A logged site has its own head and pattern; give either, not both.")
+    log = None if args.site is None else _log(args, args.site)
+    flow, head, steps, origin = _duty(args, settings.limits, log)
     catalogues = load_catalogues(settings, base)
     refused, warnings = catalogue_messages(catalogues.reports)
     candidates = catalogues.user_machines or catalogues.machines
+    site_id = log.site_id if log else ""
     result = pat_id.size(
-        flow, head, steps, catalogues.machines, candidates, settings, args.pole_pairs
+        flow, head, steps, catalogues.machines, candidates, settings, args.pole_pairs, site_id
     )
     say_problems(refused, [], warnings + result.notes)
     figures = result.figures | {"pattern": origin}

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from pipeline.economics.generators import generator_efficiency
-from pipeline.physics import kernel, sums
+from pipeline.physics import kernel
 from pipeline.physics.machines import bep
 from pipeline.physics.machines.bep import Duty
 from pipeline.physics.machines.curves import PEREZ_SANCHEZ, usable_range
 from pipeline.physics.machines.machine import Machine
 from pipeline.physics.machines.speeds import pump_speed_rpm, turbine_speed_rpm
 from pipeline.physics.options import build_options
-from pipeline.physics.simulation import simulate
+from pipeline.physics.simulation import shaft_power_kw
 from pipeline.physics.sums import Array
 from schemas.errors import UsageError
 from schemas.settings import MAX_MACHINES_PER_SITE, Settings
@@ -80,12 +80,14 @@ def size(
     on_offer: Sequence[Machine],
     settings: Settings,
     pole_pairs: int = 2,
+    site_id: str = "",
 ) -> Sizing:
     """Returns the pump to ask for, the nearest pumps, the turbine's curve and its daily energy.
 
     Follows PaT-ID (Balacco et al., doi:10.1016/j.energy.2023.128366). The duty is taken as the
     turbine's BEP, and `steps` are the hours that it then runs through. The flows and heads
     `on_offer` decide the arrangement; any of `machines` but a generic one may be the nearest.
+    The day is one in service, within the export limit of `site_id` or else of the workspace.
     Raises UsageError where the model has no answer.
     """
     if not (flow_l_s > 0 and head_m > 0):
@@ -132,10 +134,14 @@ def size(
         PEREZ_SANCHEZ, flow_range, (1.0, 1.0),
     )  # fmt: skip
     options = build_options([whole], ["hydraulic"], [f"parallel_{parallel}"])
-    per_day = 24 / float(steps[kernel.STEP_HOURS].sum())
-    shaft = float(sums.shaft_kwh(simulate(options, steps))[0, 0]) * per_day
+    hours, shaft_kw = steps[kernel.STEP_HOURS], shaft_power_kw(options, 0, steps)
+    per_day = 24 / float(hours.sum())
     kinds = [f"{kind}_{n}" for kind, n in (("parallel", parallel), ("series", series)) if n > 1]
     power = turbine.hydraulic_kw * efficiency
+    economics = settings.economics_of(site_id)
+    electric_kw = shaft_kw * generator_efficiency(power, economics)
+    if electric_kw.max() > (limit_kw := economics.output_limit_kw):
+        notes.append(f"export_limit_kw holds the electric power to {limit_kw:g} kW")
     figures = {
         "site_flow_l_s": flow_l_s,
         "site_head_m": head_m,
@@ -147,8 +153,8 @@ def size(
         "turbine_power_kw": power,
         "specific_speed_rpm": turbine.specific_speed,
         "daily_available_kwh": float(steps[kernel.ENERGY].sum()) * per_day,
-        "daily_shaft_kwh": shaft,
-        "daily_electric_kwh": shaft * float(generator_efficiency(power, settings.economics)),
+        "daily_shaft_kwh": float(hours @ shaft_kw) * per_day,
+        "daily_electric_kwh": float(hours @ np.minimum(electric_kw, limit_kw)) * per_day,
     }
     curve = [
         {

@@ -83,6 +83,21 @@ def test_each_source_of_a_pattern(size, workspace, tmp_path):
     )  # the reference week
 
 
+def test_a_logged_site_has_its_own_generator_and_export_limit_and_names_what_is_assumed(
+    size, workspace
+):
+    site = '[sites.a]\nhead_drop = { value = 20, unit = "m" }\n[sites.a.economics]\n'
+    workspace.configure(site + "generator_efficiency = 0.7")
+    workspace.drop("a.csv", week(2).select("timestamp", "flow_l_s"))
+    workspace.run()
+    free = size("A", "-w", workspace.root)
+    assert free["daily_electric_kwh"] == pytest.approx(0.7 * free["daily_shaft_kwh"])
+    assert "its head drop is assumed" in free["pattern"]
+    workspace.configure("[economics]\nexport_limit_kw = 2")
+    flat = ("--flow", "100L/s", "--head", "40m", "--pattern", ",".join("1" * 24))
+    assert size(*flat, "-w", workspace.root)["daily_electric_kwh"] == pytest.approx(2 * 24)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
