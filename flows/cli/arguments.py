@@ -1,11 +1,14 @@
 """The commands and their arguments."""
 
+import unicodedata
 from argparse import ArgumentParser, ArgumentTypeError
 from math import isfinite
 from pathlib import Path
 
 from schemas.regulations import REGULATIONS
 from schemas.version import VERSION
+
+_LONGEST_CURRENCY = 10
 
 
 def _count(text: str) -> int:
@@ -21,6 +24,34 @@ def _positive(text: str) -> float:
     except ValueError:
         pass
     raise ArgumentTypeError(f"'{text}' is not a number above zero")
+
+
+def _price(text: str) -> float:
+    try:
+        if isfinite(float(text)) and float(text) >= 0:
+            return abs(float(text))
+    except ValueError:
+        pass
+    raise ArgumentTypeError(
+        f"'{text}' is not a price. Give a plain number per MWh, such as 120 or 95.5"
+    )
+
+
+def _currency(text: str) -> str:
+    label = text.strip()
+    is_label = all(sign.isalpha() or unicodedata.category(sign) == "Sc" for sign in label)
+    if not (is_label and 0 < len(label) <= _LONGEST_CURRENCY):
+        raise ArgumentTypeError(f"{text!r} is not a currency. Give its code, such as EUR or USD")
+    return label.upper() if len(label) == 3 and label.isascii() else label
+
+
+def _zone(text: str) -> str:
+    from schemas.zones import zone_setting
+
+    try:
+        return zone_setting(text)
+    except ValueError as error:
+        raise ArgumentTypeError(str(error)) from None
 
 
 def parser() -> ArgumentParser:
@@ -70,6 +101,14 @@ def parser() -> ArgumentParser:
 
     sub = command("init", "setup_commands", "make a workspace with commented settings")
     sub.add_argument("directory", nargs="?", type=Path, metavar="DIR", help="default: here")
+    sub.add_argument("--price", type=_price, metavar="AMOUNT", help="of electricity, per MWh")
+    sub.add_argument("--currency", type=_currency, metavar="CODE", help="default: the region's")
+    sub.add_argument("--timezone", type=_zone, metavar="ZONE", help="such as Europe/Rome")
+    sub.add_argument(
+        "--region",
+        choices=("europe", "north_america"),
+        help="sets the costs and the grid frequency; default: europe",
+    )
 
     sub = command("run", "run_commands", "read new drops, rank, and publish the warehouse")
     where = sub.add_mutually_exclusive_group()

@@ -4,9 +4,10 @@ import shlex
 from argparse import Namespace
 from pathlib import Path
 
-from flows.cli.output import progress, say
+from flows.cli.output import progress, say, say_problems
 from flows.cli.run_commands import run_workspace
-from pipeline.config.settings_loader import SETTINGS_FILE, init_workspace, load_settings
+from pipeline.config.first_settings import FirstSettings, basis_text, still_to_set
+from pipeline.config.settings_loader import SETTINGS_FILE, init_workspace, workspace_configuration
 
 
 def demo(args: Namespace) -> int:
@@ -30,10 +31,16 @@ def demo(args: Namespace) -> int:
 
 
 def init(args: Namespace) -> int:
-    """Makes a workspace, and keeps its settings file if it has one."""
+    """Makes a workspace, with the flags in its settings file, and says what is still to be set."""
     workspace = args.directory or args.workspace
-    wrote = init_workspace(workspace)
-    say(f"{'Wrote' if wrote else 'Kept'} {workspace / SETTINGS_FILE}.")
+    first = FirstSettings(args.timezone, args.price, args.currency, args.region)
+    wrote = init_workspace(workspace, first)
+    configuration = workspace_configuration(workspace)
+    settings = configuration.settings
+    say(f"{'Wrote' if wrote else 'Kept'} {workspace / SETTINGS_FILE}. {basis_text(settings)}")
+    for advice in still_to_set(settings):
+        say(advice)
+    say_problems([], [], configuration.warnings)
     where = "" if workspace == Path() else f" -w {shlex.quote(str(workspace))}"
-    say(f"Put logs in {workspace / load_settings(workspace).drops}, then: patrank discover{where}")
+    say(f"Put logs in {workspace / settings.drops}, then: patrank discover{where}")
     return 0

@@ -18,6 +18,7 @@ from schemas.settings_layers import merged
 from schemas.settings_validation import KeyPath, validate_settings
 
 if TYPE_CHECKING:
+    from pipeline.config.first_settings import FirstSettings
     from pipeline.readers.prices.price_files import PriceTable
 
 SETTINGS_FILE = "patrank.toml"
@@ -147,12 +148,24 @@ def thread_count(settings: Settings) -> int:
     return within_limits(settings.threads or usable_cores())
 
 
-def init_workspace(workspace: Path) -> bool:
-    """Makes the drop folder and any missing settings file, and returns whether it wrote one."""
+def init_workspace(workspace: Path, first: "FirstSettings | None" = None) -> bool:
+    """Makes the drop folder and any missing settings file, and returns whether it wrote one.
+
+    The `first` settings go into a new file, or into one that is still the plain template. Any
+    other file is kept, and UsageError is raised if it says something else.
+    """
     path = workspace / SETTINGS_FILE
+    template = _TEMPLATE.read_text(encoding="utf-8")
+    text = first.written_into(template) if first else template
     workspace.mkdir(parents=True, exist_ok=True)
-    is_new = not path.exists()
-    if is_new:
-        path.write_bytes(_TEMPLATE.read_bytes())
-    (workspace / load_settings(workspace).drops).mkdir(parents=True, exist_ok=True)
-    return is_new
+    writes = not path.exists() or (text != template and path.read_bytes() == template.encode())
+    if writes:
+        path.write_bytes(text.encode())
+    settings = load_settings(workspace)
+    if first and (edits := first.edits_for(settings)):
+        raise UsageError(
+            f"{path} exists, and is left as it is, so the flags have no effect. In that file, set "
+            f"{'; '.join(edits)}."
+        )
+    (workspace / settings.drops).mkdir(parents=True, exist_ok=True)
+    return writes

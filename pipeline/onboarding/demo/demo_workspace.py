@@ -14,9 +14,12 @@ _SETTINGS = f"""{_MARK}
 preset = "field"
 report_note = "Demo: these logs are synthetic. No figure here describes a real valve."
 quiet_after_days = 0
+timezone = "UTC"    # these logs have no summer time
 
 [economics]
 price_per_mwh = 163.9
+currency = "EUR"
+cost_region = "europe"
 
 [sites.synthetic_works.economics]    # a treatment works, which uses much of the power itself
 own_use_kw = 50
