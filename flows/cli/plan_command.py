@@ -3,6 +3,7 @@
 from argparse import Namespace
 
 from flows.cli.output import paragraph, print_rows, print_table, say, say_problems
+from pipeline.outputs.report.lookups import option_prices
 from pipeline.ranking.programme import programme_text
 from pipeline.ranking.programme.selection import COLUMNS, Record, plan_programme
 from pipeline.ranking.verdict.verdict_text import chance
@@ -16,7 +17,10 @@ def plan(args: Namespace) -> int:
     """Prints the sites to build. With CSV or JSON, the totals go to standard error."""
     with reading(Lake.of(args.workspace)) as connection:
         programme = plan_programme(connection, args.budget, args.currency)
-    totals = "\n".join(programme_text.summary(programme))
+        prices = programme_text.prices(
+            option_prices(connection, programme.rows), programme.currency
+        )
+    totals = "\n".join(programme_text.summary(programme) + prices)
     if args.format == "table":
         if programme.rows:
             print_table(_HEADINGS, [_cells(row) for row in programme.rows])

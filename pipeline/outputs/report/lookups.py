@@ -1,7 +1,7 @@
 """What the command and the report both read from the warehouse. Nothing is decided here."""
 
 import csv
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
@@ -64,6 +64,14 @@ def first_by_npv(connection: Connection, site_id: str) -> Row:
     query = f"""FROM leaders JOIN rankings USING ({KEY}) LEFT JOIN uncertainty USING ({KEY})
         WHERE site_id = ? AND criterion = 'npv' AND among = 'all'"""
     return records(connection, query, site_id)[0]
+
+
+def option_prices(connection: Connection, options: Sequence[Row]) -> list[Row]:
+    """Returns the mean price and the break-even price of these options, from `rankings`."""
+    keys = ", ".join(f"unnest(?::VARCHAR[]) AS {name}" for name in OPTION_KEY)
+    query = f"""SELECT site_id, 1000 * annual_revenue / annual_electric_kwh AS mean_price_per_mwh,
+        break_even_price_per_mwh FROM rankings JOIN (SELECT {keys}) USING ({KEY}) ORDER BY 1"""
+    return records(connection, query, *([row[name] for row in options] for name in OPTION_KEY))
 
 
 def is_same_option(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:

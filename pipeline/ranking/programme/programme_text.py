@@ -1,6 +1,6 @@
 """Describes a programme in words."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from pipeline.ranking.programme.selection import Programme, Record
 from pipeline.ranking.verdict.verdict_text import chance
@@ -61,6 +61,23 @@ def summary(programme: Programme) -> list[str]:
     if cheaper := [row["site_id"] for row in rows if not row["is_recommended"]]:
         lines.append(f"A cheaper option than the recommended is taken at {listing(cheaper)}.")
     return lines
+
+
+def prices(options: Sequence[Record], currency: str) -> list[str]:
+    """Returns a sentence on the chosen options' prices and break-even prices, if there are any."""
+
+    def span(name: str, digits: int) -> str:
+        values = [row[name] for row in options]
+        ends = (f"{float(f'{end:.{digits}g}'):,.10g}" for end in (min(values), max(values)))
+        return " to ".join(dict.fromkeys(ends))
+
+    if not options:
+        return []
+    return [
+        f"The power earns {span('mean_price_per_mwh', 4)} {currency} per MWh, and "
+        f"{'the sites break' if options[1:] else 'the site breaks'} even at "
+        f"{span('break_even_price_per_mwh', 3)}."
+    ]
 
 
 def cautions(programme: Programme) -> list[str]:

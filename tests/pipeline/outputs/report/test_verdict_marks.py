@@ -110,6 +110,13 @@ def test_a_plan_marks_its_provisional_and_assumed_sites(field, printed, cli):
     assert [row["site_id"] for row in rows if row["provisional"] == "true"] == ["short"]
 
 
+def test_a_plan_names_its_prices(field, printed):
+    low, *_, high = field.sql("FROM decisions")["break_even_price_per_mwh"].drop_nulls().sort()
+    sentence = f"earns 900 EUR per MWh, and the sites break even at {low:.3g} to {high:.3g}."
+    assert sentence in printed("plan", "--budget", 1e7)
+    assert "per MWh" not in printed("plan", "--budget", 1)
+
+
 def test_each_site_of_a_fleet_has_its_price_and_its_break_even_price(field, printed):
     decision = decision_of(field, "typed")
     break_even = decision["break_even_price_per_mwh"]
