@@ -23,6 +23,7 @@ MACHINE = {"measured_sd": 0.15, "predicted_flow_sd": 0.1, "predicted_head_sd": 0
     [
         ({"price_sd": 0.4, "cost_sd": 0.5}, {"leakage_savings": True, "pipe_length_m": 50}, 0.005),
         (METERS, {}, 0.01),
+        ({"flow_drift_sd": 0.1}, {"flow_change": -0.02, "wear": 0.03}, 0.02),
         (METERS | MACHINE | {"predicted_efficiency_sd": 0.3}, {}, 0.02),
         ({}, {"cost_model": "installed", "om_share": 0, "price_per_mwh": 900}, 0.01),
     ],
