@@ -151,12 +151,16 @@ DECISIONS = _table(
     key="site_id",
     pat_id="The recommended machine; null if none can run",
 )
+_DECIDED = [f"{name}?" for name in DECISIONS.names[1:]]
+_PREVIOUS_AT = _DECIDED.index("provisional?")
+"""Released columns keep their places, so the later columns of `decisions` come last."""
 DECISION_HISTORY = _table(
     "decision_history",
     "One site's decision, in a run that changed its verdict or option. With no verdict, the site "
     "ceased to be ranked.",
-    f"""run_id run_start_utc site_id {" ".join(f"{name}?" for name in DECISIONS.names[1:])}
-    previous_verdict? previous_pat_id? previous_regulation? previous_arrangement?""",
+    f"""run_id run_start_utc site_id {" ".join(_DECIDED[:_PREVIOUS_AT])} previous_verdict?
+    previous_pat_id? previous_regulation? previous_arrangement?
+    {" ".join(_DECIDED[_PREVIOUS_AT:])}""",
     key="run_start_utc site_id",
     run_id="The run that made the change",
     verdict="After this run: pays, marginal or no; null if the site ceased to be ranked",

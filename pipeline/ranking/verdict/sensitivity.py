@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from pipeline.economics.investment import investment
+from pipeline.economics.investment import cost_basis, investment
 from pipeline.economics.plant_life import Yearly, life_of
 from pipeline.physics.sums import Array
 from pipeline.ranking.options.ranks import Ranking
@@ -61,5 +61,6 @@ def _changes(ranking: Ranking, draws: Draws) -> Iterator[tuple[str, str, Array, 
         yield "om", f"{sign * 50:+}%", kwh, npv_under(**upkeep)
         rate = economics.discount_rate + sign / 50
         yield "discount_rate", f"{sign * 2:+} points", kwh, npv_under(discount_rate=rate)
-        drawn_capex = capex_range[f"p{percentile}_capex"]
-        yield "investment", f"P{percentile}", kwh, life.npv(drawn_capex, level.income)
+        if cost_basis(economics) != "equipment":  # The range of the equipment alone would mislead.
+            drawn_capex = capex_range[f"p{percentile}_capex"]
+            yield "investment", f"P{percentile}", kwh, life.npv(drawn_capex, level.income)
