@@ -6,8 +6,13 @@ from flows.cli.logger_advice import print_where_to_log
 from flows.cli.output import paragraph, print_entries, print_table, printable, say
 from pipeline.outputs.report import lookups, model_text, phrases, verdict_marks
 from pipeline.outputs.report.lookups import Row, is_same_option
-from pipeline.outputs.report.option_payback import net_payback
-from pipeline.ranking.verdict.verdict_text import NOTHING_RUNS, chance, is_always_open, rounded
+from pipeline.ranking.verdict.verdict_text import (
+    NOTHING_RUNS,
+    chance,
+    is_always_open,
+    payback,
+    rounded,
+)
 from pipeline.storage.warehouse.connection import Connection, leaders, records
 from schemas.constants import CRITERIA
 from schemas.model_settings import Economics
@@ -117,10 +122,11 @@ def _fleet_lines(row: Row, notable: dict[str, Row], by: str, economics: Economic
     if row["next_step_text"] and verdict_marks.is_hopeful(row):
         yield f"next step: {row['next_step_text']}"
     for label, option in notable.items():
+        years = payback(option["net_payback_years"], economics.lifetime_years)
         figure = {
             "energy": f"{rounded(option['annual_electric_kwh'])} kWh a year, ",
             "lcoe": f"{rounded(option['lcoe_per_mwh'])} per MWh, ",
-            "payback": f"payback {net_payback(option, row, economics)}, ",
+            "payback": f"payback {years}, ",
         }.get(by if label == _FIRST_BY[by] else "", "")
         yield f"{label}: {phrases.option_name(option)} ({figure}NPV {rounded(option['npv'])})"
 
@@ -222,7 +228,7 @@ def _print_options(options: Sequence[Row], decision: Row, by: str, economics: Ec
             f"{option['capex']:,.0f}",
             rounded(option["lcoe_per_mwh"])
             if by == "lcoe"
-            else net_payback(option, decision, economics),
+            else payback(option["net_payback_years"], economics.lifetime_years),
             f"{option['npv']:,.0f}",
         ]
         for option in options

@@ -15,6 +15,7 @@ from pipeline.storage.lake.run_records import load_runs
 from pipeline.storage.warehouse.connection import ranked_site, reading, records
 from schemas.constants import CRITERIA
 from schemas.settings_validation import stored_settings
+from schemas.tables import PRINTED_RANKINGS
 
 _TRACE_ROWS = 24
 
@@ -45,7 +46,8 @@ def show_ranks(
             say("No site is ranked yet. `patrank status` says why.")
         if form != "table":
             limit = top or (1 if site_id is None else 1 << 60)
-            query = f"""SELECT r.*, b.trust, b.currency
+            columns = ", ".join(f"r.{name}" for name in PRINTED_RANKINGS)
+            query = f"""SELECT {columns}, b.trust, b.currency
                 FROM rankings r JOIN best_options b USING (site_id)
                 JOIN (SELECT site_id, npv FROM rankings WHERE rank = 1) best USING (site_id)
                 WHERE {lookups.SITE_OR_ALL} AND r.{column} <= $2

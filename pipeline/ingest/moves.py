@@ -52,10 +52,10 @@ def record_arrivals(
     sought = (d for path, d in latest.items() if path in left or d.came_from or d.moved_to)
     sizes = sorted({drop.size_bytes for drop in sought})
     limit = max(drop.size_bytes for drop in (*latest.values(), *arrivals))
-    found = {path: contained_hashes(lake, new, sizes, limit) for path, new in rewritten.items()}
+    contents = {path: contained_hashes(lake, new, sizes, limit) for path, new in rewritten.items()}
 
-    returned = _undo_moves(receipts, found, present)
-    unexplained = {path: hashes for path, hashes in found.items() if path not in returned}
+    returned = _undo_moves(receipts, contents, present)
+    unexplained = {path: hashes for path, hashes in contents.items() if path not in returned}
     moves = _find_moves(receipts.drops, unexplained, left - returned)
     receipts.add(decide(moves))
     for path, file in moves.items():
@@ -67,7 +67,7 @@ def record_arrivals(
     originals = {d.sha256: d for d in reversed((*receipts.drops, *stored_last)) if not d.is_copy}
     added = []
     for new in (a for a in arrivals if a.path not in latest or latest[a.path].sha256 != a.sha256):
-        twins = (originals.get(h) for h, is_whole in found.get(new.path, {}).items() if is_whole)
+        twins = (originals.get(h) for h, is_whole in contents.get(new.path, {}).items() if is_whole)
         original = next((twin for twin in twins if twin and twin.location != new.path), None)
         if new.path in older:
             added.append(next_version(new, older[new.path]))

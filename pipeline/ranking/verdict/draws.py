@@ -111,9 +111,8 @@ def draw(ranking: Ranking, options: Index, without: str | None = None) -> Draws:
     log_flow = given.flow_meter_sd * errors.flow_meter + season_spread(case) * errors.season
     site_flow = np.exp(log_flow[:, None] + given.flow_drift_sd * steps.cumsum(axis=1))
     site_head = np.exp(given.head_meter_sd * errors.head_meter)[:, None]
-    flow, head, efficiency = np.exp(machine_spreads(case)[..., None] * errors.machine[:3])[
-        ..., None
-    ]
+    log_bep = machine_spreads(case)[..., None] * errors.machine[:3]
+    flow, head, efficiency = np.exp(log_bep[..., None])
     efficiency = np.minimum(efficiency, most_efficiency_factor(case)[:, None, None])
 
     cells, histogram_error = accurate_histogram(case, ranking.gains(options))
@@ -126,9 +125,8 @@ def draw(ranking: Ranking, options: Index, without: str | None = None) -> Draws:
     if len(years) > 1:
         gains, level = _centred(ranking, options, cells, gains, level)
 
-    income = (
-        level.revenue[..., None] * np.exp(given.price_sd * errors.price) + level.water[..., None]
-    )
+    price = np.exp(given.price_sd * errors.price)
+    income = level.revenue[..., None] * price + level.water[..., None]
     equipment = case.investment(ranking.totals[options]).equipment[:, None]
     equipment = equipment * np.exp(given.cost_sd * errors.machine[3])
     capex = equipment[..., None] + case.works(errors.works)
@@ -157,8 +155,8 @@ def _centred(
     flows = life.flow[years - 1]
     central = _gains(case, cells, 1 / flows, np.ones(1), flows)
 
-    def scaled(drawn: Array, wanted: Array, found: Array) -> Array:
-        return drawn * np.nan_to_num(cashflow.ratio(wanted, found), nan=1.0)
+    def scaled(drawn: Array, wanted: Array, estimated: Array) -> Array:
+        return drawn * np.nan_to_num(cashflow.ratio(wanted, estimated), nan=1.0)
 
     kwh = scaled(gains.kwh, exact.kwh[:, None, :1], central.kwh[..., :1])
     parts = zip(level, life.levelised(exact), life.levelised(central, years), strict=True)
