@@ -96,7 +96,10 @@ class MoveJudge:
 
         changed: dict[int, Drop] = {}
         for (old, new, rename), files in groups.items():
-            is_rename = rename is not None and not new & fed and origins[new] == 1
+            is_lone_file = not old & fed and not any(
+                "/" in f[-1].path + to for to, f in files.items()
+            )
+            is_rename = bool(rename or is_lone_file) and not new & fed and origins[new] == 1
             meaning = self._meaning(files, old, new, before, is_rename, known)
             if meaning == "renamed" and rename:
                 renamed = rename_folder(staying, *rename)

@@ -252,14 +252,12 @@ def test_a_shared_header_is_no_move(fleet):
     assert fleet.last.files["path"].to_pylist().count("east/1.csv") == 1
 
 
-def test_a_renamed_file_that_names_its_site_is_asked_about(fleet, cli):
+def test_a_file_without_a_folder_is_renamed_with_its_site(fleet):
     fleet.drop("prv1.csv", days(NORTH, 5))
     fleet.night()
-    fleet.move("prv1.csv", "prv2.csv")
-    assert fleet.night() == (START | {"prv1": {5}}, ["prv2.csv"])
-    assert cli(*fleet.printed("--follow")).code == 0
-    fleet.move("prv2.csv", "prv2.csv.bak")
-    assert fleet.night() == (START | {"prv2": {5}}, [])
+    for old, new in (("prv1.csv", "prv2.csv"), ("prv2.csv", "prv2.csv.bak")):
+        fleet.move(old, new)
+        assert fleet.night() == (START | {"prv2": {5}}, [])
 
 
 def test_two_folders_that_are_merged_under_a_new_name_are_asked_about(fleet):
