@@ -249,10 +249,10 @@ def test_prefect_yaml_takes_nothing_over_and_runs_on_a_worker(served, workspace,
 
 def test_every_step_fails_once_and_a_withdrawn_site_stays_withdrawn(served, workspace, cli):
     workspace.drop("kept.csv", week(2))
-    workspace.drop("wrong.csv", week(3))
+    workspace.drop("wrong.csv", synthetic(3, seed=1))
     workspace.run()
     assert cli("forget", "wrong.csv", "-w", workspace.root).code == 0
-    workspace.drop("new.csv", week(4))
+    workspace.drop("new.csv", synthetic(4, seed=2))
     workspace.drop("bad.csv", "x")
     done = served.call(sys.executable, "-c", EACH_STEP_FAILS_ONCE, "run", "-w", workspace.root)
     assert done.returncode == 3, done.stderr
