@@ -21,6 +21,8 @@ def _parse(value: Any) -> Any:
         return one_or_many(value)
     text = value.strip()
     entries = [] if text.lower() == "none" else re.split("[;|\n]", text)
+    if re.search(r"\d[.,]\d{3}\b", text) and not text.startswith(("[", "{")):
+        raise ValueError(f"'{text[:60]}' is unclear. Write each cost with no thousands mark")
     try:
         if text.startswith(("[", "{")):
             return one_or_many(json.loads(text) if '"' in text else tomllib.loads(f"x={text}")["x"])

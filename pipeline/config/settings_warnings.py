@@ -11,6 +11,7 @@ from schemas.settings import Settings
 
 LONGEST_STEP_MINUTES = 60
 _SMALLEST_VALVE_MM = 20
+_LEAST_RENEWAL = 100
 _MOST_YEARLY_CHANGE = 0.08
 _AS_FRACTION = "it is a fraction, so 30% is 0.3"
 _LEAST_PRICE, _PER_MWH = 5, "it is per MWh, so 0.16 per kWh is 160"
@@ -107,9 +108,15 @@ def _economics_warnings(given: Mapping[str, Any], in_force: list[Economics]) -> 
             yield f"{key} = {getattr(table, key):g} is unusual; it is a fraction, for each year"
     life = max(economics.lifetime_years for economics in in_force)
     for renewal in table.renewals if "renewals" in given else ():
+        if 0 < renewal.cost < _LEAST_RENEWAL:
+            yield f"renewals has the unusual cost {renewal.cost:g}; write it out, not in thousands"
         if renewal.year > life:
             yield f"renewals has the year {renewal.year}, which is after the life of {life} years"
     is_converted = "cost_index" in table.model_fields_set or same_currency(table.currency, "EUR")
+    if table.cost_model == "installed":  # Most of that cost is fitted in the region's currency.
+        is_converted |= table.cost_region == "north_america" and same_currency(
+            table.currency, "USD"
+        )
     if given.keys() & {"currency", "cost_region"} and not is_converted:
         yield (
             f'currency = "{table.currency}" is only a label, and the cost equations are in euros; '

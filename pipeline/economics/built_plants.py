@@ -42,12 +42,12 @@ USUAL_RECOVERY = 0.55
 figure; docs/validation.md derives it."""
 
 
-def site_kw(annual_available_kwh: float, economics: Economics) -> float:
+def site_kw(annual_available_kwh: float) -> float:
     """Returns the electric power of the plant that others would build at a site.
 
     The works are costed for this, whatever machine is chosen: a smaller one needs the same chamber.
     """
-    return min(USUAL_RECOVERY * annual_available_kwh / FULL_LOAD_HOURS, economics.output_limit_kw)
+    return USUAL_RECOVERY * annual_available_kwh / FULL_LOAD_HOURS
 
 
 def built_plant_capex(rated_kw: ArrayLike, economics: Economics) -> Array:

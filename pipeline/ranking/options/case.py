@@ -10,7 +10,8 @@ from pipeline.economics.appraisal import leakage_exponent, yearly
 from pipeline.economics.built_plants import site_kw
 from pipeline.economics.investment import Investment, investment, works
 from pipeline.economics.plant_life import PlantLife, Yearly, life_of
-from pipeline.physics.simulation import drawn_priced_yields, drawn_yields
+from pipeline.physics import kernel, sums
+from pipeline.physics.simulation import drawn_priced_yields, drawn_yields, simulate, step_matrix
 from pipeline.physics.sums import Array
 from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.options.histogram import PRICE, Histograms
@@ -44,7 +45,7 @@ class Case:
     @property
     def site_kw(self) -> float:
         """Returns the electric power for which the site's works are costed."""
-        return site_kw(self.conditions.annual_available_kwh, self.economics)
+        return site_kw(self.conditions.annual_available_kwh)
 
     @property
     def search_histograms(self) -> Histograms:
@@ -123,10 +124,21 @@ class Case:
         """Returns the cost of the site's works for these standard normal values of its error."""
         return works(self.site_kw, self.economics, normal, self.settings.uncertainty.site_cost_sd)
 
-    def investment(self, totals: Array) -> Investment:
-        """Returns what each option costs, with its hardware rated for the maxima in `totals`."""
+    def investment(self, totals: Array, economics: Economics | None = None) -> Investment:
+        """Returns what each option costs, with its hardware rated for the maxima in `totals`.
+
+        Where the flow grows, the ratings also carry the last year's.
+        """
+        if self.economics.flow_change > 0 and self.conditions.available_kwh:
+            steps = self.conditions.histograms.extremes
+            flow, head, hours = steps[[kernel.FLOW, kernel.HEAD, kernel.STEP_HOURS]]
+            grown = simulate(
+                self.lineup.options, step_matrix(flow * self.life.flow[-1], head, hours)
+            )
+            totals = sums.combine(np.array([totals, grown[0]]))
         valve_mm = self.settings.site(self.site_id).valve_diameter_mm
-        return investment(self.lineup.hardware, totals, self.economics, self.site_kw, valve_mm)
+        economics = economics or self.economics
+        return investment(self.lineup.hardware, totals, economics, self.site_kw, valve_mm)
 
     def keys(self, index: Index) -> dict[str, pa.Array]:
         """Returns the key columns and `bep_source` of some options."""

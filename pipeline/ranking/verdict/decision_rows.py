@@ -51,7 +51,7 @@ def decision_row(
         row |= {"provisional": bool(lacks), "lacking": verdict_text.lacking(lacks)}
         return row | {"verdict": "no", "summary": summary}
     draws = chosen.own_draws
-    rated_kw = float(chosen.ranking.investment(draws.options).rated_kw[0])
+    rated_kw = chosen.rated_kw
     row |= chosen.ranking.row(chosen.option) | uncertainty(case, draws).to_pylist()[0]
     built = float(built_plant_capex(rated_kw, economics))
     spread = NormalDist(sigma=FITS[economics.cost_region].log_sd)
@@ -94,7 +94,8 @@ def cash_flows(chosen: Recommendation) -> pa.Table:
     central, years = np.broadcast_to(gains.kwh[0], life.years.shape), drawn_years(case)
     for name, drawn in percentiles("electric_kwh", draws.kwh[0].T).items():
         offsets = np.interp(np.sqrt(life.years), np.sqrt(years), drawn - central[years - 1])
-        columns[name] = np.append(0.0, np.maximum(central + offsets, 0) * life.changes.kwh)
+        kwh = np.clip(central + offsets, 0, np.maximum(drawn.max(), central))
+        columns[name] = np.append(0.0, kwh * life.changes.kwh)
     count = len(life.years) + 1
     labels = {"year": np.arange(count), "currency": [case.economics.currency] * count}
     return from_columns(CASH_FLOWS, case.keys(np.full(count, chosen.option)) | labels | columns)

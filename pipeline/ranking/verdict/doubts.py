@@ -1,6 +1,6 @@
 """How much the answer depends on doubtful readings."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from pipeline.quality.series import Series
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.conditions import Conditions
+from pipeline.ranking.verdict.evidence import lacking_evidence
 from pipeline.ranking.verdict.recommendation import Recommendation, verdict
 
 NOTABLE_MOVE = 0.02
@@ -26,7 +27,7 @@ class Doubt:
 def doubt(
     case: Case,
     chosen: Recommendation | None,
-    otherwise: Iterable[Series],
+    otherwise: Sequence[Series],
     recommend_on: Callable[[Conditions], Recommendation | None],
 ) -> Doubt:
     """Returns the effect of all doubts. Moves in the same direction add up.
@@ -34,6 +35,8 @@ def doubt(
     `otherwise` has a series for each kind of doubt, with that doubt judged the other way. Where
     that matters, the site is decided again on it, since another machine may then be the best.
     """
+    if not otherwise:
+        return Doubt(0.0, False)
     moves, verdicts, ranked_moves = [], {_verdict(chosen)}, []
     for series in otherwise:
         if not len(series):
@@ -47,6 +50,8 @@ def doubt(
             move = _relative(_annual_kwh(other), _annual_kwh(chosen))
             verdicts.add(_verdict(other))
             ranked_moves.append(move)
+        else:
+            verdicts.add(_verdict(chosen, move, conditions))
         moves.append(move)
     up = sum(move for move in moves if move > 0)
     down = max(sum(move for move in moves if move < 0), -1.0)
@@ -54,12 +59,16 @@ def doubt(
     return Doubt(float(max(up, -down)), len(verdicts) > 1)
 
 
-def _verdict(chosen: Recommendation | None, move: float = 0.0) -> str:
-    """Returns the verdict by the draws alone, with the income changed by the share `move`."""
+def _verdict(
+    chosen: Recommendation | None, move: float = 0.0, conditions: Conditions | None = None
+) -> str:
+    """Returns the verdict with the income changed by the share `move`, on this log or another."""
     if chosen is None:
         return "no"
-    draws = chosen.own_draws
-    return verdict(chosen.ranking.case.life.npv(draws.capex, draws.income * (1 + move)))
+    case, draws = chosen.ranking.case, chosen.own_draws
+    case = replace(case, conditions=conditions or case.conditions)
+    npv = case.life.npv(draws.capex, draws.income * (1 + move))
+    return verdict(npv, bool(lacking_evidence(case, chosen.rated_kw)))
 
 
 def _annual_kwh(chosen: Recommendation | None, conditions: Conditions | None = None) -> float:

@@ -2,32 +2,55 @@
 
 from pipeline.economics.tariff import Tariff
 from pipeline.ranking.options.case import Case
+from schemas.constants import MS_PER_DAY
+from schemas.currency import same_currency
 from schemas.model_settings import Economics
 
 _DAY_HOURS = 24
+_NEAR_THE_EURO = ("EUR", "USD", "GBP", "CHF")
+"""The fits take these to lie within 15% of the euro, which is small beside their own error."""
 
 
 def lacking_evidence(case: Case, rated_kw: float) -> dict[str, str]:
     """Returns why the verdict is provisional, as a clause for each unknown; empty if it is not."""
-    conditions, economics, lacking = case.conditions, case.economics, {}
-    if _rests_on_assumed_price(economics, conditions.tariff, rated_kw):
-        lacking["price"] = "the price is only assumed"
-        if economics.price_per_mwh == Economics.model_fields["price_per_mwh"].default:
-            lacking["price"] = "you have set no price (ours is Italy's, in euros, for small plants)"
-    days, least = (
-        conditions.hours / _DAY_HOURS,
-        case.settings.quality_of(case.site_id).min_valid_days,
-    )
-    if conditions.is_simulated:
-        lacking["flow"] = "the valve is only simulated"
-    elif days < least:
-        logged = f"{int(days)} valid days" if days >= 2 else f"{conditions.hours:.3g} valid hours"
-        lacking["flow"] = f"the log has only {logged}, of the {least:g} days that are needed"
-    return lacking
+    least_days = case.settings.quality_of(case.site_id).min_valid_days
+    clauses = {
+        "works": _lacking_costs(case.economics),
+        "price": _lacking_price(case, rated_kw, least_days),
+        "flow": _lacking_log(case, least_days),
+    }
+    return {unknown: clause for unknown, clause in clauses.items() if clause}
 
 
-def _rests_on_assumed_price(economics: Economics, tariff: Tariff | None, rated_kw: float) -> bool:
-    """Returns whether any power is sold at a flat price that the user has not given."""
-    if tariff is None or not economics.price_is_assumed:
-        return economics.price_is_assumed
-    return tariff.uses_flat_price and rated_kw > tariff.own_use_kw
+def _lacking_costs(economics: Economics) -> str | None:
+    is_near = any(same_currency(economics.currency, code) for code in _NEAR_THE_EURO)
+    if is_near or economics.cost_index != 1 or economics.cost_model != "installed":
+        return None
+    return f"our costs are not converted to {economics.currency}"
+
+
+def _lacking_price(case: Case, rated_kw: float, least_days: float) -> str | None:
+    economics, tariff = case.economics, case.conditions.tariff
+    if not economics.price_is_assumed or (tariff and rated_kw <= tariff.own_use_kw):
+        return None
+    if tariff and not tariff.uses_flat_price:
+        is_short = case.conditions.price_filled and _days_of_prices(tariff) < least_days
+        return f"the price file has under {least_days:g} days of prices" if is_short else None
+    if economics.price_per_mwh == Economics.model_fields["price_per_mwh"].default:
+        return "you have set no price (ours is Italy's, in euros, for small plants)"
+    return "the price is only assumed"
+
+
+def _days_of_prices(tariff: Tariff) -> float:
+    table = tariff.table
+    return float((table.end_ms - table.start_ms).sum()) / MS_PER_DAY if table else 0.0
+
+
+def _lacking_log(case: Case, least_days: float) -> str | None:
+    hours = case.conditions.hours
+    if case.conditions.is_simulated:
+        return "the valve is only simulated"
+    if (days := hours / _DAY_HOURS) >= least_days:
+        return None
+    logged = f"{int(days)} valid days" if days >= 2 else f"{hours:.3g} valid hours"
+    return f"the log has only {logged}, of the {least_days:g} days that are needed"

@@ -25,6 +25,8 @@ def next_step(
     `row` is the site's row in `decisions`. Where only the `lacking` evidence keeps the site from
     paying, that comes first. Works that are left out of the investment come next.
     """
+    if "works" in lacking:
+        return "works", f"Set cost_index to what a euro is worth in {row['currency']}."
     if verdict(chosen.own_draws.npv) == "pays":
         unknown = next(iter(lacking))
     elif row["cost_basis"] == "equipment":
@@ -72,27 +74,39 @@ def _works_sentence(chosen: Recommendation, row: Mapping[str, Any], pays: str) -
     def npv_at(works: float) -> Array:
         return case.life.npv((draws.equipment.T + works * error).ravel(), draws.income[0])
 
-    ask = "Get a firm quote for the works" if has_estimate else "Get an estimate of the works"
+    ask = "Get an estimate of the works"
+    if has_estimate:
+        ask = "Get a firm quote for the works, and set site_cost_sd = 0"
     if most := _edge(npv_at, 0.0, 2 * abs(row["affordable_capex"])):
         return f"{ask}: under {_two_digits(most, math.floor)} {row['currency']} {pays}."
     return f"{ask}, although no cost of the works is low enough to make it sure."
 
 
 def _price_sentence(chosen: Recommendation, row: Mapping[str, Any], pays: str) -> str:
-    """Names the lowest mean price at which the site pays, with the spread of the price."""
-    case, draws = chosen.ranking.case, chosen.own_draws
-    water = np.repeat(draws.water[0], draws.income.size // draws.water.size)
+    """Names the lowest flat price, or rise of all prices, at which the site pays.
+
+    At another price, another of the drawn options may be the best. It must then pay too.
+    """
+    case, draws = chosen.ranking.case, chosen.draws.of(chosen.eligible)
+    water = np.repeat(draws.water, draws.income.size // draws.water.size, axis=1)
+    revenue = case.life.annuity * (draws.income - water)
+    rest = case.life.npv(draws.capex, water)
+    mean_revenue, mean_rest = revenue.mean(axis=1), rest.mean(axis=1)
+    recommended = int((draws.options == chosen.option).argmax())
 
     def npv_at(factor: float) -> Array:
-        return case.life.npv(draws.capex[0], (draws.income[0] - water) * factor + water)
+        rows = [recommended, int((mean_revenue * factor + mean_rest).argmax())]
+        return min(revenue[rows] * factor + rest[rows], key=lambda npv: (npv > 0).mean())
 
-    ask = "Find out what the power is worth"
-    if (mean_price := row["mean_price_per_mwh"]) and (
-        factor := _edge(npv_at, _MOST_PRICE_FACTOR, 0.0)
-    ):
-        least = _two_digits(factor * mean_price, math.ceil)
+    ask, economics = "Find out what the power is worth", case.economics
+    factor = _edge(npv_at, _MOST_PRICE_FACTOR, 0.0)
+    is_flat = not (economics.price_file_in_force or economics.price_bands or economics.own_use_kw)
+    if factor and is_flat and economics.price_per_mwh:
+        least = _two_digits(factor * economics.price_per_mwh, math.ceil)
         return f"{ask}: from {least} {row['currency']} per MWh {pays}."
-    return f"{ask}, and set price_per_mwh."
+    if factor and factor > 1:
+        return f"{ask}: with all prices {5 * math.ceil(20 * (factor - 1))}% higher {pays}."
+    return f"{ask}, and state it under [economics]."
 
 
 def _energy_sentence(chosen: Recommendation, row: Mapping[str, Any], unknown: str) -> str:
@@ -108,7 +122,8 @@ def _energy_sentence(chosen: Recommendation, row: Mapping[str, Any], unknown: st
     elif case.conditions.year.is_nearly_whole and "flow" not in assumed:
         ask = "Check the flow meter"
     else:
-        ask = "Log the flow through a whole year"
+        ask = "Log the flow for longer, and best for a whole year"
+        ask = "Log the flow" if "flow" in assumed else ask
     income = case.life.levelised(chosen.ranking.gains_by_year(np.array([chosen.option]))).income[0]
     share = 1 - row["npv"] / (case.life.annuity * income) if income else 0.0
     if share <= 0:

@@ -34,6 +34,11 @@ class Recommendation:
         return self.ranking.case.lineup.machine(self.option)
 
     @property
+    def rated_kw(self) -> float:
+        """Returns the highest electric power of the recommended option."""
+        return float(self.ranking.investment(np.array([self.option])).rated_kw[0])
+
+    @property
     def own_draws(self) -> Draws:
         """Returns the draws of the recommended option alone."""
         return self.draws.of(np.array([self.option]))

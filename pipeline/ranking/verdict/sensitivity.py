@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from pipeline.economics.investment import cost_basis, investment
+from pipeline.economics.investment import cost_basis
 from pipeline.economics.plant_life import Yearly, life_of
 from pipeline.physics.sums import Array
 from pipeline.ranking.options.ranks import Ranking
@@ -38,7 +38,6 @@ def _changes(ranking: Ranking, draws: Draws) -> Iterator[tuple[str, str, Array, 
     by_year, capex = ranking.gains_by_year(chosen), ranking.figures["capex"][chosen]
     kwh, level = by_year.kwh[:, 0], life.levelised(by_year)
     capex_range = percentiles("capex", draws.capex)
-    valve_mm = case.settings.site(case.site_id).valve_diameter_mm
 
     def on_steps(steps: Array, flow: float = 1.0) -> tuple[Array, Array]:
         first: Yearly = case.yearly(case.yields(steps, 1 / flow, 1, flow)[..., 0])
@@ -46,9 +45,7 @@ def _changes(ranking: Ranking, draws: Draws) -> Iterator[tuple[str, str, Array, 
 
     def npv_under(**changes: float | None) -> Array:
         terms = economics.model_copy(update=changes)
-        cost = investment(
-            case.lineup.hardware, ranking.totals[chosen], terms, case.site_kw, valve_mm
-        )
+        cost = case.investment(ranking.totals[chosen], terms)
         return life_of(terms).npv(cost.capex, life_of(terms).levelised(by_year).income)
 
     for sign, percentile in ((-1, 10), (1, 90)):

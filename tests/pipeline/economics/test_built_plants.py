@@ -61,10 +61,9 @@ def test_below_the_smallest_plant_works_get_no_cheaper():
     assert (small["verdict"], "this small" in small["cautions"]) == ("no", True)
 
 
-def test_the_works_are_no_larger_than_the_export_limit_needs():
-    assert decided(400, 60, export_limit_kw=11)["capex"] == pytest.approx(
-        19_100 * 11**0.74, rel=0.15
-    )
+@pytest.mark.parametrize("limit_kw", [5, 10, 11])
+def test_an_export_limit_never_raises_the_worth(limit_kw):
+    assert decided(export_limit_kw=limit_kw)["expected_npv"] < decided()["expected_npv"]
 
 
 def test_a_dearer_machine_still_costs_more():

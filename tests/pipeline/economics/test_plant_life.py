@@ -80,6 +80,20 @@ def test_a_change_of_flow_gives_what_a_log_of_that_flow_does(change):
         assert energy[year] == pytest.approx(wanted, rel=0.005)
 
 
+def test_the_ratings_carry_the_last_year_of_a_growing_flow():
+    grown = tables(steady(30 * 1.03**9, 60))["decisions"]
+    growing = tables(steady(30, 60), flow_change=0.03)["decisions"]
+    for name in ("rated_kw", "capex"):
+        assert growing[name][0] == pytest.approx(grown[name][0])
+
+
+def test_no_year_s_range_passes_the_export_limit():
+    drifting = CERTAIN | {"flow_drift_sd": 0.08}
+    terms = {"export_limit_kw": 3, "flow_change": 0.03, "lifetime_years": 20}
+    flows = tables(steady(22, 60), drifting, **terms)["cash_flows"]
+    assert flows["p90_electric_kwh"].max() == pytest.approx(3 * 8766)
+
+
 def test_each_year_s_range_is_that_of_its_years_of_drift():
     """Energy rises with the flow, so its percentiles are the energy at the flow's percentiles."""
     drifting = CERTAIN | {"flow_drift_sd": 0.08, "draws": 4000, "sampling": "balanced"}
@@ -150,6 +164,8 @@ def test_a_site_s_row_may_give_every_new_term(workspace):
     assert (stored.economics_of("a").om_cost, stored.uncertainty_of("a").site_cost_sd) == (None, 0)
     with pytest.raises(UsageError, match="'soon' is not a list of renewals"):
         validate_settings({"economics": {"renewals": "soon"}})
+    with pytest.raises(UsageError, match="no thousands mark"):
+        validate_settings({"economics": {"renewals": "12: 8.000"}})
 
 
 def test_settings_that_an_earlier_release_stored_gain_no_new_default():

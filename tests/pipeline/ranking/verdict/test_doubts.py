@@ -69,6 +69,14 @@ def test_moves_add_up_in_each_direction_and_do_not_cancel():
     assert doubt_effect(answer, None, None) == (1, True)
 
 
+def test_a_ruling_that_leaves_too_few_days_turns_the_verdict():
+    answer = answered()
+    half_a_day = answer.data.series.rows(slice(48))
+    effect = doubt(answer.ranking.case, answer.recommendation, [half_a_day], None)
+    assert answer.decision["verdict"] == "pays"
+    assert (effect.energy_ratio, effect.turns_verdict) == (pytest.approx(0), True)
+
+
 def test_more_energy_can_turn_a_no():
     answer = answered(price=80)
     assert answer.decision["verdict"] == "no"

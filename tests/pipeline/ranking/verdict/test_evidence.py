@@ -1,6 +1,7 @@
 """When a verdict is provisional, and what it says to do next. The valves are synthetic."""
 
 import re
+from datetime import datetime, timedelta
 
 import polars as pl
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from pipeline.ranking.site_tables import site_tables
 from pipeline.ranking.verdict.verdict_text import summary
 from schemas.model_settings import Uncertainty
-from tests.support import answer_for, steady, synthetic
+from tests.support import answer_for, put, steady, synthetic
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 LARGE = synthetic(7).with_columns(pl.col("flow_l_s") * 40)
@@ -146,3 +147,40 @@ def test_the_investment_is_the_largest_sensitivity():
     more = answer.decision["p90_capex"] - answer.decision["capex"]
     assert (worst["parameter"], worst["change"]) == ("investment", "P90")
     assert worst["npv_change"] == pytest.approx(-more * (1 + 0.025 * 12.4622), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("currency", "index", "is_provisional"),
+    [("SEK", 1, True), ("SEK", 11, False), ("GBP", 1, False)],
+)
+def test_euro_costs_under_a_far_currency_s_name_are_no_evidence(currency, index, is_provisional):
+    row = decided(LARGE, price_per_mwh=3000, currency=currency, cost_index=index)
+    assert row["provisional"] == is_provisional == ("Set cost_index" in row["summary"])
+
+
+@pytest.mark.parametrize(("days", "is_provisional"), [(1, True), (7, False)])
+def test_a_price_file_that_stands_in_needs_as_many_days_as_a_log(tmp_path, days, is_provisional):
+    start = datetime(2022, 3, 1)
+    times = pl.datetime_range(start, start + timedelta(days), "1h", closed="left", eager=True)
+    prices = pl.DataFrame({"time": times}).with_columns(pl.lit(700).alias("price [EUR/MWh]"))
+    row = decided(LARGE, price_file=str(put(tmp_path / "prices.csv", prices)))
+    assert row["provisional"] == is_provisional == ("price file" in (row["lacking"] or ""))
+
+
+def test_under_a_tariff_the_next_step_names_a_change_of_all_prices():
+    firm = {"uncertainty": {"site_cost_sd": 0, "price_sd": 0.3}, "site_cost": 130_000}
+
+    def with_prices(factor):
+        bands = f"20:00-08:00 {100 * factor}"
+        return decided(MARGINAL, price_per_mwh=250 * factor, price_bands=bands, **firm)
+
+    more = re.search(r"with all prices (\d+)% higher it pays", with_prices(1)["next_step_text"])[1]
+    verdicts = [with_prices(k + int(more) / 100)["verdict"] for k in (1, 0.85)]
+    assert verdicts == ["pays", "marginal"]
+
+
+def test_the_firm_quote_that_it_names_pays_with_the_setting_that_it_names():
+    text = decided(MARGINAL, price_per_mwh=200, site_cost=150_000)["next_step_text"]
+    most = re.search(r"set site_cost_sd = 0: under ([\d,]+) EUR it pays", text)[1]
+    quote = {"site_cost": float(most.replace(",", "")), "uncertainty": {"site_cost_sd": 0}}
+    assert decided(MARGINAL, price_per_mwh=200, **quote)["verdict"] == "pays"
