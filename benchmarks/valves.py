@@ -1,6 +1,6 @@
 """The valves on which the verdict is measured, as frames for `pipeline`.
 
-The public logs are in PATRANK_REAL_DATA, or ../shared/real; docs/validation.md names their sources.
+The public logs are in the folder PATRANK_REAL_DATA; docs/validation.md names their sources.
 """
 
 import polars as pl

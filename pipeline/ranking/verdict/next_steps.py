@@ -119,11 +119,12 @@ def _energy_sentence(chosen: Recommendation, row: Mapping[str, Any], unknown: st
         ask = "Log the valve's flow and pressures"
     elif unknown == "head":
         ask = "Log both pressures" if assumed - {"flow"} else "Check the two pressure sensors"
-    elif case.conditions.year.is_nearly_whole and "flow" not in assumed:
+    elif "flow" in assumed:
+        ask = "Log the flow"
+    elif case.conditions.year.is_nearly_whole:
         ask = "Check the flow meter"
     else:
-        ask = "Log the flow for longer, and best for a whole year"
-        ask = "Log the flow" if "flow" in assumed else ask
+        ask = "Log the flow for longer, ideally for a whole year"
     income = case.life.levelised(chosen.ranking.gains_by_year(np.array([chosen.option]))).income[0]
     share = 1 - row["npv"] / (case.life.annuity * income) if income else 0.0
     if share <= 0:
