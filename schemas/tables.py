@@ -122,11 +122,9 @@ RANKINGS = _table(
     {_BALANCE} recovery_ratio peak_shaft_kw top_speed_rpm annual_electric_kwh generator_kw
     valve_diameter_mm? capex annual_revenue annual_om_cost annual_water_savings lcoe_per_mwh?
     break_even_price_per_mwh? payback_years? discounted_payback_years? irr? npv pays
-    annual_co2_avoided_kg? on_pareto_front shortlisted net_payback_years?""",
+    annual_co2_avoided_kg? on_pareto_front shortlisted""",
     key=_OPTION,
 )
-PRINTED_RANKINGS = [name for name in RANKINGS.names if name != "net_payback_years"]
-"""The columns that `rank` and `evaluate` print as CSV or JSON. Programs rely on their places."""
 BEST_OPTIONS = _table(
     "best_options",
     "One ranked site: its first option by nominal NPV, and how far the data can be trusted.",

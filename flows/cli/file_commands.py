@@ -16,7 +16,7 @@ from schemas.arrow_tables import from_rows
 from schemas.constants import CRITERIA
 from schemas.errors import PatrankError, UsageError
 from schemas.settings import Settings
-from schemas.tables import MACHINES, PRINTED_RANKINGS
+from schemas.tables import MACHINES, RANKINGS
 
 
 def command_settings(args: Namespace) -> tuple[Settings, Path]:
@@ -90,12 +90,8 @@ def evaluate(args: Namespace) -> int:
             rank_text.print_sites(connection, decisions(connection), settings, args.by, args.top)
     else:
         frames = (answer.ranking.frame().sort_by(CRITERIA[args.by]) for answer in answers)
-        rows = (
-            list(row.values())
-            for frame in frames
-            for row in frame.select(PRINTED_RANKINGS).to_pylist()[: args.top]
-        )
-        print_rows(PRINTED_RANKINGS, rows, args.format)
+        rows = (list(row.values()) for frame in frames for row in frame.to_pylist()[: args.top])
+        print_rows(RANKINGS.names, rows, args.format)
         rank_text.say_verdicts([answer.decision for answer in answers])
     return 3 if refused or files.refused or failed else 0
 

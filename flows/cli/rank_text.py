@@ -6,13 +6,8 @@ from flows.cli.logger_advice import print_where_to_log
 from flows.cli.output import paragraph, print_entries, print_table, printable, say
 from pipeline.outputs.report import lookups, model_text, phrases, verdict_marks
 from pipeline.outputs.report.lookups import Row, is_same_option
-from pipeline.ranking.verdict.verdict_text import (
-    NOTHING_RUNS,
-    chance,
-    is_always_open,
-    payback,
-    rounded,
-)
+from pipeline.outputs.report.option_payback import net_payback
+from pipeline.ranking.verdict.verdict_text import NOTHING_RUNS, chance, is_always_open, rounded
 from pipeline.storage.warehouse.connection import Connection, leaders, records
 from schemas.constants import CRITERIA
 from schemas.model_settings import Economics
@@ -122,11 +117,10 @@ def _fleet_lines(row: Row, notable: dict[str, Row], by: str, economics: Economic
     if row["next_step_text"] and verdict_marks.is_hopeful(row):
         yield f"next step: {row['next_step_text']}"
     for label, option in notable.items():
-        years = payback(option["net_payback_years"], economics.lifetime_years)
         figure = {
             "energy": f"{rounded(option['annual_electric_kwh'])} kWh a year, ",
             "lcoe": f"{rounded(option['lcoe_per_mwh'])} per MWh, ",
-            "payback": f"payback {years}, ",
+            "payback": f"payback {net_payback(option, row, economics)}, ",
         }.get(by if label == _FIRST_BY[by] else "", "")
         yield f"{label}: {phrases.option_name(option)} ({figure}NPV {rounded(option['npv'])})"
 
@@ -228,7 +222,7 @@ def _print_options(options: Sequence[Row], decision: Row, by: str, economics: Ec
             f"{option['capex']:,.0f}",
             rounded(option["lcoe_per_mwh"])
             if by == "lcoe"
-            else payback(option["net_payback_years"], economics.lifetime_years),
+            else net_payback(option, decision, economics),
             f"{option['npv']:,.0f}",
         ]
         for option in options

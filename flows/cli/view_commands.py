@@ -15,7 +15,6 @@ from pipeline.storage.lake.run_records import load_runs
 from pipeline.storage.warehouse.connection import ranked_site, reading, records
 from schemas.constants import CRITERIA
 from schemas.settings_validation import stored_settings
-from schemas.tables import PRINTED_RANKINGS
 
 _TRACE_ROWS = 24
 
@@ -46,8 +45,7 @@ def show_ranks(
             say("No site is ranked yet. `patrank status` says why.")
         if form != "table":
             limit = top or (1 if site_id is None else 1 << 60)
-            columns = ", ".join(f"r.{name}" for name in PRINTED_RANKINGS)
-            query = f"""SELECT {columns}, b.trust, b.currency
+            query = f"""SELECT r.*, b.trust, b.currency
                 FROM rankings r JOIN best_options b USING (site_id)
                 JOIN (SELECT site_id, npv FROM rankings WHERE rank = 1) best USING (site_id)
                 WHERE {lookups.SITE_OR_ALL} AND r.{column} <= $2

@@ -9,6 +9,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from pipeline.outputs.report import lookups, model_text, option_charts, phrases, svg, verdict_marks
+from pipeline.outputs.report.option_payback import net_payback
 from pipeline.outputs.report.page_keys import TEMPLATES
 from pipeline.ranking.assumed_signals import assumed_in_words
 from pipeline.ranking.verdict import verdict_text
@@ -63,6 +64,7 @@ def _templates() -> Environment:
         "phrases": phrases,
         "model_text": model_text,
         "marks": verdict_marks,
+        "net_payback": net_payback,
         "assumed_in_words": assumed_in_words,
         "svg": svg,
         "nothing_runs": verdict_text.NOTHING_RUNS,

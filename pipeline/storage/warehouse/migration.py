@@ -34,12 +34,6 @@ _DECISIONS = f"""SELECT site_id, currency, trust, b.pays_probability,
         FROM rankings JOIN uncertainty USING ({_KEY}) WHERE rank = 1
     ) first USING (site_id)"""
 _FROM_OLDER_TABLES = {"leaders": _LEADERS, "decisions": _DECISIONS}
-_MORE_COLUMNS = {
-    "rankings": """, payback_years * (annual_revenue + annual_water_savings)
-        / nullif(greatest(annual_revenue + annual_water_savings - annual_om_cost, 0), 0)
-        AS net_payback_years"""
-}
-"""What an outdated table's own columns give. In those releases, every year had the same cash."""
 
 
 def migrate(connection: duckdb.DuckDBPyConnection) -> None:
@@ -51,9 +45,7 @@ def migrate(connection: duckdb.DuckDBPyConnection) -> None:
         if column_counts.get(table.name, 0) < len(table.columns):
             parts = [table.no_rows()]
             if table.name in column_counts:
-                parts.append(
-                    f"SELECT *{_MORE_COLUMNS.get(table.name, '')} FROM warehouse.{table.name}"
-                )
+                parts.append(f"FROM warehouse.{table.name}")
             elif table.name in _FROM_OLDER_TABLES:
                 parts.append(_FROM_OLDER_TABLES[table.name])
             rows = " UNION ALL BY NAME ".join(f"({part})" for part in parts)

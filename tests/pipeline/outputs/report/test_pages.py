@@ -8,10 +8,11 @@ import pytest
 
 from pipeline.outputs.published_run import PublishedRun
 from pipeline.outputs.report import assumptions, lookups, phrases
+from pipeline.outputs.report.option_payback import net_payback
 from pipeline.outputs.report.pages import site_page
 from pipeline.outputs.report.report_files import write_report
 from pipeline.ranking.programme.selection import plan_programme
-from pipeline.ranking.verdict.verdict_text import rounded
+from pipeline.ranking.verdict.verdict_text import payback, rounded
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.warehouse.connection import reading
 from schemas.regulations import REGULATION_SPECS
@@ -104,7 +105,10 @@ def test_the_tables_of_options_count_payback_as_the_decision_does(fleet, publish
     for site in (TAG, "tariff", "poor"):  # each has a grant
         row = decision_of(fleet, site)
         option = published.option(*(row[name] for name in OPTION_KEY))
-        assert option["net_payback_years"] == row["net_payback_years"]
+        shown = net_payback(
+            option, row | {"pat_id": "other"}, published.settings.economics_of(site)
+        )
+        assert shown == payback(row["net_payback_years"], row["lifetime_years"])
 
 
 def test_options_that_yield_nothing_are_not_charted(fleet):

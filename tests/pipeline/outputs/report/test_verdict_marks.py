@@ -9,6 +9,7 @@ import pytest
 from pipeline.outputs.dashboard.bundle import write_bundle
 from pipeline.outputs.published_run import PublishedRun
 from pipeline.outputs.report import lookups, model_text, phrases, svg
+from pipeline.outputs.report.option_payback import net_payback
 from pipeline.outputs.report.pages import site_page
 from pipeline.outputs.report.report_files import write_report
 from pipeline.outputs.report.verdict_marks import assumed_mark
@@ -16,6 +17,7 @@ from pipeline.ranking.verdict.verdict_text import rounded
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.warehouse.connection import reading
 from schemas.columns import COLUMNS
+from schemas.model_settings import Economics
 from schemas.tables import OPTION_KEY
 from tests.pipeline.outputs.dashboard.bundle_reader import Bundle
 from tests.pipeline.outputs.report.fleet import decision_of, page_of, text_of
@@ -220,6 +222,26 @@ def test_energy_by_date_is_said_to_have_no_downtime(field, printed):
     trace = printed("trace", "short", decision_of(field, "short")["pat_id"])
     for text in (text_of(field, "short"), trace):
         assert "These figures have no downtime. The yearly energy allows for it, and is 4%" in text
+
+
+@pytest.mark.parametrize(("site", "form"), [("short", "{:.1f}"), ("detailed", "~{:.0f}")])
+def test_another_options_payback_follows_the_years_as_the_decisions_does(
+    field, published, site, form
+):
+    decision = decision_of(field, site)
+    option = published.option(*(decision[name] for name in OPTION_KEY))
+    shown = net_payback(
+        option, decision | {"pat_id": "other"}, published.settings.economics_of(site)
+    )
+    assert shown == form.format(decision["net_payback_years"])
+
+
+def test_a_payback_counts_wear_and_renewals():
+    """1,000 is spent. The years bring 500, then 450 less 300, and then 405: 2 + 350 / 405 years."""
+    economics = Economics(om_share=0, wear=0.1, renewals=[{"year": 2, "cost": 300}])
+    option = dict.fromkeys(OPTION_KEY, "a") | {"capex": 1000.0, "annual_revenue": 500.0}
+    option |= {"annual_electric_kwh": 1.0, "annual_water_savings": 0.0}
+    assert net_payback(option, dict.fromkeys(OPTION_KEY, "b"), economics) == "2.9"
 
 
 @pytest.mark.parametrize(

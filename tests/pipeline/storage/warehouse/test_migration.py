@@ -83,12 +83,3 @@ def test_the_history_of_df5ead0_is_carried_on_whole(tmp_path, is_damaged):
         new = workspace.sql("FROM decision_history WHERE run_id >= 3")
         assert set(new.select("run_id", "previous_verdict").rows()) == {(3, "no")}
         assert new["provisional"].null_count() == 0
-
-
-def test_the_net_payback_of_afd535e_s_options_is_what_the_next_run_gives(tmp_path):
-    workspace = unpacked("format_1", tmp_path)
-    query = "SELECT net_payback_years FROM rankings ORDER BY site_id, rank"
-    before = workspace.sql(query)
-    workspace.run()
-    assert 0 < before["net_payback_years"].null_count() < before.height
-    assert_frame_equal(before, workspace.sql(query))
