@@ -1,7 +1,9 @@
 """Paths and builders that many tests share."""
 
+import io
 import os
 import sys
+import zipfile
 from datetime import datetime
 from importlib.util import find_spec
 from pathlib import Path
@@ -9,6 +11,7 @@ from types import SimpleNamespace
 
 import polars as pl
 import pytest
+import xlsxwriter
 from polars.testing import assert_frame_equal
 
 import pipeline
@@ -53,6 +56,22 @@ def put(path, content):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
+
+
+def workbook(sheets):
+    data = io.BytesIO()
+    with xlsxwriter.Workbook(data) as book:
+        for name, frame in sheets.items():
+            frame.write_excel(book, name)
+    return data.getvalue()
+
+
+def zipped(members):
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, text in members.items():
+            archive.writestr(name, text)
+    return data.getvalue()
 
 
 def read(*paths, **settings):

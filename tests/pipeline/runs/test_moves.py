@@ -2,7 +2,6 @@
 
 import bz2
 import gzip
-import io
 import json
 import lzma
 import re
@@ -18,7 +17,7 @@ from pipeline.runs.ingest_step import ingest
 from pipeline.runs.moved import settle
 from pipeline.runs.start_step import started
 from pipeline.storage.lake.ledger import save_ledger
-from tests.support import DATA, Workspace, as_csv, synthetic
+from tests.support import DATA, Workspace, as_csv, synthetic, zipped
 
 pytestmark = pytest.mark.slow
 
@@ -380,12 +379,6 @@ def test_a_copy_at_another_valve_is_warned_of_until_one_is_withdrawn(fleet, cli)
     assert not fleet.last.warnings
 
 
-def zipped(data):
-    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
-        archive.writestr("2.csv", data)
-    return packed.getvalue()
-
-
 @pytest.mark.parametrize(
     ("suffix", "compress", "original"),
     [
@@ -394,7 +387,7 @@ def zipped(data):
         ("gz", gzip.compress, "stays"),
         ("bz2", bz2.compress, "leaves"),
         ("xz", lzma.compress, "stays"),
-        ("zip", zipped, "leaves"),
+        ("zip", lambda data: zipped({"2.csv": data}), "leaves"),
     ],
 )
 def test_a_file_compressed_into_done_stays_with_its_valve(fleet, suffix, compress, original):

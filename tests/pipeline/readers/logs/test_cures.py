@@ -1,17 +1,15 @@
 """Each refusal's cure is copied from its message into the settings, and must give the known log."""
 
 import gzip
-import io
 import re
 import tomllib
-import zipfile
 
 import polars as pl
 import pytest
 import xlsxwriter
 
 from tests.pipeline.readers.logs.reference import CLEAN, HEADER, LINES, LOG, LONG, assert_is_the_log
-from tests.support import SIGNALS, as_csv, put, read
+from tests.support import SIGNALS, as_csv, put, read, workbook, zipped
 
 FLOW = pl.col("flow_l_s")
 ROW = pl.int_range(pl.len())
@@ -154,22 +152,6 @@ def test_raising_the_named_limit_cures_the_refusal(tmp_path, limit, low):
     assert_is_the_log(read(path, limits={limit: low} | {named[1]: 100 * low}))
 
 
-def zipped(members):
-    data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, text in members.items():
-            archive.writestr(name, text)
-    return data.getvalue()
-
-
-def xlsx(sheets):
-    data = io.BytesIO()
-    with xlsxwriter.Workbook(data) as book:
-        for name, frame in sheets.items():
-            frame.write_excel(book, name)
-    return data.getvalue()
-
-
 def xml_workbook(sheets):
     text = '<?xml version="1.0"?><Workbook xmlns:ss="urn:schemas-microsoft-com:office:spreadsheet">'
     for name, frame in sheets.items():
@@ -186,7 +168,7 @@ def padded():
 
 PAST_A_LIMIT = {
     # a function that gives the file, and a limit that it exceeds
-    "max_sheet_cells": (lambda: xlsx({"Data": LOG}), 100),
+    "max_sheet_cells": (lambda: workbook({"Data": LOG}), 100),
     "max_members": (lambda: zipped({"prv.csv": CLEAN, "readme.txt": "From the logger."}), 1),
     "max_expansion": (padded, 250),
 }
@@ -200,7 +182,7 @@ def test_raising_a_limit_on_packed_files_cures_the_refusal(tmp_path, limit):
     assert_is_the_log(read(path, limits={limit: low} | {named[1]: 100 * low}))
 
 
-@pytest.mark.parametrize("form", [xlsx, xml_workbook])
+@pytest.mark.parametrize("form", [workbook, xml_workbook])
 def test_a_listed_sheet_cures_a_misspelt_one(tmp_path, form):
     path = put(tmp_path / "prv.xls", form({"Data": LOG, "Plan": LOG.with_columns(FLOW * 2)}))
     refusal = refusal_of(path, sources=[{"sheet": "Dta"}])

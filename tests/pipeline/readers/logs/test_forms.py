@@ -1,11 +1,8 @@
-import io
 import tomllib
-import zipfile
 from datetime import datetime
 
 import polars as pl
 import pytest
-import xlsxwriter
 
 from tests.pipeline.readers.logs.reference import (
     CLEAN,
@@ -17,23 +14,7 @@ from tests.pipeline.readers.logs.reference import (
     assert_is_the_log,
     with_times,
 )
-from tests.support import CATALOGUE, DATA, SIGNALS, as_csv, put, read
-
-
-def workbook(sheets):
-    data = io.BytesIO()
-    with xlsxwriter.Workbook(data) as book:
-        for name, frame in sheets.items():
-            frame.write_excel(book, name)
-    return data.getvalue()
-
-
-def zipped(members):
-    data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, text in members.items():
-            archive.writestr(name, text)
-    return data.getvalue()
+from tests.support import CATALOGUE, DATA, SIGNALS, as_csv, put, read, workbook, zipped
 
 
 @pytest.mark.parametrize("folder", sorted((DATA / "exports").iterdir()), ids=lambda path: path.name)
