@@ -65,10 +65,11 @@ def financial_figures(capex: Array, gains: Yearly, economics: Economics) -> dict
     flows, level = life.cash_flows(capex, gains), life.levelised(gains)
     kwh, revenue, water = (values[:, 0] for values in gains)
     funds, co2_factor = life.own_funds(capex), economics.co2_kg_per_mwh
-    later = flows.net_cash[:, -1] + life.renewals[-1]
+    cash_after_life = flows.net_cash[:, -1] + life.renewals[-1]
     yearly_cost = -life.npv(capex, 0.0) / life.annuity
-    mwh_at_rising_price = life.levelised(gains._replace(revenue=gains.kwh / 1000)).revenue
-    break_even = cashflow.ratio(yearly_cost - level.water, mwh_at_rising_price)
+    # The levelised revenue at a price of 1 per MWh in the first year.
+    revenue_per_price = life.levelised(gains._replace(revenue=gains.kwh / 1000)).revenue
+    break_even = cashflow.ratio(yearly_cost - level.water, revenue_per_price)
     granted = (capex - funds) / life.annuity
     return {
         "capex": capex,
@@ -79,9 +80,9 @@ def financial_figures(capex: Array, gains: Yearly, economics: Economics) -> dict
         "lcoe_per_mwh": cashflow.ratio(yearly_cost + granted, level.kwh / 1000),
         "break_even_price_per_mwh": np.maximum(break_even, 0),
         "payback_years": cashflow.ratio(funds, revenue + water),
-        "net_payback_years": cashflow.payback(flows.net_cash, later),
+        "net_payback_years": cashflow.payback(flows.net_cash, cash_after_life),
         "discounted_payback_years": cashflow.payback(
-            flows.net_cash, later, economics.discount_rate
+            flows.net_cash, cash_after_life, economics.discount_rate
         ),
         "irr": cashflow.irr(flows.net_cash),
         "npv": life.npv(capex, level.income),

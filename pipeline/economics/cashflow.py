@@ -9,6 +9,10 @@ from pipeline.physics.sums import Array
 
 _RATES_TRIED = 161
 _MOST_ITERATIONS = 60
+_MOST_GROWTH, _MOST_EXPONENT = 40, 600
+"""The limits of log(1 + rate), and of that times the years, within which nothing overflows."""
+_GRID_SCALE = 50
+"""The rates tried are evenly spaced up to about 1 / this, and further apart beyond it."""
 
 
 def ratio(numerator: Array | float, denominator: Array) -> Array:
@@ -22,16 +26,16 @@ def discount_factors(rate: float, years: int) -> Array:
     return (1 + rate) ** -np.arange(years + 1.0)
 
 
-def payback(net_cash: Array, later: Array, rate: float = 0.0) -> Array:
+def payback(net_cash: Array, cash_after_life: Array, rate: float = 0.0) -> Array:
     """Returns the time in years, with its fraction, from which the NPV so far stays above zero.
 
-    Both arrays have a row for each option. `later` is the yearly cash after the last year.
+    Both arrays have a row for each option. `cash_after_life` comes in each later year.
     """
     factors = discount_factors(rate, net_cash.shape[1] - 1)
     owed = -np.cumsum(net_cash * factors, axis=1)
     last = np.where(owed > 0, np.arange(owed.shape[1]), 0).max(axis=1)
     rows = np.arange(len(owed))
-    following = np.column_stack([net_cash[:, 1:], later])[rows, last]
+    following = np.column_stack([net_cash[:, 1:], cash_after_life])[rows, last]
     years = ratio(owed[rows, last] / factors[last], following)
     if rate:
         years = -np.log1p(np.where(years * rate < 1, -years * rate, np.nan)) / np.log1p(rate)
@@ -44,8 +48,9 @@ def irr(net_cash: Array) -> Array:
     A grid of g = log(1 + rate) brackets it, and Newton's method refines it within the bracket.
     """
     years = np.arange(net_cash.shape[1])
-    lowest = -min(40, 600 / years[-1])  # so that nothing overflows
-    grid = np.sinh(np.linspace(np.arcsinh(50 * lowest), np.arcsinh(50 * 40), _RATES_TRIED)) / 50
+    ends = np.array([-min(_MOST_GROWTH, _MOST_EXPONENT / years[-1]), _MOST_GROWTH])
+    first, last = np.arcsinh(_GRID_SCALE * ends)
+    grid = np.sinh(np.linspace(first, last, _RATES_TRIED)) / _GRID_SCALE
     gains = np.einsum("oy,gy->og", net_cash, np.exp(-np.outer(grid, years))) > 0
     has_root = gains.any(axis=1) & ~gains[:, -1]
     below = len(grid) - 1 - gains[has_root, ::-1].argmax(axis=1)

@@ -53,8 +53,8 @@ class PlantLife:
         """The present value of 1 a year."""
         self.flow = (1 + economics.flow_change) ** (self.years - 1.0)
         output = (1 - economics.wear) ** (self.years - 1.0)
-        self.price = (1 + economics.price_change) ** (self.years - 1.0)
-        self.changes = Yearly(output, output * self.price, np.ones(len(self.years)))
+        price = (1 + economics.price_change) ** (self.years - 1.0)
+        self.changes = Yearly(output, output * price, np.ones(len(self.years)))
         """The factors on each year's gains, other than that of the flow."""
         self.renewals = np.zeros(len(self.years))
         for renewal in economics.renewals:

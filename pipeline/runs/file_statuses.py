@@ -119,8 +119,8 @@ def old_versions(
         if is_own and (changed := [d for d in later if not extends(lake, d, original)]):
             cures = (command(lake.root.parent, "forget", d.sha256[:12]) for d in changed[-3:])
             yield (
-                f"{drop.location}: it is an earlier version again, which is no news, so what later "
-                f"versions changed still counts. If they were wrong: {', '.join(cures)}"
+                f"{drop.location}: it is an earlier version again. Its rows are not new, so the "
+                f"changes in later versions still count. If they were wrong: {', '.join(cures)}"
             )
 
 
@@ -153,7 +153,7 @@ def unclear_moves(
         if len(group) > len(origins):
             versions = " (--follow-latest leaves earlier versions behind)"
         question = (
-            f"it seems moved from {listing(origins, 3)}, and what was meant is unclear, so it "
+            f"it seems to have moved from {listing(origins, 3)}. What was meant is unclear, so it "
             f"still counts for {_sites(group, outcomes)}. If it belongs where it lies now: "
             f"{follow}{versions}. If it was only put away: {keep}. If it counts at both: {both}"
         )

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
-from pipeline.outputs.report.verdict_marks import never_pays_back
+from pipeline.ranking.verdict.verdict_text import never_pays_back
 from pipeline.storage.warehouse.connection import Connection, records
 from schemas.currency import currency_code
 from schemas.tables import OPTION_KEY

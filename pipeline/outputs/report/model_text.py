@@ -9,9 +9,9 @@ from markupsafe import Markup
 from pipeline.outputs.report.lookups import Row
 from pipeline.outputs.report.phrases import counted, list_names
 from pipeline.outputs.report.svg import BLUE, Axis, Plot
-from pipeline.outputs.report.verdict_marks import assumed_mark, is_hopeful, never_pays_back
+from pipeline.outputs.report.verdict_marks import assumed_mark, is_hopeful
 from pipeline.quality.series import Series
-from pipeline.ranking.verdict.verdict_text import rounded
+from pipeline.ranking.verdict.verdict_text import never_pays_back, rounded
 from pipeline.storage.warehouse.connection import Connection, records
 from schemas.constants import NO_BELOW
 from schemas.currency import currency_code

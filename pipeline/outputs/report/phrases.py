@@ -8,9 +8,15 @@ from typing import Any
 
 from pipeline.economics.tariff_text import prices_in_words
 from pipeline.outputs.report.lookups import is_same_option
-from pipeline.outputs.report.verdict_marks import is_hopeful, never_pays_back, would_pay
+from pipeline.outputs.report.verdict_marks import is_hopeful, would_pay
 from pipeline.ranking.assumed_signals import assumed_in_words
-from pipeline.ranking.verdict.verdict_text import is_always_open, payback, rounded
+from pipeline.ranking.verdict.verdict_text import (
+    is_always_open,
+    never_pays_back,
+    payback,
+    price_text,
+    rounded,
+)
 from schemas.regulations import REGULATION_SPECS
 from schemas.tariff_settings import Prices
 
@@ -224,7 +230,7 @@ def mean_price(decision: Row) -> str:
     price = decision["mean_price_per_mwh"]
     if price is None:  # An earlier release wrote the warehouse.
         price = 1000 * decision["annual_revenue"] / decision["annual_electric_kwh"]
-    return f"{float(f'{price:.4g}'):,.10g}"
+    return price_text(price)
 
 
 def tariff(decision: Row, prices: Prices) -> str | None:

@@ -1,10 +1,10 @@
 """What must be said beside a verdict: that it is provisional, never pays back, or is assumed."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from pipeline.ranking.assumed_signals import assumed_in_words
+from pipeline.ranking.verdict.verdict_text import never_pays_back
 from schemas.constants import PAYS_FROM
 
 Row = Mapping[str, Any]
@@ -27,12 +27,6 @@ def summary_parts(decision: Row) -> SummaryParts:
         text = text.replace(f" {sentence}", "")
     verdict, stop, terms = text.partition(". ")
     return SummaryParts(verdict + stop.strip(), terms, *apart)
-
-
-def never_pays_back(decision: Row) -> bool:
-    """Returns whether the plant's life ends before it has paid back, as a central estimate."""
-    years = decision.get("net_payback_years")
-    return years is None or years > (decision.get("lifetime_years") or math.inf)
 
 
 def is_hopeful(decision: Row) -> bool:

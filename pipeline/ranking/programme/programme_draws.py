@@ -44,10 +44,8 @@ def outcomes(rows: Sequence[Mapping[str, Any]], settings: Settings) -> Outcomes:
     npv, funds = np.zeros(DRAWS), np.zeros(DRAWS)
     for row in rows:
         economics = settings.economics_of(row["site_id"])
-        life, site_cost_sd = (
-            life_of(economics),
-            settings.uncertainty_of(row["site_id"]).site_cost_sd,
-        )
+        life = life_of(economics)
+        site_cost_sd = settings.uncertainty_of(row["site_id"]).site_cost_sd
         site_kw = row["site_kw"] or row["rated_kw"]  # An earlier release costed the works by that.
         capex = row["equipment_capex"] * equipment + works(site_kw, economics, plants, site_cost_sd)
         income = _income(row, normal(f"income {row['site_id']}"))

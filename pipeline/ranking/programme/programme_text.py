@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from pipeline.ranking.programme.selection import Programme, Record
-from pipeline.ranking.verdict.verdict_text import chance
+from pipeline.ranking.verdict.verdict_text import chance, price_text
 from schemas.errors import listing
 
 _CAUTIONS: dict[str, Callable[[Record], bool]] = {
@@ -68,7 +68,7 @@ def prices(options: Sequence[Record], currency: str) -> list[str]:
 
     def span(name: str, digits: int) -> str:
         values = [row[name] for row in options]
-        ends = (f"{float(f'{end:.{digits}g}'):,.10g}" for end in (min(values), max(values)))
+        ends = (price_text(end, digits) for end in (min(values), max(values)))
         return " to ".join(dict.fromkeys(ends))
 
     if not options:

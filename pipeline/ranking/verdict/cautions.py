@@ -81,7 +81,7 @@ def _cost_cautions(chosen: Recommendation, row: Mapping[str, Any]) -> Iterator[s
     elif basis == "site_cost" and row["capex"] < row["p10_built_plant_capex"]:
         yield (
             f"With your site_cost the project costs {rounded(row['capex'])} {economics.currency}, "
-            "which is less than nine in ten built plants of this size. Check that it covers the "
+            "but nine in ten built plants of this size cost more. Check that it covers the "
             "chamber, pipework, controls, grid connection and engineering."
         )
     quote = case.lineup.hardware.quotes(economics.currency)[chosen.option]

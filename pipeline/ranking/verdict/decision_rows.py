@@ -56,7 +56,6 @@ def decision_row(
     built = float(built_plant_capex(rated_kw, economics))
     spread = NormalDist(sigma=FITS[economics.cost_region].log_sd)
     row |= {f"p{p}_built_plant_capex": built * np.exp(spread.inv_cdf(p / 100)) for p in (10, 90)}
-    income = case.life.levelised(chosen.ranking.gains_by_year(draws.options)).income[0]
     lacking = lacking_evidence(case, rated_kw)
     row |= {
         "verdict": verdict(draws.npv, bool(lacking)),
@@ -64,7 +63,7 @@ def decision_row(
         "upside_npv": float(np.maximum(draws.npv, 0).mean()),
         "rated_kw": rated_kw,
         "granted_capex": min(economics.grant, row["capex"]),
-        "affordable_capex": case.life.affordable_capex(income),
+        "affordable_capex": case.life.affordable_capex(chosen.levelised_income),
         "built_plant_capex": built,
         "mean_price_per_mwh": 1000 * row["annual_revenue"] / row["annual_electric_kwh"],
         "lacking": verdict_text.lacking(lacking.values()),

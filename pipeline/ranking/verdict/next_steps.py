@@ -125,7 +125,7 @@ def _energy_sentence(chosen: Recommendation, row: Mapping[str, Any], unknown: st
         ask = "Check the flow meter"
     else:
         ask = "Log the flow for longer, ideally for a whole year"
-    income = case.life.levelised(chosen.ranking.gains_by_year(np.array([chosen.option]))).income[0]
+    income = chosen.levelised_income
     share = 1 - row["npv"] / (case.life.annuity * income) if income else 0.0
     if share <= 0:
         return f"{ask}."

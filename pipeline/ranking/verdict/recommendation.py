@@ -39,6 +39,12 @@ class Recommendation:
         return float(self.ranking.investment(np.array([self.option])).rated_kw[0])
 
     @property
+    def levelised_income(self) -> float:
+        """Returns the constant yearly income that is worth as much as the option's own."""
+        gains = self.ranking.gains_by_year(np.array([self.option]))
+        return float(self.ranking.case.life.levelised(gains).income[0])
+
+    @property
     def own_draws(self) -> Draws:
         """Returns the draws of the recommended option alone."""
         return self.draws.of(np.array([self.option]))

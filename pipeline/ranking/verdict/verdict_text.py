@@ -6,7 +6,6 @@ from typing import Any
 
 from schemas.constants import PAYS_FROM
 
-VERDICTS = {"pays": "It pays", "marginal": "It is marginal", "no": "It does not pay"}
 NOTHING_RUNS = "No machine can run on this valve's flow and head, so nothing pays at any price."
 ALWAYS_OPEN = (
     "In the model, this valve is always open. It never throttles the water that passes, so it has "
@@ -22,6 +21,11 @@ def rounded(value: float | None, digits: int = 3) -> str:
     return f"{round(value, places):,.{min(max(places, 0), 2)}f}"
 
 
+def price_text(price: float, digits: int = 4) -> str:
+    """Formats a price to a few significant digits, with no zeros after its last decimal."""
+    return f"{float(f'{price:.{digits}g}'):,.10g}"
+
+
 def chance(probability: float, is_risk: bool = False) -> str:
     """Formats a chance rounded down, so that it never overstates a verdict, or a risk up."""
     if not 0.01 <= probability <= 0.99:
@@ -33,6 +37,12 @@ def chance(probability: float, is_risk: bool = False) -> str:
 def payback(years: float | None, lifetime_years: int) -> str:
     """Formats the payback in years, O&M included, or as "never" if it exceeds the lifetime."""
     return "never" if years is None or years > lifetime_years else f"{years:.1f}"
+
+
+def never_pays_back(row: Mapping[str, Any]) -> bool:
+    """Returns whether a decision's plant ends its life before it has paid back."""
+    years = row.get("net_payback_years")
+    return years is None or years > (row.get("lifetime_years") or math.inf)
 
 
 def is_always_open(row: Mapping[str, Any]) -> bool:
@@ -48,9 +58,7 @@ def lacking(clauses: Collection[str]) -> str | None:
 def headline(row: Mapping[str, Any]) -> str:
     """Returns the verdict with its chance and its price, from a row of `decisions`."""
     probability = row["pays_probability"]
-    price = float(f"{row['mean_price_per_mwh']:.4g}")
-    at_price = f"at {price:,.10g} {row['currency']} per MWh"
-    never = payback(row["net_payback_years"], row["lifetime_years"]) == "never"
+    at_price = f"at {price_text(row['mean_price_per_mwh'])} {row['currency']} per MWh"
     if row["verdict"] == "no":
         odds = "under 1%" if probability < 0.01 else chance(probability)
         text = f"It does not pay {at_price}. The chance that it would is {odds}."
@@ -58,7 +66,7 @@ def headline(row: Mapping[str, Any]) -> str:
         text = f"It pays (chance {chance(probability)}) {at_price}."
     elif probability >= PAYS_FROM:
         text = f"It is marginal for now. It would pay {at_price} (chance {chance(probability)})."
-    elif never:
+    elif never_pays_back(row):
         text = (
             f"It is marginal, and will probably lose money: {at_price} it never pays back, as a "
             f"central estimate. The chance that it pays is {chance(probability)}."
@@ -86,6 +94,6 @@ def terms(row: Mapping[str, Any]) -> str:
 
 
 def summary(row: Mapping[str, Any]) -> str:
-    """Returns the verdict, what it lacks, its terms and the next step, from that row."""
+    """Returns the verdict, what it lacks, its terms and the next step, as one text."""
     parts = headline(row), row["lacking"], terms(row), row.get("next_step_text")
     return " ".join(filter(None, parts))

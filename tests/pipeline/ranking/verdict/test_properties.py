@@ -41,7 +41,7 @@ def test_our_own_works_given_back_change_nothing(log):
     theirs = answered(log, site_cost=items(ours)["site_works"]).decision
     for name in (*OPTION, "annual_electric_kwh", "capex", "npv"):
         assert theirs[name] == pytest.approx(ours.decision[name]), name
-    assert "less than nine in ten built plants" not in theirs["cautions"]
+    assert "nine in ten built plants" not in theirs["cautions"]
 
 
 @pytest.mark.slow
