@@ -22,7 +22,7 @@ from pipeline.config.settings_loader import Configuration, load_configuration
 from pipeline.economics.tariff_text import lacking_prices
 from pipeline.outputs.report.report_step import with_report
 from pipeline.physics.machines.generic_duties import generic_named
-from pipeline.physics.machines.machine import Machine
+from pipeline.physics.machines.machine import Machine, machines_at, table_rows
 from pipeline.ranking.answer import Answer
 from pipeline.ranking.loose_files import LooseFiles, read_files
 from pipeline.ranking.options.case import Case
@@ -30,6 +30,7 @@ from pipeline.ranking.options.lineup import Lineup
 from pipeline.ranking.options.timeline import trace as trace_case
 from pipeline.ranking.site_data import SiteData, UnrankedSite
 from pipeline.readers.catalogues.catalogue_files import load_catalogues
+from pipeline.readers.catalogues.offer_terms import unused_offers
 from pipeline.runs import file_statuses, nightly_run
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.warehouse.connection import reading
@@ -92,7 +93,7 @@ def _validated(table: Table, parts: Iterable[pa.Table]) -> pl.DataFrame:
 
 
 def _machines_table(machines: Iterable[Machine]) -> pl.DataFrame:
-    return _validated(MACHINES, [from_rows(MACHINES, (machine.row() for machine in machines))])
+    return _validated(MACHINES, [from_rows(MACHINES, table_rows(machines))])
 
 
 def _load_machines(catalogue: FileOrFrame | None, configuration: Configuration) -> list[Machine]:
@@ -161,7 +162,9 @@ def _warn_of_prices(sites: Iterable[SiteData]) -> None:
 def _answers(logs: Logs, catalogue: FileOrFrame | None, settings: GivenSettings) -> list[Answer]:
     configuration = _load_settings(settings)
     files = _read_logs(logs, configuration)
-    return _require_all(files, files.answers(_load_machines(catalogue, configuration)))
+    machines = _load_machines(catalogue, configuration)
+    _warn(*unused_offers(machines, [log.site_id for log in files.logs]))
+    return _require_all(files, files.answers(machines))
 
 
 def read_logs(logs: Logs, settings: GivenSettings = None) -> pl.DataFrame:
@@ -223,15 +226,18 @@ def trace(
     row has the step's operating class, flow, head, speed, power and losses.
     """
     configuration = _load_settings(settings, regulations=[regulation], arrangements=[arrangement])
-    machines = {machine.pat_id: machine for machine in _load_machines(catalogue, configuration)}
-    machine = machines.get(pat_id) or generic_named(pat_id, configuration.settings.machines)
-    if machine is None:
-        raise UsageError(f"No machine is called '{pat_id}'.{nearest(pat_id, machines)}")
-    lineup = Lineup.of([machine], [regulation], [arrangement])
+    machines = _load_machines(catalogue, configuration)
     files = _read_logs(logs, configuration)
     sites = _require_all(files, files.surveys())
     _warn_of_prices(sites)
-    cases = (Case(site.site_id, site.conditions, lineup, configuration.settings) for site in sites)
+    cases = []
+    for site in sites:
+        known = machines_at(site.site_id, machines)
+        machine = known.get(pat_id) or generic_named(pat_id, configuration.settings.machines)
+        if machine is None:
+            raise UsageError(f"No machine is called '{pat_id}'.{nearest(pat_id, known)}")
+        lineup = Lineup.of([machine], [regulation], [arrangement])
+        cases.append(Case(site.site_id, site.conditions, lineup, configuration.settings))
     return _validated(TRACE, (trace_case(case, 0) for case in cases))
 
 

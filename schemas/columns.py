@@ -69,9 +69,10 @@ _CHOICES = {
     "criterion": " ".join(CRITERIA),
     "among": " ".join(["all", "generic", "listed", *REGULATIONS]),
     "verdict": "pays marginal no",
-    "cost_basis": "equipment built_plants site_cost",
+    "cost_basis": "equipment built_plants site_cost turnkey",
+    "price_scope": "machine turnkey",
     "item": "machines civil_works inverters series_valve other_equipment maintenance "
-    "branches site_works",
+    "branches site_works turnkey",
     "origin": "log model",
     "parameter": "head flow price om discount_rate investment",
     "next_step": "works machine flow head price",
@@ -171,11 +172,16 @@ _COLUMNS = [
         next_step_text="The same as a sentence, with the figure at which it pays or breaks even",
         assumed="The signals that are typed in as constants, and not measured",
         cost_basis="What capex covers: equipment, built_plants (the whole project, as others "
-        "were built) or site_cost (the whole project, on the user's figure)",
+        "were built), site_cost (the whole project, on the user's figure) or turnkey (the whole "
+        "project, as offered)",
+        price_scope="What the quoted price in capex covers: machine (each, with its generator) or "
+        "turnkey (the whole project). Null where the machine is costed by formula",
+        scenario="Its name in the settings, or base for the case without changes",
+        name="What people call the site; null if the settings do not say",
         summary="The verdict and its terms, in words",
         cautions="What to know before spending money on it, a sentence a line",
         item="machines, civil_works, inverters, series_valve, other_equipment, maintenance, "
-        "branches (valves and pipework of further machines) or site_works",
+        "branches (valves and pipework of further machines), site_works or turnkey",
         previous_verdict="Before this run; null for a site that was not ranked",
         previous_pat_id="The machine recommended before this run",
         previous_regulation="Its regulation",
@@ -208,6 +214,7 @@ _COLUMNS = [
         sites_failed="Sites with data of every signal, yet no ranking",
         months_computed="Site-months that went through the kernel",
         draws="Samples drawn",
+        histogram_bins="The bins of flow, and of head, in the histogram that the draws use",
         year="Of the plant's life; its cash flow falls at its end",
     ),
     *_group(
@@ -216,6 +223,9 @@ _COLUMNS = [
         pays="Whether the NPV is above zero",
         provisional="Whether it rests on a short log, a simulation or a price that is not set",
         doubt_turns_verdict="Whether the doubtful readings, judged otherwise, change the verdict",
+        is_offer="Whether the machine is an offer for this site",
+        is_recommended="Whether the site's verdict rests on it",
+        is_safer="Whether it is the best offer with a higher p10_npv than the recommended one",
         shortlisted="Whether the option has monthly, daily, uncertainty and sensitivity rows",
         on_pareto_front="No other option yields as much for less, or more for as much",
         outside_validity="Whether a model was used outside its published range; see notes",
@@ -297,6 +307,7 @@ _COLUMNS = [
         p90_built_plant_capex="One built plant of that size in ten cost more",
         granted_capex="The part of the investment that a grant pays",
         equipment_capex="The part of the investment that is equipment",
+        offered_capex="The part of the investment that an offer fixes",
         revenue="Worth of the electricity",
         water_savings="Worth of the leakage avoided",
         om_cost="Operation and maintenance",

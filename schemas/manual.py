@@ -15,6 +15,7 @@ from schemas.model_settings import Economics, Machines, Search, Uncertainty
 from schemas.presets import PRESETS
 from schemas.quality_settings import Quality, Ruling
 from schemas.renewals import Renewal
+from schemas.scenario_settings import Scenario
 from schemas.settings import Period, Settings, Site
 from schemas.tables import SQL_TYPES, TABLES, TOTALS, Table
 from schemas.tariff_settings import PriceBand
@@ -40,6 +41,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "`[economics]`": Economics,
     "An entry of `price_bands`": PriceBand,
     "An entry of `renewals`": Renewal,
+    "`[scenarios.NAME]`": Scenario,
     "`[search]`": Search,
     "`[quality]`": Quality,
     "`[uncertainty]`": Uncertainty,
@@ -48,7 +50,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
 
 
 def _setting_row(name: str, field: FieldInfo) -> str:
-    is_unset = field.default is None or field.is_required()
+    is_unset = field.default is None or field.is_required() or field.default_factory
     default = "" if is_unset else f"`{json.dumps(field.default)}`"
     choices = re.search(r"Literal\[(.*?)\]", str(field.annotation))
     listed = f" One of: {choices[1].replace(chr(39), '`')}." if choices else ""

@@ -157,6 +157,11 @@ class Economics(Prices):
 
 class Search(Section):
     fit_duty: bool = Field(False, description="Also rank a generic duty fitted to each site.")
+    recommend_unlisted: bool = Field(
+        True,
+        description="That duty may be recommended even if `catalogues` lists no generic ones. "
+        "Giving `fit_duty` makes it true.",
+    )
     try_arrangements: bool = Field(
         False, description="Also try 2 to 4 machines in parallel and in series."
     )

@@ -22,7 +22,12 @@ PRESETS: dict[str, dict[str, Any]] = {
             "max_efficiency_gain": 0.04,
             "novara_bias": 0.05,
         },
-        "search": {"fit_duty": True, "try_arrangements": True, "prefer_simple": True},
+        "search": {
+            "fit_duty": True,
+            "recommend_unlisted": False,
+            "try_arrangements": True,
+            "prefer_simple": True,
+        },
         "uncertainty": {
             "sampling": "balanced",
             "flow_drift_sd": 0.08,

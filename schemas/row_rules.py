@@ -14,7 +14,7 @@ _RISING = [
     "electric_kwh shaft_kwh available_kwh",
     "electric_kw shaft_kw",
     "granted_capex capex",
-    "equipment_capex capex",
+    "offered_capex equipment_capex capex",
     "expected_npv upside_npv",
     "p10_built_plant_capex built_plant_capex p90_built_plant_capex",
     "p90_flow_l_s peak_flow_l_s",

@@ -4,6 +4,7 @@ import re
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic_core import ErrorDetails
 
 T = TypeVar("T")
 Positive = Annotated[float, Field(gt=0)]
@@ -25,6 +26,14 @@ class Section(BaseModel):
             if isinstance(value, bool) and field and re.search("float|int", str(field.annotation)):
                 raise ValueError(f"{name} should be a number, not {value}")
         return data
+
+
+def cause_of(error: ErrorDetails) -> str:
+    """Returns why a value is not valid, as the rest of a sentence that starts with its key."""
+    cause = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "value_error":
+        return cause
+    return f"{cause.replace('Input should', 'should')}, not {error['input']!r}"
 
 
 def one_or_many(value: Any) -> Any:

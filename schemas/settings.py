@@ -5,7 +5,7 @@ from datetime import date
 from functools import cache
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from schemas.catalogue_settings import Catalogue
 from schemas.constants import MAX_MACHINES_PER_SITE
@@ -14,7 +14,8 @@ from schemas.model_settings import Economics, Machines, Search, Uncertainty
 from schemas.presets import IMPLIED_ECONOMICS, PRESETS
 from schemas.quality_settings import Quality, Ruling
 from schemas.regulations import Regulation
-from schemas.section import OneOrMany, Positive, Section, Text, Texts, distinct
+from schemas.scenario_settings import BASE, Scenario
+from schemas.section import OneOrMany, Positive, Section, Text, Texts, cause_of, distinct
 from schemas.settings_layers import merged
 from schemas.signals import SIGNALS, Signal
 from schemas.units import name_key
@@ -40,6 +41,7 @@ Arrangements = Annotated[OneOrMany[Arrangement], AfterValidator(distinct)]
 
 
 class Site(Section):
+    name: Text | None = Field(None, description="What people call it; `site_id` stays the key.")
     files: Texts | None = Field(None, description="Globs of the files that hold its tags.")
     flow: Sensor | None = Field(None, description="Flow through the valve.")
     upstream: Sensor | None = Field(None, description="Pressure or head at the inlet.")
@@ -50,9 +52,9 @@ class Site(Section):
     )
     valve_diameter_mm: Positive | None = Field(None, description="The new series valve's size.")
     timezone: Zone | None = Field(None, description="The zone of its dates, not of its files.")
-    latitude: float | None = Field(None, ge=-90, le=90, description="For dashboards.")
-    longitude: float | None = Field(None, ge=-180, le=180, description="For dashboards.")
-    group: Text | None = Field(None, description="A group for dashboards, such as a district.")
+    latitude: float | None = Field(None, ge=-90, le=90, description="For maps.")
+    longitude: float | None = Field(None, ge=-180, le=180, description="For maps.")
+    group: Text | None = Field(None, description="A group, such as a district.")
     regulations: Regulations | None = Field(None, description="In place of the workspace's.")
     arrangements: Arrangements | None = Field(None, description="In place of the workspace's.")
     economics: Economics | None = Field(None, description="Any key of `[economics]`.")
@@ -147,6 +149,7 @@ class Settings(Section):
     limits: Limits = Field(default_factory=lambda: Limits.model_validate({}))
     sources: OneOrMany[Source] = ()
     sites: dict[str, Site] = Field(default_factory=dict)
+    scenarios: dict[str, Scenario] = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
@@ -157,6 +160,8 @@ class Settings(Section):
         preset = PRESETS.get(str(data.get("preset")), {})
         if "arrangements" in data:
             preset = merged(preset, {"search": {"try_arrangements": False}})
+        if isinstance(data.get("search"), dict) and "fit_duty" in data["search"]:
+            preset = merged(preset, {"search": {"recommend_unlisted": True}})
         economics = data.get("economics")
         if isinstance(economics, dict) and economics.get("cost_region") == "north_america":
             preset = merged(preset, {"machines": {"grid_frequency_hz": 60}})
@@ -200,6 +205,21 @@ class Settings(Section):
                     f"the sites '{seen[site.model_valve]}' and '{name}' both have model_valve = "
                     f"'{site.model_valve}'; a valve is one site"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _scenarios_suit_every_site(self) -> Self:
+        own = {f" at the site '{name}'": site.economics for name, site in self.sites.items()}
+        for name, scenario in self.scenarios.items():
+            if name_key(name) in ("", BASE):
+                raise ValueError(f"a scenario cannot be called '{name}'; give it another name")
+            for place, economics in {"": self.economics, **own}.items():
+                try:
+                    scenario.over(economics or self.economics)
+                except ValidationError as error:
+                    first = error.errors()[0]
+                    key = ".".join(map(str, ("scenarios", name, "economics", *first["loc"])))
+                    raise ValueError(f"{key}{place}: {cause_of(first)}") from None
         return self
 
     def site(self, site_id: str) -> Site:

@@ -9,6 +9,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from schemas.errors import UsageError, nearest
+from schemas.model_settings import Economics
+from schemas.scenario_settings import Scenario
+from schemas.section import cause_of
 from schemas.settings import Settings
 
 KeyPath = tuple[int | str, ...]
@@ -53,9 +56,7 @@ def _explain(error: ErrorDetails) -> str:
         return f"unknown setting '{key}'.{_suggestion(path)}"
     if error["type"] == "missing":
         return f"'{key}' is missing."
-    cause = error["msg"].removeprefix("Value error, ")
-    if error["type"] != "value_error":
-        cause = f"{cause.replace('Input should', 'should')}, not {error['input']!r}"
+    cause = cause_of(error)
     if error["type"] == "literal_error":
         cause += "." + nearest(str(error["input"]), re.findall(r"'(\w+)'", error["msg"]))
     return f"{key}: {cause}" if key else cause
@@ -67,9 +68,11 @@ def _suggestion(path: KeyPath) -> str:
     for part in path[:-1]:
         if not is_site_name and part in section.model_fields:
             section = section_in(section.model_fields[str(part)].annotation) or section
-        is_site_name = part == "sites" and not is_site_name
+        is_site_name = part in ("sites", "scenarios") and not is_site_name
     name = str(path[-1])
-    if name in Settings.model_fields:
+    if section is Scenario and name in Economics.model_fields:
+        return f" Write it as economics.{name}."
+    if name in Settings.model_fields and section is not Scenario:
         return " It belongs at the top of the file, before any [table]."
     if hint := nearest(name, section.model_fields):
         return hint

@@ -147,7 +147,7 @@ DECISIONS = _table(
     net_payback_years? currency trust year_covered_ratio price_filled_ratio doubtful_energy_ratio
     doubt_turns_verdict summary cautions? origin upside_npv lifetime_years provisional lacking?
     next_step? next_step_text? mean_price_per_mwh? break_even_price_per_mwh? annual_co2_avoided_kg?
-    assumed?""",
+    assumed? price_scope? is_offer""",
     key="site_id",
     pat_id="The recommended machine; null if none can run",
 )
@@ -173,8 +173,36 @@ ALTERNATIVES = _table(
     "for less.",
     f"""{_OPTION} bep_source currency capex expected_npv pays_probability annual_electric_kwh
     rated_kw equipment_capex p10_annual_income p50_annual_income p90_annual_income
-    annual_water_savings site_kw""",
+    annual_water_savings site_kw offered_capex price_scope?""",
     key=_OPTION,
+)
+_CONTENDER = """bep_source capex rated_kw annual_electric_kwh npv expected_npv? p10_npv? p90_npv?
+    pays_probability net_payback_years? currency turbine_flow_l_s turbine_head_m turbine_speed_rpm
+    turbine_efficiency"""
+OFFERS = _table(
+    "offers",
+    "One offer, in its best regulation and arrangement. One that cannot run has no draws.",
+    f"""{_OPTION} maker? price? price_currency? price_scope? {_CONTENDER} is_recommended is_safer
+    notes?""",
+    key="site_id pat_id",
+    price="As quoted; price_scope says what it covers",
+)
+YARDSTICKS = _table(
+    "yardsticks",
+    "The best generic duty, costed by formula, at a site whose verdict rests on offers or on the "
+    "user's own catalogues.",
+    f"{_OPTION} {_CONTENDER}",
+    key="site_id",
+)
+SCENARIOS = _table(
+    "scenarios",
+    "One site's recommended option under one scenario, with its hardware kept.",
+    """scenario site_id pat_id? regulation? arrangement? annual_electric_kwh capex? npv?
+    expected_npv? pays_probability verdict provisional p10_npv? p90_npv? annual_revenue?
+    net_payback_years? irr? lifetime_years annual_co2_avoided_kg? currency notes?""",
+    key="scenario site_id",
+    pat_id="The recommended machine; null if none can run",
+    notes="What the scenario would do to the machine",
 )
 CASH_FLOWS = _table(
     "cash_flows",
@@ -224,7 +252,8 @@ UNCERTAINTY = _table(
     "One shortlisted option under errors of BEP, meters, demand, cost and price.",
     f"""{_OPTION} p10_annual_electric_kwh p50_annual_electric_kwh p90_annual_electric_kwh p10_npv
     p50_npv p90_npv p10_payback_years? p50_payback_years? p90_payback_years? pays_probability
-    best_probability draws histogram_error_ratio expected_npv p10_capex p50_capex p90_capex""",
+    best_probability draws histogram_error_ratio expected_npv p10_capex p50_capex p90_capex
+    histogram_bins""",
     key=_OPTION,
 )
 SENSITIVITY = _table(
@@ -242,7 +271,7 @@ SITES = _table(
     coverage_ratio? months_covered? finding_count trust? data_warnings? mean_flow_l_s? p10_flow_l_s?
     p90_flow_l_s? peak_flow_l_s? mean_head_drop_m? p10_head_drop_m? p90_head_drop_m? available_kwh?
     annual_available_kwh? price_per_mwh currency origin latitude? longitude? group? model_valve?
-    model_mean_flow_l_s? model_mean_head_drop_m? model_annual_available_kwh? assumed?""",
+    model_mean_flow_l_s? model_mean_head_drop_m? model_annual_available_kwh? assumed? name?""",
     key="site_id",
     statuses="ranked waiting failed",
     status="ranked, waiting (for a signal) or failed",
@@ -261,7 +290,8 @@ DATA_FINDINGS = _table(
 )
 MACHINES = _table(
     "machines",
-    "One machine, with both best efficiency points (BEP).",
+    "One machine, with both best efficiency points (BEP). Where offers share a name, this is the "
+    "listed machine or the first offer, and `offers` has the figures of each.",
     """pat_id bep_source maker? type? pole_pairs pump_speed_rpm pump_flow_l_s pump_head_m
     pump_power_kw pump_efficiency turbine_speed_rpm turbine_flow_l_s turbine_head_m turbine_power_kw
     turbine_efficiency specific_speed_rpm curve_model head_fit_rmse? power_fit_rmse? min_flow_l_s?
@@ -314,6 +344,9 @@ SITE_TABLES = (
     ALTERNATIVES,
     COSTS,
     CASH_FLOWS,
+    OFFERS,
+    YARDSTICKS,
+    SCENARIOS,
     RANKINGS,
     BEST_OPTIONS,
     LEADERS,

@@ -202,6 +202,17 @@ def parser() -> ArgumentParser:
         "-o", "--output", type=Path, metavar="DIR", help="default: data_lake/enquiries"
     )
 
+    sub = command(
+        "compare", "compare_command", "the base case and each scenario, side by side", rows=True
+    )
+    sub.add_argument("sites", nargs="*", metavar="SITE", help="default: all")
+    sub.add_argument(
+        "--set",
+        action="append",
+        metavar="KEY=VALUE",
+        help="try one more scenario, such as economics.price_per_mwh=110; may be repeated",
+    )
+
     sub = command("plan", "plan_command", "which sites to build within a budget", rows=True)
     sub.add_argument("--budget", type=_positive, required=True, metavar="AMOUNT")
     sub.add_argument("--currency", metavar="LABEL", help="needed if the sites have several")

@@ -9,7 +9,9 @@ from flows.cli import rank_text
 from flows.cli.output import paragraph, print_rows, say, say_problems
 from pipeline.config.settings_loader import SETTINGS_FILE, Configuration, load_configuration
 from pipeline.outputs.report.lookups import decisions
+from pipeline.physics.machines.machine import table_rows
 from pipeline.readers.catalogues.catalogue_files import load_catalogues
+from pipeline.readers.catalogues.offer_terms import unused_offers
 from pipeline.runs.file_statuses import catalogue_messages
 from pipeline.storage.warehouse.connection import in_memory
 from schemas.arrow_tables import from_rows
@@ -76,6 +78,7 @@ def evaluate(args: Namespace) -> int:
     files = read_files(args.logs, settings, base)
     results = files.answers(catalogues.machines)
     failed, doubts = files.remarks(results)
+    warnings += unused_offers(catalogues.machines, [log.site_id for log in files.logs])
     say_problems(refused + files.refused, failed, warnings + doubts)
     answers = [result for result in results if isinstance(result, Answer)]
     if not answers:
@@ -84,7 +87,7 @@ def evaluate(args: Namespace) -> int:
         hint = f" To use the settings beside it, add --config {beside}" if has_settings else ""
         raise PatrankError(f"No site could be ranked.{hint}")
     if args.format == "table":
-        machines = {"machines": from_rows(MACHINES, (m.row() for m in catalogues.machines))}
+        machines = {"machines": from_rows(MACHINES, table_rows(catalogues.machines))}
         tables = chain([machines], (site_tables(answer, settings) for answer in answers))
         with in_memory(tables) as connection:
             rank_text.print_sites(connection, decisions(connection), settings, args.by, args.top)

@@ -16,7 +16,7 @@ from schemas.settings_validation import validate_settings
 from schemas.signals import SIGNALS
 
 _LISTS = ("files", "regulations", "arrangements")
-_SITE_TEXTS = ("site_id", "timezone", "group", "model_valve")
+_SITE_TEXTS = ("site_id", "name", "timezone", "group", "model_valve")
 _SITE_NUMBERS = ("valve_diameter_mm", "latitude", "longitude")
 _PATHS: dict[str, tuple[str, ...]] = {
     **{name: (name,) for name in (*_SITE_TEXTS, *_SITE_NUMBERS, *_LISTS)},

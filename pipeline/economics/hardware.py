@@ -37,6 +37,9 @@ class Hardware:
     price: Array
     """The quoted price of machine and generator, or NaN if there is no quote."""
     price_currency: NDArray[np.str_]
+    is_offer: NDArray[np.bool_]
+    is_turnkey: NDArray[np.bool_]
+    """Whether `price` is that of the whole project instead."""
 
     @classmethod
     def of(cls, machines: Sequence[Machine], options: Options) -> Self:
@@ -67,6 +70,8 @@ class Hardware:
             pole_pairs.astype(np.int64),
             *rest,
             np.array([m.price_currency or "" for m in machines])[options.machine],
+            np.array([m.offer is not None for m in machines])[options.machine],
+            np.array([bool(m.offer and m.offer.is_turnkey) for m in machines])[options.machine],
         ]
         return cls(*columns)
 
@@ -89,3 +94,9 @@ class Hardware:
         labels = np.unique(self.price_currency[~np.isnan(self.price)]).tolist()
         others = [label for label in labels if label and not same_currency(label, currency)]
         return np.where(np.isin(self.price_currency, others), np.nan, self.price)
+
+    def price_scopes(self, currency: str) -> NDArray[np.object_]:
+        """Returns what each usable quote covers, `machine` or `turnkey`; None if there is none."""
+        scopes = np.where(self.is_turnkey, "turnkey", "machine").astype(object)
+        scopes[np.isnan(self.quotes(currency))] = None
+        return scopes

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.economics import costs
 from pipeline.economics.built_plants import FITS, site_works
@@ -19,7 +20,11 @@ class Investment:
     items: dict[str, Array]
     """The equipment's parts, as the `costs` table names them."""
     works: Array
-    """The cost of everything except the equipment. It is the same for all of a site's options."""
+    """The cost of everything except the equipment. It is the same for all that `has_works`."""
+    has_works: NDArray[np.bool_]
+    """False where a turnkey price covers them."""
+    offered: Array
+    """The part of the equipment's cost that an offer fixes."""
     rated_kw: Array
     """Highest electric power of all machines together."""
     generator_kw: Array
@@ -35,6 +40,11 @@ class Investment:
     def capex(self) -> Array:
         """Returns the whole investment: equipment plus works."""
         return self.equipment + self.works
+
+
+def drawn_equipment(equipment: Array | float, offered: Array | float, error: Array) -> Array:
+    """Returns the equipment's cost under a factor of `error`, which leaves an offer's price be."""
+    return offered + (equipment - offered) * error
 
 
 def cost_basis(economics: Economics) -> str:
@@ -63,7 +73,8 @@ def investment(
     """Returns the ratings and costs of hardware sized for the maxima in the kernel's `totals`.
 
     The equipment is after Manservigi et al., eq. 4-8, doi:10.1017/wat.2025.10004, or Pugliese and
-    Giugni, eq. 14-15, doi:10.3390/w14111785. A quote replaces the machine and its generator.
+    Giugni, eq. 14-15, doi:10.3390/w14111785. A quote replaces the machine and its generator,
+    and a turnkey price replaces all that is built.
     """
     generator_kw, inverter_kw = _ratings(hardware, totals, economics)
     carried = economics.valve_sizing == "carried"
@@ -75,7 +86,9 @@ def investment(
     else:
         listed = costs.manservigi_machine(hardware.pump_kw, generator_kw, hardware.pole_pairs)
     index, quotes = economics.cost_index, hardware.quotes(economics.currency)
-    machines = hardware.count * np.where(np.isnan(quotes), index * listed, quotes)
+    is_quoted = ~np.isnan(quotes)
+    is_turnkey = is_quoted & hardware.is_turnkey
+    machines = hardware.count * np.where(is_quoted & ~is_turnkey, quotes, index * listed)
     if economics.cost_model == "pugliese":
         prepaid_years = economics.lifetime_years if economics.om_cost is None else 0
         rest = {
@@ -92,11 +105,17 @@ def investment(
     branch_mm = costs.valve_size_mm(hardware.branch_flow_l_s, economics.max_valve_velocity_m_s)
     branch = economics.branch_cost_ratio * index * costs.manservigi_valve(branch_mm)
     items = {"machines": machines, **rest, "branches": (hardware.count - 1) * branch}
+    # Pugliese's maintenance is paid in advance, but no part of what is built.
+    items = {name: cost * (~is_turnkey | (name == "maintenance")) for name, cost in items.items()}
+    items["turnkey"] = np.where(is_turnkey, quotes, 0.0)
+    offered = (items["machines"] + items["turnkey"]) * (is_quoted & hardware.is_offer)
     peak_kw = totals[:, sums.PEAK] * hardware.electric_share(economics)
     rated_kw = np.minimum(peak_kw, economics.output_limit_kw)
-    site_works_cost = np.full(len(totals), works(site_kw, economics))
+    site_works_cost = works(site_kw, economics) * ~is_turnkey
     diameter = np.where(hardware.has_valve, diameter, np.nan)
-    return Investment(items, site_works_cost, rated_kw, generator_kw, diameter)
+    return Investment(
+        items, site_works_cost, ~is_turnkey, offered, rated_kw, generator_kw, diameter
+    )
 
 
 def _ratings(hardware: Hardware, totals: Array, economics: Economics) -> tuple[Array, Array]:

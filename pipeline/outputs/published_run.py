@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -13,18 +13,24 @@ import polars as pl
 from pipeline.economics.tariff import Tariff, tariff_of
 from pipeline.economics.undated_tariff import undated
 from pipeline.physics.machines.generic_duties import generic_named
-from pipeline.physics.machines.machine import Machine
+from pipeline.physics.machines.machine import Machine, machines_at
 from pipeline.quality.series import Series
+from pipeline.ranking.answer import ranking_settings
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.conditions import Conditions
+from pipeline.ranking.options.histogram import USUAL_BINS
 from pipeline.ranking.options.lineup import Lineup
 from pipeline.ranking.options.timeline import trace
+from pipeline.ranking.options.typical_year import HOURS_IN_365_DAYS
+from pipeline.ranking.scenarios import alone
+from pipeline.ranking.verdict.recommendation import Recommendation
 from pipeline.readers.catalogues.catalogue_files import load_catalogues
 from pipeline.readers.prices.price_files import PriceTable, load_price_files
 from pipeline.storage.lake.folders import Lake, safe_name
 from pipeline.storage.warehouse.connection import Connection, ranked_site, records, series_files
 from schemas.errors import PatrankError, UsageError, listing, nearest
 from schemas.settings_validation import stored_settings
+from schemas.tables import OPTION_KEY
 
 T = TypeVar("T")
 _STALE = "Run `patrank run` first."
@@ -56,11 +62,12 @@ class PublishedRun:
         self.lake, self.connection = Lake.of(workspace), connection
         (self.run,) = records(connection, "FROM runs ORDER BY run_id DESC LIMIT 1")
         self.settings = stored_settings(self.run["settings_json"])
-        self.machines = {m.pat_id: m for m in load_catalogues(self.settings, workspace).machines}
+        self.machines = load_catalogues(self.settings, workspace).machines
 
-    def machine(self, pat_id: str) -> Machine | None:
-        """Returns a machine of the catalogues, or a generic duty that was fitted to a site."""
-        return self.machines.get(pat_id) or generic_named(pat_id, self.settings.machines)
+    def machine(self, site_id: str, pat_id: str) -> Machine | None:
+        """Returns a site's offer, a machine of the catalogues, or a duty that was fitted."""
+        machine = machines_at(site_id, self.machines).get(pat_id)
+        return machine or generic_named(pat_id, self.settings.machines)
 
     @cached_property
     def _price_files(self) -> dict[str, PriceTable]:
@@ -106,7 +113,8 @@ class PublishedRun:
             pat_id,
         )
         if not rows:
-            raise UsageError(f"No machine is called '{pat_id}'.{nearest(pat_id, self.machines)}")
+            hint = nearest(pat_id, machines_at(site_id, self.machines))
+            raise UsageError(f"No machine is called '{pat_id}' at '{site_id}'.{hint}")
         for row in rows:
             has_regulation = regulation in (None, row["regulation"])
             if has_regulation and arrangement in (None, row["arrangement"]):
@@ -119,7 +127,7 @@ class PublishedRun:
     def trace(self, row: dict[str, Any]) -> tuple[Case, pl.DataFrame]:
         """Returns an option's case and steps, or raises if they no longer give the ranked sums."""
         site_id = row["site_id"]
-        if machine := self.machine(row["pat_id"]):
+        if machine := self.machine(site_id, row["pat_id"]):
             lineup = Lineup.of([machine], [row["regulation"]], [row["arrangement"]])
             conditions = Conditions(self.series(site_id), self.tariff(site_id))
             case = Case(site_id, conditions, lineup, self.settings)
@@ -131,7 +139,38 @@ class PublishedRun:
                 sums["annual_revenue"] = conditions.annual(by_day) * case.economics.availability
             if all(math.isclose(sums[n], row[n], rel_tol=1e-6, abs_tol=1e-6) for n in sums):
                 return case, steps
-        raise StaleLake(
-            f"A catalogue, a price file or the lake has changed since '{site_id}' was ranked. "
-            f"{_STALE}"
+        raise _changed(site_id)
+
+    def planned(self, option: Mapping[str, Any]) -> Recommendation:
+        """Ranks and draws one option again, alone, or raises if its NPV is no longer the same.
+
+        `option` has the key columns of a row of `rankings` that yields something.
+        """
+        site_id = option["site_id"]
+        (row,) = records(
+            self.connection,
+            f"""SELECT r.npv, u.histogram_bins, d.year_covered_ratio
+            FROM rankings r LEFT JOIN uncertainty u USING ({", ".join(OPTION_KEY)})
+            JOIN decisions d USING (site_id)
+            WHERE site_id = ? AND r.pat_id = ? AND r.regulation = ? AND r.arrangement = ?""",
+            *(option[name] for name in OPTION_KEY),
         )
+        if machine := self.machine(site_id, option["pat_id"]):
+            is_simulated = site_id in self.simulated_sites
+            pattern_hours = row["year_covered_ratio"] * HOURS_IN_365_DAYS if is_simulated else None
+            case = Case(
+                site_id,
+                Conditions(self.series(site_id), self.tariff(site_id), pattern_hours),
+                Lineup.of([machine], [option["regulation"]], [option["arrangement"]]),
+                ranking_settings(self.settings, site_id, is_simulated),
+            )
+            planned = alone(case, row["histogram_bins"] or USUAL_BINS)
+            if planned and math.isclose(planned.ranking.row(0)["npv"], row["npv"], abs_tol=0.01):
+                return planned
+        raise _changed(site_id)
+
+
+def _changed(site_id: str) -> StaleLake:
+    return StaleLake(
+        f"A catalogue, a price file or the lake has changed since '{site_id}' was ranked. {_STALE}"
+    )

@@ -20,6 +20,7 @@ from pipeline.ranking.simulated_sites import with_model_errors
 from pipeline.ranking.site_cache import SiteCache
 from pipeline.ranking.site_data import SiteData, UnrankedSite, check_site
 from pipeline.ranking.site_logs import SiteLog
+from pipeline.ranking.verdict.contenders import Contenders, contenders
 from pipeline.ranking.verdict.decision_rows import decision_row
 from pipeline.ranking.verdict.doubts import doubt
 from pipeline.ranking.verdict.recommendation import Recommendation, recommend
@@ -27,6 +28,10 @@ from schemas.settings import Settings
 
 _TRUST_UP_TO = {"low": 0.20, "medium": 0.05}
 """The most trust that is left where doubtful readings move the energy by more than this."""
+_NO_MACHINES = (
+    'the catalogues hold only offers for other sites. Add "builtin", or a catalogue of your own, '
+    "to `catalogues`"
+)
 
 
 @dataclass(frozen=True)
@@ -34,9 +39,9 @@ class Answer:
     """All that is worked out for one ranked site."""
 
     data: SiteData
-    ranking: Ranking
+    contenders: Contenders
     recommendation: Recommendation | None
-    """None where no machine can run."""
+    """None where no eligible machine can run."""
     decision: dict[str, Any]
     """The site's row in `decisions`."""
 
@@ -44,6 +49,17 @@ class Answer:
     def site_id(self) -> str:
         """Returns the site's name."""
         return self.data.site_id
+
+    @property
+    def ranking(self) -> Ranking:
+        """Returns the figures of all the site's options."""
+        return self.contenders.ranking
+
+
+def ranking_settings(settings: Settings, site_id: str, is_simulated: bool) -> Settings:
+    """Returns the settings that a site is ranked under, with the errors that its data has."""
+    settings = settings.for_site(site_id)
+    return with_model_errors(settings) if is_simulated else with_assumed_errors(settings, site_id)
 
 
 def assess(
@@ -58,14 +74,17 @@ def assess(
     data = check_site(log, settings, cache, tariff)
     if isinstance(data, UnrankedSite):
         return data
-    if data.conditions.is_simulated:
-        settings = with_model_errors(settings)
-    else:
-        settings = with_assumed_errors(settings, log.site_id)
-    case = Case(log.site_id, data.conditions, lineups.ranked(settings, log.site_id), settings)
+    settings = ranking_settings(settings, log.site_id, data.conditions.is_simulated)
+    if (lineup := lineups.ranked(settings, log.site_id)) is None:
+        last_ms, origin = data.row["last_reading_utc"], data.row.get("origin", "log")
+        return UnrankedSite(log.site_id, "waiting", _NO_MACHINES, data.findings, last_ms, origin)
+    recommends_generic = settings.search.recommend_unlisted or bool(lineup.generic.any())
+    case = Case(log.site_id, data.conditions, lineup, settings, recommends_generic)
     ranking = _ranking(case, lineups, cache.monthly_sums(case))
     chosen = recommend(ranking)
-    ranking = chosen.ranking if chosen else ranking
+    shown = contenders(ranking, chosen)
+    if chosen and shown.draws:
+        chosen = replace(chosen, ranking=shown.ranking, draws=shown.draws)
 
     def recommend_on(conditions: Conditions) -> Recommendation | None:
         other = replace(case, conditions=conditions)
@@ -77,8 +96,8 @@ def assess(
         data = data.doubted(trust, warning)
     if log.copy_warning:  # The run prints one warning for all these sites, so only the row changes.
         data = replace(data.doubted("medium", log.copy_warning), warnings=data.warnings)
-    decision = decision_row(ranking.case, chosen, doubted, data.row)
-    return Answer(data, ranking, chosen, decision)
+    decision = decision_row(shown, chosen, doubted, data.row)
+    return Answer(data, shown, chosen, decision)
 
 
 def _ranking(case: Case, lineups: Lineups, by_month: Array) -> Ranking:

@@ -9,6 +9,7 @@ from pipeline.ranking.options.advice import advice
 from pipeline.ranking.options.operating_classes import operating_classes
 from pipeline.ranking.options.ranks import Ranking
 from pipeline.ranking.options.timeline import dated_tables
+from pipeline.ranking.scenarios import scenario_table
 from pipeline.ranking.site_data import UnrankedSite
 from pipeline.ranking.verdict.decision_rows import alternatives, cash_flows, costs
 from pipeline.ranking.verdict.draws import uncertainty
@@ -27,7 +28,9 @@ def site_tables(result: Answer | UnrankedSite, settings: Settings) -> dict[str, 
         "site_id": result.site_id,
         "timezone": zone,
         "origin": "log",
-        **settings.site(result.site_id).model_dump(include={"latitude", "longitude", "group"}),
+        **settings.site(result.site_id).model_dump(
+            include={"name", "latitude", "longitude", "group"}
+        ),
         "price_per_mwh": economics.price_per_mwh,
         "currency": economics.currency,
         "finding_count": len(tables["data_findings"]),
@@ -49,15 +52,19 @@ def site_tables(result: Answer | UnrankedSite, settings: Settings) -> dict[str, 
         "pays_probability": 0.0,
     }
     if chosen:
+        tables |= {"costs": costs(chosen), "cash_flows": cash_flows(chosen)}
+        tables["alternatives"] = alternatives(chosen)
+    if draws := result.contenders.draws:
         if not case.conditions.is_simulated:
             tables |= dated_tables(case, ranking.shortlist)
-        tables["uncertainty"] = uncertainty(case, chosen.draws.of(ranking.shortlist))
-        tables |= {"sensitivity": sensitivity(ranking, chosen.draws), "costs": costs(chosen)}
-        tables |= {"alternatives": alternatives(chosen), "cash_flows": cash_flows(chosen)}
+        tables["uncertainty"] = uncertainty(case, draws.of(ranking.shortlist))
+        tables["sensitivity"] = sensitivity(ranking, draws)
         best |= _first_by_npv(ranking) | {
             "pays_probability": tables["uncertainty"]["pays_probability"][0].as_py()
         }
+    tables |= result.contenders.tables()
     return tables | {
+        "scenarios": scenario_table(result.decision, chosen, settings.scenarios),
         "decisions": from_rows(DECISIONS, [result.decision]),
         "rankings": ranking.frame(),
         "leaders": ranking.leaders(),

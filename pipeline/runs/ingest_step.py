@@ -16,6 +16,7 @@ from pipeline.ingest.new_files import archive_new_files, record_rested_files
 from pipeline.ingest.read_queue import repeated_drops
 from pipeline.ranking.site_logs import SiteLog, site_logs, unused_settings
 from pipeline.ranking.split_sites import split_sites
+from pipeline.readers.catalogues.offer_terms import unused_offers
 from pipeline.runs import file_statuses
 from pipeline.runs.start_step import Run
 from pipeline.runs.upgrade_losses import with_losses_marked
@@ -102,6 +103,7 @@ def ingest(run: Run) -> Ingested:
     paths = {*scan.ignored, *(row["path"] for row in rows), *(d.path for d in receipts.drops)}
     warnings += unused_settings(settings, paths, logs)
     warnings += split_sites(logs)
+    warnings += unused_offers(run.catalogues.machines, [log.site_id for log in logs])
     warnings += version_warnings(counted, outcomes, in_folder)
     for drop in (drop for drop in counted if drop.id in parsed and drop.id not in replaced):
         warnings += [f"{drop.location}: {warning}" for warning in outcomes[drop.id].row_warnings]

@@ -7,6 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from pipeline.physics.machines.generic_duties import generic_named
+from pipeline.physics.machines.machine import table_rows
 from pipeline.runs import file_statuses
 from pipeline.runs.evaluate_step import Evaluated
 from pipeline.runs.start_step import Run
@@ -112,11 +113,12 @@ def _build(evaluated: Evaluated, record: RunRecord, path: Path, warnings: list[s
 
 def _machines(run: Run, connection: Connection) -> pa.Table:
     """Returns the catalogues' machines, and the generic duties that were fitted to a site."""
-    machines = {machine.pat_id: machine for machine in run.catalogues.machines}
+    machines = list(run.catalogues.machines)
+    listed = {machine.pat_id for machine in machines}
     query = "SELECT DISTINCT pat_id FROM rankings WHERE bep_source = 'generic'"
     for (pat_id,) in connection.execute(query).fetchall():
-        if pat_id not in machines and (
+        if pat_id not in listed and (
             fitted := generic_named(pat_id, run.configuration.settings.machines)
         ):
-            machines[pat_id] = fitted
-    return from_rows(MACHINES, (machines[pat_id].row() for pat_id in sorted(machines)))
+            machines.append(fitted)
+    return from_rows(MACHINES, table_rows(sorted(machines, key=lambda machine: machine.pat_id)))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pipeline.config.settings_loader import Configuration, thread_count, workspace_configuration
 from pipeline.ingest.intake import Intake, Progress
+from pipeline.physics.machines.machine import table_rows
 from pipeline.readers.catalogues.catalogue_files import Catalogues, load_catalogues
 from pipeline.storage.lake.derived_files import digest
 from pipeline.storage.lake.folders import Lake
@@ -68,7 +69,7 @@ def started(
             record = replace(record, settings_json=settings_json)
             save_run(lake, record)
             catalogues = load_catalogues(configuration.settings, folder)
-            require_valid(MACHINES, from_rows(MACHINES, (m.row() for m in catalogues.machines)))
+            require_valid(MACHINES, from_rows(MACHINES, table_rows(catalogues.machines)))
             ledger = load_ledger(lake)
             if rebuild:
                 ledger = Ledger(exports=ledger.exports)

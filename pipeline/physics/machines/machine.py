@@ -1,14 +1,28 @@
 """A machine as a catalogue gives it, and as the kernel needs it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from pipeline.physics.machines.bep import Duty
 from pipeline.physics.machines.curve_fits import Points
 from pipeline.physics.machines.curves import Curves
+from schemas.units import name_key
 
-"""`generic` is a duty, not a product. `published` is a test machine from the literature, which
-nobody can order. `catalogue` is a row of the user's catalogue."""
+
+@dataclass(frozen=True)
+class Offer:
+    """The terms on which a vendor offers a machine for one site."""
+
+    site_id: str
+    arrangement: str | None = None
+    regulation: str | None = None
+    is_turnkey: bool = False
+    """Whether the price is the whole project's. Otherwise it is one machine's, with generator."""
+
+    def is_for(self, site_id: str) -> bool:
+        """Returns whether it is made for this site, whatever the case, accents and spacing."""
+        return name_key(self.site_id) == name_key(site_id)
 
 
 @dataclass
@@ -79,7 +93,10 @@ class Machine:
     warnings: tuple[str, ...] = ()
     outside_validity: bool = False
     kind: Literal["generic", "published", "catalogue"] = "catalogue"
+    """`generic` is a duty, not a product. `published` is a test machine from the literature, which
+    nobody can order. `catalogue` is a row of the user's catalogue."""
     stages: int = 1
+    offer: Offer | None = None
 
     @property
     def pump_power_kw(self) -> float:
@@ -100,6 +117,9 @@ class Machine:
             row["min_flow_l_s"], row["max_flow_l_s"] = (
                 x * self.turbine.flow_l_s for x in self.flow_range
             )
+        if self.offer and self.offer.is_turnkey:
+            row |= {"price": None, "price_currency": None}
+        offered = (f"offered for {self.offer.site_id}",) if self.offer else ()
         return row | {
             "pump_power_kw": self.pump_power_kw,
             "turbine_power_kw": self.turbine_power_kw,
@@ -107,5 +127,27 @@ class Machine:
             "curve_model": self.curves.name,
             "min_speed_rpm": self.speed_range[0] * self.turbine.speed_rpm,
             "max_speed_rpm": self.speed_range[1] * self.turbine.speed_rpm,
-            "notes": "; ".join(self.notes + self.warnings) or None,
+            "notes": "; ".join(offered + self.notes + self.warnings) or None,
         }
+
+
+def table_rows(machines: Iterable[Machine]) -> list[dict[str, Any]]:
+    """Returns the rows of the `machines` table, which has one for each `pat_id`.
+
+    Offers may share their name with others. The row is then that of the first which is given.
+    """
+    by_name: dict[str, Machine] = {}
+    for machine in machines:
+        by_name.setdefault(machine.pat_id, machine)
+    return [machine.row() for machine in by_name.values()]
+
+
+def machines_at(site_id: str, machines: Iterable[Machine]) -> dict[str, Machine]:
+    """Returns a site's machines by `pat_id`. Its offer replaces a listed machine of that name."""
+    by_name: dict[str, Machine] = {}
+    for machine in machines:
+        if machine.offer is None:
+            by_name.setdefault(machine.pat_id, machine)
+        elif machine.offer.is_for(site_id):
+            by_name[machine.pat_id] = machine
+    return by_name

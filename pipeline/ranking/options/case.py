@@ -1,10 +1,11 @@
 """The inputs from which one site is ranked."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from pipeline.economics.appraisal import leakage_exponent, yearly
 from pipeline.economics.built_plants import site_kw
@@ -31,6 +32,8 @@ class Case:
     conditions: Conditions
     lineup: Lineup
     settings: Settings
+    recommends_generic: bool = True
+    """False where the user has neither listed the generic duties nor asked for a fitted one."""
 
     @property
     def economics(self) -> Economics:
@@ -60,7 +63,7 @@ class Case:
 
     def only(self, index: Index) -> "Case":
         """Returns the same case with some of its options."""
-        return Case(self.site_id, self.conditions, self.lineup.take(index), self.settings)
+        return replace(self, lineup=self.lineup.take(index))
 
     @property
     def electric_share(self) -> Array:
@@ -139,6 +142,11 @@ class Case:
         valve_mm = self.settings.site(self.site_id).valve_diameter_mm
         economics = economics or self.economics
         return investment(self.lineup.hardware, totals, economics, self.site_kw, valve_mm)
+
+    @property
+    def price_scopes(self) -> NDArray[np.object_]:
+        """Returns what each option's quote covers, or None where it is costed by formula."""
+        return self.lineup.hardware.price_scopes(self.economics.currency)
 
     def keys(self, index: Index) -> dict[str, pa.Array]:
         """Returns the key columns and `bep_source` of some options."""

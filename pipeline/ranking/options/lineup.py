@@ -1,8 +1,9 @@
 """The options that a site is ranked on."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -11,9 +12,10 @@ from numpy.typing import NDArray
 
 from pipeline.economics.hardware import Hardware
 from pipeline.physics.machines.generic_duties import generic_machines, is_on_grid
-from pipeline.physics.machines.machine import Machine
-from pipeline.physics.options import Options, build_options
+from pipeline.physics.machines.machine import Machine, machines_at
+from pipeline.physics.options import Options, build_options, machine_counts
 from pipeline.storage.lake.derived_files import digest
+from schemas.regulations import REGULATION_SPECS
 from schemas.settings import Settings
 
 Index = NDArray[np.int64]
@@ -74,6 +76,13 @@ class Lineup:
         return is_published[self.options.machine]
 
     @cached_property
+    def offers(self) -> list[Index]:
+        """Returns the options of each machine that is offered."""
+        machines = self.options.machine
+        offered = np.unique(machines[self.hardware.is_offer])
+        return [np.flatnonzero(machines == machine) for machine in offered]
+
+    @cached_property
     def complexity(self) -> Index:
         """Returns a number for each option that is lower for a simpler plant.
 
@@ -102,29 +111,65 @@ class Lineups:
     """The lineups of one set of machines, each prepared when a site first needs it."""
 
     def __init__(self, machines: Sequence[Machine]) -> None:
-        self.machines = machines
+        self.listed = [machine for machine in machines if machine.offer is None]
+        self._offers = [machine for machine in machines if machine.offer]
         self._prepared: dict[object, Lineup] = {}
 
-    def ranked(self, settings: Settings, site_id: str) -> Lineup:
-        """Returns the lineup of every machine under the site's regulations and arrangements."""
+    def ranked(self, settings: Settings, site_id: str) -> Lineup | None:
+        """Returns the lineup of the listed machines and the site's offers; None if it has none."""
         key = settings.regulations_of(site_id), settings.arrangements_of(site_id)
-        if key not in self._prepared:
-            self._prepared[key] = Lineup.of(self.machines, *key)
-        return self._prepared[key]
+        if self.listed and key not in self._prepared:
+            self._prepared[key] = Lineup.of(self.listed, *key)
+        listed = self._not_offered(self._prepared.get(key), site_id)
+        offers = machines_at(site_id, self._offers).values()
+        parts = [listed, *(_offered(machine, settings, site_id) for machine in offers)]
+        return reduce(Lineup.joined, filter(None, parts)) if any(parts) else None
 
     def searched(self, settings: Settings, site_id: str) -> Lineup | None:
-        """Returns the ranked options and all others that `[search]` tries; None if it is off."""
+        """Returns the listed machines in all the options that `[search]` tries, if it is on."""
         search = settings.search
-        tries_more = search.try_arrangements and not settings.site(site_id).arrangements
-        if not (tries_more or search.fit_duty):
+        if not (_tries_arrangements(settings, site_id) or search.fit_duty):
             return None
-        regulations = settings.regulations_of(site_id)
-        arrangements = settings.arrangements_of(site_id)
-        if tries_more:
-            arrangements = tuple(dict.fromkeys(arrangements + TRIED_ARRANGEMENTS))
+        regulations, arrangements = settings.regulations_of(site_id), _tried(settings, site_id)
         key = (regulations, arrangements, search.fit_duty, settings.machines)
-        if key not in self._prepared:
+        if key not in self._prepared and (self.listed or search.fit_duty):
             grid = generic_machines(settings.machines) if search.fit_duty else []
-            machines = {machine.pat_id: machine for machine in (*grid, *self.machines)}
+            machines = {machine.pat_id: machine for machine in (*grid, *self.listed)}
             self._prepared[key] = Lineup.of(list(machines.values()), regulations, arrangements)
-        return self._prepared[key]
+        return self._not_offered(self._prepared.get(key), site_id)
+
+    def _not_offered(self, lineup: Lineup | None, site_id: str) -> Lineup | None:
+        """Returns the lineup without the machines that an offer of the same name replaces."""
+        if lineup is None or not (offered := machines_at(site_id, self._offers)):
+            return lineup
+        return lineup.take(np.flatnonzero([name not in offered for name in lineup.pat_id])) or None
+
+
+def _tries_arrangements(settings: Settings, site_id: str) -> bool:
+    return settings.search.try_arrangements and not settings.site(site_id).arrangements
+
+
+def _tried(settings: Settings, site_id: str) -> tuple[str, ...]:
+    """Returns the site's arrangements, with those that the search adds."""
+    more = TRIED_ARRANGEMENTS if _tries_arrangements(settings, site_id) else ()
+    return tuple(dict.fromkeys(settings.arrangements_of(site_id) + more))
+
+
+def _offered(machine: Machine, settings: Settings, site_id: str) -> Lineup:
+    """Returns an offer's options: what it states, or else all that the site may have.
+
+    A turnkey price that does not say what it covers is taken to buy the plainest plant. Any other
+    would get its further machines or its inverter for nothing.
+    """
+    assert machine.offer is not None
+    offer = machine.offer
+    regulations, arrangements = settings.regulations_of(site_id), _tried(settings, site_id)
+    if offer.is_turnkey:
+        fixed_speed = tuple(r for r in regulations if not REGULATION_SPECS[r].has_inverter)
+        regulations = fixed_speed or regulations
+        arrangements = (min(arrangements, key=lambda name: math.prod(machine_counts(name))),)
+    return Lineup.of(
+        [machine],
+        [offer.regulation] if offer.regulation else regulations,
+        [offer.arrangement] if offer.arrangement else arrangements,
+    )

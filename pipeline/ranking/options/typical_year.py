@@ -7,7 +7,7 @@ import numpy as np
 from pipeline.physics.sums import Array
 from pipeline.quality.series import calendar_month
 
-_HOURS_IN_365_DAYS = 8760
+HOURS_IN_365_DAYS = 8760
 _NEARLY_A_YEAR = 0.8
 
 
@@ -26,7 +26,7 @@ class TypicalYear:
     def covered(self) -> float:
         """Returns the share of the year that the log covers, from 0 to 1."""
         hours = self.hours if self.pattern_hours is None else self.pattern_hours
-        return min(hours / _HOURS_IN_365_DAYS, 1.0)
+        return min(hours / HOURS_IN_365_DAYS, 1.0)
 
     @property
     def is_nearly_whole(self) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.economics.investment import works
+from pipeline.economics.investment import drawn_equipment, works
 from pipeline.economics.plant_life import life_of
 from pipeline.physics.sums import Array
 from schemas.settings import Settings
@@ -47,7 +47,9 @@ def outcomes(rows: Sequence[Mapping[str, Any]], settings: Settings) -> Outcomes:
         life = life_of(economics)
         site_cost_sd = settings.uncertainty_of(row["site_id"]).site_cost_sd
         site_kw = row["site_kw"] or row["rated_kw"]  # An earlier release costed the works by that.
-        capex = row["equipment_capex"] * equipment + works(site_kw, economics, plants, site_cost_sd)
+        capex = drawn_equipment(row["equipment_capex"], row["offered_capex"] or 0.0, equipment)
+        if row["price_scope"] != "turnkey":
+            capex = capex + works(site_kw, economics, plants, site_cost_sd)
         income = _income(row, normal(f"income {row['site_id']}"))
         water = np.minimum(row["annual_water_savings"], income)
         site_npv = life.npv(capex, (income - water) * price + water)

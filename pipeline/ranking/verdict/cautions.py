@@ -3,17 +3,16 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from pipeline.economics.built_plants import FITS
 from pipeline.economics.costs import valve_size_mm
-from pipeline.economics.investment import cost_basis
 from pipeline.economics.tariff_text import lacking_prices
 from pipeline.physics import sums
 from pipeline.physics.machines.machine import Machine
 from pipeline.physics.machines.speeds import turbine_speed_rpm
 from pipeline.ranking.assumed_signals import assumed_in_words
+from pipeline.ranking.verdict.contenders import Contenders
 from pipeline.ranking.verdict.doubts import NOTABLE_MOVE, Doubt
+from pipeline.ranking.verdict.offer_cautions import offer_cautions
 from pipeline.ranking.verdict.recommendation import Recommendation
 from pipeline.ranking.verdict.verdict_text import rounded
 from schemas.currency import same_currency
@@ -24,18 +23,21 @@ _USUAL_TOP_SPEED_RPM = PRESETS["field"]["machines"]["max_speed_rpm"]
 _SPEED_SLACK = 0.015
 
 
-def cautions(chosen: Recommendation, row: Mapping[str, Any], doubt: Doubt) -> Iterator[str]:
+def cautions(
+    chosen: Recommendation, row: Mapping[str, Any], doubt: Doubt, shown: Contenders
+) -> Iterator[str]:
     """Yields the cautions on a row of `decisions` as sentences, the most important first."""
     conditions = chosen.ranking.case.conditions
     year = conditions.year
     if conditions.is_simulated:
-        shown = f"{conditions.hours:,.0f} hours" if year.pattern_hours else "one steady state"
+        span = f"{conditions.hours:,.0f} hours" if year.pattern_hours else "one steady state"
         yield (
-            f"Its flow and head are simulated, for {shown}. Log the valve before spending money "
+            f"Its flow and head are simulated, for {span}. Log the valve before spending money "
             "on it."
         )
     if row["assumed"]:
         yield f"At this valve, {assumed_in_words(row['assumed'])}. Measure before spending money."
+    yield from offer_cautions(chosen, row, shown)
     yield from _cost_cautions(chosen, row)
     if doubt.turns_verdict or doubt.energy_ratio >= NOTABLE_MOVE:
         effect = "could turn the verdict" if doubt.turns_verdict else "leaves the verdict as it is"
@@ -57,10 +59,13 @@ def cautions(chosen: Recommendation, row: Mapping[str, Any], doubt: Doubt) -> It
 def _cost_cautions(chosen: Recommendation, row: Mapping[str, Any]) -> Iterator[str]:
     case = chosen.ranking.case
     economics = case.economics
-    basis = cost_basis(economics)
+    basis = chosen.cost_basis
     fit = FITS[economics.cost_region]
     known = ("EUR", fit.currency)
-    if economics.cost_index == 1 and not any(same_currency(economics.currency, c) for c in known):
+    is_converted = economics.cost_index != 1 or any(
+        same_currency(economics.currency, c) for c in known
+    )
+    if not is_converted and basis != "turnkey":
         yield (
             f"The costs are euros under the name of {economics.currency}; set cost_index to what "
             f"a euro is worth in {economics.currency}."
@@ -78,14 +83,14 @@ def _cost_cautions(chosen: Recommendation, row: Mapping[str, Any]) -> Iterator[s
             f"{fit.smallest_kw if small else fit.largest_kw:g} kW; your own site_cost would be "
             "better."
         )
-    elif basis == "site_cost" and row["capex"] < row["p10_built_plant_capex"]:
+    elif basis in ("site_cost", "turnkey") and row["capex"] < row["p10_built_plant_capex"]:
+        given = "With your site_cost" if basis == "site_cost" else "On the turnkey offer"
         yield (
-            f"With your site_cost the project costs {rounded(row['capex'])} {economics.currency}, "
+            f"{given} the project costs {rounded(row['capex'])} {economics.currency}, "
             "but nine in ten built plants of this size cost more. Check that it covers the "
             "chamber, pipework, controls, grid connection and engineering."
         )
-    quote = case.lineup.hardware.quotes(economics.currency)[chosen.option]
-    if chosen.machine.price and np.isnan(quote):
+    if chosen.machine.price and not chosen.price_scope:
         yield (
             f"Its quote is in {chosen.machine.price_currency}, not {economics.currency}, so the "
             "cost equations stand in for it."

@@ -9,13 +9,13 @@ import pyarrow as pa
 
 from pipeline.economics.built_plants import FITS, built_plant_capex
 from pipeline.economics.investment import cost_basis
-from pipeline.ranking.options.case import Case
-from pipeline.ranking.options.ranks import pareto_set
+from pipeline.ranking.options.ranks import Ranking, pareto_set
 from pipeline.ranking.simulated_sites import never_throttles
 from pipeline.ranking.verdict import verdict_text
 from pipeline.ranking.verdict.cautions import cautions
+from pipeline.ranking.verdict.contenders import Contenders
 from pipeline.ranking.verdict.doubts import Doubt
-from pipeline.ranking.verdict.draws import drawn_years, percentiles, uncertainty
+from pipeline.ranking.verdict.draws import Draws, drawn_years, percentiles, uncertainty
 from pipeline.ranking.verdict.evidence import lacking_evidence
 from pipeline.ranking.verdict.next_steps import next_step
 from pipeline.ranking.verdict.recommendation import Recommendation, verdict
@@ -24,18 +24,20 @@ from schemas.tables import ALTERNATIVES, CASH_FLOWS, COSTS
 
 
 def decision_row(
-    case: Case, chosen: Recommendation | None, doubt: Doubt, site_row: Mapping[str, Any]
+    shown: Contenders, chosen: Recommendation | None, doubt: Doubt, site_row: Mapping[str, Any]
 ) -> dict[str, Any]:
     """Returns the site's row in `decisions`. `site_row` is the data's part of that in `sites`."""
+    case = shown.ranking.case
     economics = case.economics
     row: dict[str, Any] = {
         "site_id": case.site_id,
         "origin": "model" if case.conditions.is_simulated else "log",
         "next_step": None,
+        "is_offer": False,
         "trust": site_row["trust"],
         "assumed": site_row.get("assumed"),
         "currency": economics.currency,
-        "cost_basis": cost_basis(economics),
+        "cost_basis": chosen.cost_basis if chosen else cost_basis(economics),
         "lifetime_years": economics.lifetime_years,
         "year_covered_ratio": case.conditions.year.covered,
         "price_filled_ratio": case.conditions.price_filled,
@@ -45,23 +47,23 @@ def decision_row(
     if chosen is None:
         nothing = ("annual_electric_kwh", "p10_annual_electric_kwh", "p90_annual_electric_kwh")
         row |= dict.fromkeys((*nothing, "pays_probability", "affordable_capex", "upside_npv"), 0.0)
-        is_open = case.conditions.is_simulated and never_throttles(case.conditions.series)
-        summary = verdict_text.ALWAYS_OPEN if is_open else verdict_text.NOTHING_RUNS
-        lacks = [clause for name, clause in lacking_evidence(case, 0.0).items() if name == "flow"]
+        lacks = [clause for name, clause in lacking_evidence(case).items() if name == "flow"]
         row |= {"provisional": bool(lacks), "lacking": verdict_text.lacking(lacks)}
-        return row | {"verdict": "no", "summary": summary}
+        return row | {"verdict": "no", "summary": _why_nothing_runs(shown)}
     draws = chosen.own_draws
     rated_kw = chosen.rated_kw
     row |= chosen.ranking.row(chosen.option) | uncertainty(case, draws).to_pylist()[0]
     built = float(built_plant_capex(rated_kw, economics))
     spread = NormalDist(sigma=FITS[economics.cost_region].log_sd)
     row |= {f"p{p}_built_plant_capex": built * np.exp(spread.inv_cdf(p / 100)) for p in (10, 90)}
-    lacking = lacking_evidence(case, rated_kw)
+    lacking = lacking_evidence(case, chosen)
     row |= {
         "verdict": verdict(draws.npv, bool(lacking)),
         "provisional": bool(lacking),
         "upside_npv": float(np.maximum(draws.npv, 0).mean()),
         "rated_kw": rated_kw,
+        "price_scope": chosen.price_scope,
+        "is_offer": chosen.machine.offer is not None,
         "granted_capex": min(economics.grant, row["capex"]),
         "affordable_capex": case.life.affordable_capex(chosen.levelised_income),
         "built_plant_capex": built,
@@ -70,8 +72,17 @@ def decision_row(
     }
     if row["verdict"] == "marginal":
         row["next_step"], row["next_step_text"] = next_step(chosen, row, lacking)
-    row["cautions"] = "\n".join(cautions(chosen, row, doubt)) or None
+    row["cautions"] = "\n".join(cautions(chosen, row, doubt, shown)) or None
     return row | {"summary": verdict_text.summary(row)}
+
+
+def _why_nothing_runs(shown: Contenders) -> str:
+    case = shown.ranking.case
+    if case.conditions.is_simulated and never_throttles(case.conditions.series):
+        return verdict_text.ALWAYS_OPEN
+    if shown.offers and case.conditions.available_kwh:
+        return verdict_text.NO_OFFER_RUNS
+    return verdict_text.NOTHING_RUNS if shown.yardstick is None else verdict_text.NO_LISTED_RUNS
 
 
 def costs(chosen: Recommendation) -> pa.Table:
@@ -110,7 +121,12 @@ def alternatives(chosen: Recommendation) -> pa.Table:
     is_behind = expected <= expected[chosen.eligible == chosen.option]
     drawn = chosen.eligible[is_behind]
     options = drawn[pareto_set(ranking.figures["capex"][drawn], expected[is_behind])]
-    draws = chosen.draws.of(options)
+    return alternative_rows(ranking, chosen.draws.of(options))
+
+
+def alternative_rows(ranking: Ranking, draws: Draws) -> pa.Table:
+    """Returns the drawn options as rows of `alternatives`."""
+    options = draws.options
     investment = ranking.investment(options)
     columns = {name: column[options] for name, column in ranking.figures.items()} | {
         "currency": [ranking.case.economics.currency] * len(options),
@@ -119,6 +135,8 @@ def alternatives(chosen: Recommendation) -> pa.Table:
         "rated_kw": investment.rated_kw,
         "site_kw": np.full(len(options), ranking.case.site_kw),
         "equipment_capex": investment.equipment,
+        "offered_capex": investment.offered,
+        "price_scope": ranking.case.price_scopes[options].tolist(),
         **percentiles("annual_income", draws.income_as_priced),
     }
     return from_columns(ALTERNATIVES, ranking.case.keys(options) | columns)

@@ -68,7 +68,7 @@ def _verdict(
     case, draws = chosen.ranking.case, chosen.own_draws
     case = replace(case, conditions=conditions or case.conditions)
     npv = case.life.npv(draws.capex, draws.income * (1 + move))
-    return verdict(npv, bool(lacking_evidence(case, chosen.rated_kw)))
+    return verdict(npv, bool(lacking_evidence(case, chosen)))
 
 
 def _annual_kwh(chosen: Recommendation | None, conditions: Conditions | None = None) -> float:

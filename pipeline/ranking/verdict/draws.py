@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from pipeline.economics import cashflow
+from pipeline.economics.investment import drawn_equipment
 from pipeline.economics.plant_life import Yearly
 from pipeline.physics.machines.completion import MAX_PREDICTED_EFFICIENCY
 from pipeline.physics.sums import Array
@@ -41,6 +42,7 @@ class Draws:
     npv: Array
     histogram_error: Array
     """Each option's relative error of energy on the histogram that stood in for the series."""
+    histogram_bins: Index
 
     def of(self, options: Index) -> "Draws":
         """Returns the draws of some of its options, in the order given."""
@@ -79,13 +81,12 @@ def drawn_years(case: Case) -> Index:
     return np.unique(np.rint(1 + (case.economics.lifetime_years - 1) * shares).astype(np.int64))
 
 
-def accurate_histogram(case: Case, exact: Yearly) -> tuple[Array, Array]:
-    """Returns the coarsest histogram that is accurate enough, and each option's error on it.
+def accurate_histogram(case: Case, exact: Yearly, bins: int) -> tuple[Array, Array, int]:
+    """Returns the first accurate histogram from `bins` up, each option's error on it, and its bins.
 
     On it, every option's energy and revenue are within `HISTOGRAM_TOLERANCE`. If no histogram
     achieves that with half as many cells as there are steps, the year's steps are returned.
     """
-    bins = USUAL_BINS
     steps = case.conditions.year_steps
     while True:
         cells = case.conditions.histograms.cells(bins) if bins <= _MOST_BINS else steps
@@ -94,11 +95,13 @@ def accurate_histogram(case: Case, exact: Yearly) -> tuple[Array, Array]:
         errors = gains.kwh / exact.kwh - 1
         is_close = np.abs(gains.revenue - exact.revenue) <= HISTOGRAM_TOLERANCE * exact.revenue
         if cells is steps or (np.abs(errors).max() <= HISTOGRAM_TOLERANCE and is_close.all()):
-            return cells, errors.round(12)
+            return cells, errors.round(12), bins
         bins = bins * 3 // 2
 
 
-def draw(ranking: Ranking, options: Index, without: str | None = None) -> Draws:
+def draw(
+    ranking: Ranking, options: Index, without: str | None = None, least_bins: int = USUAL_BINS
+) -> Draws:
     """Returns the draws of some options, each of which must yield something.
 
     The hardware stays as it was ranked. Its control is tuned to the machine of each draw.
@@ -115,7 +118,7 @@ def draw(ranking: Ranking, options: Index, without: str | None = None) -> Draws:
     flow, head, efficiency = np.exp(log_bep[..., None])
     efficiency = np.minimum(efficiency, most_efficiency_factor(case)[:, None, None])
 
-    cells, histogram_error = accurate_histogram(case, ranking.gains(options))
+    cells, histogram_error, bins = accurate_histogram(case, ranking.gains(options), least_bins)
     site_flow = site_flow * life.flow[years - 1]
     # A site with more flow is, to the kernel, a machine that passes less.
     factors = flow / site_flow, head / site_head, efficiency * site_flow * site_head
@@ -127,13 +130,13 @@ def draw(ranking: Ranking, options: Index, without: str | None = None) -> Draws:
 
     price = np.exp(given.price_sd * errors.price)
     income = level.revenue[..., None] * price + level.water[..., None]
-    equipment = case.investment(ranking.totals[options]).equipment[:, None]
-    equipment = equipment * np.exp(given.cost_sd * errors.machine[3])
-    capex = equipment[..., None] + case.works(errors.works)
+    cost, cost_error = case.investment(ranking.totals[options]), given.cost_sd * errors.machine[3]
+    equipment = drawn_equipment(cost.equipment[:, None], cost.offered[:, None], np.exp(cost_error))
+    capex = equipment[..., None] + cost.has_works[:, None, None] * case.works(errors.works)
     income, capex = (values.reshape(len(options), -1) for values in (income, capex))
     npv = life.npv(capex, income)
     money = level.income, level.water, income, equipment, capex, npv
-    return Draws(options, gains.kwh, *money, histogram_error)
+    return Draws(options, gains.kwh, *money, histogram_error, np.full(len(options), bins))
 
 
 def _gains(case: Case, cells: Array, *factors: Array) -> Yearly:
@@ -173,6 +176,7 @@ def uncertainty(case: Case, draws: Draws) -> pa.Table:
         / draw_count,
         "draws": np.full(option_count, draws.kwh.shape[1]),
         "histogram_error_ratio": draws.histogram_error,
+        "histogram_bins": draws.histogram_bins,
     }
     payback = cashflow.ratio(case.life.own_funds(draws.capex), draws.income)
     columns |= percentiles("annual_electric_kwh", draws.kwh[..., 0])

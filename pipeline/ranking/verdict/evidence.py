@@ -2,6 +2,7 @@
 
 from pipeline.economics.tariff import Tariff
 from pipeline.ranking.options.case import Case
+from pipeline.ranking.verdict.recommendation import Recommendation
 from schemas.constants import MS_PER_DAY
 from schemas.currency import same_currency
 from schemas.model_settings import Economics
@@ -11,12 +12,14 @@ _NEAR_THE_EURO = ("EUR", "USD", "GBP", "CHF")
 """The fits take these to lie within 15% of the euro, which is small beside their own error."""
 
 
-def lacking_evidence(case: Case, rated_kw: float) -> dict[str, str]:
+def lacking_evidence(case: Case, chosen: Recommendation | None = None) -> dict[str, str]:
     """Returns why the verdict is provisional, as a clause for each unknown; empty if it is not."""
     least_days = case.settings.quality_of(case.site_id).min_valid_days
+    is_turnkey = chosen and chosen.cost_basis == "turnkey"
     clauses = {
-        "works": _lacking_costs(case.economics),
-        "price": _lacking_price(case, rated_kw, least_days),
+        "works": None if is_turnkey else _lacking_costs(case.economics),
+        "machine": _lacking_offer(chosen) if chosen else None,
+        "price": _lacking_price(case, chosen.rated_kw if chosen else 0.0, least_days),
         "flow": _lacking_log(case, least_days),
     }
     return {unknown: clause for unknown, clause in clauses.items() if clause}
@@ -27,6 +30,13 @@ def _lacking_costs(economics: Economics) -> str | None:
     if is_near or economics.cost_index != 1 or economics.cost_model != "installed":
         return None
     return f"our costs are not converted to {economics.currency}"
+
+
+def _lacking_offer(chosen: Recommendation) -> str | None:
+    machine, currency = chosen.machine, chosen.ranking.case.economics.currency
+    if machine.offer and machine.price and not chosen.price_scope:
+        return f"the offer is priced in {machine.price_currency}, and not in {currency}"
+    return None
 
 
 def _lacking_price(case: Case, rated_kw: float, least_days: float) -> str | None:

@@ -27,6 +27,8 @@ def next_step(
     """
     if "works" in lacking:
         return "works", f"Set cost_index to what a euro is worth in {row['currency']}."
+    if "machine" in lacking:
+        return "machine", f"Convert the offer's price to {row['currency']} in its catalogue."
     if verdict(chosen.own_draws.npv) == "pays":
         unknown = next(iter(lacking))
     elif row["cost_basis"] == "equipment":
@@ -45,7 +47,8 @@ def _most_decisive(chosen: Recommendation) -> str:
     """Returns the unknown whose error turns the sign of the NPV in the most draws."""
     option = np.array([chosen.option])
     gains = draw(chosen.ranking, option).npv > 0
-    turns = {u: (gains != (draw(chosen.ranking, option, u).npv > 0)).mean() for u in UNKNOWNS}
+    unknowns = [name for name in UNKNOWNS if (name, chosen.cost_basis) != ("works", "turnkey")]
+    turns = {u: (gains != (draw(chosen.ranking, option, u).npv > 0)).mean() for u in unknowns}
     return max(turns, key=turns.__getitem__)
 
 
@@ -113,7 +116,10 @@ def _energy_sentence(chosen: Recommendation, row: Mapping[str, Any], unknown: st
     """Says how to learn the machine, the flow or the head, and what energy breaks even."""
     case = chosen.ranking.case
     assumed = set((row["assumed"] or "").split(", ")) - {""}
-    if unknown == "machine":
+    if unknown == "machine" and chosen.machine.offer and chosen.price_scope:
+        is_tested = chosen.machine.bep_source == "measured"
+        ask = f"Ask the vendor {'to guarantee its curve' if is_tested else 'for a tested curve'}"
+    elif unknown == "machine":
         ask = "Ask vendors for a price and a tested curve"
     elif case.conditions.is_simulated:
         ask = "Log the valve's flow and pressures"

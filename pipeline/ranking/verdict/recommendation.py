@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline.economics.investment import cost_basis
 from pipeline.physics.machines.machine import Machine
 from pipeline.physics.sums import Array
 from pipeline.ranking.options.lineup import Index
 from pipeline.ranking.options.ranks import Ranking
 from pipeline.ranking.verdict.draws import Draws, draw
+from pipeline.ranking.verdict.eligibility import eligible_groups
 from pipeline.ranking.verdict.screening import options_to_draw
 from schemas.constants import NO_BELOW, PAYS_FROM
 
@@ -32,6 +34,18 @@ class Recommendation:
     def machine(self) -> Machine:
         """Returns the machine of the recommended option."""
         return self.ranking.case.lineup.machine(self.option)
+
+    @property
+    def price_scope(self) -> str | None:
+        """Returns what its quote covers, or None if its machine is costed by formula."""
+        scope: str | None = self.ranking.case.price_scopes[self.option]
+        return scope
+
+    @property
+    def cost_basis(self) -> str:
+        """Returns what its investment covers, as the column `cost_basis`."""
+        is_turnkey = self.price_scope == "turnkey"
+        return "turnkey" if is_turnkey else cost_basis(self.ranking.case.economics)
 
     @property
     def rated_kw(self) -> float:
@@ -59,28 +73,33 @@ def verdict(npv: Array, is_provisional: bool = False) -> str:
 
 
 def recommend(ranking: Ranking) -> Recommendation | None:
-    """Returns the option of highest expected NPV in the draws, or None if none yields anything.
+    """Returns the eligible option of highest expected NPV in the draws, or None if none runs."""
+    groups = eligible_groups(ranking)
+    if not groups:
+        return None
+    draws, bests = draw(ranking, ranking.shortlist), []
+    for group in groups:
+        best, draws = best_among(group, ranking, draws)
+        bests.append(best)
+    best = bests[draws.of(np.array(bests)).npv.mean(axis=1).argmax()]
+    eligible = draws.options[np.isin(draws.options, np.concatenate(groups))]
+    return Recommendation(best, ranking.with_shortlisted(np.array([best])), draws, eligible)
 
-    Under `prefer_simple`, a simpler option that is as good wins, and a test machine is chosen only
-    if nothing else yields anything.
+
+def best_among(options: Index, ranking: Ranking, draws: Draws) -> tuple[int, Draws]:
+    """Returns the option of highest expected NPV, and the draws with all that were needed added.
+
+    Under `prefer_simple`, a simpler option that is as good wins.
     """
     case = ranking.case
-    prefers_simple = case.settings.search.prefer_simple
-    is_eligible = ranking.figures["shaft_kwh"] > 0
-    if not is_eligible.any():
-        return None
-    if prefers_simple and (is_eligible & ~case.lineup.published).any():
-        is_eligible &= ~case.lineup.published
-    among = np.flatnonzero(is_eligible)
-    close, cheaper = options_to_draw(case, ranking.totals, ranking.figures["npv"], among)
-    draws = draw(ranking, ranking.shortlist)
-    if len(others := np.setdiff1d(np.union1d(close, cheaper), ranking.shortlist)):
+    close, cheaper = options_to_draw(case, ranking.totals, ranking.figures["npv"], options)
+    if len(others := np.setdiff1d(np.union1d(close, cheaper), draws.options)):
         draws = draws.joined(draw(ranking, others))
-    eligible = draws.options[is_eligible[draws.options]]
-    best = eligible[draws.npv.mean(axis=1)[is_eligible[draws.options]].argmax()]
-    if prefers_simple:
+    is_among = np.isin(draws.options, options)
+    best = draws.options[is_among][draws.npv.mean(axis=1)[is_among].argmax()]
+    if case.settings.search.prefer_simple:
         best = _simplest_equal(ranking, draws.of(np.append(best, close)))
-    return Recommendation(int(best), ranking.with_shortlisted(np.array([best])), draws, eligible)
+    return int(best), draws
 
 
 def _simplest_equal(ranking: Ranking, draws: Draws) -> np.int64:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipeline.economics.investment import drawn_equipment
 from pipeline.economics.plant_life import Yearly
 from pipeline.physics.sums import Array
 from pipeline.ranking.options.case import Case
@@ -80,8 +81,10 @@ def expected(case: Case, totals: Array, effort: Effort) -> tuple[Array, Array]:
     drawn = case.yearly(case.yields(cells, flow / trend, head, power * trend))
     gains = life.levelised(Yearly(*(values.mean(axis=1, keepdims=True) for values in drawn)))
     income = gains.revenue * np.exp(given.price_sd**2 / 2) + gains.water
-    equipment = case.investment(totals).equipment[:, None] * np.exp(given.cost_sd**2 / 2)
-    npv = life.npv(equipment + case.works(normal[0]), income[:, None]).mean(axis=1)
+    cost = case.investment(totals)
+    equipment = drawn_equipment(cost.equipment, cost.offered, np.exp(given.cost_sd**2 / 2))
+    capex = equipment[:, None] + cost.has_works[:, None] * case.works(normal[0])
+    npv = life.npv(capex, income[:, None]).mean(axis=1)
     return npv, income * life.annuity
 
 

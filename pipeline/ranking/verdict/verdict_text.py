@@ -7,6 +7,14 @@ from typing import Any
 from schemas.constants import PAYS_FROM
 
 NOTHING_RUNS = "No machine can run on this valve's flow and head, so nothing pays at any price."
+NO_OFFER_RUNS = (
+    "No offered machine can run on this valve's flow and head. Check the offers' figures, or ask "
+    "again with `patrank enquiry`."
+)
+NO_LISTED_RUNS = (
+    "No machine of your catalogues can run on this valve's flow and head, although another could. "
+    'Add "builtin" to `catalogues` to see whether that would pay.'
+)
 ALWAYS_OPEN = (
     "In the model, this valve is always open. It never throttles the water that passes, so it has "
     "no head to spare. If the real valve throttles, correct its setting in the model, or log it."
@@ -73,6 +81,8 @@ def headline(row: Mapping[str, Any]) -> str:
         )
     else:
         text = f"It is marginal (chance {chance(probability)}) {at_price}."
+    if row.get("is_offer"):
+        text += f" This rests on the offer {row['pat_id']}."
     if row["cost_basis"] == "equipment":
         text = f"On the cost of equipment only, i{text[1:]}"
     return f"As simulated, {text[0].lower()}{text[1:]}" if row["origin"] == "model" else text
@@ -85,11 +95,14 @@ def terms(row: Mapping[str, Any]) -> str:
     if row["affordable_capex"] <= 0:
         return f"{price}. At the present price, its income does not cover its running costs."
     built = " to ".join(rounded(row[f"p{p}_built_plant_capex"], 2) for p in (10, 90))
-    with_site_cost = f" With your site cost it comes to {rounded(row['capex'])}."
+    known_cost = {
+        "site_cost": f" With your site cost it comes to {rounded(row['capex'])}.",
+        "turnkey": f" On the turnkey offer it comes to {rounded(row['capex'])}.",
+    }
     return (
         f"{price}. It gains if the whole project costs under {rounded(row['affordable_capex'])} "
         f"{money}; built plants of this size ({rounded(row['rated_kw'], 2)} kW) cost {built} "
-        f"{money}.{with_site_cost if row['cost_basis'] == 'site_cost' else ''}"
+        f"{money}.{known_cost.get(row['cost_basis'], '')}"
     )
 
 

@@ -11,6 +11,7 @@ from pipeline.physics.machines.machine import Machine, Spec
 from pipeline.readers.catalogues.catalogue_columns import CATALOGUE, lists_machines
 from pipeline.readers.catalogues.catalogue_rows import Entry, read_entries
 from pipeline.readers.catalogues.curve_points import as_curves, attach_curves, gather_points
+from pipeline.readers.catalogues.offer_terms import OFFER_FIELDS, offer_in
 from pipeline.readers.catalogues.quotes import assumed_currency, unused_quotes
 from pipeline.readers.tables.containers import load
 from pipeline.readers.tables.table_finder import read_tables
@@ -18,7 +19,10 @@ from schemas.catalogue_settings import Catalogue
 from schemas.currency import currency_code
 from schemas.errors import UnreadableError, UsageError, listing
 from schemas.settings import Settings
+from schemas.units import name_key
 
+MachineKey = tuple[str, str]
+"""A machine's `pat_id`, and the site that it is offered for, or an empty text."""
 PUBLISHED = Path(__file__).with_name("published.csv")
 _BUILT_IN = {
     "builtin": ("published", "generic"),
@@ -61,14 +65,14 @@ def load_catalogues(settings: Settings, base: Path, allow_none: bool = False) ->
 
     Raises UsageError if a file does not exist or, unless `allow_none`, if no machine loads.
     """
-    machines: dict[str, Machine] = {}
+    machines: dict[MachineKey, Machine] = {}
     reports = []
     built_in = {part for entry in settings.catalogues for part in _BUILT_IN.get(entry.file, ())}
     if "published" in built_in:
         _load_file(Catalogue.model_validate(str(PUBLISHED)), settings, base, machines)
         machines = {name: replace(m, kind="published") for name, m in machines.items()}
     if "generic" in built_in:
-        machines |= {machine.pat_id: machine for machine in generic_machines(settings.machines)}
+        machines |= {(m.pat_id, ""): m for m in generic_machines(settings.machines)}
     built_in_count = len(machines)
     for entry in settings.catalogues:
         if entry.file not in _BUILT_IN:
@@ -76,7 +80,7 @@ def load_catalogues(settings: Settings, base: Path, allow_none: bool = False) ->
     if not machines and not allow_none:
         causes = "".join(f"\n{r.path}: {problem}" for r in reports for problem in r.problems[:20])
         raise UsageError(f"No catalogue gives a machine that can be ranked.{causes}")
-    by_id = sorted(machines.values(), key=lambda machine: machine.pat_id)
+    by_id = [machines[key] for key in sorted(machines)]
     return Catalogues(by_id, reports, list(machines.values())[built_in_count:])
 
 
@@ -100,7 +104,7 @@ def _read(form: Catalogue, settings: Settings, base: Path) -> tuple[FileReport, 
 
 
 def _load_file(
-    form: Catalogue, settings: Settings, base: Path, machines: dict[str, Machine]
+    form: Catalogue, settings: Settings, base: Path, machines: dict[MachineKey, Machine]
 ) -> list[FileReport]:
     report, rows = _read(form, settings, base)
     reports = [report]
@@ -128,7 +132,7 @@ def _load_file(
         except ValueError as error:
             report.refused_rows.append(f"{entry.place} ('{entry.pat_id}'): {error}")
             continue
-        machines[entry.pat_id] = machine
+        machines[_key(entry)] = machine
         loaded.append(machine)
         for warning in machine.warnings:
             warned[warning].append(entry.pat_id)
@@ -140,23 +144,30 @@ def _load_file(
     return reports
 
 
+def _key(entry: Entry) -> MachineKey:
+    return entry.pat_id, name_key(entry.spec_fields.get("site_id", ""))
+
+
 def _machine(
-    entry: Entry, form: Catalogue, settings: Settings, known: dict[str, Machine]
+    entry: Entry, form: Catalogue, settings: Settings, known: dict[MachineKey, Machine]
 ) -> Machine:
     if not entry.pat_id:
         raise ValueError("it has no pat_id")
-    if entry.pat_id in known:
+    if _key(entry) in known:
         raise ValueError(
             "this pat_id is repeated, and only its first row counts; give each machine its own"
         )
     if entry.fault:
         raise ValueError(entry.fault)
     others = {"source": form.file, **entry.spec_fields}
+    offer = offer_in(others)
+    others = {name: value for name, value in others.items() if name not in OFFER_FIELDS}
     spec = Spec(entry.pat_id, entry.modes["pump"], entry.modes["turbine"], **others)
     spec.price_currency = spec.price_currency or currency_code(settings.economics.currency)
     machine = resolve(spec, settings.machines)
     return replace(
         machine,
+        offer=offer,
         notes=(*machine.notes, *entry.notes),
         warnings=(*machine.warnings, *entry.warnings),
         outside_validity=machine.outside_validity or bool(entry.warnings),

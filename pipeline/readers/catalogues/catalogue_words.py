@@ -101,6 +101,10 @@ _OTHERS = {
     "notes": "notes note notas",
     "pole_pairs": "polepairs pp coppiepolari paresdepolos pairesdepoles polpaare",
     "poles": "poles poli polos pole polzahl",
+    "site_id": "siteid",
+    "arrangement": "arrangement",
+    "regulation": "regulation",
+    "price_scope": "pricescope",
 }
 _BY_KEY = {key: name for name, keys in _OTHERS.items() for key in keys.split()}
 _UNIT_NAMES = {"rpm": "speed_rpm", "bhp": "power_kw", "hp": "power_kw", "kw": "power_kw"}

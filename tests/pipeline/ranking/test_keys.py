@@ -43,6 +43,8 @@ BY_HAND = {
     "sentinels": [20.0],
     "currency": "GBP",
     "group": "east",
+    "name": "North Road",
+    "scenarios": {"dry": {"flow_factor": 0.8}},
     "model_valve": "town/V1",
     "price_file": "prices.csv",
     "price_bands": [{"price_per_mwh": 300}],

@@ -127,7 +127,7 @@ def test_where_nothing_runs_no_machine_is_named(fleet):
 
 def test_machines_are_called_what_they_are(fleet, published):
     kinds = lookups.machine_kinds(published.connection)
-    assert kinds == {pat_id: machine.kind for pat_id, machine in published.machines.items()}
+    assert kinds == {machine.pat_id: machine.kind for machine in published.machines}
     text = text_of(fleet, TAG)
     assert re.search(r"manservigi_\d+ test machine", text)
     assert not re.search(r"\breal\b(?! terms)", text + text_of(fleet))
