@@ -9,8 +9,9 @@ from markupsafe import Markup
 from pipeline.ingest.intake import Progress
 from pipeline.outputs.published_run import PublishedRun
 from pipeline.outputs.report import lookups, page_keys
+from pipeline.outputs.report.fleet_page import fleet_page
 from pipeline.outputs.report.page_templates import document, section
-from pipeline.outputs.report.pages import fleet_page, site_page
+from pipeline.outputs.report.pages import site_page
 from pipeline.storage.lake.folders import Lake, rename, safe_name
 from pipeline.storage.warehouse.connection import ranked_site, reading
 
