@@ -1,0 +1,57 @@
+"""The sites of a programme, with the cash flows and scenarios of their chosen options."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pipeline.outputs.published_run import PublishedRun
+from pipeline.ranking.programme.selection import Programme
+from pipeline.ranking.scenarios import scenario_row
+from pipeline.ranking.verdict.decision_rows import cash_flows
+from pipeline.ranking.verdict.recommendation import Recommendation
+from pipeline.storage.warehouse.connection import records
+from schemas.scenario_settings import BASE, Scenario
+from schemas.tables import OPTION_KEY, SCENARIOS
+
+Row = dict[str, Any]
+_UNCHANGED = Scenario.model_validate({})
+
+
+@dataclass(frozen=True)
+class PlannedSite:
+    """One site of a programme. Its option may be a cheaper one than the recommended option."""
+
+    row: Row
+    """The site's entry in `Programme.rows`."""
+    name: str
+    """What people call the site."""
+    planned: Recommendation
+    """The chosen option, ranked and drawn alone."""
+    cash_flows: list[Row]
+    """The chosen option's rows as in `cash_flows`, from year 0."""
+    scenarios: dict[str, Row]
+    """The chosen option's rows as in `scenarios`, by the scenario's name, with `base` first."""
+
+
+def planned_sites(published: PublishedRun, programme: Programme) -> list[PlannedSite]:
+    """Returns the programme's sites in its order, or raises if the run's inputs have changed."""
+    query = "SELECT site_id, coalesce(name, site_id) AS name FROM sites"
+    names = {row["site_id"]: row["name"] for row in records(published.connection, query)}
+    return [_planned_site(published, row, names[row["site_id"]]) for row in programme.rows]
+
+
+def _planned_site(published: PublishedRun, row: Row, name: str) -> PlannedSite:
+    planned = published.planned(row)
+    years = sorted(_stored(published, "cash_flows", row), key=lambda year: year["year"])
+    stored = {each["scenario"]: each for each in _stored(published, "scenarios", row)}
+    scenarios = {}
+    for label, scenario in {BASE: _UNCHANGED, **published.settings.scenarios}.items():
+        figures = stored.get(label) or scenario_row(planned, scenario) | {"scenario": label}
+        scenarios[label] = {column: figures.get(column) for column in SCENARIOS.names}
+    return PlannedSite(row, name, planned, years or cash_flows(planned).to_pylist(), scenarios)
+
+
+def _stored(published: PublishedRun, table: str, option: Row) -> list[Row]:
+    """Returns a table's published rows for this option. Only a recommended option has any."""
+    is_option = " AND ".join(f"{column} = ?" for column in OPTION_KEY)
+    keys = (option[column] for column in OPTION_KEY)
+    return records(published.connection, f"FROM {table} WHERE {is_option}", *keys)
