@@ -5,6 +5,7 @@ from argparse import ArgumentParser, ArgumentTypeError
 from math import isfinite
 from pathlib import Path
 
+from flows.cli import plan_values
 from schemas.regulations import REGULATIONS
 from schemas.version import VERSION
 
@@ -214,8 +215,26 @@ def parser() -> ArgumentParser:
     )
 
     sub = command("plan", "plan_command", "which sites to build within a budget", rows=True)
-    sub.add_argument("--budget", type=_positive, required=True, metavar="AMOUNT")
+    sub.add_argument(
+        "--budget", type=plan_values.budget, required=True, metavar="AMOUNT", help="such as 600k"
+    )
     sub.add_argument("--currency", metavar="LABEL", help="needed if the sites have several")
+    for flag, text in (("--include", "build it, even at a loss"), ("--exclude", "leave it out")):
+        sub.add_argument(flag, action="append", metavar="SITE", help=f"{text}; may be repeated")
+    sub.add_argument("--firm-only", action="store_true", help="leave out provisional verdicts")
+    sub.add_argument(
+        "--confidence",
+        type=plan_values.confidence,
+        metavar="CHANCE",
+        help="of keeping within the budget, such as 0.8",
+    )
+    sub.add_argument(
+        "-o",
+        "--output",
+        type=plan_values.paper_path,
+        metavar="FILE",
+        help="FILE.html is a paper for the board, and FILE.xlsx a workbook for finance",
+    )
 
     sub = command("dashboard", "dashboard_command", "write a bundle that Superset imports")
     sub.add_argument("directory", type=Path, metavar="DIR")

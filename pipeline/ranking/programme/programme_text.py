@@ -1,9 +1,11 @@
 """Describes a programme in words."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 
-from pipeline.ranking.programme.selection import Programme, Record
-from pipeline.ranking.verdict.verdict_text import chance, price_text
+from pipeline.ranking.programme.candidates import Record
+from pipeline.ranking.programme.selection import Programme
+from pipeline.ranking.verdict.verdict_text import chance, price_text, rounded
 from schemas.errors import listing
 
 _CAUTIONS: dict[str, Callable[[Record], bool]] = {
@@ -20,47 +22,112 @@ _CAUTIONS: dict[str, Callable[[Record], bool]] = {
     "The log is short or doubtful, so its trust is low; see `patrank rank SITE`": (
         lambda row: row["trust"] == "low" and row["origin"] != "model"
     ),
-    "The machine is a generic duty, not a product; get a quote with `patrank enquiry`": (
+    "The machine is only a size to ask for, not a product; get a quote with `patrank enquiry`": (
         lambda row: row["bep_source"] == "generic"
     ),
     "Doubtful readings turn the verdict; see `patrank rank SITE`": (
         lambda row: row["doubt_turns_verdict"]
     ),
 }
+HIGH_OVERRUN = 0.25
+"""Above this chance of overrunning the budget, the reader is advised to keep a reserve."""
 
 
 def summary(programme: Programme) -> list[str]:
-    """Returns sentences on the programme's cost and NPV, and on how sure they are."""
-
-    def money(amount: float) -> str:
-        return f"{amount:,.0f} {programme.currency}"
-
-    def between(ends: tuple[float, float]) -> str:
-        return f"P10 to P90: {ends[0]:,.0f} to {ends[1]:,.0f}"
-
-    rows, left_out = programme.rows, programme.left_out
-    if not rows and not left_out:
-        return [f"Build nothing: no site in {programme.currency} is expected to gain."]
+    """Returns sentences on the programme's cost and worth, and on how sure they are."""
+    rows, currency = programme.rows, programme.currency
     if not rows:
-        site_id = min(left_out, key=left_out.__getitem__)
-        return [
-            f"Build nothing: the cheapest option that is expected to gain, at '{site_id}', "
-            f"needs {money(left_out[site_id] + 0.5)}, and the budget is {programme.budget:,.0f}."
-        ]
+        return [f"Build nothing: {why_empty(programme)}.", *choices_made(programme)]
+
+    def amount(value: float, ends: tuple[float, float]) -> str:
+        low, high = (f"{end:,.0f}" for end in ends)
+        spread = "firm" if low == high else f"{low} to {high} in 8 cases of 10"
+        return f"{value:,.0f} {currency} ({spread})"
+
+    gaining = sum(row["expected_npv"] > 0 for row in rows)
+    others = f", and {len(rows) - gaining:,} expected to lose" if gaining < len(rows) else ""
     granted = sum(row["granted_capex"] for row in rows)
     lines = [
-        f"Build {len(rows):,} of the {len(rows) + len(left_out):,} sites that are expected to "
-        f"gain, for {sum(row['annual_electric_kwh'] for row in rows):,.0f} kWh a year.",
-        f"Cost: {money(programme.own_funds)}"
-        + (f" after grants of {granted:,.0f}" if granted else "")
-        + f" ({between(programme.own_funds_range)}). The chance of overrunning the budget of "
-        f"{programme.budget:,.0f} is {_chance(programme.overrun_probability, is_risk=True)}.",
-        f"Expected NPV: {money(programme.expected_npv)} ({between(programme.npv_range)}). The "
-        f"chance that the whole pays is {_chance(programme.pays_probability)}.",
+        f"Build {gaining:,} of the {gaining + len(programme.left_out):,} sites that are expected "
+        f"to gain{others}, for {sum(row['annual_electric_kwh'] for row in rows):,.0f} kWh a year."
+        f" {co2_avoided(rows)}".rstrip(),
+        f"Cost: {amount(programme.own_funds, programme.own_funds_range)}"
+        + (f", after grants of {granted:,.0f}" if granted else "")
+        + f". The chance of overrunning the budget of {programme.budget:,.0f} is "
+        f"{chance_in_words(programme.overrun_probability, is_risk=True)}.",
+        "Expected gain, as net present value (NPV): "
+        f"{amount(programme.expected_npv, programme.npv_range)}. The chance that the whole pays "
+        f"is {chance_in_words(programme.pays_probability)}.",
     ]
-    if cheaper := [row["site_id"] for row in rows if not row["is_recommended"]]:
+    if programme.choices.confidence is None and programme.overrun_probability > HIGH_OVERRUN:
+        lines[1] += " To keep a reserve, add --confidence 0.8."
+    if cheaper := [row["name"] for row in rows if not row["is_recommended"]]:
         lines.append(f"A cheaper option than the recommended is taken at {listing(cheaper)}.")
+    if offered := [row["name"] for row in rows if row["is_offer"]]:
+        lines.append(f"The figures rest on vendors' offers at {listing(offered)}.")
+    return lines + choices_made(programme)
+
+
+def why_empty(programme: Programme) -> str:
+    """Returns the reason why a programme has no site, as a clause."""
+    left_out, confidence = programme.left_out, programme.choices.confidence
+    if not left_out:
+        other = "other " if programme.barred else ""
+        return f"no {other}site in {programme.currency} is expected to gain"
+    site_id = min(left_out, key=left_out.__getitem__)
+    reserve = f" to be {percent(confidence)} sure" if confidence else ""
+    return (
+        f"the cheapest option that is expected to gain, at '{programme.names[site_id]}', needs "
+        f"{math.ceil(left_out[site_id]):,} {programme.currency}{reserve}, and the budget is "
+        f"{programme.budget:,.0f}"
+    )
+
+
+def choices_made(programme: Programme) -> list[str]:
+    """Returns a sentence on each choice that the user made, in words that suit any reader."""
+    choices, lines = programme.choices, []
+
+    def named(site_ids: Iterable[str]) -> str:
+        return listing(programme.names[site_id] for site_id in site_ids)
+
+    if choices.include:
+        effect = (
+            f"That lowers the expected gain by {programme.include_cost:,.0f} {programme.currency}"
+            if programme.include_cost >= 0.5
+            else "That does not lower the expected gain"
+        )
+        lines.append(f"Included on request: {named(choices.include)}. {effect}.")
+    if choices.exclude:
+        lines.append(f"Left out on request: {named(choices.exclude)}.")
+    if choices.firm_only:
+        provisional = [site for site in programme.barred if site not in choices.exclude]
+        which = f" That leaves out {named(provisional)}." if provisional else ""
+        lines.append(f"Only sites with enough evidence for a firm verdict were considered.{which}")
+    if choices.confidence:
+        lines.append(
+            f"The choice had to keep within the budget with a chance of at least "
+            f"{percent(choices.confidence)}."
+        )
     return lines
+
+
+def co2_avoided(rows: Sequence[Record]) -> str:
+    """Returns a sentence on the CO₂ that is avoided, or "" if no site has a factor for it."""
+    known = [kg for row in rows if (kg := row["annual_co2_avoided_kg"]) is not None]
+    if not known:
+        return ""
+    tonnes = f"{rounded(sum(known) / 1000)} tonnes of CO₂ a year"
+    if len(known) == len(rows):
+        return f"That avoids {tonnes}."
+    return (
+        f"CO₂ is known for only {len(known):,} of the {len(rows):,} sites, where {tonnes} are "
+        "avoided."
+    )
+
+
+def percent(share: float) -> str:
+    """Formats a share that the user set, without rounding it."""
+    return f"{share * 100:.6g}%"
 
 
 def prices(options: Sequence[Record], currency: str) -> list[str]:
@@ -100,5 +167,6 @@ def cautions(programme: Programme) -> list[str]:
     return lines
 
 
-def _chance(probability: float, is_risk: bool = False) -> str:
+def chance_in_words(probability: float, is_risk: bool = False) -> str:
+    """Formats a chance that is never rounded to the hopeful side, without the signs < and >."""
     return chance(probability, is_risk).replace("<", "under ").replace(">", "over ")

@@ -186,10 +186,12 @@ def test_a_site_that_is_left_out_needs_the_cost_of_its_cheapest_option():
     connection = duckdb.connect()
     connection.execute("""
         CREATE TABLE runs AS SELECT 1 AS run_id, '{"economics": {"grant": 100}}' AS settings_json;
-        CREATE TABLE sites AS SELECT 'a' AS site_id, 'log' AS origin, NULL AS "group";
+        CREATE TABLE sites AS SELECT 'a' AS site_id, 'log' AS origin, NULL AS "group", NULL AS name;
+        CREATE TABLE offers (site_id VARCHAR, pat_id VARCHAR);
         CREATE TABLE alternatives AS
             SELECT 'a' AS site_id, 'pump ' || capex AS pat_id, 'hydraulic' AS regulation,
-                'single' AS arrangement, 'EUR' AS currency, capex, capex AS expected_npv
+                'single' AS arrangement, 'EUR' AS currency, capex, capex AS expected_npv,
+                1 AS annual_electric_kwh, NULL AS price_scope
             FROM unnest([900, 500, 700]::DOUBLE[]) AS options(capex);
         CREATE TABLE decisions AS
             SELECT *, 'equipment' AS cost_basis, 'high' AS trust, false AS doubt_turns_verdict,
@@ -210,6 +212,7 @@ def test_the_drawn_income_keeps_the_skew_of_its_percentiles():
     settings = validate_settings({"economics": economics, "uncertainty": uncertainty})
     row = {"site_id": "a", "capex": 500, "equipment_capex": 500, "expected_npv": 300}
     row |= {"p10_annual_income": 400, "p50_annual_income": 1000, "p90_annual_income": 1100}
+    row |= {"offered_capex": 0, "price_scope": None}
     npv = outcomes([row | {"annual_water_savings": 0, "site_kw": 5}], settings).npv
     assert np.diff(np.percentile(npv, (10, 50, 90))) == pytest.approx([600, 100], abs=1)
 

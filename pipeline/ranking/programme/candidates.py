@@ -1,0 +1,137 @@
+"""The options that a programme may choose from, after the user's choices."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pipeline.economics.investment import cost_basis
+from pipeline.ranking.verdict.decision_rows import alternative_rows
+from pipeline.ranking.verdict.recommendation import Recommendation
+from pipeline.ranking.verdict.verdict_text import never_pays_back
+from pipeline.storage.warehouse.connection import Connection, ranked_site, records
+from schemas.currency import currency_code
+from schemas.errors import PatrankError, UsageError, listing
+from schemas.settings import Settings
+from schemas.tables import OPTION_KEY
+
+Record = dict[str, Any]
+Sites = dict[str, list[Record]]
+"""Each site's options, with the cheapest first."""
+Planner = Callable[[Record], Recommendation]
+"""Ranks and draws an option again, as `PublishedRun.planned` does."""
+_SITES = """SELECT d.*, coalesce(s.name, site_id) AS name, s.origin AS site_origin, s."group",
+        (SELECT list(pat_id) FROM offers o WHERE o.site_id = d.site_id) AS offered
+    FROM decisions d JOIN sites s USING (site_id)"""
+_OF_THE_SITE = ("name", "group", "trust", "doubt_turns_verdict", "provisional", "assumed")
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user asks of a programme, besides its budget."""
+
+    include: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    firm_only: bool = False
+    """Whether sites with a provisional verdict are left out."""
+    confidence: float | None = None
+    """The least chance of keeping within the budget."""
+
+
+class Candidates:
+    """The ranked sites of a warehouse, and their options."""
+
+    def __init__(self, connection: Connection, settings: Settings) -> None:
+        self._connection, self._settings = connection, settings
+        self._sites = {row["site_id"]: row for row in records(connection, _SITES)}
+        self.names: dict[str, str] = {key: row["name"] for key, row in self._sites.items()}
+
+    def by_currency(self) -> dict[str, Sites]:
+        """Returns the rows of `alternatives` by currency and site."""
+        groups: dict[str, Sites] = defaultdict(dict)
+        for row in records(self._connection, "FROM alternatives ORDER BY site_id, capex"):
+            sites = groups[currency_code(row["currency"])]
+            sites.setdefault(row["site_id"], []).append(self._completed(row))
+        return groups
+
+    def recommended(self, site_id: str, planner: Planner) -> Record:
+        """Returns a site's recommended option, which `alternatives` lacks if it loses money."""
+        planned = planner(self._sites[site_id])
+        return self._completed(alternative_rows(planned.ranking, planned.own_draws).to_pylist()[0])
+
+    def _completed(self, row: Record) -> Record:
+        """Returns a row of `alternatives` with its grant, its CO₂ and the facts of its site."""
+        site, economics = self._sites[row["site_id"]], self._settings.economics_of(row["site_id"])
+        granted, factor = min(economics.grant, row["capex"]), economics.co2_kg_per_mwh
+        mwh = row["annual_electric_kwh"] / 1000
+        return {
+            **row,
+            **{name: site[name] for name in _OF_THE_SITE},
+            "origin": site["site_origin"],
+            "granted_capex": granted,
+            "own_funds": row["capex"] - granted,
+            "cost_basis": "turnkey" if row["price_scope"] == "turnkey" else cost_basis(economics),
+            "annual_co2_avoided_kg": None if factor is None else mwh * factor,
+            "is_offer": row["pat_id"] in (site["offered"] or ()),
+            "is_recommended": all(row[name] == site[name] for name in OPTION_KEY),
+            "never_pays_back": never_pays_back(site),
+        }
+
+    def checked(self, choices: Choices, currency: str) -> Choices:
+        """Returns the choices with the sites' ids, or raises if they cannot be met."""
+        include, exclude = (
+            tuple(dict.fromkeys(map(self._site_id, names)))
+            for names in (choices.include, choices.exclude)
+        )
+        for site_id in include:
+            site = self._sites[site_id]
+            if site_id in exclude:
+                fault = "it is also excluded. Remove one of the two"
+            elif currency_code(site["currency"]) != currency:
+                fault = (
+                    f"its money is in {site['currency']}, the budget is in {currency}, and nothing "
+                    f"is converted. Plan it with --currency {currency_code(site['currency'])}"
+                )
+            elif not site["annual_electric_kwh"]:
+                fault = "no machine is recommended there. `patrank rank SITE` says why"
+            elif choices.firm_only and site["provisional"]:
+                fault = "its verdict is provisional. Remove it, or remove --firm-only"
+            else:
+                continue
+            raise UsageError(f"--include {site_id}: {fault}.")
+        return replace(choices, include=include, exclude=exclude)
+
+    def _site_id(self, text: str) -> str:
+        """Returns the id of the site that has this id, or else this name."""
+        ids = {site_id.casefold() for site_id in self.names}
+        named = [key for key, name in self.names.items() if name.casefold() == text.casefold()]
+        if text.casefold() in ids or not named:
+            return ranked_site(self._connection, text)
+        if len(named) > 1:
+            raise UsageError(f"Several sites are called '{text}'. Give one of {listing(named)}.")
+        return named[0]
+
+
+def budget_currency(connection: Connection, requested: str | None) -> str:
+    """Returns the programme's currency, which must be one that a ranked site has."""
+    decisions = records(
+        connection,
+        """SELECT currency, pat_id IS NOT NULL AND expected_npv IS NULL AS is_older
+        FROM decisions""",
+    )
+    if not decisions:
+        raise PatrankError("No site is ranked yet. `patrank status` says why.")
+    if any(row["is_older"] for row in decisions):
+        raise PatrankError(
+            "An earlier release wrote this warehouse, without the options that a programme "
+            "chooses from. Run `patrank run` first."
+        )
+    known = sorted({currency_code(row["currency"]) for row in decisions})
+    if requested is None and len(known) > 1:
+        raise UsageError(
+            f"The sites have the currencies {listing(known)}, and nothing is converted. Name the "
+            "budget's with --currency."
+        )
+    if requested is not None and currency_code(requested) not in known:
+        raise UsageError(f"No site has the currency '{requested}', only {listing(known)}.")
+    return known[0] if requested is None else currency_code(requested)
