@@ -206,7 +206,8 @@ def test_the_search_and_the_draws_follow_the_tariff():
             flow_l_s=pl.when(at_night).then(20.0).otherwise(day_l_s)
         )
         given = {"preset": "field", "regulations": "hydraulic", "economics": economics}
-        given |= {"search": {"try_arrangements": False}, "quality": {"stuck_hours": 1e6}}
+        given |= {"search": {"try_arrangements": False, "fit_duty": True}}
+        given |= {"quality": {"stuck_hours": 1e6}}
         return answer_for(log, CATALOGUE, **given).decision
 
     banded = decision(90.0, {"price_per_mwh": 0, "price_bands": "00:00-12:00 2000"})

@@ -112,7 +112,9 @@ def test_a_doubt_is_a_caution_from_two_per_cent_or_if_it_turns_the_verdict():
     answer = answered()
 
     def cautions_for(ratio, turns):
-        sentences = cautions(answer.recommendation, answer.decision, Doubt(ratio, turns))
+        sentences = cautions(
+            answer.recommendation, answer.decision, Doubt(ratio, turns), answer.contenders
+        )
         return " ".join(sentence for sentence in sentences if "doubtful" in sentence)
 
     assert cautions_for(0.019, False) == ""
@@ -206,7 +208,9 @@ def test_the_caution_on_grid_speed_follows_the_inverter_and_not_the_name(monkeyp
     answer = answer_for(steady(32.5, 60), slow, regulations="hydraulic", uncertainty=CERTAIN)
 
     def warns():
-        sentences = cautions(answer.recommendation, answer.decision, Doubt(0.0, False))
+        sentences = cautions(
+            answer.recommendation, answer.decision, Doubt(0.0, False), answer.contenders
+        )
         return any("the grid would hold" in sentence for sentence in sentences)
 
     assert warns()

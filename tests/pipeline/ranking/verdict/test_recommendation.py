@@ -79,7 +79,8 @@ def test_the_edge_of_electrical_regulation_is_not_recommended():
 
 def test_the_search_fits_a_duty_and_tries_several_machines(workspace, cli):
     workspace.configure(
-        'preset = "field"\n[economics]\nsite_cost = 9000\n[sites.c]\narrangements = "single"'
+        'preset = "field"\nsearch = { fit_duty = true }\n[economics]\nsite_cost = 9000\n'
+        '[sites.c]\narrangements = "single"'
     )
     for site in "ac":
         workspace.drop(f"{site}.csv", steady(14, 260))

@@ -15,7 +15,7 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from schemas.tables import WAREHOUSE_TABLES
-from tests.support import ROOT, Workspace, require, synthetic
+from tests.support import CATALOGUE, ROOT, Workspace, put, require, synthetic
 
 OLD_CLIENT = Path(sys.prefix) / "duckdb1"
 FORMULAS = ["=cmd|'/c calc'!A1", "{=1+1}", "@SUM(1)"]
@@ -26,8 +26,13 @@ COOKBOOK = re.findall(r"```sql\n(.*?)```", (ROOT / "docs" / "dashboards.md").rea
 def published(tmp_path_factory):
     workspace = Workspace(
         tmp_path_factory.mktemp("fleet"),
-        'timezone = "America/Denver"\nexports = ["parquet", "csv", "xlsx"]',
+        'timezone = "America/Denver"\nexports = ["parquet", "csv", "xlsx"]\n'
+        "search = { fit_duty = true }",
     )
+    offer = {"pat_id": ["offered"], "site_id": [FORMULAS[2]], "price": [9000]}
+    pumps = pl.read_csv(CATALOGUE)
+    offered = pumps.filter(pat_id="m06").drop("pat_id").hstack(pl.DataFrame(offer))
+    put(workspace.root / "pumps.csv", pl.concat([pumps, offered], how="diagonal"))
     log = synthetic(10).filter(pl.int_range(pl.len()) != 50)
     workspace.drop("all.csv", pl.concat(log.with_columns(site=pl.lit(name)) for name in FORMULAS))
     workspace.drop("bad.csv", "x")
@@ -68,7 +73,7 @@ print(json.dumps([duckdb.__version__, results], default=str))"""
     assert all(old)
 
 
-def test_sqlalchemy(moved):
+def test_sqlalchemy(published, moved):
     require(OLD_CLIENT.is_dir(), "`make test` installs a DuckDB 1.x client")
     script = """import sqlalchemy as sa, sys
 engine = sa.create_engine(f"duckdb:///{sys.argv[1]}", connect_args={"read_only": True})
@@ -79,7 +84,8 @@ with engine.connect() as connection:
         printed = subprocess.check_output(
             [sys.executable, "-c", script, moved], env=os.environ | {"PYTHONPATH": path}
         )
-        assert printed.split() == [b"%d" % len(WAREHOUSE_TABLES), b"63"]
+        counts = len(WAREHOUSE_TABLES), published.one("SELECT count(*) FROM rankings")
+    assert printed.split() == [b"%d" % count for count in counts]
 
 
 @pytest.mark.parametrize("query", COOKBOOK, ids=range(len(COOKBOOK)))
