@@ -4,8 +4,9 @@ import errno
 import os
 import shutil
 import uuid
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -29,7 +30,12 @@ def export_names(file_format: str) -> dict[str, list[Table]]:
 
 
 def export_file(connection: Connection, file_format: str, tables: list[Table], path: Path) -> None:
-    """Writes a complete file at the user's path, or raises PatrankError and keeps the old one."""
+    """Writes tables to a file at the user's path, or raises PatrankError and keeps the old one."""
+    write_whole(path, partial(_write_file, connection, file_format, tables))
+
+
+def write_whole(path: Path, write: Callable[[Path], object]) -> None:
+    """Has `write` fill a temporary file, and renames it to `path`. Raises PatrankError if not."""
     target = Path(os.path.realpath(path))
     scratch = target.parent / f".patrank-{uuid.uuid4().hex[:8]}"
     try:
@@ -39,7 +45,7 @@ def export_file(connection: Connection, file_format: str, tables: list[Table], p
             raise OSError(errno.EACCES, "It is read-only")
         scratch.mkdir()  # On Windows, tempfile would retry forever if access is denied.
         temporary = scratch / target.name
-        _write_file(connection, file_format, tables, temporary)
+        write(temporary)
         with suppress(OSError):
             shutil.copymode(target, temporary)
         rename(temporary, target)
