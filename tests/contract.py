@@ -25,6 +25,9 @@ def commands():
         lists = [a for a in positions if a.nargs == "*" and a.default is None]
         required = [a.dest for a in command._actions if a.required or a in lists]
         yield f"command {name} requires {required}"
+        # A positional argument that has become optional still takes every released call.
+        if optional := [a.dest for a in positions if a.nargs is None and not a.required]:
+            yield f"command {name} requires {required + optional}"
 
 
 def _choices(annotation):

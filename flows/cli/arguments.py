@@ -151,9 +151,12 @@ def parser() -> ArgumentParser:
 
     sub = command("trace", "view_commands", "one option, step by step", rows=True)
     sub.add_argument("site", metavar="SITE")
-    sub.add_argument("pat", metavar="PAT")
-    sub.add_argument("--regulation", choices=REGULATIONS, help="default: the machine's best")
-    sub.add_argument("--arrangement", metavar="A", help="default: the machine's best")
+    # With nargs="?", argparse would refuse an option between SITE and PAT.
+    pat = sub.add_argument("pat", metavar="[PAT]", help="default: the recommended option")
+    pat.required = False
+    default = "default: the recommended one, or with PAT that machine's best"
+    sub.add_argument("--regulation", choices=REGULATIONS, help=default)
+    sub.add_argument("--arrangement", metavar="A", help=default)
     sub.add_argument("--top", type=_count, metavar="N", help="only the first steps")
 
     sub = command(
@@ -162,9 +165,9 @@ def parser() -> ArgumentParser:
     sub.add_argument("query", metavar="QUERY")
     sub.add_argument("--top", type=_count, metavar="N", help="only the first rows")
 
-    sub = command("export", "table_commands", "write the tables as CSV, xlsx or Parquet")
+    sub = command("export", "table_commands", "write the tables as files, or the sites as a map")
     sub.add_argument("directory", type=Path, metavar="DIR")
-    sub.add_argument("--format", choices=("csv", "xlsx", "parquet"), default="csv")
+    sub.add_argument("--format", choices=("csv", "xlsx", "parquet", "geojson"), default="csv")
 
     sub = command(
         "inspect", "file_commands", "how a file is read, and the settings it lacks", rows=True

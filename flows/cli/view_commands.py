@@ -1,5 +1,6 @@
 """The `rank`, `trace` and `report` commands, which show the published warehouse."""
 
+import shlex
 from argparse import Namespace
 from functools import partial
 from pathlib import Path
@@ -12,8 +13,9 @@ from pipeline.outputs.report import lookups, phrases
 from pipeline.ranking.assumed_signals import assumed_in_words
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.lake.run_records import load_runs
-from pipeline.storage.warehouse.connection import ranked_site, reading, records
+from pipeline.storage.warehouse.connection import Connection, ranked_site, reading, records
 from schemas.constants import CRITERIA
+from schemas.errors import PatrankError
 from schemas.settings_validation import stored_settings
 
 _TRACE_ROWS = 24
@@ -67,28 +69,54 @@ def _warn_if_stale(lake: Lake) -> None:
             say(f"the last run failed, so this may be an older result: {run.reason}", "warning")
 
 
+def _asked_option(connection: Connection, args: Namespace) -> tuple[str, str | None, str | None]:
+    """Returns the machine, regulation and arrangement to trace. With no machine, the decision's."""
+    if args.pat is not None:
+        return args.pat, args.regulation, args.arrangement
+    site_id = ranked_site(connection, args.site)
+    (decision,) = records(connection, "FROM decisions WHERE site_id = ?", site_id)
+    if decision["pat_id"] is None:
+        query = "SELECT pat_id FROM rankings WHERE site_id = ? ORDER BY shaft_kwh > 0 DESC, rank"
+        cure = "".join(
+            f" To trace a machine all the same, name it after the site, as in '{row['pat_id']}'."
+            for row in records(connection, f"{query} LIMIT 1", site_id)
+        )
+        raise PatrankError(f"No option is recommended at '{site_id}'. {decision['summary']}{cure}")
+    return (
+        decision["pat_id"],
+        args.regulation or decision["regulation"],
+        args.arrangement or decision["arrangement"],
+    )
+
+
 def trace(args: Namespace) -> int:
     """Prints what one option does at each step of a site's log."""
+    from pipeline.outputs.plain_words import PlantNames
     from pipeline.outputs.published_run import PublishedRun, despite_a_run
 
-    def traced() -> tuple[dict[str, Any], Any, list[str]]:
+    def traced() -> tuple[list[str], Any, list[str]]:
         with reading(Lake.of(args.workspace)) as connection:
             published = PublishedRun(args.workspace, connection)
-            option = published.option(args.site, args.pat, args.regulation, args.arrangement)
+            option = published.option(args.site, *_asked_option(connection, args))
             site_id = option["site_id"]
             (site,) = records(connection, "FROM sites WHERE site_id = ?", site_id)
             notes = [
                 phrases.no_downtime(published.settings.economics_of(site_id).availability),
                 site["assumed"] and f"At this valve, {assumed_in_words(site['assumed'])}.",
             ]
-            return option, published.trace(option)[1], [note for note in notes if note]
+            name = f"{site['name']} ({site_id})" if site["name"] else site_id
+            heading = [
+                paragraph(f"{name}: {PlantNames(connection).plant(option)}"),
+                f"Option: {shlex.quote(option['pat_id'])} --regulation {option['regulation']} "
+                f"--arrangement {option['arrangement']}",
+            ]
+            return heading, published.trace(option)[1], [note for note in notes if note]
 
-    option, steps, notes = despite_a_run(Lake.of(args.workspace), traced, say)
+    heading, steps, notes = despite_a_run(Lake.of(args.workspace), traced, say)
     if args.format != "table":
         print_rows(steps.columns, steps.iter_rows(), args.format, args.top)
         return 0
-    name = f"{option['pat_id']}, {option['regulation']}, {option['arrangement']}"
-    print(paragraph(f"{option['site_id']}: {name}"))
+    print("\n".join(heading))
     figures = {
         "flow_l_s": ("site\nL/s", 1),
         "head_drop_m": ("site\nm", 1),
