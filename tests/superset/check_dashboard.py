@@ -15,12 +15,21 @@ from pipeline.onboarding.demo.demo_workspace import write_demo
 from pipeline.outputs.dashboard.bundle import write_bundle
 from pipeline.outputs.dashboard.tabs import CHARTS, TABS
 from pipeline.runs import nightly_run
+from schemas.errors import PatrankError
 from tests.superset.server import USER, Superset
 from tests.support import ROOT, Workspace, put, synthetic
 
 PICTURES = ROOT / "build" / "dashboard"
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 GROUP = ("synthetic_b", "synthetic_c")
+LONG_NAME = "Hochbehaelter_Oberunterschoenmattenwaag_Druckminderschacht_Nordost_Zuleitung_2"
+OFFERS = """site_id,pat_id,maker,price,price_scope,turbine_speed_rpm,turbine_flow_l_s,\
+turbine_head_m,turbine_power_kw
+synthetic_b,Offer A,Maker A,95000,turnkey,1500,30,40,8.5
+synthetic_b,Offer B,Maker B,12000,machine,1500,45,35,11
+"""
+OVERPRINTING = """chart => [...chart.querySelectorAll("td")]
+    .filter(cell => cell.scrollWidth > cell.clientWidth + 1).map(cell => cell.innerText)"""
 PATIENCE_MS = 180_000
 CUT_OFF = """cell => {
     const bottom = cell.getBoundingClientRect().bottom;
@@ -37,6 +46,12 @@ def demo(tmp_path_factory):
     write_demo(root)
     with (root / "patrank.toml").open("a") as file:
         file.writelines(f'\n[sites.{name}]\ngroup = "East"\n' for name in GROUP)
+        file.write(f'\n[sites.synthetic_works]\nname = "{LONG_NAME}"\n')
+        file.write("\n[scenarios.low_price]\neconomics.price_per_mwh = 110\n")
+    put(root / "offers.csv", OFFERS)
+    settings = (root / "patrank.toml").read_text()
+    settings = settings.replace("[economics]\n", "[economics]\nco2_kg_per_mwh = 250\n")
+    put(root / "patrank.toml", f'catalogues = ["builtin", "offers.csv"]\n{settings}')
     nightly_run.run(root, False)
     return root
 
@@ -91,7 +106,8 @@ def choose(page, name, value):
 
 
 def worth(workspace):
-    return dict(pipeline.query("SELECT site_id, expected_npv FROM decisions", workspace).rows())
+    query = "SELECT coalesce(name, site_id), expected_npv FROM decisions JOIN sites USING (site_id)"
+    return dict(pipeline.query(query, workspace).rows())
 
 
 def shown_worth(superset, bundle):
@@ -118,6 +134,10 @@ def test_the_browser_draws_every_chart_and_the_filters_act(page, demo):
         page.mouse.move(0, 0)
         page.wait_for_timeout(3000)  # the bars grow
         page.screenshot(path=PICTURES / f"{tab.lower().replace(' ', '-')}.png")
+        for chart in page.locator("[data-test-chart-name]:visible").all():
+            assert chart.evaluate(OVERPRINTING) == []
+    expect(box(page, "The last run")).to_contain_text("succeeded")
+    expect(box(page, "The age of the results")).to_contain_text("less than a day ago")
     page.get_by_role("tab", name="One site").click()
     sites = worth(demo)
     expect(box(page, "The site")).to_contain_text(max(sites, key=sites.get))
@@ -125,6 +145,12 @@ def test_the_browser_draws_every_chart_and_the_filters_act(page, demo):
     expect(box(page, "The site")).to_contain_text("synthetic_tank")
     page.get_by_role("tab", name="Fleet").click()
     expect(box(page, "The fleet")).to_contain_text(f"of {len(sites)}")
+    table = box(page, "Every site")
+    table.locator("th:visible", has_text="Payback").click()
+    page.wait_for_timeout(1000)
+    cells = table.locator("tbody tr:visible td:nth-last-child(3)").all_inner_texts()
+    years = [float(cell.replace("never", "inf")) for cell in cells]
+    assert years == sorted(years, reverse=True) and years[0] > 10 > years[-1]
     choose(page, "Group", "East")
     expect(box(page, "The fleet")).to_contain_text(f"of {len(GROUP)}")
     expect(box(page, "Every site").locator("tbody tr:visible")).to_have_count(len(GROUP))
@@ -175,3 +201,13 @@ def test_another_night_shows_with_no_restart(superset, bundle, demo):
     latest = superset.rows(charts["What changed"])[:2]
     assert [row["site"] for row in latest] == ["newcomer", "synthetic_town"]
     assert latest[1]["previous_verdict"] != latest[1]["verdict"] == "Pays"
+
+
+def test_a_failed_run_shows_above_the_old_results(superset, bundle, demo):
+    charts, before = superset.charts(bundle), shown_worth(superset, bundle)
+    (demo / "offers.csv").unlink()
+    with pytest.raises(PatrankError):
+        nightly_run.run(demo, False)
+    (row,) = superset.rows(charts["The last run"])
+    assert "failed: " in row["last_outcome"] and "offers.csv" in row["last_outcome"]
+    assert shown_worth(superset, bundle) == before

@@ -1,4 +1,4 @@
-"""Writes the archive that Superset imports: a connection, datasets, charts and the dashboard.
+"""Writes the archive that Superset imports: connections, datasets, charts and the dashboard.
 
 An import overwrites the dashboard itself, but skips any connection, dataset or chart whose UUID
 Superset knows. So only the dashboard's UUID is fixed, and the others are derived from their
@@ -7,6 +7,7 @@ content. An unchanged one is skipped, and a changed connection or dataset replac
 
 import io
 import json
+import re
 import uuid
 import zipfile
 from collections.abc import Callable, Mapping
@@ -21,6 +22,8 @@ from pipeline.outputs.dashboard.datasets import DATASETS, FLEET, Dataset
 from pipeline.outputs.dashboard.labels import heading, number_format
 from pipeline.outputs.dashboard.tabs import CHARTS, STYLE
 from pipeline.storage.lake.folders import Lake, safe_name
+from pipeline.storage.lake.last_run import LAST_RUN_DDL
+from pipeline.storage.lake.run_records import publish_last_run
 from pipeline.storage.warehouse.connection import OFFLINE, reading
 from schemas.errors import UsageError
 
@@ -51,13 +54,15 @@ def write_bundle(
     if name is not None and not name.strip():
         raise UsageError("--name is empty. Give the dashboard a name, or leave the option out.")
     uri = _uri(str(lake.warehouse.resolve()) if warehouse_path is None else warehouse_path)
+    # The other database lies in the same folder, whichever system's slashes the path has.
+    uris = {"warehouse": uri, "last_run": re.sub(r"[^/\\]+$", lake.last_run.name, uri)}
     folder = workspace.resolve()
     dashboard_id = uuid.uuid5(_NAMESPACE, ascii(("name", name) if name else ("path", str(folder))))
     key = f"patrank-{safe_name(name or folder.name).rpartition('-')[0]}-{dashboard_id.hex[:8]}"
     title = name or f"Energy recovery: {folder.name}"
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
-        for member, asset in _assets(dashboard_id, key, title, uri, _columns(lake, warn)).items():
+        for member, asset in _assets(dashboard_id, key, title, uris, _columns(lake, warn)).items():
             text = yaml.safe_dump(asset | _FORMAT, sort_keys=False)
             archive.writestr(zipfile.ZipInfo(f"{key}/{member}.yaml"), text, zipfile.ZIP_DEFLATED)
     path = directory.absolute() / f"{key}.zip"
@@ -65,7 +70,20 @@ def write_bundle(
         raise UsageError(f"{directory} is a file. Name a folder for the bundle.")
     directory.mkdir(parents=True, exist_ok=True)
     path.write_bytes(buffer.getvalue())
+    _start_last_run(lake, warn)
     return path
+
+
+def _start_last_run(lake: Lake, warn: Callable[[str], None]) -> None:
+    """Makes the database with the last run's outcome, which every later run keeps current."""
+    try:
+        if not lake.last_run.exists():
+            publish_last_run(lake)
+    except OSError as error:
+        warn(
+            f"{lake.last_run} cannot be written: {error.strerror or error}. The dashboard needs it "
+            "to show a failed run. Repeat this command as the user who runs patrank."
+        )
 
 
 def _uri(path: str) -> str:
@@ -87,11 +105,15 @@ def _uri(path: str) -> str:
 def _columns(lake: Lake, warn: Callable[[str], None]) -> Columns:
     with reading(lake) as connection:
         # A view stands in for a table that an older warehouse lacks, but Superset would not see it.
-        if not connection.sql("FROM duckdb_tables() WHERE table_name = 'decisions'").fetchall():
+        query = "SELECT table_name FROM duckdb_tables()"
+        stored = {name for (name,) in connection.sql(query).fetchall()}
+        if "scenarios" not in stored:
+            charts = "tabs Offers and Scenarios" if "decisions" in stored else "charts"
             warn(
-                f"An earlier release wrote {lake.warehouse}, and it has no decisions. The bundle "
-                "can be imported now, but its charts work only after the next `patrank run`."
+                f"An earlier release wrote {lake.warehouse}. The bundle can be imported now, but "
+                f"its {charts} work only after the next `patrank run`."
             )
+        connection.execute(LAST_RUN_DDL.replace("TABLE", "TEMP TABLE"))
         return {
             dataset.name: {
                 row[0]: row[1] for row in connection.sql(f"DESCRIBE {dataset.sql}").fetchall()
@@ -101,19 +123,22 @@ def _columns(lake: Lake, warn: Callable[[str], None]) -> Columns:
 
 
 def _assets(
-    dashboard_id: uuid.UUID, key: str, title: str, uri: str, columns: Columns
+    dashboard_id: uuid.UUID, key: str, title: str, uris: Mapping[str, str], columns: Columns
 ) -> dict[str, Asset]:
-    """Returns the connection, datasets, charts and dashboard, by their paths in the archive."""
+    """Returns the connections, datasets, charts and dashboard, by their paths in the archive."""
 
     def with_uuid(asset: Asset, **links: str) -> Asset:
         """Adds a UUID, which ignores the links because Superset replaces their targets in place."""
         return asset | {"uuid": str(uuid.uuid5(dashboard_id, json.dumps(asset)))} | links
 
-    database = with_uuid(_database(key, uri))
+    databases = {
+        name: with_uuid(_database(key if name == "warehouse" else f"{key}-{name}", uri))
+        for name, uri in uris.items()
+    }
     datasets, charts = {}, {}
     for dataset in DATASETS:
         asset = _dataset(dataset, key, columns[dataset.name])
-        datasets[dataset.name] = with_uuid(asset, database_uuid=database["uuid"])
+        datasets[dataset.name] = with_uuid(asset, database_uuid=databases[dataset.database]["uuid"])
     for chart in CHARTS:
         dataset_uuid = datasets[chart.dataset.name]["uuid"]
         charts[chart.title] = with_uuid(_chart(chart), dataset_uuid=dataset_uuid)
@@ -130,8 +155,8 @@ def _assets(
     return {
         # With no type, both the import of dashboards and that of assets take it.
         "metadata": {},
-        "databases/warehouse": database,
-        **{f"datasets/warehouse/{name}": asset for name, asset in datasets.items()},
+        **{f"databases/{name}": asset for name, asset in databases.items()},
+        **{f"datasets/{each.database}/{each.name}": datasets[each.name] for each in DATASETS},
         **{f"charts/{safe_name(name)}": asset for name, asset in charts.items()},
         "dashboards/dashboard": dashboard,
     }

@@ -4,13 +4,19 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from pipeline.outputs.dashboard.datasets import PROVISIONAL, VERDICTS, Dataset
+from pipeline.outputs.dashboard.datasets import Dataset
 from pipeline.outputs.dashboard.labels import MINUTE, number_format
+from pipeline.outputs.dashboard.sql_phrases import PROVISIONAL, VERDICTS
 
 _TINTS = {
     VERDICTS["pays"]: "#9fdcc6",
     VERDICTS["marginal"]: "#f7d891",
     VERDICTS["marginal"] + PROVISIONAL: "#fbebc8",
+}
+_LAYOUTS: dict[str, dict[str, Any]] = {
+    "site": {"columnWidth": 150},
+    "machine": {"columnWidth": 220},
+    "sortable_payback": {"horizontalAlign": "right"},
 }
 
 
@@ -67,7 +73,8 @@ def _cells(names: tuple[str, ...]) -> dict[str, Any]:
         "column_config": {
             name: {"d3NumberFormat": form, "d3SmallNumberFormat": form}
             for name, form in formats.items()
-        },
+        }
+        | {name: layout for name, layout in _LAYOUTS.items() if name in names},
     }
 
 

@@ -7,17 +7,23 @@ filter. So the metrics themselves must never mix currencies or sites, whatever i
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from pipeline.outputs.dashboard.sql_phrases import (
+    PLACES,
+    TURBINE_DATA,
+    UNRANKED,
+    VERDICTS,
+    chance_down,
+    in_words,
+    payback_words,
+    plant_words,
+    three_digits,
+    verdict_words,
+    with_later_columns,
+    with_payback,
+)
 from schemas.constants import PAYS_FROM
-from schemas.tables import OPTION_KEY, SQL_TYPES, TABLES, sql_text
+from schemas.tables import OPTION_KEY, sql_text
 
-VERDICTS = {"pays": "Pays", "marginal": "Marginal", "no": "Does not pay"}
-NO_PAYBACK = "Marginal, no payback"
-PROVISIONAL = " (provisional)"
-UNRANKED = "Not ranked"
-_LATER_COLUMNS = (
-    "provisional", "lacking", "next_step_text", "mean_price_per_mwh", "break_even_price_per_mwh",
-    "assumed",
-)  # fmt: skip
 _KEY = ", ".join(OPTION_KEY)
 _DESTINATIONS = {
     "electric_kwh": "Electricity",
@@ -40,6 +46,7 @@ _BASES = {
     "equipment": "equipment only",
     "built_plants": "whole project",
     "site_cost": "whole project, own figure",
+    "turnkey": "whole project, turnkey price",
 }
 
 
@@ -52,51 +59,8 @@ class Dataset:
     sql: str
     metrics: Mapping[str, str] = field(default_factory=dict)
     """Aggregate expressions, by name."""
-
-
-def _in_words(column: str, words: Mapping[str, str]) -> str:
-    cases = " ".join(f"WHEN {sql_text(key)} THEN {sql_text(word)}" for key, word in words.items())
-    return f"CASE {column} {cases} ELSE {column} END"
-
-
-def _with_later_columns(table: str) -> str:
-    """Returns SQL for a table of decisions, with nulls in any of these columns that it lacks.
-
-    Superset reads the file itself, so the views that update an older warehouse do not help it.
-    """
-    columns = (column for column in TABLES[table].columns if column.name in _LATER_COLUMNS)
-    nulls = ", ".join(f"CAST(NULL AS {SQL_TYPES[c.kind]}) AS {c.name}" for c in columns)
-    return f"(SELECT {nulls} WHERE false UNION ALL BY NAME SELECT * FROM {table})"
-
-
-def _pays_back(prefix: str) -> str:
-    return f"coalesce({prefix}net_payback_years <= {prefix}lifetime_years, false)"
-
-
-def _verdict(prefix: str) -> str:
-    """Returns SQL for a verdict in words, which say if it is provisional or has no payback."""
-    return f"""CASE WHEN {prefix}verdict = 'marginal' AND NOT {_pays_back(prefix)}
-            THEN '{NO_PAYBACK}'
-            ELSE coalesce({_in_words(f"{prefix}verdict", VERDICTS)}, '{UNRANKED}') END
-        || CASE WHEN {prefix}provisional THEN '{PROVISIONAL}' ELSE '' END"""
-
-
-def _option(prefix: str) -> str:
-    """Returns SQL for an option's name, as in "x, hybrid, parallel 2"; null with no machine."""
-    return f"""{prefix}pat_id || ', ' || replace({prefix}regulation, '_', ' ') ||
-        CASE {prefix}arrangement WHEN 'single' THEN ''
-            ELSE ', ' || replace({prefix}arrangement, '_', ' ') END"""
-
-
-def _chance(column: str) -> str:
-    """Returns SQL that rounds a chance down, so that it never overstates or reads as certain."""
-    return f"floor({column} * 100 - CASE WHEN {column} = 1 THEN 1 ELSE 0 END + 1e-9) / 100"
-
-
-def _rounded(value: str) -> str:
-    """Returns SQL for a value as text with three significant digits."""
-    places = f"2 - CAST(floor(log10(greatest(abs({value}), 1))) AS INTEGER)"
-    return f"format('{{:,}}', CAST(round({value}, {places}) AS BIGINT))"
+    database: str = "warehouse"
+    """The file that it reads: `warehouse` or `last_run`."""
 
 
 def _of_first(key: str, value: str) -> str:
@@ -107,9 +71,15 @@ def _of_first(key: str, value: str) -> str:
 def _total_of_paying(column: str) -> str:
     """Returns SQL for the paying sites' total as text. Different currencies are never added."""
     return f"""CASE count(DISTINCT currency) FILTER (WHERE pays) WHEN 0 THEN '–'
-        WHEN 1 THEN {_rounded(f"sum({column}) FILTER (WHERE pays)")} || ' ' ||
+        WHEN 1 THEN {three_digits(f"sum({column}) FILTER (WHERE pays)")} || ' ' ||
             min(currency) FILTER (WHERE pays)
         ELSE 'Several currencies' END"""
+
+
+def _co2(condition: str) -> str:
+    """Returns SQL for the CO2 of the sites that meet a condition; null if any has no factor."""
+    return f"""CASE WHEN bool_and(annual_co2_t IS NOT NULL OR annual_mwh = 0)
+        FILTER (WHERE {condition}) THEN sum(annual_co2_t) FILTER (WHERE {condition}) END"""
 
 
 def _remark(words: str, condition: str) -> str:
@@ -121,43 +91,40 @@ def _of_site(text: str) -> str:
     return f"arg_min(coalesce({text}, '–'), site)"
 
 
-# Every dataset of sites starts from these columns, which the dashboard's filters act on.
-_PLACES = """WITH places AS (
-    SELECT site_id, site_id || CASE WHEN origin = 'model' THEN ' (simulated)' ELSE '' END AS site,
-        coalesce("group", 'No group') AS site_group, currency
-    FROM sites)"""
 _PLACE = "p.site, p.site_group, p.currency"
 _EQUIPMENT_ONLY = f"cost_covers = {sql_text(_BASES['equipment'])}"
 _COST_CAVEAT = "' on equipment only'"
-_DECISIONS = _with_later_columns("decisions")
+_DECISIONS = with_payback(with_later_columns("decisions"))
+_SHORT_NAME = """CASE WHEN length(p.site) > 45
+    THEN left(p.site, 30) || '…' || right(p.site, 14) ELSE p.site END"""
 _LAST_RUN = "(SELECT * FROM runs ORDER BY run_id DESC LIMIT 1)"
 
 FLEET = Dataset(
     "fleet",
     "One site: its verdict, its recommended option, and how far its data can be trusted.",
-    f"""{_PLACES}
+    f"""{PLACES}
     SELECT {_PLACE}, s.origin = 'model' AS simulated, s.status = 'ranked' AS ranked,
-        p.site || CASE WHEN min(p.currency) OVER () = max(p.currency) OVER () THEN ''
+        CASE WHEN count(*) OVER (PARTITION BY {_SHORT_NAME}) = 1 THEN {_SHORT_NAME} ELSE p.site END
+            || CASE WHEN min(p.currency) OVER () = max(p.currency) OVER () THEN ''
             ELSE ', in ' || p.currency END AS bar,
-        {_verdict("d.")} AS verdict,
+        {verdict_words("d.")} AS verdict,
         row_number() OVER (ORDER BY
             CASE d.verdict WHEN 'pays' THEN 1 WHEN 'marginal' THEN 2 WHEN 'no' THEN 3 ELSE 4 END,
-            d.verdict = 'marginal' AND NOT {_pays_back("d.")},
+            d.verdict = 'marginal' AND d.repaid_years IS NULL,
             p.currency, d.expected_npv DESC NULLS LAST, p.site) AS place,
         coalesce(d.verdict = 'pays', false) AS pays, coalesce(d.provisional, false) AS provisional,
         coalesce(d.provisional AND d.pays_probability >= {PAYS_FROM}, false) AS would_pay,
         d.mean_price_per_mwh, d.break_even_price_per_mwh,
         coalesce(replace(d.assumed, '_', ' '), '') AS assumed,
-        concat_ws(' ', d.lacking, CASE WHEN {_pays_back("d.")} THEN d.next_step_text END)
+        concat_ws(' ', d.lacking, CASE WHEN d.repaid_years IS NOT NULL THEN d.next_step_text END)
             AS next_step,
-        {_chance("d.pays_probability")} AS chance,
-        coalesce({_option("d.")}, CASE WHEN d.verdict = 'no' THEN 'none can run' ELSE '' END)
+        {chance_down("d.pays_probability")} AS chance,
+        coalesce({plant_words("d.")}, CASE WHEN d.verdict = 'no' THEN 'none can run' ELSE '' END)
             AS machine,
         d.rated_kw, d.annual_electric_kwh / 1000 AS annual_mwh, d.capex, d.expected_npv,
         d.p10_npv, d.p90_npv,
-        CASE WHEN {_pays_back("d.")} THEN printf('%.1f', d.net_payback_years)
-            WHEN d.verdict IS NULL THEN '' ELSE 'never' END AS payback,
-        coalesce({_in_words("d.cost_basis", _BASES)}, '') AS cost_covers,
+        CASE WHEN d.verdict IS NULL THEN '' ELSE trim({payback_words("d.")}) END AS payback,
+        coalesce({in_words("d.cost_basis", _BASES)}, '') AS cost_covers,
         coalesce(s.trust, 'none') AS trust,
         CASE s.trust WHEN 'high' THEN 3 WHEN 'medium' THEN 2 WHEN 'low' THEN 1 ELSE 0 END
             AS trust_order,
@@ -166,12 +133,17 @@ FLEET = Dataset(
         CASE WHEN s.origin = 'model' THEN '' ELSE
             coalesce(strftime(s.last_reading_utc, '%Y-%m-%d'), '') END AS last_reading,
         coalesce(s.reason, s.data_warnings, '') AS doubts,
-        r.start_utc AS run_start_utc, r.settings_json ->> '$.report_note' AS report_note
+        r.start_utc AS run_start_utc, r.settings_json ->> '$.report_note' AS report_note,
+        p.site_id, d.repaid_years, d.annual_co2_avoided_kg / 1000 AS annual_co2_t,
+        CASE WHEN d.verdict IS NULL THEN 'not ranked' ELSE {payback_words("d.")} END
+            AS sortable_payback,
+        coalesce(d.granted_capex > 0, false) AS has_grant
     FROM places p JOIN sites s USING (site_id) LEFT JOIN {_DECISIONS} d USING (site_id)
         LEFT JOIN {_LAST_RUN} r ON true""",
     {
         "notice": f"""concat_ws(chr(10), min(report_note),
             {_remark("Sites whose cost is equipment only, and so too low", _EQUIPMENT_ONLY)},
+            {_remark("Sites where a grant pays part of the investment shown", "has_grant")},
             {_remark("Sites whose verdict is provisional", "provisional")},
             {_remark("Of those, sites that would pay", "would_pay")},
             {_remark("Sites with an assumed flow or head", "assumed <> ''")},
@@ -180,13 +152,19 @@ FLEET = Dataset(
             {_remark("Sites that are not ranked", "NOT ranked")},
             'From the run of ' || strftime(min(run_start_utc), '%Y-%m-%d %H:%M') || ' UTC.')""",
         "paying_sites": f"""count(*) FILTER (WHERE pays) || ' of ' || count(*) FILTER (WHERE ranked)
-            || CASE WHEN bool_or(pays AND {_EQUIPMENT_ONLY}) THEN {_COST_CAVEAT} ELSE '' END""",
+            || CASE count(*) FILTER (WHERE pays AND {_EQUIPMENT_ONLY}) WHEN 0 THEN ''
+                WHEN count(*) FILTER (WHERE pays) THEN {_COST_CAVEAT}
+                ELSE ', ' || count(*) FILTER (WHERE pays AND {_EQUIPMENT_ONLY}) || {_COST_CAVEAT}
+            END""",
+        "paying_co2": f"""CASE WHEN NOT bool_or(pays) THEN '–' ELSE
+            coalesce({three_digits(f"1000 * {_co2('pays')}")} || ' kg', 'Factor not set') END""",
         "paying_energy": f"""coalesce(
-            {_rounded("1000 * sum(annual_mwh) FILTER (WHERE pays)")} || ' kWh', '–')""",
+            {three_digits("1000 * sum(annual_mwh) FILTER (WHERE pays)")} || ' kWh', '–')""",
         "paying_capex": _total_of_paying("capex"),
         "paying_npv": _total_of_paying("expected_npv"),
         "sites": "count(*)",
         "total_mwh": "sum(annual_mwh)",
+        "total_co2": _co2("true"),
         "total_capex": "CASE WHEN count(DISTINCT currency) = 1 THEN sum(capex) END",
         "total_npv": "CASE WHEN count(DISTINCT currency) = 1 THEN sum(expected_npv) END",
         "worth": _of_first("currency", "expected_npv"),
@@ -195,9 +173,9 @@ FLEET = Dataset(
         "site_verdict": _of_site(
             f"verdict || CASE WHEN {_EQUIPMENT_ONLY} THEN {_COST_CAVEAT} ELSE '' END"
         ),
-        "site_energy": _of_site(f"{_rounded('annual_mwh * 1000')} || ' kWh'"),
-        "site_capex": _of_site(f"{_rounded('capex')} || ' ' || currency"),
-        "site_npv": _of_site(f"{_rounded('expected_npv')} || ' ' || currency"),
+        "site_energy": _of_site(f"{three_digits('annual_mwh * 1000')} || ' kWh'"),
+        "site_capex": _of_site(f"{three_digits('capex')} || ' ' || currency"),
+        "site_npv": _of_site(f"{three_digits('expected_npv')} || ' ' || currency"),
         "site_payback": _of_site(
             "CASE payback WHEN '' THEN NULL WHEN 'never' THEN 'Never' ELSE payback || ' years' END"
         ),
@@ -209,40 +187,43 @@ FLEET = Dataset(
 CHANGES = Dataset(
     "changes",
     "One change of a site's verdict or recommended option.",
-    f"""{_PLACES}
+    f"""{PLACES}
     SELECT coalesce(p.site, h.site_id) AS site, coalesce(p.site_group, 'No group') AS site_group,
         h.currency, h.run_start_utc,
-        coalesce({_in_words("h.previous_verdict", VERDICTS)}, '{UNRANKED}') AS previous_verdict,
-        {_verdict("h.")} AS verdict,
-        coalesce({_option("h.previous_")}, '') AS previous_machine,
-        coalesce({_option("h.")}, '') AS machine
-    FROM {_with_later_columns("decision_history")} h LEFT JOIN places p USING (site_id)""",
+        coalesce({in_words("h.previous_verdict", VERDICTS)}, '{UNRANKED}') AS previous_verdict,
+        {verdict_words("h.")} AS verdict,
+        coalesce({plant_words("h.previous_")}, '') AS previous_machine,
+        coalesce({plant_words("h.")}, '') AS machine
+    FROM {with_payback(with_later_columns("decision_history"))} h
+        LEFT JOIN places p USING (site_id)""",
 )
 STATEMENTS = Dataset(
     "statements",
     "One site: its decision and its cautions, in words.",
-    f"""{_PLACES}
+    f"""{PLACES}
     SELECT {_PLACE}, concat_ws(chr(10),
         coalesce(d.summary, 'It is not ranked: ' || s.reason || '.'),
         CASE WHEN NOT contains(d.summary, d.lacking) THEN d.lacking END,
-        'Recommended option: ' || {_option("d.")} || '.', d.cautions,
+        'Recommended option: ' || {plant_words("d.")} || '.', d.cautions,
         'Trust in the data is ' || s.trust || ': ' || s.data_warnings || '.') AS words
     FROM places p JOIN sites s USING (site_id) LEFT JOIN {_DECISIONS} d USING (site_id)""",
     {"statement": "arg_min(words, site)"},
 )
 OPTION_COLUMNS = (
-    "machine", "bep_source", "annual_electric_kwh", "capex", "expected_npv", "p10_npv", "p90_npv",
-    "currency", "chance",
+    "machine", "bep_source", "turbine_data", "annual_electric_kwh", "capex", "expected_npv",
+    "p10_npv", "p90_npv", "currency", "chance",
 )  # fmt: skip
 OPTIONS = Dataset(
     "options",
     "One shortlisted option of one site.",
-    f"""{_PLACES}
+    f"""{PLACES}
     SELECT {_PLACE},
-        row_number() OVER (PARTITION BY p.site ORDER BY u.expected_npv DESC, r.rank) AS place,
-        CASE WHEN d.verdict IS NULL THEN '' ELSE '★ ' END || {_option("u.")} AS machine,
+        row_number() OVER (
+            PARTITION BY p.site ORDER BY d.verdict IS NULL, u.expected_npv DESC, r.rank) AS place,
+        CASE WHEN d.verdict IS NULL THEN '' ELSE '★ ' END || {plant_words("u.")} AS machine,
         r.bep_source, r.annual_electric_kwh, r.capex, u.expected_npv, u.p10_npv, u.p90_npv,
-        {_chance("u.pays_probability")} AS chance
+        {chance_down("u.pays_probability")} AS chance,
+        {in_words("r.bep_source", TURBINE_DATA)} AS turbine_data
     FROM uncertainty u JOIN rankings r USING ({_KEY}) LEFT JOIN decisions d USING ({_KEY})
         JOIN places p USING (site_id)""",
     {"first_place": "min(place)"}
@@ -256,7 +237,7 @@ _SHARES = " UNION ALL ".join(
 LOSSES = Dataset(
     "losses",
     "One share of the energy on offer at one site, under its recommended option.",
-    f"""{_PLACES},
+    f"""{PLACES},
     chosen AS (SELECT r.* FROM rankings r JOIN decisions d USING ({_KEY}))
     SELECT {_PLACE}, destination, outcome, part FROM ({_SHARES}) s JOIN places p USING (site_id)""",
     {"energy_share": _of_first("site", "part")},
@@ -264,8 +245,8 @@ LOSSES = Dataset(
 CLASSES = Dataset(
     "classes",
     "One operating class of one site's recommended option.",
-    f"""{_PLACES}
-    SELECT {_PLACE}, {_in_words("c.operating_class", _CLASSES)} AS operating_class,
+    f"""{PLACES}
+    SELECT {_PLACE}, {in_words("c.operating_class", _CLASSES)} AS operating_class,
         CASE WHEN starts_with(c.operating_class, 'idle') THEN 'Standing' ELSE 'Running' END
             AS state,
         c.hours / sum(c.hours) OVER (PARTITION BY p.site) AS part
@@ -275,7 +256,7 @@ CLASSES = Dataset(
 MONTHS = Dataset(
     "months",
     "One month of one site's recommended option, as mean power, so that gaps do not lower it.",
-    f"""{_PLACES}
+    f"""{PLACES}
     SELECT {_PLACE}, strftime(m.month, '%Y-%m') AS month, m.valid_hours,
         m.available_kwh / m.valid_hours AS mean_available_kw,
         m.electric_kwh / m.valid_hours AS mean_electric_kw
@@ -289,7 +270,7 @@ MONTHS = Dataset(
 FINDINGS = Dataset(
     "findings",
     "One cause for which readings of one signal of one site are left out.",
-    f"""{_PLACES}
+    f"""{PLACES}
     SELECT {_PLACE}, replace(f.reason, '_', ' ') AS cause, replace(f.signal, '_', ' ') AS signal,
         sum(f.hours) AS hours
     FROM data_findings f JOIN places p USING (site_id) WHERE f.action = 'excluded'
@@ -310,5 +291,93 @@ RUNS = Dataset(
     """SELECT run_id, start_utc AS run_start_utc, status, files_read, files_refused, sites_updated,
         sites_failed, coalesce(reason, '') AS reason FROM runs""",
 )
+RESULTS = Dataset(
+    "results",
+    "The run that published the results, and its age at the time of asking.",
+    f"""SELECT start_utc AS run_start_utc,
+        CAST(floor((epoch(now()) - epoch(start_utc)) / 86400) AS BIGINT) AS age_days
+    FROM {_LAST_RUN} r""",
+    {
+        "results_age": """'These results are from the run of '
+            || strftime(min(run_start_utc), '%Y-%m-%d %H:%M') || ' UTC, '
+            || CASE WHEN min(age_days) < 1 THEN 'less than a day'
+                WHEN min(age_days) = 1 THEN '1 day' ELSE min(age_days) || ' days' END || ' ago.'"""
+    },
+)
+LAST_RUN = Dataset(
+    "last_run",
+    "The last run, even if it has published nothing.",
+    "SELECT run_id, start_utc AS run_start_utc, status, reason FROM last_run",
+    {
+        "last_outcome": """coalesce(
+            CASE WHEN min(status) IN ('done', 'partial') THEN '' ELSE '⚠ ' END
+            || 'The last run, of ' || strftime(min(run_start_utc), '%Y-%m-%d %H:%M') || ' UTC, '
+            || CASE min(status) WHEN 'done' THEN 'succeeded.'
+                WHEN 'partial' THEN 'refused a file or could not rank a site: see Data health.'
+                WHEN 'failed' THEN 'failed: ' || coalesce(min(reason), 'no reason is recorded.')
+                ELSE 'has not finished. It is still working, or it was stopped.' END,
+            'No run is recorded.')"""
+    },
+    database="last_run",
+)
+_COMPARED = f"""{_KEY}, bep_source, capex, annual_electric_kwh, expected_npv, p10_npv,
+    pays_probability, net_payback_years"""
+_CANDIDATES = f"""(SELECT c.*, d.lifetime_years FROM (
+        SELECT {_COMPARED}, maker, price, price_currency, price_scope, false AS is_yardstick,
+            CASE WHEN is_recommended THEN '★ Recommended' WHEN is_safer THEN 'Safer buy'
+                WHEN expected_npv IS NULL THEN 'Cannot run' ELSE 'Offer' END AS role
+        FROM offers
+        UNION ALL SELECT {_COMPARED}, NULL, NULL, NULL, NULL, true, 'Yardstick' FROM yardsticks
+    ) c JOIN decisions d USING (site_id))"""
+_SCOPES = {"machine": "each machine with its generator", "turnkey": "the whole project"}
+OFFERS = Dataset(
+    "offers",
+    "One offer for one site, or the site's yardstick: the best generic pump, costed by formula.",
+    f"""{PLACES}
+    SELECT {_PLACE}, o.role, {plant_words("o.")} AS machine, coalesce(o.maker, '') AS maker,
+        row_number() OVER (
+            ORDER BY p.site, o.is_yardstick, o.expected_npv DESC NULLS LAST, o.pat_id) AS place,
+        coalesce(format('{{:,}}', CAST(round(o.price) AS BIGINT)) || ' '
+            || coalesce(o.price_currency, p.currency) || ' for '
+            || {in_words("o.price_scope", _SCOPES)}, 'costed by formula') AS quote,
+        o.capex, o.annual_electric_kwh / 1000 AS annual_mwh, o.expected_npv, o.p10_npv,
+        {chance_down("o.pays_probability")} AS chance, o.repaid_years,
+        {payback_words("o.")} AS sortable_payback,
+        {in_words("o.bep_source", TURBINE_DATA)} AS turbine_data
+    FROM {with_payback(_CANDIDATES)} o JOIN places p USING (site_id)""",
+)
 
-DATASETS = (FLEET, CHANGES, STATEMENTS, OPTIONS, LOSSES, CLASSES, MONTHS, FINDINGS, FILES, RUNS)
+
+def _money_total(column: str, condition: str) -> str:
+    """Returns SQL for a total of money; null across several scenarios or currencies."""
+    return f"""CASE WHEN count(DISTINCT currency) = 1 AND count(DISTINCT scenario) = 1
+        THEN coalesce(sum({column}) FILTER (WHERE {condition}), 0) END"""
+
+
+SCENARIOS = Dataset(
+    "scenarios",
+    "One site's recommended option under one scenario, with its hardware kept.",
+    f"""{PLACES}
+    SELECT {_PLACE}, c.scenario, {verdict_words("c.")} AS verdict,
+        dense_rank() OVER (ORDER BY c.scenario <> 'base', c.scenario) AS scenario_place,
+        c.verdict = 'pays' AS pays, d.verdict = 'pays' AS pays_in_base,
+        {chance_down("c.pays_probability")} AS chance, c.annual_electric_kwh / 1000 AS annual_mwh,
+        c.annual_co2_avoided_kg / 1000 AS annual_co2_t, c.capex, c.expected_npv, c.p10_npv,
+        c.repaid_years, {payback_words("c.")} AS sortable_payback, coalesce(c.notes, '') AS notes
+    FROM {with_payback("scenarios")} c JOIN decisions d USING (site_id)
+        JOIN places p USING (site_id)""",
+    {
+        "first_place": "min(scenario_place)",
+        "scenario_sites": "count(*) FILTER (WHERE pays)",
+        "scenario_mwh": "coalesce(sum(annual_mwh) FILTER (WHERE pays), 0)",
+        "scenario_co2": _co2("pays"),
+        "scenario_capex": _money_total("capex", "pays"),
+        "scenario_npv": _money_total("expected_npv", "pays"),
+        "base_sites_npv": _money_total("expected_npv", "pays_in_base"),
+    },
+)
+
+DATASETS = (
+    FLEET, CHANGES, STATEMENTS, OPTIONS, LOSSES, CLASSES, MONTHS, FINDINGS, FILES, RUNS, RESULTS,
+    LAST_RUN, OFFERS, SCENARIOS,
+)  # fmt: skip

@@ -1,9 +1,9 @@
 """The tabs and the filters, as the tree of boxes and the metadata that Superset stores."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pipeline.outputs.dashboard.tabs import CHARTS, COLOURS, FILTERS, TABS, Filter
+from pipeline.outputs.dashboard.tabs import BANNER, CHARTS, COLOURS, FILTERS, TABS, ChartRow, Filter
 
 _NUMBERS = {chart.title: number for number, chart in enumerate(CHARTS, 1)}
 """Stand-ins for the charts' ids, which the import replaces by Superset's own."""
@@ -23,13 +23,9 @@ def position(title: str, chart_uuids: Mapping[str, str]) -> dict[str, Any]:
             boxes[parent]["children"].append(box_id)
         return box_id
 
-    add("HEADER_ID", None, text=title)
-    add("GRID_ID", None)
-    tabs = add("TABS-1", add("ROOT_ID", None))
-    for name, rows in TABS.items():
-        tab = add(_TAB_IDS[name], tabs, text=name)
+    def add_rows(rows: Sequence[ChartRow], parent: str) -> None:
         for at, row in enumerate(rows, 1):
-            line = add(f"ROW-{tab}-{at}", tab, background=_TRANSPARENT)
+            line = add(f"ROW-{parent}-{at}", parent, background=_TRANSPARENT)
             for place, charts in enumerate(row.columns, 1):
                 width, count = charts[0].width, len(charts)
                 column = line
@@ -47,6 +43,13 @@ def position(title: str, chart_uuids: Mapping[str, str]) -> dict[str, Any]:
                         width=width,
                         height=(row.height + _GAP) // count - _GAP,
                     )
+
+    add("HEADER_ID", None, text=title)
+    grid = add("GRID_ID", add("ROOT_ID", None))
+    add_rows(BANNER, grid)
+    tabs = add("TABS-1", grid)
+    for name, rows in TABS.items():
+        add_rows(rows, add(_TAB_IDS[name], tabs, text=name))
     return boxes
 
 

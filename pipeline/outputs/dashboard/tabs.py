@@ -12,6 +12,7 @@ from pipeline.outputs.dashboard.chart_types import (
     totals,
 )
 from pipeline.outputs.dashboard.datasets import FLEET
+from pipeline.outputs.dashboard.sql_phrases import NO_PAYBACK, PROVISIONAL, VERDICTS
 from pipeline.outputs.report.svg import BLUE, GREEN, MUTED, ORANGE, PINK, SKY
 
 
@@ -42,9 +43,13 @@ def _row(height: int, *columns: Chart | tuple[Chart, ...]) -> ChartRow:
 
 
 _BARS = 15
-_NOTICE = strip("Keep in mind", FLEET, "notice", 5)
+_AGE = strip("The age of the results", data.RESULTS, "results_age", 4)
+_OUTCOME = strip("The last run", data.LAST_RUN, "last_outcome", 8)
+_NOTICE = strip("Keep in mind", FLEET, "notice", 6)
 _STATEMENT = strip("Before spending money", data.STATEMENTS, "statement")
-_FLEET_FIGURES = strip("The fleet", FLEET, "paying_sites paying_energy paying_capex paying_npv")
+_FLEET_FIGURES = strip(
+    "The fleet", FLEET, "paying_sites paying_energy paying_co2 paying_capex paying_npv"
+)
 _SITE_FIGURES = strip(
     "The site", FLEET, "site_name site_verdict site_energy site_capex site_npv site_payback"
 )
@@ -54,8 +59,8 @@ _BY_VERDICT = totals(
     "If all were built, by verdict",
     FLEET,
     "verdict currency",
-    "sites total_mwh total_capex total_npv",
-    5,
+    "sites total_mwh total_co2 total_capex total_npv",
+    6,
     rising="first_place",
     only=("ranked",),
 )
@@ -70,19 +75,19 @@ _FLEET = (
             "bar",
             "verdict",
             "worth",
-            7,
+            6,
             only=("expected_npv IS NOT NULL",),
             limit=_BARS,
         ),
         (_BY_VERDICT, _NOTICE),
     ),
     _row(
-        62,
+        90,
         listing(
             "Every site",
             FLEET,
             "site verdict chance machine rated_kw annual_mwh capex expected_npv p10_npv p90_npv "
-            "currency payback cost_covers trust",
+            "currency sortable_payback cost_covers trust",
             {"place": True},
             page_rows=20,
         ),
@@ -110,7 +115,7 @@ _FLEET = (
     ),
 )
 _SITE = (
-    _row(18, _SITE_FIGURES),
+    _row(22, _SITE_FIGURES),
     _row(30, _STATEMENT),
     _row(
         40,
@@ -149,9 +154,46 @@ _SITE = (
             "Shortlisted options, with ★ on the recommended one",
             data.OPTIONS,
             "place",
-            " ".join(f"option_{name}" for name in data.OPTION_COLUMNS),
+            " ".join(f"option_{name}" for name in data.OPTION_COLUMNS if name != "bep_source"),
             12,
             rising="first_place",
+        ),
+    ),
+)
+_OFFERS = (
+    _row(
+        100,
+        listing(
+            "Each site's offers, and the best generic pump as a yardstick",
+            data.OFFERS,
+            "site role machine maker quote capex annual_mwh expected_npv p10_npv currency chance "
+            "sortable_payback turbine_data",
+            {"place": True},
+            page_rows=20,
+        ),
+    ),
+)
+_SCENARIOS = (
+    _row(
+        36,
+        totals(
+            "The fleet under each scenario, with the same machines",
+            data.SCENARIOS,
+            "scenario currency",
+            "scenario_sites scenario_mwh scenario_co2 scenario_capex scenario_npv base_sites_npv",
+            12,
+            rising="first_place",
+        ),
+    ),
+    _row(
+        100,
+        listing(
+            "Each site under each scenario",
+            data.SCENARIOS,
+            "site scenario verdict chance annual_mwh capex expected_npv p10_npv currency "
+            "sortable_payback notes",
+            {"site": True, "scenario_place": True},
+            page_rows=20,
         ),
     ),
 )
@@ -200,27 +242,40 @@ _HEALTH = (
     ),
 )
 
-TABS = {"Fleet": _FLEET, "One site": _SITE, "Data health": _HEALTH}
+BANNER = (_row(15, _AGE, _OUTCOME),)
+"""The rows above the tabs, which are always in view."""
+TABS = {
+    "Fleet": _FLEET,
+    "One site": _SITE,
+    "Offers": _OFFERS,
+    "Scenarios": _SCENARIOS,
+    "Data health": _HEALTH,
+}
 CHARTS = tuple(
-    chart for rows in TABS.values() for row in rows for column in row.columns for chart in column
+    chart
+    for rows in (BANNER, *TABS.values())
+    for row in rows
+    for column in row.columns
+    for chart in column
 )
+_OF_MANY_SITES = ("Fleet", "Offers", "Scenarios", "Data health")
 FILTERS = (
-    Filter("Group", "site_group", ("Fleet", "Data health")),
-    Filter("Sites", "site", ("Fleet", "Data health"), within="Group"),
+    Filter("Group", "site_group", _OF_MANY_SITES),
+    Filter("Sites", "site", _OF_MANY_SITES, within="Group"),
     # Not within the group, or Superset would leave the tab blank when the group excludes the site.
     Filter("Site", "site", ("One site",), exactly_one=True),
-    Filter("Currency", "currency", ("Fleet",)),
+    Filter("Currency", "currency", ("Fleet", "Offers", "Scenarios")),
 )
 
 _GREY = "#aab3bc"
 COLOURS = {
-    data.VERDICTS["pays"]: GREEN,
-    data.VERDICTS["marginal"]: ORANGE,
-    data.VERDICTS["marginal"] + data.PROVISIONAL: "#f3cf80",
+    VERDICTS["pays"]: GREEN,
+    VERDICTS["marginal"]: ORANGE,
+    VERDICTS["marginal"] + PROVISIONAL: "#f3cf80",
     **{
         verdict + mark: colour
-        for verdict, colour in ((data.NO_PAYBACK, MUTED), (data.VERDICTS["no"], _GREY))
-        for mark in ("", data.PROVISIONAL)
+        for verdict, colour in ((NO_PAYBACK, MUTED), (VERDICTS["no"], _GREY))
+        for mark in ("", PROVISIONAL)
     },
     **dict.fromkeys(("electric_kw", "Electricity", "Running", "flow"), BLUE),
     **dict.fromkeys(("available_kw", "Lost", "Standing"), _GREY),
@@ -235,8 +290,8 @@ def _any_of(*charts: Chart) -> str:
 
 
 _FIGURES = _any_of(_FLEET_FIGURES, _SITE_FIGURES, _DATA_FIGURES, _FILE_FIGURES)
-_WORDS = _any_of(_NOTICE, _STATEMENT)
-STYLE = f"""{_FIGURES} :is(.header-title, .header-controls),
+_WORDS = _any_of(_NOTICE, _STATEMENT, _AGE, _OUTCOME)
+STYLE = f""":is({_FIGURES}, {_any_of(_AGE, _OUTCOME)}) :is(.header-title, .header-controls),
 :is({_FIGURES}, {_WORDS}) th svg {{
   display: none !important;
 }}
@@ -247,8 +302,12 @@ STYLE = f"""{_FIGURES} :is(.header-title, .header-controls),
   background: none !important;
 }}
 {_FIGURES} th {{ font-size: 14px; font-weight: 400; opacity: 0.7; }}
-{_FIGURES} td {{ font-size: 28px; font-weight: 600; line-height: 36px; white-space: nowrap; }}
-{_any_of(_SITE_FIGURES)} td {{ font-size: 22px; line-height: 26px; white-space: normal; }}
+{_FIGURES} td {{ font-size: 24px; font-weight: 600; line-height: 28px; white-space: normal; }}
+{_any_of(_SITE_FIGURES)} td {{ font-size: 20px; line-height: 24px; }}
+{_any_of(_SITE_FIGURES)} :is(th, td):first-child {{ min-width: 320px; }}
+{_any_of(_OUTCOME)} td {{ font-weight: 600; }}
+[data-test-chart-name] td {{ overflow-wrap: break-word; }}
+[data-test-chart-name] td:first-child {{ overflow-wrap: anywhere; min-width: 90px; }}
 {_WORDS} th, {_WORDS} th * {{ font-size: 0 !important; padding: 0 !important; height: 1px; }}
 {_WORDS} td {{ font-size: 14px; white-space: pre-line; }}
 """

@@ -71,6 +71,11 @@ class Lake:
         return self.root / "warehouse.new.duckdb"
 
     @property
+    def last_run(self) -> Path:
+        """Returns the database that tells a dashboard how the last run ended."""
+        return self.root / "last_run.duckdb"
+
+    @property
     def prefect(self) -> Path:
         """Returns the folder with the database and the pages of the workspace's Prefect server."""
         return self.root / "prefect"

@@ -9,6 +9,7 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 
 from pipeline.storage.lake.folders import Lake, rename
+from pipeline.storage.lake.last_run import write_last_run
 from schemas.errors import PatrankError
 from schemas.version import VERSION
 
@@ -92,6 +93,19 @@ def load_runs(lake: Lake, last: int = RUNS_KEPT) -> list[RunRecord]:
     return [_load(path, int(path.stem)) for path in _paths(lake)[-last:]]
 
 
+def publish_last_run(lake: Lake) -> None:
+    """Copies the newest record to the database that a dashboard reads, or raises OSError."""
+    rows = ((run.run_id, run.start_ms, run.status, run.reason) for run in load_runs(lake, last=1))
+    write_last_run(lake, next(rows, None))
+
+
+def _update_dashboard(lake: Lake) -> None:
+    """Keeps that database current if there is one. A fault here must not change a run's outcome."""
+    with suppress(OSError):
+        if lake.last_run.exists():
+            publish_last_run(lake)
+
+
 def _number_waiting(lake: Lake) -> None:
     """Numbers the runs that failed without the lock. The caller must hold the lock."""
     for path in sorted((lake.root / "runs").glob("waiting-*.json")):
@@ -113,6 +127,7 @@ def recorded_run(lake: Lake) -> Iterator[RunRecord]:
     _number_waiting(lake)
     record = RunRecord(_next_run_id(lake), time.time_ns() // 1_000_000)
     save_run(lake, record)
+    _update_dashboard(lake)  # in case the run is killed
     try:
         yield record
     except Exception as error:
@@ -121,6 +136,8 @@ def recorded_run(lake: Lake) -> Iterator[RunRecord]:
             latest = _load(_path(lake, record.run_id), record.run_id)
             save_run(lake, replace(latest, status="failed", reason=_reason(error)))
         raise
+    finally:
+        _update_dashboard(lake)
 
 
 @contextmanager
@@ -152,3 +169,4 @@ def _save_unnumbered(lake: Lake, run: RunRecord) -> None:
         path.unlink(missing_ok=True)
     with lake.locked():
         _number_waiting(lake)
+        _update_dashboard(lake)

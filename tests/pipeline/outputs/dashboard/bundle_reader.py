@@ -16,7 +16,9 @@ class Bundle:
                 name.partition("/")[2]: yaml.safe_load(archive.read(name))
                 for name in archive.namelist()
             }
-        (self.database,), (self.dashboard,) = self.of("databases"), self.of("dashboards")
+        self.database = self.files["databases/warehouse.yaml"]
+        self.databases = {asset["uuid"]: asset for asset in self.of("databases")}
+        (self.dashboard,) = self.of("dashboards")
         self.datasets = {asset["uuid"]: asset for asset in self.of("datasets")}
         self.charts = {asset["slice_name"]: asset for asset in self.of("charts")}
 
@@ -46,10 +48,15 @@ class Bundle:
             + f"LIMIT {query['row_limit']}"
         )
 
-    def connect(self):
-        path = self.database["sqlalchemy_uri"].removeprefix("duckdb:///")
-        return duckdb.connect(path, **self.database["extra"]["engine_params"]["connect_args"])
+    def path(self, dataset):
+        return self.databases[dataset["database_uuid"]]["sqlalchemy_uri"].removeprefix("duckdb:///")
+
+    def connect(self, dataset):
+        database = self.databases[dataset["database_uuid"]]
+        return duckdb.connect(
+            self.path(dataset), **database["extra"]["engine_params"]["connect_args"]
+        )
 
     def rows(self, title, **filters):
-        with self.connect() as connection:
+        with self.connect(self.dataset(title)) as connection:
             return records(connection, self.sql(title, filters), *filters.values())

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from pipeline.outputs.dashboard.tabs import CHARTS
 from schemas.tables import WAREHOUSE_TABLES
 from tests.pipeline.outputs.dashboard.bundle_reader import Bundle
 from tests.support import DATA, Workspace
@@ -20,8 +21,8 @@ def unpacked(name, folder):
     return workspace
 
 
-def answers(bundle):
-    return {title: bundle.rows(title) for title in bundle.charts}
+def answers(bundle, but=()):
+    return {c.title: bundle.rows(c.title) for c in CHARTS if c.dataset.name not in but}
 
 
 @pytest.mark.parametrize("name", ["format_1", "df5ead0"])
@@ -48,9 +49,10 @@ def test_one_dashboard_serves_df5ead0_before_and_after_the_next_run(tmp_path, cl
     workspace = unpacked("df5ead0", tmp_path)
     assert cli("plan", "--budget", 1e6, "-w", tmp_path).code == 0
     done = cli("dashboard", tmp_path / "out", "-w", tmp_path)
-    assert (done.code, "warning" in done.err) == (0, False)
+    assert (done.code, "tabs Offers and Scenarios work only after" in done.err) == (0, True)
     bundle = Bundle(done.out.strip())
-    assert {row["mean_price_per_mwh"] for row in answers(bundle)["Prices and next steps"]} == {None}
+    before = answers(bundle, but=("offers", "scenarios"))
+    assert {row["mean_price_per_mwh"] for row in before["Prices and next steps"]} == {None}
     workspace.run()
     assert answers(bundle)["Prices and next steps"][0]["mean_price_per_mwh"] == pytest.approx(20)
     assert (
