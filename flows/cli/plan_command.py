@@ -4,6 +4,7 @@ from argparse import Namespace
 from functools import cache, partial
 
 from flows.cli.output import paragraph, print_entries, print_rows, say, say_problems
+from pipeline.outputs.business_case.board_paper import write_board_paper
 from pipeline.outputs.plain_words import PlantNames
 from pipeline.outputs.published_run import PublishedRun, despite_a_run
 from pipeline.outputs.report.lookups import option_prices
@@ -31,6 +32,8 @@ def plan(args: Namespace) -> int:
         print_rows(COLUMNS, rows, args.format)
         say(totals)
     say_problems([], [], programme_text.cautions(programme))
+    if args.output:
+        say(f"Wrote {args.output}")
     return 0
 
 
@@ -44,6 +47,8 @@ def _planned(args: Namespace) -> tuple[Programme, PlantNames, list[str]]:
         programme = plan_programme(
             connection, args.budget, args.currency, choices, lambda row: published().planned(row)
         )
+        if args.output and args.output.suffix.lower() == ".html":
+            write_board_paper(published(), programme, args.output)
         prices = option_prices(connection, programme.rows)
         return programme, PlantNames(connection), programme_text.prices(prices, programme.currency)
 

@@ -17,7 +17,7 @@ from schemas.tables import OPTION_KEY
 
 Record = dict[str, Any]
 Sites = dict[str, list[Record]]
-"""Each site's options, with the cheapest first."""
+"""Each site's options. Those of `alternatives` come first, by rising cost."""
 Planner = Callable[[Record], Recommendation]
 """Ranks and draws an option again, as `PublishedRun.planned` does."""
 _SITES = """SELECT d.*, coalesce(s.name, site_id) AS name, s.origin AS site_origin, s."group",
@@ -56,7 +56,24 @@ class Candidates:
 
     def recommended(self, site_id: str, planner: Planner) -> Record:
         """Returns a site's recommended option, which `alternatives` lacks if it loses money."""
-        planned = planner(self._sites[site_id])
+        return self._drawn_again(self._sites[site_id], planner)
+
+    def with_firmer_offers(self, sites: Sites, planner: Planner) -> Sites:
+        """Adds the gaining turnkey offers that `alternatives` lacks because a cheaper option wins.
+
+        Such an offer needs no reserve, so it may fit a budget where the cheaper option does not.
+        """
+        query = f"""FROM offers ANTI JOIN alternatives USING ({", ".join(OPTION_KEY)})
+            WHERE price_scope = 'turnkey' AND expected_npv > 0 ORDER BY site_id, pat_id"""
+        sites = {site_id: list(options) for site_id, options in sites.items()}
+        for offer in records(self._connection, query):
+            if offer["site_id"] in sites:
+                row = self._drawn_again(offer, planner)
+                sites[offer["site_id"]].append(row | {"is_firmer": True})
+        return sites
+
+    def _drawn_again(self, option: Record, planner: Planner) -> Record:
+        planned = planner(option)
         return self._completed(alternative_rows(planned.ranking, planned.own_draws).to_pylist()[0])
 
     def _completed(self, row: Record) -> Record:
@@ -74,6 +91,7 @@ class Candidates:
             "annual_co2_avoided_kg": None if factor is None else mwh * factor,
             "is_offer": row["pat_id"] in (site["offered"] or ()),
             "is_recommended": all(row[name] == site[name] for name in OPTION_KEY),
+            "is_firmer": False,
             "never_pays_back": never_pays_back(site),
         }
 

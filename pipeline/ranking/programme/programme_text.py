@@ -61,8 +61,10 @@ def summary(programme: Programme) -> list[str]:
     ]
     if programme.choices.confidence is None and programme.overrun_probability > HIGH_OVERRUN:
         lines[1] += " To keep a reserve, add --confidence 0.8."
-    if cheaper := [row["name"] for row in rows if not row["is_recommended"]]:
-        lines.append(f"A cheaper option than the recommended is taken at {listing(cheaper)}.")
+    for kind, is_firmer in (("cheaper option", False), ("firmer offer", True)):
+        taken = [r["name"] for r in rows if not r["is_recommended"] and r["is_firmer"] == is_firmer]
+        if taken:
+            lines.append(f"A {kind} than the recommended is taken at {listing(taken)}.")
     if offered := [row["name"] for row in rows if row["is_offer"]]:
         lines.append(f"The figures rest on vendors' offers at {listing(offered)}.")
     return lines + choices_made(programme)
@@ -116,12 +118,12 @@ def co2_avoided(rows: Sequence[Record]) -> str:
     known = [kg for row in rows if (kg := row["annual_co2_avoided_kg"]) is not None]
     if not known:
         return ""
-    tonnes = f"{rounded(sum(known) / 1000)} tonnes of CO₂ a year"
+    tonnes = rounded(sum(known) / 1000)
     if len(known) == len(rows):
-        return f"That avoids {tonnes}."
+        return f"That avoids {tonnes} tonnes of CO₂ a year."
     return (
-        f"CO₂ is known for only {len(known):,} of the {len(rows):,} sites, where {tonnes} are "
-        "avoided."
+        f"CO₂ is known for only {len(known):,} of the {len(rows):,} sites, where {tonnes} tonnes "
+        "a year are avoided."
     )
 
 

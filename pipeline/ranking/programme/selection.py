@@ -75,7 +75,7 @@ def plan_programme(
     """Returns the programme of the most expected NPV within the budget, with one option a site.
 
     It uses the last run and its settings. `currency` is needed if the sites have several, and
-    `planner` if a site is included that is expected to lose.
+    `planner` for options that `alternatives` lacks: an included loss, or a dearer but firm offer.
     """
     if not budget > 0:
         raise UsageError(f"The budget must be above zero, not {budget}.")
@@ -90,6 +90,8 @@ def plan_programme(
         for site_id, options in gaining.items()
         if site_id not in choices.exclude and not (choices.firm_only and options[0]["provisional"])
     }
+    if choices.confidence and planner:
+        sites = candidates.with_firmer_offers(sites, planner)
     losing = {}
     for site_id in choices.include:
         if site_id not in sites:
