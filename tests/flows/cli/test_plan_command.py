@@ -14,7 +14,8 @@ from pipeline.ranking.verdict.verdict_text import rounded
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.lake.run_records import RunRecord, save_run
 from pipeline.storage.warehouse.connection import reading
-from tests.support import Workspace, put, require, week
+from tests.pipeline.outputs.report.test_browser import browser  # noqa: F401
+from tests.support import Workspace, put, week
 
 SETTINGS = """catalogues = ["pumps.csv", "offers.csv"]
 preset = "field"
@@ -220,15 +221,11 @@ def test_the_paper_shows_a_failed_last_run_and_a_missing_co2_factor(fleet, paper
 
 
 @pytest.mark.slow
-def test_the_paper_prints_on_about_four_pages_for_one_site_and_for_sixty(fleet, tmp_path):
-    chromium = shutil.which("chromium")
-    require(chromium, "Chromium is not installed")
-    playwright = pytest.importorskip("playwright.sync_api")
-    with reading(Lake.of(fleet.root)) as connection, playwright.sync_playwright() as driver:
+def test_the_paper_prints_on_about_four_pages(fleet, browser, tmp_path):  # noqa: F811
+    with reading(Lake.of(fleet.root)) as connection:
         published = PublishedRun(fleet.root, connection)
         programme = plan_programme(connection, 1e6, "EUR")
-        page = driver.chromium.launch(executable_path=chromium).new_page()
-        page.set_viewport_size({"width": 375, "height": 700})
+        page = browser.new_page(viewport={"width": 375, "height": 700})
         for rows in (programme.rows[:1], programme.rows * 20):
             write_board_paper(published, replace(programme, rows=rows), tmp_path / "board.html")
             page.goto((tmp_path / "board.html").as_uri())
