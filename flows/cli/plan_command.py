@@ -5,6 +5,7 @@ from functools import cache, partial
 
 from flows.cli.output import paragraph, print_entries, print_rows, say, say_problems
 from pipeline.outputs.business_case.board_paper import write_board_paper
+from pipeline.outputs.business_case.workbook import write_workbook
 from pipeline.outputs.plain_words import PlantNames
 from pipeline.outputs.published_run import PublishedRun, despite_a_run
 from pipeline.outputs.report.lookups import option_prices
@@ -15,6 +16,7 @@ from pipeline.ranking.verdict.verdict_text import chance
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.warehouse.connection import reading
 
+_WRITERS = {".html": write_board_paper, ".xlsx": write_workbook}
 _HEADINGS = ("site", "", "cost", "expected\ngain", "chance\nit pays", "kWh\na year")
 
 
@@ -47,8 +49,8 @@ def _planned(args: Namespace) -> tuple[Programme, PlantNames, list[str]]:
         programme = plan_programme(
             connection, args.budget, args.currency, choices, lambda row: published().planned(row)
         )
-        if args.output and args.output.suffix.lower() == ".html":
-            write_board_paper(published(), programme, args.output)
+        if args.output:
+            _WRITERS[args.output.suffix.lower()](published(), programme, args.output)
         prices = option_prices(connection, programme.rows)
         return programme, PlantNames(connection), programme_text.prices(prices, programme.currency)
 

@@ -13,12 +13,12 @@ from pipeline.outputs.plain_words import PlantNames
 from pipeline.outputs.published_run import PublishedRun
 from pipeline.outputs.report.lookups import option_prices
 from pipeline.outputs.report.page_templates import environment
-from pipeline.outputs.report.report_files import _write as write_page
 from pipeline.ranking.programme import programme_text
 from pipeline.ranking.programme.selection import Programme
 from pipeline.ranking.verdict.verdict_text import price_text
 from pipeline.storage.lake.run_records import load_runs
 from pipeline.storage.warehouse.connection import records
+from pipeline.storage.warehouse.exports import write_whole
 from schemas.currency import same_currency
 from schemas.scenario_settings import BASE
 
@@ -37,7 +37,7 @@ def write_board_paper(published: PublishedRun, programme: Programme, path: Path)
         "chance": programme_text.chance_in_words,
     }
     page = templates.get_template("board_paper.html").render(_content(published, programme))
-    write_page(path, f"{page}\n".encode(errors="replace"))
+    write_whole(path, lambda temporary: temporary.write_bytes(f"{page}\n".encode(errors="replace")))
 
 
 def _content(published: PublishedRun, programme: Programme) -> dict[str, Any]:
@@ -158,7 +158,7 @@ def _terms(published: PublishedRun, programme: Programme) -> dict[str, str]:
     """Returns the assumptions on money, each as one value or as the range over the sites."""
     economics = [published.settings.economics_of(row["site_id"]) for row in programme.rows]
     prices = option_prices(published.connection, programme.rows)
-    values = {
+    values: dict[str, list[float]] = {
         "years": [each.lifetime_years for each in economics],
         "rate": [100 * each.discount_rate for each in economics],
         "price": [row["mean_price_per_mwh"] for row in prices],

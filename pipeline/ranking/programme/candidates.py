@@ -97,6 +97,11 @@ class Candidates:
 
     def checked(self, choices: Choices, currency: str) -> Choices:
         """Returns the choices with the sites' ids, or raises if they cannot be met."""
+        if choices.firm_only and any(site["provisional"] is None for site in self._sites.values()):
+            raise PatrankError(
+                "An earlier release wrote this warehouse, and it does not say which verdicts are "
+                "firm. Run `patrank run` first."
+            )
         include, exclude = (
             tuple(dict.fromkeys(map(self._site_id, names)))
             for names in (choices.include, choices.exclude)

@@ -207,6 +207,11 @@ def test_the_papers_scenarios_are_those_of_the_chosen_option(fleet, paper, built
     assert dry != rounded(stored[1]["expected_npv"])
 
 
+def test_the_suffix_chooses_the_workbook(plan, tmp_path):
+    assert plan(1, "-o", tmp_path / "case.XLSX").code == 0
+    assert (tmp_path / "case.XLSX").read_bytes().startswith(b"PK")
+
+
 def test_a_paper_with_no_site_asks_for_nothing(paper):
     text = paper(1)
     assert "No spending is proposed" in text and "approve" not in text

@@ -19,7 +19,8 @@ def fleet(seed, count, confidence):
         parts = np.vstack([shares[rng.choice(4, 2)] * rng.uniform(5e4, 3e5, (2, 1)), np.zeros(3)])
         cost = parts.sum(axis=1)
         bad, drawn = (
-            parts @ np.array([np.ones_like(equipment), np.exp(0.3 * equipment), np.exp(0.6 * works)])
+            parts
+            @ np.array([np.ones_like(equipment), np.exp(0.3 * equipment), np.exp(0.6 * works)])
             for equipment, works in (bad_cases(confidence), ERRORS)
         )
         sites.append(RiskyOptions(cost * rng.uniform(0.2, 1.5, 3), cost, bad, drawn))

@@ -48,12 +48,15 @@ def test_it_is_shown_with_nothing_made_up_for_what_it_lacks(name, tmp_path, cli)
 def test_one_dashboard_serves_df5ead0_before_and_after_the_next_run(tmp_path, cli):
     workspace = unpacked("df5ead0", tmp_path)
     assert cli("plan", "--budget", 1e6, "-w", tmp_path).code == 0
+    firm_plan = ("plan", "--budget", 1e6, "--firm-only", "-w", tmp_path)
+    assert "Run `patrank run` first" in cli(*firm_plan).err
     done = cli("dashboard", tmp_path / "out", "-w", tmp_path)
     assert (done.code, "tabs Offers and Scenarios work only after" in done.err) == (0, True)
     bundle = Bundle(done.out.strip())
     before = answers(bundle, but=("offers", "scenarios"))
     assert {row["mean_price_per_mwh"] for row in before["Prices and next steps"]} == {None}
     workspace.run()
+    assert cli(*firm_plan).code == 0
     assert answers(bundle)["Prices and next steps"][0]["mean_price_per_mwh"] == pytest.approx(20)
     assert (
         Bundle(cli("dashboard", tmp_path / "out", "-w", tmp_path).out.strip()).files == bundle.files
