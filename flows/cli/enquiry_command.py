@@ -15,5 +15,7 @@ def enquiry(args: Namespace) -> int:
     written = despite_a_run(Lake.of(args.workspace), write, say)
     say(written.promise)
     say_problems([], [], written.warnings)
+    for line in written.how_to_load.splitlines():
+        say(line)
     print(written.sheet, written.reply, sep="\n")
     return 0

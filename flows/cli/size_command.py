@@ -10,6 +10,7 @@ import numpy as np
 from flows.cli.file_commands import command_settings
 from flows.cli.output import paragraph, print_rows, print_table, say, say_problems
 from pipeline.outputs.published_run import PublishedRun
+from pipeline.physics.machines.machine import machines_at
 from pipeline.physics.simulation import step_matrix
 from pipeline.physics.sums import Array
 from pipeline.quality.series import Series
@@ -109,10 +110,11 @@ def size(args: Namespace) -> int:
     flow, head, steps, origin = _duty(args, settings.limits, log)
     catalogues = load_catalogues(settings, base)
     refused, warnings = catalogue_messages(catalogues.reports)
-    candidates = catalogues.user_machines or catalogues.machines
     site_id = log.site_id if log else ""
+    machines = list(machines_at(site_id, catalogues.machines).values())
+    candidates = list(machines_at(site_id, catalogues.user_machines).values()) or machines
     result = pat_id.size(
-        flow, head, steps, catalogues.machines, candidates, settings, args.pole_pairs, site_id
+        flow, head, steps, machines, candidates, settings, args.pole_pairs, site_id
     )
     say_problems(refused, [], warnings + result.notes)
     figures = result.figures | {"pattern": origin}

@@ -16,6 +16,7 @@ from pipeline.onboarding.inspect.layout_hints import layout_keys
 from pipeline.onboarding.inspect.model_inspection import inspect_model
 from pipeline.onboarding.inspect.sensor_tables import SensorTable, read_sensor_table
 from pipeline.onboarding.inspect.suggestions import site_entry, source_entry
+from pipeline.physics.machines.machine import Machine
 from pipeline.readers.catalogues.catalogue_files import load_catalogues
 from pipeline.readers.logs.channels import GOOD, Channel
 from pipeline.readers.logs.log_file import Log
@@ -152,4 +153,18 @@ def _as_catalogue(path: Path, settings: Settings) -> Inspection | None:
     facts = [("form", "a catalogue"), ("rows", counts)]
     full_rows = (machine.row() for machine in loaded.machines)
     rows = [{name: row[name] for name in keep} for row in full_rows]
+    if any(machine.offer for machine in loaded.machines):
+        rows = [row | _terms(machine) for row, machine in zip(rows, loaded.machines, strict=True)]
     return Inspection(facts, rows, report.problems, report.warnings, to_paste)
+
+
+def _terms(machine: Machine) -> dict[str, object]:
+    """Returns a machine's price as quoted, and its terms, which are None where left open."""
+    offer = machine.offer
+    scope = "turnkey" if offer and offer.is_turnkey else "machine"
+    return {
+        "price": machine.price,
+        "price_currency": machine.price_currency,
+        "price_scope": scope if machine.price else None,
+        **{name: getattr(offer, name, None) for name in ("site_id", "arrangement", "regulation")},
+    }

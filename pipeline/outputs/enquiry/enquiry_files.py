@@ -9,9 +9,10 @@ import numpy as np
 from jinja2 import Environment
 
 from pipeline.economics.generators import generator_efficiency
-from pipeline.outputs.enquiry import duty_figures, enquiry_charts, standards
+from pipeline.outputs.enquiry import duty_figures, enquiry_charts, reply_table, standards
 from pipeline.outputs.enquiry.bep_window import KEPT_SHARE, Windows, find_windows
 from pipeline.outputs.enquiry.pump_trial import Trial
+from pipeline.outputs.plain_words import REGULATION_WORDS
 from pipeline.outputs.published_run import PublishedRun
 from pipeline.outputs.report.page_templates import environment
 from pipeline.physics import kernel
@@ -27,16 +28,8 @@ from schemas.regulations import REGULATION_SPECS
 from schemas.signals import Signal
 from schemas.units import UNITS
 
-REPLY_COLUMNS = (
-    "maker", "pat_id", "type", "stages",
-    "pump_speed_rpm", "pump_flow_l_s", "pump_head_m", "pump_efficiency",
-    "turbine_speed_rpm", "turbine_flow_l_s", "turbine_head_m", "turbine_efficiency",
-    "runaway_speed_rpm", "max_speed_rpm", "price", "currency", "notes",
-)  # fmt: skip
 _NARROW = 1.12
 """A window of less than 6% to either side, which is the mean error of a predicted flow."""
-_BLANK_REPLY = (",".join(REPLY_COLUMNS) + "\r\n").encode("utf-8-sig")
-"""With the byte-order mark, Excel keeps accents and currency signs when it saves the file."""
 
 
 @dataclass(frozen=True)
@@ -49,19 +42,23 @@ class Enquiry:
     warnings: list[str]
     promise: str
     """A sentence on the energy and the NPV that a pump in the window keeps."""
+    how_to_load: str
 
 
 def write_enquiry(workspace: Path, site: str, output: Path | None = None) -> Enquiry:
     """Writes the sheet and the blank reply table for a site's recommended option.
 
-    They go to `output`, by default data_lake/enquiries. A reply table that has been filled in is
-    never overwritten. Raises PatrankError if the site has no machine to ask for.
+    A site that has offers, or no machine that runs, asks for its yardstick instead. The files go
+    to `output`, by default data_lake/enquiries. A reply table that has been filled in is never
+    overwritten. Raises PatrankError if the site has no machine to ask for.
     """
     lake = Lake.of(workspace)
     with reading(lake) as connection:
         published = PublishedRun(workspace, connection)
-        decision = _recommended(connection, ranked_site(connection, site))
-        key = (decision[name] for name in ("site_id", "pat_id", "regulation", "arrangement"))
+        site_id = ranked_site(connection, site)
+        (decision,) = records(connection, "FROM decisions WHERE site_id = ?", site_id)
+        asked = _asked_for(connection, decision)
+        key = (asked[name] for name in ("site_id", "pat_id", "regulation", "arrangement"))
         option = published.option(*key)
         case, _ = published.trace(option)
     trial = Trial(case)
@@ -73,7 +70,7 @@ def write_enquiry(workspace: Path, site: str, output: Path | None = None) -> Enq
         )
     folder = (output or lake.root / "enquiries").absolute()
     sheet = folder / f"enquiry-{safe_name(case.site_id)}.html"
-    reply = _unused_reply_path(folder / f"reply-{safe_name(case.site_id)}.csv")
+    reply = reply_table.unused_reply_path(folder / f"reply-{safe_name(site_id)}.csv", site_id)
     page = _templates().get_template("sheet.html")
     is_simulated = decision["origin"] == "model"
     assumed = [] if is_simulated else assumed_signals(case.settings, case.site_id)
@@ -81,19 +78,30 @@ def write_enquiry(workspace: Path, site: str, output: Path | None = None) -> Enq
     text = page.render(content, reply=reply.name, run=published.run)
     folder.mkdir(parents=True, exist_ok=True)
     sheet.write_text(text, encoding="utf-8")
-    reply.write_bytes(_BLANK_REPLY)
-    warnings = _warnings(decision, windows, assumed)
-    return Enquiry(sheet, reply, windows, warnings, _promise(trial, windows))
+    reply.write_bytes(reply_table.blank_reply(site_id))
+    warnings = _warnings(decision, asked, windows, assumed)
+    loading = reply_table.how_to_load(reply, workspace, published.settings.catalogues)
+    return Enquiry(sheet, reply, windows, warnings, _promise(trial, windows), loading)
 
 
-def _recommended(connection: Connection, site_id: str) -> dict[str, Any]:
-    (decision,) = records(connection, "FROM decisions WHERE site_id = ?", site_id)
-    if decision["pat_id"] is None:
+def _asked_for(connection: Connection, decision: dict[str, Any]) -> dict[str, Any]:
+    """Returns the row of the option to ask for. It is never an offer, which is confidential."""
+    site_id = decision["site_id"]
+    has_offers = bool(records(connection, "FROM offers WHERE site_id = ?", site_id))
+    if decision["pat_id"] is not None and not has_offers:
+        return decision
+    if yardsticks := records(connection, "FROM yardsticks WHERE site_id = ?", site_id):
+        return yardsticks[0]
+    if has_offers:
         raise PatrankError(
-            f"No machine can run at '{site_id}', so there is none to ask for. `patrank report` "
-            "shows its flow and head."
+            f"'{site_id}' has offers, but no generic duty to ask for, and a sheet must not show "
+            'one vendor the figures of another. Add "builtin:generic" to `catalogues`, and run '
+            "`patrank run`."
         )
-    return decision
+    raise PatrankError(
+        f"No machine can run at '{site_id}', so there is none to ask for. `patrank report` "
+        "shows its flow and head."
+    )
 
 
 def _promise(trial: Trial, windows: Windows) -> str:
@@ -105,9 +113,13 @@ def _promise(trial: Trial, windows: Windows) -> str:
     )
 
 
-def _warnings(decision: dict[str, Any], windows: Windows, assumed: list[Signal]) -> list[str]:
+def _warnings(
+    decision: dict[str, Any], asked: dict[str, Any], windows: Windows, assumed: list[Signal]
+) -> list[str]:
     warnings, limits = [], windows.limits
-    if decision["verdict"] == "no":
+    if asked is not decision:
+        warnings.append("the sheet asks for the best generic duty, and shows nothing of any offer")
+    if decision["verdict"] == "no" if asked is decision else asked["expected_npv"] < 0:
         warnings.append(f"a plant at '{decision['site_id']}' is not expected to pay")
     if decision["origin"] == "model":
         warnings.append("the duty is simulated; log the valve before you order a machine")
@@ -121,12 +133,12 @@ def _warnings(decision: dict[str, Any], windows: Windows, assumed: list[Signal])
     if limits.kept < KEPT_SHARE:
         warnings.append(
             f"no pump of ordinary efficiency is predicted to keep well over {KEPT_SHARE:.0%} of "
-            f"the energy of '{decision['pat_id']}', so the sheet's window keeps {limits.kept:.0%}"
+            f"the energy of '{asked['pat_id']}', so the sheet's window keeps {limits.kept:.0%}"
         )
     if limits.npv_loss > limits.usual_npv_loss:
         warnings.append(
             f"no pump of ordinary efficiency and cost comes near the NPV of "
-            f"'{decision['pat_id']}', so the window allows a loss of {rounded(limits.npv_loss)} "
+            f"'{asked['pat_id']}', so the window allows a loss of {rounded(limits.npv_loss)} "
             f"in place of {rounded(limits.usual_npv_loss)}"
         )
     ranges = (windows.expected.flow_l_s, windows.expected.head_m)
@@ -136,15 +148,6 @@ def _warnings(decision: dict[str, Any], windows: Windows, assumed: list[Signal])
             "an offer with tested turbine curves"
         )
     return warnings
-
-
-def _unused_reply_path(path: Path) -> Path:
-    """Returns the path, or the first numbered one after it, that holds no vendor's answers."""
-    free, number = path, 1
-    while free.exists() and free.read_bytes() != _BLANK_REPLY:
-        number += 1
-        free = path.with_stem(f"{path.stem}-{number}")
-    return free
 
 
 def _content(
@@ -180,6 +183,9 @@ def _content(
         "pressures": duty_figures.pressures(series, site),
         "duration_chart": enquiry_charts.duration_chart(series, notes),
         "regulation": REGULATION_SPECS[option["regulation"]],
+        "regulation_name": option["regulation"],
+        "regulation_words": REGULATION_WORDS,
+        "arrangement": option["arrangement"],
         "parallel": parallel,
         "in_series": in_series,
         "machine": machine,

@@ -12,6 +12,7 @@ import polars as pl
 
 from pipeline.readers.catalogues.catalogue_words import (
     MOTOR_SIZE,
+    ONLY_IN_OFFERS,
     QUANTITIES,
     Meaning,
     Role,
@@ -19,7 +20,8 @@ from pipeline.readers.catalogues.catalogue_words import (
     names_motor_only,
 )
 from pipeline.readers.catalogues.motors import count_motor_sizes
-from pipeline.readers.catalogues.quotes import price_factor, without_currency
+from pipeline.readers.catalogues.offer_words import plain
+from pipeline.readers.catalogues.quotes import currency_in, price_factor, without_currency
 from pipeline.readers.tables.headings import Heading, clean, heading, tag_key, without_unit
 from pipeline.readers.tables.numbers import Expect, read_numbers
 from pipeline.readers.tables.table_finder import Dialect, FileTable, Row, looks_numeric
@@ -27,7 +29,13 @@ from schemas.catalogue_settings import Catalogue
 from schemas.errors import UnreadableError, listing
 from schemas.units import unit_names
 
-EMPTY_CELLS = {"", "-", "–", "—", "--", "n/a", "na", "n.a.", "n.d.", "null", "none", "nan", "#n/a"}
+_LEFT_OPEN = re.compile(
+    r"n ?[adc]|k ?a|null|none|nan|t ?b ?[acd]|p ?o ?a|unknown|open|pending|untested|"
+    r"not (yet )?(known|tested|measured|available|applicable)|"
+    r"to (follow|be (advised|agreed|confirmed|defined|determined|tested))|"
+    r"(price |available )?(up)?on (request|application)|auf anfrage|(su|a) richiesta|sur demande|"
+    r"(a|bajo|sob) (consultar?|pedido|peticion)|da definire|(a|por) definir|unbekannt|"
+)
 _COUNTS = {
     "pole_pairs": Expect(high=20),
     "poles": Expect(high=40),
@@ -40,6 +48,11 @@ _SAME_FIGURE = 0.02
 """Two columns that differ by less hold one figure in two units."""
 _TURBINE_LIMIT = re.compile(r"(?i)(min|max)_(flow_|efficiency$)")
 _NUMBER = re.compile(r"(?<![^\W\d_])\d+([.,]\d+)?|(?<=^[QH])\d+")
+
+
+def is_empty(cell: str) -> bool:
+    """Returns whether a cell is empty, or only says so, as "-", "n/a" and "on request" do."""
+    return _LEFT_OPEN.fullmatch(plain(cell)) is not None and not currency_in(cell)
 
 
 @dataclass
@@ -72,6 +85,10 @@ class CatalogueLayout:
     """The columns of an incomplete best efficiency point (BEP), if a duty point is used instead."""
     caveats: list[str] = field(default_factory=list)
     """Notes that apply to every machine in the table."""
+    has_site_column: bool = False
+    """Whether the table has the header `site_id`, even if no row fills it."""
+    free_texts: list[list[str]] = field(default_factory=list)
+    """The cells of the columns that are not understood, which may hold a vendor's remarks."""
 
     def reject(self, column: CatalogueColumn, objection: str) -> None:
         """Sets a column aside, for a reason that completes a sentence after its header."""
@@ -145,15 +162,21 @@ def _recognised_columns(
 ) -> list[CatalogueColumn]:
     ignored = {tag_key(name) for name in form.ignore_columns}
     layout.curve_headers = _curve_headers(table.headings)
+    meanings = {
+        index: None if title.text in layout.curve_headers else meaning_of(title)
+        for index, title in enumerate(table.headings)
+        if not (title.text and {tag_key(title.text), tag_key(without_unit(title.text))} & ignored)
+    }
+    layout.has_site_column = any(m and m.role.name == "site_id" for m in meanings.values())
+    unread = () if layout.has_site_column else ONLY_IN_OFFERS
     columns = []
-    for index, title in enumerate(table.headings):
+    for index, meaning in meanings.items():
+        title = table.headings[index]
         cells = [clean(cell) for cell in table.column(index).cast(pl.String)]
-        if all(cell.lower() in EMPTY_CELLS for cell in cells):
+        if all(map(is_empty, cells)):
             continue
-        if title.text and {tag_key(title.text), tag_key(without_unit(title.text))} & ignored:
-            continue
-        meaning = None if title.text in layout.curve_headers else meaning_of(title)
-        if meaning is None:
+        if meaning is None or meaning.role.name in unread:
+            layout.free_texts.append(cells)
             if title.text:
                 layout.unknown.append(title.text)
         elif meaning.objection:
@@ -198,6 +221,7 @@ def _with_units(
             kept.append(column)
         elif not any(map(looks_numeric, column.cells)):
             layout.unknown.append(column.title.text)
+            layout.free_texts.append(column.cells)
         elif role.quantity == "efficiency":
             kept.append(column)
         elif role in known:
@@ -212,7 +236,7 @@ def _with_units(
 
 
 def _read_figures(table: FileTable, columns: list[CatalogueColumn], form: Catalogue) -> None:
-    expected, plain = {}, []
+    expected, bare = {}, []
     for column in columns:
         role, unit = column.meaning.role, column.meaning.unit
         if role.quantity:
@@ -224,8 +248,8 @@ def _read_figures(table: FileTable, columns: list[CatalogueColumn], form: Catalo
         if column.index in expected and table.column(column.index).dtype == pl.String:
             cells = map(without_currency, column.cells) if role.name == "price" else column.cells
             texts = [cell.replace("%", "") or None for cell in cells]
-            plain.append(pl.Series(table.column(column.index).name, texts, pl.String))
-    read = read_numbers(table.with_body(table.body.with_columns(plain)), expected, form.decimal)
+            bare.append(pl.Series(table.column(column.index).name, texts, pl.String))
+    read = read_numbers(table.with_body(table.body.with_columns(bare)), expected, form.decimal)
     for column in (column for column in columns if column.index in read):
         role, unit, values = column.meaning.role, column.meaning.unit, read[column.index]
         factor = unit.factor if unit else 1.0

@@ -9,9 +9,10 @@ from pipeline.physics.machines.completion import resolve
 from pipeline.physics.machines.generic_duties import generic_machines
 from pipeline.physics.machines.machine import Machine, Spec
 from pipeline.readers.catalogues.catalogue_columns import CATALOGUE, lists_machines
-from pipeline.readers.catalogues.catalogue_rows import Entry, read_entries
+from pipeline.readers.catalogues.catalogue_rows import Entry, MachineKey, read_entries
 from pipeline.readers.catalogues.curve_points import as_curves, attach_curves, gather_points
-from pipeline.readers.catalogues.offer_terms import OFFER_FIELDS, offer_in
+from pipeline.readers.catalogues.offer_terms import offer_in, term_warnings, without_half_bep
+from pipeline.readers.catalogues.other_turbines import check_is_pump
 from pipeline.readers.catalogues.quotes import assumed_currency, unused_quotes
 from pipeline.readers.tables.containers import load
 from pipeline.readers.tables.table_finder import read_tables
@@ -19,10 +20,7 @@ from schemas.catalogue_settings import Catalogue
 from schemas.currency import currency_code
 from schemas.errors import UnreadableError, UsageError, listing
 from schemas.settings import Settings
-from schemas.units import name_key
 
-MachineKey = tuple[str, str]
-"""A machine's `pat_id`, and the site that it is offered for, or an empty text."""
 PUBLISHED = Path(__file__).with_name("published.csv")
 _BUILT_IN = {
     "builtin": ("published", "generic"),
@@ -132,9 +130,9 @@ def _load_file(
         except ValueError as error:
             report.refused_rows.append(f"{entry.place} ('{entry.pat_id}'): {error}")
             continue
-        machines[_key(entry)] = machine
+        machines[entry.key] = machine
         loaded.append(machine)
-        for warning in machine.warnings:
+        for warning in (*machine.warnings, *term_warnings(entry)):
             warned[warning].append(entry.pat_id)
     report.warnings += [f"{listing(names, 3)}: {warning}" for warning, names in warned.items()]
     report.warnings += unused_quotes(loaded, settings)
@@ -144,31 +142,33 @@ def _load_file(
     return reports
 
 
-def _key(entry: Entry) -> MachineKey:
-    return entry.pat_id, name_key(entry.spec_fields.get("site_id", ""))
-
-
 def _machine(
     entry: Entry, form: Catalogue, settings: Settings, known: dict[MachineKey, Machine]
 ) -> Machine:
     if not entry.pat_id:
         raise ValueError("it has no pat_id")
-    if _key(entry) in known:
+    others = {"source": form.file, **entry.spec_fields}
+    check_is_pump(entry.pat_id, others.get("maker", ""), others.get("type", ""), entry.remarks)
+    if entry.key in known and "site_id" in entry.terms:
+        raise ValueError(
+            f"this pat_id is offered for '{entry.terms['site_id']}' twice, and only its first row "
+            f"counts; give each offer its own, such as '{entry.pat_id} (2)'"
+        )
+    if entry.key in known:
         raise ValueError(
             "this pat_id is repeated, and only its first row counts; give each machine its own"
         )
+    offer = offer_in(entry)
     if entry.fault:
         raise ValueError(entry.fault)
-    others = {"source": form.file, **entry.spec_fields}
-    offer = offer_in(others)
-    others = {name: value for name, value in others.items() if name not in OFFER_FIELDS}
-    spec = Spec(entry.pat_id, entry.modes["pump"], entry.modes["turbine"], **others)
+    modes, dropped = without_half_bep(entry.modes) if offer else (entry.modes, [])
+    spec = Spec(entry.pat_id, modes["pump"], modes["turbine"], **others)
     spec.price_currency = spec.price_currency or currency_code(settings.economics.currency)
     machine = resolve(spec, settings.machines)
     return replace(
         machine,
         offer=offer,
         notes=(*machine.notes, *entry.notes),
-        warnings=(*machine.warnings, *entry.warnings),
+        warnings=(*machine.warnings, *entry.warnings, *dropped),
         outside_validity=machine.outside_validity or bool(entry.warnings),
     )

@@ -7,23 +7,29 @@ from typing import Any
 
 from pipeline.physics.machines.machine import Mode
 from pipeline.readers.catalogues.catalogue_columns import (
-    EMPTY_CELLS,
     CatalogueColumn,
     CatalogueLayout,
+    is_empty,
     layout_of,
 )
-from pipeline.readers.catalogues.catalogue_words import Role, mode_in
+from pipeline.readers.catalogues.catalogue_words import TERMS, Role, mode_in
 from pipeline.readers.catalogues.quotes import quoted_currency
 from pipeline.readers.tables.headings import tokens
 from pipeline.readers.tables.table_finder import FileTable
 from schemas.catalogue_settings import Catalogue
 from schemas.errors import UnreadableError, listing
+from schemas.units import name_key
 
 _SUMMARY = re.compile(
     r"(?i)(grand )?(totals?|totale|totali|totaux|sum|summe|gesamt|average|mean):?"
 )
 _NEAR_BEP = 0.05
 _BARE_FLOW = Role("flow_l_s", "", "flow_l_s")
+_NAMES = ("pat_id", "model", "variant", "maker")
+_SITE = re.compile(r"(?i)site( name)?|valve|sito|sitio|standort")
+
+MachineKey = tuple[str, str]
+"""A machine's `pat_id`, and the site that it is offered for, or an empty text."""
 
 
 @dataclass
@@ -39,6 +45,18 @@ class Entry:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     """Warnings about this row's figures."""
+    terms: dict[str, str] = field(default_factory=dict)
+    """The filled cells that state an offer, by their names in `TERMS`."""
+    has_site_column: bool = False
+    price_header: str = ""
+    price_cell: str = ""
+    remarks: list[str] = field(default_factory=list)
+    """The row's notes, and its cells in columns that are not understood."""
+
+    @property
+    def key(self) -> MachineKey:
+        """Returns what tells this machine or offer from all others."""
+        return self.pat_id, name_key(self.terms.get("site_id", ""))
 
 
 def read_entries(tables: list[FileTable], form: Catalogue, warnings: list[str]) -> list[Entry]:
@@ -60,7 +78,7 @@ def read_entries(tables: list[FileTable], form: Catalogue, warnings: list[str]) 
 
 def _why_unusable(table: FileTable, layout: CatalogueLayout) -> str:
     """Returns why a table gives no machine and what to do about it, or "" if it is usable."""
-    if not (layout.columns or layout.set_aside or layout.unknown):
+    if not (layout.columns.keys() - {Role("site_id")} or layout.set_aside or layout.unknown):
         return "it has a header, but no rows are filled in"
     names = {role.name for role in layout.columns}
     needs = {"pat_id": {"pat_id", "model"}, "flow": {"flow_l_s"}, "head": {"head_m"}}
@@ -102,9 +120,11 @@ def _why_unused(column: CatalogueColumn) -> str:
 def _unused_column_warnings(table: FileTable, layout: CatalogueLayout) -> list[str]:
     warnings = [_why_unused(column) for column in layout.set_aside]
     if layout.unknown:
+        sites = [] if layout.has_site_column else list(filter(_SITE.fullmatch, layout.unknown))
+        hint = f". If the rows are offers, rename '{sites[0]}' to site_id" if sites else ""
         warnings.append(
             f"columns that are not used: {listing(layout.unknown, 40)}; list them in the "
-            "catalogue's ignore_columns if that is right"
+            f"catalogue's ignore_columns if that is right{hint}"
         )
     return [f"{table.place()}: {text}" for text in warnings]
 
@@ -124,7 +144,11 @@ def _entries(
     entries = []
     for row in range(table.body.height):
         texts = {role.name: c.cells[row] for role, c in columns.items() if role not in figures}
-        others = {name: text for name, text in texts.items() if text}
+        others = {
+            name: text
+            for name, text in texts.items()
+            if text and (name in _NAMES or not is_empty(text))
+        }
         entry = Entry(table.place(row), spec_fields=others, notes=list(notes))
         name = others.get("pat_id") or others.get("model") or ""
         if all(_value(c, row) is None for c in figures.values()) or _SUMMARY.fullmatch(name):
@@ -134,6 +158,7 @@ def _entries(
             continue
         default_mode = mode_in(tokens(others.pop("mode", ""))) or form.mode or "pump"
         _fill(entry, figures, row, default_mode)
+        _set_terms(entry, layout, row)
         _set_currency(entry, figures.get(Role("price")), row)
         _compare_with_bep(entry, layout, row)
         if table.overflow[row]:
@@ -156,7 +181,7 @@ def _fill(entry: Entry, figures: dict[Role, CatalogueColumn], row: int, default_
         if value is None:
             cell = column.cells[row]
             on_request = role.name == "price" and not any(map(str.isdigit, cell))
-            if cell.lower() not in EMPTY_CELLS and not on_request:
+            if not is_empty(cell) and not on_request:
                 entry.fault = f"'{cell[:40]}' under {column.name} is not a number"
             continue
         if column.meaning.per_stage:
@@ -173,9 +198,21 @@ def _fill(entry: Entry, figures: dict[Role, CatalogueColumn], row: int, default_
             setattr(entry.modes[role.mode or default_mode], role.name, value)
 
 
+def _set_terms(entry: Entry, layout: CatalogueLayout, row: int) -> None:
+    """Sets apart the cells that state an offer, or that may show what its price covers."""
+    fields = entry.spec_fields
+    entry.terms = {name: fields.pop(name) for name in TERMS if name in fields}
+    if whole := re.fullmatch(r"(\d+)[.,]0+", entry.terms.get("site_id", "")):
+        entry.terms["site_id"] = whole[1]  # a spreadsheet's number
+    entry.has_site_column = layout.has_site_column
+    if prices := layout.columns.get(Role("price")):
+        entry.price_header, entry.price_cell = prices.title.text, prices.cells[row]
+    texts = [fields.get("notes"), *(cells[row] for cells in layout.free_texts)]
+    entry.remarks = list(filter(None, texts))
+
+
 def _set_currency(entry: Entry, prices: CatalogueColumn | None, row: int) -> None:
     stated = entry.spec_fields.pop("price_currency", "")
-    stated = "" if stated.lower() in EMPTY_CELLS else stated
     if prices and "price" in entry.spec_fields:
         try:
             currency = quoted_currency(prices.title.text, prices.cells[row], stated)

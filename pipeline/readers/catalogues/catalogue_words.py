@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
+from pipeline.readers.catalogues.offer_words import says_turnkey
 from pipeline.readers.catalogues.quotes import currency_in
 from pipeline.readers.tables.headings import Heading, heading
 from schemas.units import Dimension, Unit, parse_unit
@@ -101,11 +102,17 @@ _OTHERS = {
     "notes": "notes note notas",
     "pole_pairs": "polepairs pp coppiepolari paresdepolos pairesdepoles polpaare",
     "poles": "poles poli polos pole polzahl",
-    "site_id": "siteid",
-    "arrangement": "arrangement",
-    "regulation": "regulation",
-    "price_scope": "pricescope",
+    "site_id": "siteid idsite idsito idsitio iddosite iddusite iddelsito iddelsitio standortid",
+    "price_scope": "pricescope scopeofprice",
+    "arrangement": "arrangement disposizione disposicion disposicao disposition anordnung",
+    "regulation": "regulation regolazione regulacion regulacao regelung",
+    "quantity": "quantity qty count units pumps machines pcs pieces noofpumps numberofpumps "
+    "noofunits numberofunits noofmachines numberofmachines quantita qta cantidad quantidade qtd "
+    "quantite qte anzahl stuckzahl stueckzahl",
 }
+ONLY_IN_OFFERS = ("arrangement", "regulation", "quantity")
+"""In a table that has no `site_id`, these headers mean other things, such as "horizontal"."""
+TERMS = ("site_id", "price_scope", *ONLY_IN_OFFERS)
 _BY_KEY = {key: name for name, keys in _OTHERS.items() for key in keys.split()}
 _UNIT_NAMES = {"rpm": "speed_rpm", "bhp": "power_kw", "hp": "power_kw", "kw": "power_kw"}
 
@@ -204,8 +211,10 @@ def _price_objection(title: Heading) -> str:
     if has_word(qualifier, r"inclus[ao]|esclus[ao]|included|excluded|incluido"):
         words = words[:-1]  # as in "IVA esclusa"
     of_machine = all(re.fullmatch(_OF_THE_MACHINE, word) for word in words)
-    other_cost = not has_word(words, _PRICE) and not of_machine
-    if title.unit or other_cost or has_word(words, _EXTRA):
+    is_turnkey = says_turnkey(title.text)
+    other_cost = not (has_word(words, _PRICE) or of_machine or is_turnkey)
+    extras = [word for word in words if not (is_turnkey and word.startswith("instal"))]
+    if title.unit or other_cost or has_word(extras, _EXTRA):
         return "does not read as the price of machine and generator; if it is, name it price"
     return ""
 

@@ -3,10 +3,11 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 
 from pipeline.physics.machines.curve_fits import Points
 from pipeline.physics.machines.machine import Mode
-from pipeline.readers.catalogues.catalogue_rows import Entry
+from pipeline.readers.catalogues.catalogue_rows import Entry, MachineKey
 from schemas.constants import KW_PER_L_S_M
 
 
@@ -14,19 +15,19 @@ def gather_points(entries: Sequence[Entry]) -> list[Entry]:
     """Returns a catalogue's rows as one entry for each machine.
 
     A file may hold nothing but points, or a machine's row may have its turbine's test points
-    beneath it. Other rows stay as they are.
+    beneath it. Other rows stay as they are. Rows for different sites are never one curve.
     """
     runs: list[list[Entry]] = []
     for entry in entries:
-        if runs and entry.pat_id in ("", runs[-1][0].pat_id) and _is_turbine_point(entry):
+        if runs and _continues(runs[-1][0], entry) and _is_turbine_point(entry):
             runs[-1].append(entry)
         else:
             runs.append([entry])
-    rows_of = Counter(entry.pat_id for entry in entries)
+    runs_of = Counter(run[0].key for run in runs)
     machines = []
     for first, *beneath in runs:
-        alone = rows_of[first.pat_id] == 1 + sum(bool(entry.pat_id) for entry in beneath)
-        points = [replace(entry, pat_id=first.pat_id) for entry in beneath]
+        alone = runs_of[first.key] == 1
+        points = [replace(_at_site_of(first, entry), pat_id=first.pat_id) for entry in beneath]
         first_point = [first] if first.modes["turbine"].flow_l_s is not None else []
         if not (alone and _holds_curves(first_point + points)):
             machines += [first, *beneath]
@@ -38,12 +39,58 @@ def gather_points(entries: Sequence[Entry]) -> list[Entry]:
                 tested.speed_rpm = tested.speed_rpm or first.modes["turbine"].speed_rpm
             first_point = [replace(e, modes=e.modes | {"pump": Mode()}) for e in first_point]
             _add_curve(first, as_curves(first_point + points)[0], "")
-            machines.append(first)
-    return as_curves(machines) if _holds_curves(_fill_names_down(machines)) else machines
+            machines.append(_with_terms_of(first, points))
+    return as_curves(machines) if _holds_curves(_fill_down(machines)) else machines
+
+
+def _continues(first: Entry, entry: Entry) -> bool:
+    """Returns whether a row has no other name and no other site than a row above it."""
+    return all(part in ("", above) for part, above in zip(entry.key, first.key, strict=True))
+
+
+def _at_site_of(first: Entry, entry: Entry) -> Entry:
+    site = {"site_id": first.terms["site_id"]} if "site_id" in first.terms else {}
+    return replace(entry, terms=site | entry.terms)
+
+
+def _with_terms_of(first: Entry, points: Sequence[Entry]) -> Entry:
+    """Returns an offer with the price and the terms that any row of its curve gives."""
+    if "site_id" not in first.terms:
+        return first
+    for point in points:
+        given, added = ({**e.terms, "price": e.spec_fields.get("price")} for e in (first, point))
+        stated = [name for name in given if name != "site_id" and given[name] and added.get(name)]
+        if differing := [name for name in stated if given[name] != added[name]]:
+            fault = (
+                f"{point.place} has the same pat_id and site, but another {differing[0]}; give "
+                "each offer its own pat_id"
+            )
+            return replace(first, fault=first.fault or fault)
+        first = replace(
+            first,
+            terms=point.terms | first.terms,
+            spec_fields=point.spec_fields | first.spec_fields,
+            price_cell=first.price_cell if given["price"] else point.price_cell,
+            remarks=first.remarks + point.remarks,
+        )
+    return first
 
 
 def _is_turbine_point(entry: Entry) -> bool:
     return entry.modes["turbine"].flow_l_s is not None and entry.modes["pump"].flow_l_s is None
+
+
+def _fill_down(entries: Sequence[Entry]) -> list[Entry]:
+    """Copies names and sites down where only a curve's first point has them."""
+    filled: list[Entry] = []
+    for _, named_alike in groupby(_fill_names_down(entries), lambda entry: entry.pat_id):
+        rows = list(named_alike)
+        sites = [entry.key for entry in rows if "site_id" in entry.terms]
+        if len(sites) == len(set(sites)):
+            for i in range(1, len(rows)):
+                rows[i] = _at_site_of(rows[i - 1], rows[i])
+        filled += rows
+    return filled
 
 
 def _fill_names_down(entries: Sequence[Entry]) -> list[Entry]:
@@ -57,17 +104,17 @@ def _fill_names_down(entries: Sequence[Entry]) -> list[Entry]:
     return named
 
 
-def _by_machine(entries: Sequence[Entry]) -> dict[str, list[Entry]]:
+def _by_machine(entries: Sequence[Entry]) -> dict[MachineKey, list[Entry]]:
     groups = defaultdict(list)
     for entry in entries:
-        groups[entry.pat_id].append(entry)
+        groups[entry.key].append(entry)
     return groups
 
 
 def _holds_curves(entries: Sequence[Entry]) -> bool:
     """Returns whether most rows are points: three or more flows, in one mode, under one name."""
     points = 0
-    for pat_id, group in _by_machine(entries).items():
+    for (pat_id, _), group in _by_machine(entries).items():
         flows = ({e.modes[mode].flow_l_s for e in group} - {None} for mode in ("pump", "turbine"))
         speeds = {(e.modes["pump"].speed_rpm, e.modes["turbine"].speed_rpm) for e in group}
         if pat_id and max(map(len, flows)) >= 3 and len(speeds) < len(group):
@@ -76,9 +123,9 @@ def _holds_curves(entries: Sequence[Entry]) -> bool:
 
 
 def as_curves(entries: Sequence[Entry]) -> list[Entry]:
-    """Returns one entry for each name, whose modes hold its rows as points."""
+    """Returns one entry for each name and site, whose modes hold its rows as points."""
     curves = []
-    for group in _by_machine(_fill_names_down(entries)).values():
+    for group in _by_machine(_fill_down(entries)).values():
         faults = [f"{e.place}: {e.fault}" for e in group if e.fault]
         whole = replace(group[0], modes={}, warnings=[], fault=faults[0] if faults else None)
         for name in ("pump", "turbine"):
@@ -87,7 +134,7 @@ def as_curves(entries: Sequence[Entry]) -> list[Entry]:
             except ValueError as error:
                 whole.modes[name] = Mode()
                 whole.fault = whole.fault or str(error)
-        curves.append(whole)
+        curves.append(_with_terms_of(whole, group[1:]))
     return curves
 
 
@@ -116,13 +163,20 @@ def _curve(name: str, entries: list[Entry]) -> Mode:
 
 
 def attach_curves(entries: list[Entry], curves: list[Entry], path: str) -> None:
-    """Gives each entry its curves from the file `path`. Curves without a row join `entries`."""
-    by_id = {entry.pat_id: entry for entry in reversed(entries)}
-    for curve in curves:
-        if entry := by_id.get(curve.pat_id):
+    """Gives each entry its curves from the file `path`. Curves without a row join `entries`.
+
+    A curve that names no site serves every row of its name. One that names a site comes first.
+    """
+    rows = list(entries)
+    for curve in sorted(curves, key=lambda curve: "site_id" in curve.terms):
+        namesakes = [entry for entry in rows if entry.pat_id == curve.pat_id]
+        served = [entry for entry in namesakes if _continues(entry, curve)]
+        for entry in served:
             _add_curve(entry, curve, f"in {path}, ")
-        else:
-            entries.append(replace(curve, place=f"{path}, {curve.place}"))
+        if not served:
+            stray = "no row of this name is for its site; correct its site_id, or leave that empty"
+            fault = stray if namesakes else curve.fault
+            entries.append(replace(curve, place=f"{path}, {curve.place}", fault=fault))
 
 
 def _add_curve(entry: Entry, curve: Entry, where: str) -> None:

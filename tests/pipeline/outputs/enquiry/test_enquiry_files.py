@@ -14,6 +14,7 @@ from pipeline.config.settings_loader import load_settings
 from pipeline.outputs.enquiry import enquiry_files
 from pipeline.outputs.enquiry.duty_figures import duration_curve, pressures
 from pipeline.outputs.enquiry.enquiry_files import write_enquiry
+from pipeline.outputs.enquiry.reply_table import REPLY_COLUMNS
 from pipeline.quality.series import Series
 from pipeline.readers.catalogues.catalogue_files import load_catalogues
 from pipeline.runs import nightly_run
@@ -75,6 +76,8 @@ def test_any_pump_in_the_stated_window_loads_and_yields_as_promised(tmp_path, se
     beyond = [(left / 1.1, low / 1.1), (left / 1.1, high * 1.1), (right * 1.1, low / 1.1)]
     common = {"pump_speed_rpm": rpm, "pump_efficiency": percent, "price": 4200, "currency": "€"}
     common |= {"maker": "Müller", "stages": 1, "runaway_speed_rpm": 1.6 * rpm}
+    common |= {"site_id": "north", "arrangement": plan["arrangement"]}
+    common |= {"regulation": plan["regulation"]}
     fill(
         enquiry.reply,
         [
@@ -176,6 +179,39 @@ def test_a_filled_reply_is_never_overwritten(north):
     second = write_enquiry(north.root, "north")
     assert (first.read_bytes(), second.reply != first) == (filled, True)
     assert second.reply.name in words(second.sheet)
+
+
+def test_a_blank_reply_of_the_previous_release_is_replaced(north, tmp_path):
+    old = write_enquiry(north.root, "north", tmp_path).reply
+    old.write_bytes((",".join(REPLY_COLUMNS[:17]) + "\r\n").encode("utf-8-sig"))
+    assert write_enquiry(north.root, "north", tmp_path).reply == old
+    assert old.read_text(encoding="utf-8").splitlines()[1] == "," * 17 + "north,,,"
+
+
+@pytest.mark.slow
+def test_from_an_enquiry_to_offers_and_to_a_second_enquiry_that_shows_none(tmp_path, cli):
+    workspace = ranked(tmp_path, rest := 'arrangements = "parallel_2"\nregulations = "hydraulic"')
+    first = write_enquiry(tmp_path, "north")
+    sheet, aim = words(first.sheet), first.windows.expected.aim
+    rating = re.search(r"2 equal pumps in parallel, each with a generator rated at (\S+) kW", sheet)
+    assert f"generator of about {rating[1]} kW on each pump" in sheet
+    pump = {"site_id": "north", "pump_speed_rpm": aim.speed_rpm, "pump_head_m": aim.head_m}
+    pump |= {"pump_efficiency": 75, "price": 4321, "pump_flow_l_s": aim.flow_l_s}
+    large = {"pat_id": "Rival L", "pump_flow_l_s": 2 * aim.flow_l_s, "arrangement": "1 pump"}
+    fill(first.reply, [pump | {"pat_id": "Rival S"}, pump | large])
+
+    def run_with(catalogues):
+        put(tmp_path / "patrank.toml", f"{catalogues}\n{rest}\n")
+        workspace.run()
+        return cli("enquiry", "north", "-w", tmp_path)
+
+    alone = run_with(f"catalogues = ['{first.reply}']")
+    assert (alone.code, 'Add "builtin:generic" to `catalogues`' in alone.err) == (1, True)
+    again = run_with(first.how_to_load.splitlines()[-1])
+    offers = workspace.sql("SELECT pat_id, arrangement FROM offers ORDER BY 1").rows()
+    assert offers == [("Rival L", "single"), ("Rival S", "parallel_2")]
+    second = words(Path(again.out.splitlines()[0])).replace("-2.csv", ".csv")
+    assert second.partition(" patrank ")[0] == sheet.partition(" patrank ")[0]
 
 
 def test_a_window_that_cannot_keep_90_percent_says_what_it_keeps(tmp_path):
