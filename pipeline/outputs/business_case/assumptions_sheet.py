@@ -67,7 +67,8 @@ def write_assumptions(
     )
     numbers = ("Power, kW", "Mean flow, L/s", "Mean head drop, m", "Yearly change of flow")
     texts = ("Data", "The electricity, as planned", "What the investment covers")
-    writer.line([heading("Site"), *headings(*numbers, "Life, years"), *map(heading, texts)])
+    row = writer.line([heading("Site"), *headings(*numbers, "Life, years"), *map(heading, texts)])
+    writer.sheet.repeat_rows(row)
     for site in sites:
         writer.line(_fixed_cells(site, data[site.row["site_id"]]))
 

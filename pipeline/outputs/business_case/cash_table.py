@@ -26,9 +26,9 @@ from pipeline.physics.sums import Array
 HEADINGS = {
     "year": "Year",
     "energy": "Energy, MWh",
-    "sales": "Power sold",
-    "own_use": "Saved by own use",
-    "water": "Water saved",
+    "sales": "Sales of power",
+    "own_use": "Savings by own use",
+    "water": "Water savings",
     "om": "Less: O&M",
     "investment": "Less: investment after grants, and renewals",
     "net": "Net cash",

@@ -75,6 +75,7 @@ def _write_site_years(book: Any, tables: Sequence[CashTable]) -> dict[str, str]:
             writer.line([Cell(sheet), Cell(year, WHOLE), *cells])
     writer.sheet.freeze_panes(1, 0)
     writer.sheet.repeat_rows(0)
+    writer.sheet.set_portrait()
     return {
         name: f"'{writer.name}'!{column_range(1, writer.row - 1, column)}"
         for column, name in enumerate(("year", *names), 1)

@@ -1,4 +1,4 @@
-"""The sheet of cautions, ranges and scenarios. All its figures are fixed values."""
+"""The sheet of ranges, scenarios and each site's cautions. All its figures are fixed values."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,7 +14,6 @@ from pipeline.outputs.business_case.sheet_writer import (
     heading,
     headings,
 )
-from pipeline.ranking.programme import programme_text
 from pipeline.ranking.programme.selection import Programme
 from pipeline.ranking.verdict.verdict_text import chance, never_pays_back
 from schemas.scenario_settings import BASE, Scenario
@@ -40,10 +39,6 @@ def write_risks(
         f"Every figure here is a fixed value, and does not follow the inputs. Money is in "
         f"{programme.currency}. The NPV falls below P10 in 1 case of 10, and above P90 in another."
     )
-    if cautions := programme_text.cautions(programme):
-        writer.section("Cautions")
-        for caution in cautions:
-            writer.paragraph(caution)
     writer.section("As planned")
     whole = [*programme.npv_range, chance(programme.pays_probability)]
     _write_case(writer, sites, BASE, whole)

@@ -9,19 +9,22 @@ from xlsxwriter.utility import xl_rowcol_to_cell
 
 WHOLE, ONE_DECIMAL, TWO_DECIMALS = "#,##0", "#,##0.0", "#,##0.00"
 PERCENT, RATE, TEXT = "0.0%", "0.00%", "General"
+_WHITE_SIDES = {"left": 2, "left_color": "white"}
 _LOOKS: dict[str, dict[str, Any]] = {
     "plain": {},
     "total": {"bold": True, "top": 1},
     "input": {"bg_color": "#FFF2CC", "font_color": "#0000FF", "border": 1, "border_color": "gray"},
     "fixed": {"bg_color": "#EDEDED"},
     "fixed_total": {"bg_color": "#EDEDED", "bold": True, "top": 1},
-    "heading": {"bg_color": "#1F3864", "font_color": "#FFFFFF", "bold": True},
+    "heading": {"bg_color": "#1F3864", "font_color": "white", "bold": True} | _WHITE_SIDES,
     "title": {"bold": True, "font_size": 16, "font_color": "#1F3864"},
     "section": {"bold": True, "font_size": 12, "font_color": "#1F3864"},
     "warning": {"bold": True, "font_color": "#9C0006"},
     "link": {"font_color": "#0563C1", "underline": 1},
 }
 _FONT_SIZE, _LINE_POINTS, _MOST_ROW_POINTS = 10, 13.5, 409
+_LETTERS_PER_WIDTH = 1.08
+_MOST_ROWS_ON_A_PAGE = 55
 _CELL_CHARACTERS = 32_767
 _A4 = 9
 
@@ -90,7 +93,9 @@ class SheetWriter:
             column += cell.span
 
     def finish(self) -> None:
-        """Limits printing to the rows and columns that are meant for it."""
+        """Limits printing to the rows and columns that are meant for it, on one page if few."""
+        if self.row <= _MOST_ROWS_ON_A_PAGE:
+            self.sheet.fit_to_pages(1, 1)
         self.sheet.print_area(0, 0, self.row - 1, len(self.widths) - 1)
 
     def _write(self, row: int, column: int, cell: Cell) -> None:
@@ -121,7 +126,7 @@ class SheetWriter:
     def _make_room(self, row: int, column: int, cell: Cell) -> None:
         """Makes the row high enough for a text. No program does that for merged cells."""
         scale = _LOOKS[cell.look].get("font_size", _FONT_SIZE) / _FONT_SIZE
-        width = int(sum(self.widths[column : column + cell.span]) / scale) - 1
+        width = int(sum(self.widths[column : column + cell.span]) * _LETTERS_PER_WIDTH / scale)
         lines = sum(len(textwrap.wrap(part, width)) or 1 for part in str(cell.value).split("\n"))
         height = min(lines * _LINE_POINTS * scale + 1.5, _MOST_ROW_POINTS)
         self._heights[row] = max(height, self._heights.get(row, 0))
@@ -135,7 +140,7 @@ class SheetWriter:
                 "font_size": _FONT_SIZE,
                 "num_format": cell.number_format,
                 "align": "left" if is_text else "right",
-                "indent": 1,
+                "indent": int(is_text),
                 "valign": "top",
                 "text_wrap": isinstance(cell.value, str),
             }

@@ -32,15 +32,17 @@ from pipeline.outputs.business_case.workbook_inputs import (
     planned_inputs,
     yields,
 )
+from pipeline.outputs.report.phrases import COST_ITEMS
 from pipeline.physics.sums import Array
+from pipeline.ranking.verdict.decision_rows import costs
 
-_WIDTHS = (7, 11, 12, 12, 12, 12, 14, 12, 12, 12, 2, 11, 11, 11, 11)
+_WIDTHS = (8, 12, 13, 12, 12, 12, 14, 12, 13, 13, 2, 11, 11, 11, 11)
 _LABEL_SPAN, _RESULTS_COLUMN, _FIXED_COLUMN = 3, 7, 11
 _INPUTS_ROW = 4
 _RESULTS_SPAN = 2
 _SHEET_NAME_BYTES = 62
 """Excel allows 31 characters of UTF-16."""
-_FIXED_HEADINGS = ("Sold, MWh", "Own use, MWh", "Water saved")
+_FIXED_HEADINGS = ("Sold, MWh", "Own use, MWh", "Water savings")
 
 
 def write_site(
@@ -56,6 +58,7 @@ def write_site(
     )
     planned = planned_inputs(site)
     inputs = _write_inputs(writer, planned)
+    _write_cost_items(writer, site)
     fixed = yields(site)
     writer.row += 1
     writer.put(writer.row, 0, [Cell("Yearly cash flows", look="section", span=len(COLUMNS))])
@@ -102,6 +105,13 @@ def _write_inputs(writer: SheetWriter, planned: dict[str, float | str]) -> dict[
         ]
         in_force[key] = fixed_address(writer.line(cells), _LABEL_SPAN + 2)
     return in_force
+
+
+def _write_cost_items(writer: SheetWriter, site: PlannedSite) -> None:
+    writer.put(_INPUTS_ROW, _FIXED_COLUMN, [heading("Fixed: the planned investment", 4)])
+    for row, item in enumerate(costs(site.planned).to_pylist(), _INPUTS_ROW + 1):
+        label = Cell(COST_ITEMS[item["item"]].capitalize(), look="fixed", span=3)
+        writer.put(row, _FIXED_COLUMN, [label, Cell(item["cost"], WHOLE, "fixed")])
 
 
 def _planned_values(site: PlannedSite, fixed: Yields) -> dict[str, Array]:

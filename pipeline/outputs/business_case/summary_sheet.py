@@ -40,10 +40,14 @@ def write_summary(
         writer.paragraph(sentence, "fixed")
     writer.paragraph(
         "The expected NPV is the mean over many draws of the errors in cost, output and price, so "
-        "it differs from the central estimate. The sheet Risks has the cautions and the scenarios."
+        "it differs from the central estimate. The sheet Risks has the ranges and the scenarios."
     )
+    if cautions := programme_text.cautions(programme):
+        writer.section("Cautions")
+        for caution in cautions:
+            writer.paragraph(caution)
     writer.section("Live results of each site")
-    writer.line([heading("Site"), *headings(*RESULT_LABELS)])
+    writer.sheet.repeat_rows(writer.line([heading("Site"), *headings(*RESULT_LABELS)]))
     first_row = writer.row
     for site, result in zip(sites, results, strict=True):
         writer.line([Cell(site.name, look="link", link=result.sheet_name), *result.cells])

@@ -28,11 +28,11 @@ class Input:
 
 
 INPUTS = {
-    "price": Input("Sale price per MWh", TWO_DECIMALS, (0, MOST_MONEY), "Price"),
+    "price": Input("Sale price per MWh", TWO_DECIMALS, (0, MOST_MONEY), "Price_per_MWh"),
     "discount_rate": Input("Discount rate, above inflation", RATE, (0, 1), "Discount_rate"),
     "price_change": Input("Yearly change of power prices", RATE, (-0.5, 0.5), "Price_change"),
     "availability": Input("Availability", RATE, (0, 1), "Availability"),
-    "wear": Input("Output lost each year to wear", RATE, (0, 0.99), "Wear"),
+    "wear": Input("Yearly loss to wear", RATE, (0, 0.99), "Wear"),
     "capex_change": Input("Change of the investment", RATE, (-1, 10), "Investment_change"),
     "om_change": Input("Change of the O&M cost", RATE, (-1, 10), "OM_change"),
     "capex": Input("Investment, before that change", WHOLE, (0, MOST_MONEY)),

@@ -76,9 +76,9 @@ Whole job,turnkey,45000,turnkey,1450,22.3,23.1,3.8
 """
 SITES = ("plain", "bands", "market", "works", "granted", "gift", "turnkey")
 CHANGES = {
-    "price": {"Price": ("price_per_mwh", 110)},
+    "price": {"Price_per_MWh": ("price_per_mwh", 110)},
     "all": {
-        "Price": ("price_per_mwh", 700),
+        "Price_per_MWh": ("price_per_mwh", 700),
         "Discount_rate": ("discount_rate", 0.07),
         "Price_change": ("price_change", -0.02),
         "Availability": ("availability", 0.9),
