@@ -27,6 +27,7 @@ from pipeline.ranking.verdict.recommendation import Recommendation
 from pipeline.readers.catalogues.catalogue_files import load_catalogues
 from pipeline.readers.prices.price_files import PriceTable, load_price_files
 from pipeline.storage.lake.folders import Lake, safe_name
+from pipeline.storage.lake.run_records import load_runs
 from pipeline.storage.warehouse.connection import Connection, ranked_site, records, series_files
 from schemas.errors import PatrankError, UsageError, listing, nearest
 from schemas.settings_validation import stored_settings
@@ -63,6 +64,13 @@ class PublishedRun:
         (self.run,) = records(connection, "FROM runs ORDER BY run_id DESC LIMIT 1")
         self.settings = stored_settings(self.run["settings_json"])
         self.machines = load_catalogues(self.settings, workspace).machines
+
+    def last_run_failed(self) -> bool:
+        """Returns whether the newest run failed or was killed. A run that is under way has not."""
+        return any(
+            run.status == "failed" or (run.status == "interrupted" and not self.lake.is_locked())
+            for run in load_runs(self.lake, last=1)
+        )
 
     def machine(self, site_id: str, pat_id: str) -> Machine | None:
         """Returns a site's offer, a machine of the catalogues, or a duty that was fitted."""

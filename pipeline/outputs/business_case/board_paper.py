@@ -16,7 +16,6 @@ from pipeline.outputs.report.page_templates import environment
 from pipeline.ranking.programme import programme_text
 from pipeline.ranking.programme.selection import Programme
 from pipeline.ranking.verdict.verdict_text import price_text
-from pipeline.storage.lake.run_records import load_runs
 from pipeline.storage.warehouse.connection import records
 from pipeline.storage.warehouse.exports import write_whole
 from schemas.currency import same_currency
@@ -56,7 +55,7 @@ def _content(published: PublishedRun, programme: Programme) -> dict[str, Any]:
         "today": date.today(),
         "run": published.run,
         "note": published.settings.report_note,
-        "last_run_failed": _last_run_failed(published),
+        "last_run_failed": published.last_run_failed(),
         "dates": data_dates(published, programme),
         "fleet": _fleet(published, programme),
         "rows": rows,
@@ -76,14 +75,6 @@ def _content(published: PublishedRun, programme: Programme) -> dict[str, Any]:
         "risks": risks(published, programme, sites),
         "terms": _terms(published, programme),
     }
-
-
-def _last_run_failed(published: PublishedRun) -> bool:
-    """Returns whether the newest run failed or was killed. A run that is under way has not."""
-    return any(
-        run.status == "failed" or (run.status == "interrupted" and not published.lake.is_locked())
-        for run in load_runs(published.lake, last=1)
-    )
 
 
 def _total(rows: Sequence[Row]) -> Row:

@@ -37,6 +37,8 @@ def write_workbook(published: PublishedRun, programme: Programme, path: Path) ->
     )
     data = _by_site(published, "sites")
     summary.paragraph(_dates(published, [data[row["site_id"]] for row in programme.rows]))
+    if published.last_run_failed():
+        summary.paragraph("A later run failed, so these figures may be out of date.", "warning")
     if programme.rows:
         _write_sheets(summary, published, programme, data)
     else:

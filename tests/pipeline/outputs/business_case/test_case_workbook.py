@@ -292,6 +292,13 @@ def test_an_empty_programme_says_why(fleet, tmp_path):
     assert row_of(rows, "Build nothing: the cheapest option")
 
 
+def test_the_command_writes_it_and_tells_of_a_failed_run(fleet, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(PublishedRun, "last_run_failed", lambda _: True)
+    path = tmp_path / "case.xlsx"
+    assert cli("plan", "--budget", "1", "-o", path, "--workspace", fleet.root).code == 0
+    assert row_of(sheets_of(path.read_bytes())["Summary"], "A later run failed")
+
+
 def test_a_file_that_is_open_elsewhere_is_kept(fleet, tmp_path, monkeypatch):
     def refuse(*_):
         raise PermissionError(13, "Permission denied")
