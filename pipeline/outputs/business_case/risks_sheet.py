@@ -92,6 +92,6 @@ def _site_cautions(site: PlannedSite, decision: Row) -> str:
     sentences = [decision["lacking"], decision["cautions"]]
     if decision["cautions"] and not site.row["is_recommended"]:
         sentences.insert(
-            1, "A cheaper plant is chosen here. These cautions are on the recommended one:"
+            1, "Another plant is chosen here. These cautions are on the recommended one:"
         )
     return "\n".join(filter(None, sentences)) or "There are none."
