@@ -355,7 +355,7 @@ _COLUMNS = [
         "fraction",
         recovery_ratio="Shaft over available energy",
         irr="Internal rate of return; null if no rate brings the NPV to zero",
-        coverage_ratio="Valid time over the time from first to last valid step",
+        coverage_ratio="Valid time over the time from when all sensors have begun to the log's end",
         efficiency="Shaft over hydraulic power through the machines",
         pump_efficiency="At the pump-mode BEP",
         turbine_efficiency="At the turbine-mode BEP",

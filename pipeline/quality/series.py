@@ -90,9 +90,13 @@ class Series:
         if period.end:
             kept &= days <= np.datetime64(period.end)
         if period.last_months and kept.any():
-            after = pl.Series(days[kept][-1:] + 1).dt.offset_by(f"-{period.last_months}mo")
-            kept &= days >= np.datetime64(after[0])
+            kept &= days >= first_of_last_months(days[kept], period.last_months)
         return self.rows(kept)
+
+
+def first_of_last_months(days: np.ndarray, months: int) -> np.datetime64:
+    """Returns the first day of that many months which end with the last of the days."""
+    return np.datetime64(pl.Series(days[-1:] + 1).dt.offset_by(f"-{months}mo")[0])
 
 
 def calendar_month(dates: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from pipeline.ingest.channel_mapping import site_header
 from pipeline.ingest.streams import Link
 from pipeline.quality.findings import Findings
+from pipeline.quality.log_ends import log_ends, outer_losses
 from pipeline.quality.reset_clocks import reset_warnings
 from pipeline.quality.series import YEAR_MONTHS, Series, calendar_month
 from pipeline.quality.tracks import DAY_HOURS
@@ -47,9 +48,11 @@ def describe(
     """Returns the columns of the site's row in `sites` that describe its data, and the warnings."""
     quality, hours = settings.quality_of(site_id), series.valid_hours
     valid = float(hours.sum())
-    start = int(series.time_utc[0])
-    end = int(series.time_utc[-1]) + settings.step_minutes * MS_PER_MINUTE
-    coverage = valid * MS_PER_HOUR / (end - start)
+    step_ms, zone = settings.step_minutes * MS_PER_MINUTE, settings.timezone_of(site_id)
+    start, end = int(series.time_utc[0]), int(series.time_utc[-1]) + step_ms
+    losses = outer_losses(findings, series, step_ms)
+    ends = log_ends(losses, series, step_ms, settings.period, zone)
+    coverage = valid * MS_PER_HOUR / (end - start + ends.lost_ms)
     months, bounds = series.split("M")
     by_month = np.bincount(calendar_month(months), np.add.reduceat(hours, bounds[:-1]), YEAR_MONTHS)
     covered = int((by_month >= _COVERED_MONTH_HOURS).sum())
@@ -63,7 +66,7 @@ def describe(
         medium.append(f"the data covers {covered} of the year's 12 months")
     if coverage < quality.min_coverage:
         medium.append(f"only {coverage:.0%} of the time from first to last reading is valid")
-    medium += findings.warnings + reset_warnings(findings, settings.timezone_of(site_id))
+    medium += findings.warnings + reset_warnings(findings, zone)
     if findings.hours("scale_change"):
         out = findings.hours_covered(lambda g: (g.reason, g.action) == ("scale_change", "excluded"))
         done = f"{out:,.0f} hours are left out" if out else "both sides count"
@@ -88,7 +91,7 @@ def describe(
         "coverage_ratio": min(coverage, 1.0),
         "months_covered": covered,
         "trust": "low" if low else "medium" if medium else "high",
-        "data_warnings": "; ".join(low + medium) or None,
+        "data_warnings": "; ".join(ends.warnings + low + medium) or None,
         "peak_flow_l_s": float(series.flow_l_s.max()),
     }
     deciles = [len(series) // 10, 9 * len(series) // 10]
@@ -96,7 +99,7 @@ def describe(
         values = getattr(series, name)
         row[f"mean_{name}"] = float((values * hours).sum() / valid)
         row[f"p10_{name}"], row[f"p90_{name}"] = np.sort(values)[deciles].tolist()
-    return row, low + medium + _kept_in_doubt(findings)
+    return row, ends.warnings + low + medium + _kept_in_doubt(findings)
 
 
 def _kept_in_doubt(findings: Findings) -> list[str]:

@@ -99,13 +99,21 @@ def _draw_curves(plot: Plot, running: RunningOption) -> None:
 
 
 def log_chart(
-    series: Series, findings: pl.DataFrame, step_minutes: int, assumed: str | None = None
+    series: Series,
+    findings: pl.DataFrame,
+    step_minutes: int,
+    assumed: str | None = None,
+    beyond_ms: tuple[int, int] = (0, 0),
 ) -> Markup:
-    """Draws flow and head drop through time, as the range and the mean of each short interval."""
+    """Draws flow and head drop through time, as the range and the mean of each short interval.
+
+    The log reaches `beyond_ms` before its first valid step and after its last.
+    """
     step_ms = step_minutes * 60_000
     first, last = int(series.time_local.min()), int(series.time_local.max()) + step_ms
-    time = Axis(first, last, _time_ticks(first, last))
-    bin_ms = step_ms * math.ceil((last - first) / (step_ms * _MOST_BINS))
+    span = first - beyond_ms[0], last + beyond_ms[1]
+    time = Axis(*span, _time_ticks(*span))
+    bin_ms = step_ms * math.ceil((span[1] - span[0]) / (step_ms * _MOST_BINS))
     if bin_ms > MS_PER_DAY / 2:  # whole days, or the daily cycle would show as stripes
         bin_ms = MS_PER_DAY * math.ceil(bin_ms / MS_PER_DAY)
     bins = (series.time_local - first) // bin_ms

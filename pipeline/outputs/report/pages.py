@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from markupsafe import Markup
 
 from pipeline.outputs.published_run import PublishedRun
 from pipeline.outputs.report import (
@@ -15,8 +14,11 @@ from pipeline.outputs.report import (
     option_charts,
 )
 from pipeline.outputs.report.lookups import KEY, Row
+from pipeline.quality.log_ends import LogEnds, Loss, log_ends
+from pipeline.quality.series import Series
 from pipeline.readers.logs.clock import to_local
 from pipeline.storage.warehouse.connection import Connection, leaders, records
+from schemas.constants import MS_PER_MINUTE
 from schemas.errors import PatrankError
 from schemas.regulations import REGULATIONS
 from schemas.tables import OPTION_KEY
@@ -46,6 +48,7 @@ def site_page(published: PublishedRun, decision: Row, kinds: dict[str, str]) -> 
         "errors": settings.uncertainty_of(site_id),
         "kinds": kinds,
         "option": None,
+        "dead_sensors": [],
         "findings": records(
             connection,
             """SELECT signal, reason, action, arg_max(detail, (hours, start_utc)) AS detail,
@@ -129,7 +132,7 @@ def _alternatives(connection: Connection, decision: Row, kinds: dict[str, str]) 
     }
 
 
-def _log_charts(published: PublishedRun, site: Row, option: Row | None) -> dict[str, Markup]:
+def _log_charts(published: PublishedRun, site: Row, option: Row | None) -> dict[str, Any]:
     site_id, assumed, running = site["site_id"], site["assumed"], None
     if option:
         case, steps = published.trace(option)
@@ -142,7 +145,17 @@ def _log_charts(published: PublishedRun, site: Row, option: Row | None) -> dict[
         return {"cloud_chart": duty, "log_chart": model_text.steps_chart(series)}
     query = "SELECT reason, action, start_local, hours FROM data_findings WHERE site_id = ?"
     findings = published.connection.sql(f"{query} ORDER BY ALL", params=[site_id]).to_arrow_table()
-    log = log_charts.log_chart(
-        series, pl.DataFrame(findings), published.settings.step_minutes, assumed
-    )
-    return {"cloud_chart": duty, "log_chart": log}
+    ends, step_minutes = _log_ends(published, site, series), published.settings.step_minutes
+    beyond_ms = ends.before_ms, ends.after_ms
+    log = log_charts.log_chart(series, pl.DataFrame(findings), step_minutes, assumed, beyond_ms)
+    return {"cloud_chart": duty, "log_chart": log, "dead_sensors": ends.warnings}
+
+
+def _log_ends(published: PublishedRun, site: Row, series: Series) -> LogEnds:
+    losses = published.connection.execute(
+        """SELECT signal, reason, epoch_ms(start_utc), epoch_ms(end_utc) FROM data_findings
+        WHERE site_id = ? AND action = 'excluded' AND (start_utc < ? OR end_utc > ?)""",
+        [site["site_id"], site["start_utc"], site["end_utc"]],
+    ).fetchall()
+    step_ms, period = published.settings.step_minutes * MS_PER_MINUTE, published.settings.period
+    return log_ends([Loss(*loss) for loss in losses], series, step_ms, period, site["timezone"])
