@@ -154,6 +154,11 @@ class Economics(Prices):
             raise ValueError("leakage_savings needs pipe_length_m beside it")
         return self
 
+    @property
+    def is_equipment_only(self) -> bool:
+        """Returns whether the site works are left out of the investment."""
+        return self.site_cost is None and self.cost_model != "installed"
+
 
 class Search(Section):
     fit_duty: bool = Field(False, description="Also rank a generic duty fitted to each site.")

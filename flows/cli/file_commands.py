@@ -87,7 +87,10 @@ def evaluate(args: Namespace) -> int:
         hint = f" To use the settings beside it, add --config {beside}" if has_settings else ""
         raise PatrankError(f"No site could be ranked.{hint}")
     if args.format == "table":
-        machines = {"machines": from_rows(MACHINES, table_rows(catalogues.machines))}
+        fitted = (answer.ranking.case.lineup.machines for answer in answers)
+        machines = {
+            "machines": from_rows(MACHINES, table_rows(chain(catalogues.machines, *fitted)))
+        }
         tables = chain([machines], (site_tables(answer, settings) for answer in answers))
         with in_memory(tables) as connection:
             rank_text.print_sites(connection, decisions(connection), settings, args.by, args.top)

@@ -1,7 +1,7 @@
 """The simulated valves, in the order in which they deserve a logger."""
 
 from flows.cli.output import paragraph, print_table
-from pipeline.outputs.report import model_text
+from pipeline.outputs.report import lookups, model_text
 from pipeline.ranking.verdict.verdict_text import chance, rounded
 from pipeline.storage.warehouse.connection import Connection
 
@@ -14,9 +14,10 @@ def print_where_to_log(connection: Connection) -> None:
         return
     shown = [row for place, row in enumerate(rows) if row["is_advised"] or place < _LEAST_SHOWN]
     print(paragraph(f"\nWhere to put a logger. {model_text.logger_advice(rows)}\n"))
+    labels = {row["site_id"]: row["label"] for row in lookups.decisions(connection)}
     cells = [
         [
-            row["site_id"],
+            labels[row["site_id"]],
             "advised" if row["is_advised"] else "no",
             rounded(row["annual_available_kwh"]),
             chance(row["pays_probability"]),

@@ -1,13 +1,17 @@
 """Verdicts and rankings as text that reads well at 80 columns."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import filterfalse
 
 from flows.cli.logger_advice import print_where_to_log
+from flows.cli.offer_text import print_offers
 from flows.cli.output import paragraph, print_entries, print_table, printable, say
-from pipeline.outputs.report import lookups, model_text, phrases, verdict_marks
+from pipeline.outputs.plain_words import REGULATION_WORDS
+from pipeline.outputs.report import lookups, model_text, phrases, site_offers, verdict_marks
 from pipeline.outputs.report.lookups import Row, is_same_option
+from pipeline.outputs.report.option_names import OptionNames
 from pipeline.outputs.report.option_payback import net_payback
-from pipeline.ranking.verdict.verdict_text import NOTHING_RUNS, chance, is_always_open, rounded
+from pipeline.ranking.verdict.verdict_text import chance, rounded
 from pipeline.storage.warehouse.connection import Connection, leaders, records
 from schemas.constants import CRITERIA
 from schemas.model_settings import Economics
@@ -31,7 +35,7 @@ def say_verdicts(decisions: Sequence[Row]) -> None:
     if len(decisions) > 1:
         say(phrases.headline(decisions))
     for decision in decisions[:_SUMMARIES_BESIDE_ROWS]:
-        say(f"{decision['site_id']}: {_summary(decision)}")
+        say(f"{phrases.site_label(decision)}: {_summary(decision)}")
     if len(decisions) > _SUMMARIES_BESIDE_ROWS:
         say("The table format, and the table `decisions`, have every site's verdict and terms.")
         for lacking in phrases.grouped_lacking(decisions):
@@ -50,29 +54,32 @@ def print_fleet(
     connection: Connection, decisions: list[Row], settings: Settings, by: str = "npv"
 ) -> None:
     """Prints a table of verdicts for each currency, with each site's notable options."""
-    kinds = lookups.machine_kinds(connection)
+    kinds, names = lookups.machine_kinds(connection), OptionNames(connection)
     others = {_FIRST_BY[name]: lookups.first_options(connection, name) for name in ("npv", by)}
     others["best in your catalogue"] = lookups.first_products(connection, kinds)
-    print(paragraph(phrases.headline(decisions)))
+    opening = phrases.headline(decisions), phrases.paying_totals(decisions)
+    print(paragraph(" ".join(filter(None, opening))))
     named: list[Row] = []
     for currency, rows in lookups.by_currency(decisions).items():
-        best = rows[0]["site_id"] + phrases.first_site_opening(rows)
+        best = rows[0]["label"] + phrases.first_site_opening(rows)
         print(paragraph(f"\n{best} {rows[0]['summary']}\n"))
         entries = []
         for row in rows:
             notable = _notable_options(row, others, always=_FIRST_BY[by] if by != "npv" else None)
             economics = settings.economics_of(row["site_id"])
-            entries.append((_fleet_cells(row), list(_fleet_lines(row, notable, by, economics))))
+            lines = _fleet_lines(row, notable, by, economics, names)
+            entries.append((_fleet_cells(row), list(lines)))
             named += [row, *notable.values()]
         heads = (f"money in {currency}\nsite", "verdict", "chance", *_FIGURE_HEADS)
         print_entries(heads, entries)
     print_where_to_log(connection)
     legend = (
         "The chance is that of an NPV above zero. Energy is that of the first year. Payback counts "
-        "O&M. `patrank rank SITE` has a site's costs, cautions and other options."
+        "O&M. `patrank rank SITE` has a site's offers, costs, cautions and other options."
     )
-    remarks = phrases.grouped_lacking(decisions) + _remarks(connection, decisions)
-    _print_notes([*remarks, *_kind_notes(named, kinds), legend])
+    remarks = phrases.grouped_lacking(decisions) + phrases.grouped_cautions(decisions)
+    remarks += _remarks(connection, decisions, names)
+    _print_notes([*remarks, *names.notes(*named), legend])
 
 
 def _notable_options(
@@ -89,9 +96,9 @@ def _notable_options(
 
 def _fleet_cells(row: Row) -> list[str]:
     if not row["runs"]:
-        return [row["site_id"], "no", "", "", "", ""]
+        return [row["label"], "no", "", "", "", ""]
     return [
-        row["site_id"],
+        row["label"],
         row["verdict"],
         chance(row["pays_probability"]),
         rounded(row["affordable_capex"]),
@@ -100,14 +107,17 @@ def _fleet_cells(row: Row) -> list[str]:
     ]
 
 
-def _fleet_lines(row: Row, notable: dict[str, Row], by: str, economics: Economics) -> Iterator[str]:
+def _fleet_lines(
+    row: Row, notable: dict[str, Row], by: str, economics: Economics, names: OptionNames
+) -> Iterator[str]:
     if qualifiers := verdict_marks.qualifiers(row):
         yield "; ".join(qualifiers)
     if not row["runs"]:
-        yield "always open in the model" if is_always_open(row) else "no machine can run here"
+        yield verdict_marks.no_machine(row)
         return
     trust = "" if row["trust"] == "high" else f"; {row['trust']} trust"
-    yield f"{phrases.option_name(row)}{'; simulated' if row['origin'] == 'model' else ''}{trust}"
+    simulated = "; simulated" if row["origin"] == "model" else ""
+    yield f"{names.tagged(row, row['currency'])}{simulated}{trust}"
     yield (
         f"{rounded(row['annual_electric_kwh'])} kWh a year; investment {rounded(row['capex'])}; "
         f"{phrases.pays_back(row, economics.lifetime_years)}"
@@ -122,42 +132,43 @@ def _fleet_lines(row: Row, notable: dict[str, Row], by: str, economics: Economic
             "lcoe": f"{rounded(option['lcoe_per_mwh'])} per MWh, ",
             "payback": f"payback {net_payback(option, row, economics)}, ",
         }.get(by if label == _FIRST_BY[by] else "", "")
-        yield f"{label}: {phrases.option_name(option)} ({figure}NPV {rounded(option['npv'])})"
+        figures = f"{figure}NPV {rounded(option['npv'])}"
+        yield f"{label}: {names.tagged(option, row['currency'], figures)}"
 
 
 def print_sites(
     connection: Connection, decisions: list[Row], settings: Settings, by: str, top: int | None
 ) -> None:
     """Prints each site's verdict and best options; for a single site, also the lines to paste."""
-    kinds = lookups.machine_kinds(connection)
-    products = lookups.first_products(connection, kinds)
+    names = OptionNames(connection)
+    products = lookups.first_products(connection, lookups.machine_kinds(connection))
     named = []
     if len(decisions) > 1:
         print(paragraph(phrases.headline(decisions)) + "\n")
     for number, decision in enumerate(decisions):
         site_id = decision["site_id"]
-        print(("\n" if number else "") + paragraph(f"{site_id}: {_summary(decision)}"))
+        print(("\n" if number else "") + paragraph(f"{decision['label']}: {_summary(decision)}"))
+        economics = settings.economics_of(site_id)
+        print_offers(site_offers.contenders(connection, site_id, names), decision, economics)
         if decision["runs"]:
             first = leaders(connection, site_id)
-            economics = settings.economics_of(site_id)
             print()
-            for sentence in filter(None, _terms(connection, decision, first, economics, kinds)):
+            for sentence in filter(None, _terms(connection, decision, first, economics, names)):
                 print(paragraph(sentence, "  "))
             more = [first.get((by, "generic")), first.get((by, "listed")), products.get(site_id)]
             more += [] if first["npv", "all"]["pays"] else [first["energy", "all"]]
             options = _options(connection, decision, by, top, [] if top else more)
-            _print_options(options, decision, by, economics)
+            _print_options(options, decision, by, economics, names)
             named += options
-        elif decision["summary"] != NOTHING_RUNS and not is_always_open(decision):
-            print(paragraph(NOTHING_RUNS))
     legend = (
         "The verdict is about the option marked >, and its ranges are P10 to P90. The table's "
         "figures are central estimates; energy is that of the first year, and payback is in "
-        "years and counts O&M."
+        "years and counts O&M. `--format csv` has each machine's id, which `patrank trace` takes."
     )
     if len(decisions) > 1:
         print_where_to_log(connection)
-    notes = [*_remarks(connection, decisions), *_kind_notes(named, kinds)]
+    notes = list(filterfalse(site_offers.is_on_safer_buy, phrases.grouped_cautions(decisions)))
+    notes += [*_remarks(connection, decisions, names), *names.notes(*named)]
     _print_notes([*notes, legend] if named else notes)
     if len(decisions) == 1:
         site_id = decisions[0]["site_id"]
@@ -169,16 +180,18 @@ def _terms(
     decision: Row,
     first: dict[tuple[str, str], Row],
     economics: Economics,
-    kinds: dict[str, str],
+    names: OptionNames,
 ) -> Iterator[str | None]:
     money = decision["currency"]
     items = lookups.cost_items(connection, decision["site_id"])
     yield (
-        f"{phrases.recommendation_opening(decision)} "
-        f"{phrases.option_name(decision)}. It yields {rounded(decision['annual_electric_kwh'])} "
+        f"{phrases.recommendation_opening(decision)} {names.tagged(decision, money)}. "
+        f"It yields {rounded(decision['annual_electric_kwh'])} "
         f"kWh a year ({phrases.p10_to_p90(decision, 'annual_electric_kwh')}) and "
         f"{phrases.pays_back(decision, economics.lifetime_years)}, O&M counted."
     )
+    if (kg := decision["annual_co2_avoided_kg"]) is not None:
+        yield f"It avoids {rounded(kg / 1000)} t of CO₂ a year."
     if decision["expected_npv"] is not None:
         npv_range = phrases.p10_to_p90(decision, "npv")
         yield f"Expected NPV: {rounded(decision['expected_npv'])} {money} ({npv_range})."
@@ -190,9 +203,9 @@ def _terms(
     )
     yield phrases.tariff(decision, economics)
     yield phrases.nominal_best(
-        decision, lookups.first_by_npv(connection, decision["site_id"]), kinds
+        decision, lookups.first_by_npv(connection, decision["site_id"]), names
     )
-    yield phrases.break_even(decision, first["break_even", "all"])
+    yield phrases.break_even(decision, first["break_even", "all"], names)
 
 
 def _options(
@@ -212,12 +225,18 @@ def _options(
     return [by_place[place] for place in sorted(by_place)]
 
 
-def _print_options(options: Sequence[Row], decision: Row, by: str, economics: Economics) -> None:
+def _print_options(
+    options: Sequence[Row], decision: Row, by: str, economics: Economics, names: OptionNames
+) -> None:
+    money = decision["currency"]
     rows = [
         [
             f"{'>' if is_same_option(option, decision) else ''}{option[CRITERIA[by]]}",
-            option["pat_id"],
-            (option["regulation"], *{option["arrangement"]} - {"single"}),
+            (
+                names.machines(option) + " *" * names.is_by_formula(option, money),
+                REGULATION_WORDS[option["regulation"]]
+                + {"offer": "; offer", "published": "; test machine"}.get(names.kind(option), ""),
+            ),
             f"{option['annual_electric_kwh']:,.0f}",
             f"{option['capex']:,.0f}",
             rounded(option["lcoe_per_mwh"])
@@ -227,34 +246,29 @@ def _print_options(options: Sequence[Row], decision: Row, by: str, economics: Ec
         ]
         for option in options
     ]
-    figure = "LCOE" if by == "lcoe" else "payback"
-    heads = ["#", "machine", "regulation", "kWh/yr", "capex", figure, "NPV"]
-    print(paragraph(f"\nOptions by {by}, in {decision['currency']}:"))
-    print_table(heads, rows, [True, False, False, True, True, True, True])
+    heads = ["#", "machine", "kWh/yr", "investment", "LCOE" if by == "lcoe" else "payback", "NPV"]
+    only = " (only an offer can be recommended)" if decision["is_offer"] else ""
+    print(paragraph(f"\nOptions by {by}, in {money}{only}:"))
+    print_table(heads, rows, [True, False, True, True, True, True])
+    if any(names.is_by_formula(option, money) for option in options):
+        print("* It has no usable price, so it is costed by formula.")
 
 
-def _remarks(connection: Connection, decisions: Sequence[Row]) -> list[str]:
-    """Returns each kind of caution once, and the first few other remarks."""
-    pairs = [(row["site_id"], text) for row in decisions if (text := phrases.trust(row))]
-    pairs += [(row["site_id"], f"Advice: {row['advice']}.") for row in decisions if row["advice"]]
-    shown = {row["site_id"] for row in decisions}
-    compared = model_text.compared_sites(connection)
-    pairs += [(s["site_id"], model_text.comparison(s)) for s in compared if s["site_id"] in shown]
-    others = phrases.grouped_remarks(pairs, len(decisions))
-    if len(others) > _OTHER_REMARKS:
-        others[_OTHER_REMARKS:] = ["Other sites have remarks too, which `patrank rank SITE` shows."]
-    return phrases.grouped_cautions(decisions) + others
-
-
-def _kind_notes(options: Iterable[Row], kinds: dict[str, str]) -> Iterator[str]:
-    named = {option["pat_id"]: option["bep_source"] for option in options if option["pat_id"]}
-    tested = [pat_id for pat_id in named if kinds.get(pat_id) == "published"]
-    groups = ["generic_* (duties to ask vendors for)"] if "generic" in named.values() else []
-    if tested:
-        machines = "test machines" if len(tested) > 1 else "a test machine"
-        groups.append(f"{', '.join(tested)} ({machines} from the literature)")
-    if groups:
-        yield f"Nobody can order {' or '.join(groups)}."
+def _remarks(connection: Connection, decisions: Sequence[Row], names: OptionNames) -> list[str]:
+    """Returns the first few remarks on data, models and arrangements, each kind once."""
+    pairs = [(row["label"], text) for row in decisions if (text := phrases.trust(row))]
+    advised = (row for row in decisions if row["advice"])
+    pairs += [(row["label"], f"Advice: {names.in_text(row['advice'])}.") for row in advised]
+    labels = {row["site_id"]: row["label"] for row in decisions}
+    for site in model_text.compared_sites(connection):
+        if site["site_id"] in labels:
+            pairs.append((labels[site["site_id"]], model_text.comparison(site)))
+    remarks = phrases.grouped_remarks(pairs, len(decisions))
+    if len(remarks) > _OTHER_REMARKS:
+        remarks[_OTHER_REMARKS:] = [
+            "Other sites have remarks too, which `patrank rank SITE` shows."
+        ]
+    return remarks
 
 
 def _print_notes(notes: Sequence[str]) -> None:

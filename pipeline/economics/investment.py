@@ -49,9 +49,9 @@ def drawn_equipment(equipment: Array | float, offered: Array | float, error: Arr
 
 def cost_basis(economics: Economics) -> str:
     """Returns the source of the works' cost, `site_cost` or `built_plants`, or else `equipment`."""
-    if economics.site_cost is not None:
-        return "site_cost"
-    return "built_plants" if economics.cost_model == "installed" else "equipment"
+    if economics.is_equipment_only:
+        return "equipment"
+    return "built_plants" if economics.site_cost is None else "site_cost"
 
 
 def works(

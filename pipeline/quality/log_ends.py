@@ -99,7 +99,7 @@ def log_ends(
 def _limits(series: Series, period: Period) -> tuple[float, float]:
     """Returns the start and the end of the ranked period in UTC milliseconds, or infinities."""
     offsets = series.time_local[[0, -1]] - series.time_utc[[0, -1]]
-    starts = [np.datetime64(period.start)] if period.start else []
+    starts: list[np.datetime64] = [np.datetime64(period.start)] if period.start else []
     if period.last_months:
         last_day = series.time_local[-1:].astype("datetime64[ms]").astype("datetime64[D]")
         starts.append(first_of_last_months(last_day, period.last_months))

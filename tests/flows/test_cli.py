@@ -10,6 +10,7 @@ import duckdb
 import polars as pl
 import pytest
 
+from pipeline.outputs.plain_words import PlantNames
 from tests.support import CATALOGUE, DATA, SIGNALS, WEEK, Workspace, put, week
 
 
@@ -48,6 +49,11 @@ def test_tables_fit_80_columns_uncut(ranked, cli, call):
 
 def words(text):
     return " ".join(text.split())
+
+
+def plain_name(workspace, option):
+    with duckdb.connect(workspace.lake / "warehouse.duckdb", read_only=True) as connection:
+        return PlantNames(connection).machines(option)
 
 
 def altered(workspace, tmp_path, statements):
@@ -90,16 +96,16 @@ def test_rank_follows_the_decision_and_names_the_first_by_npv(ranked, cli, tmp_p
     change = f"pat_id = '{other['pat_id']}', regulation = '{other['regulation']}'"
     root = altered(ranked, tmp_path, f"UPDATE decisions SET {change} WHERE site_id = 'trickle'")
     site, fleet = cli("rank", "trickle", "--top", "2", "-w", root), cli("rank", "-w", root)
-    assert f"recommended option is {other['pat_id']}" in words(site.out)
-    assert f">30 {other['pat_id']}" in words(site.out)
-    assert f"At the central estimates, {first['pat_id']}" in words(site.out)
-    assert f"first at central estimates: {first['pat_id']}" in words(fleet.out)
+    assert f"recommended option is {plain_name(ranked, other)}" in words(site.out)
+    assert f">30 {plain_name(ranked, other)}" in words(site.out)
+    assert f"At the central estimates, {plain_name(ranked, first)}" in words(site.out)
+    assert f"first at central estimates: {plain_name(ranked, first)}" in words(fleet.out)
 
 
 def test_by_names_each_sites_first(ranked, cli):
     printed = words(cli("rank", "--by", "energy", "-w", ranked.root).out)
-    for pat_id in ranked.sql("FROM rankings WHERE rank_energy = 1")["pat_id"]:
-        assert f"most energy: {pat_id}" in printed
+    for option in ranked.sql("FROM rankings WHERE rank_energy = 1").to_dicts():
+        assert f"most energy: {plain_name(ranked, option)}" in printed
 
 
 @pytest.mark.parametrize("form", ["csv", "json"])

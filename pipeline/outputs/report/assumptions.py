@@ -80,6 +80,8 @@ def _electricity(economics: Economics, errors: Uncertainty) -> str:
 
 
 def _investment(decision: Row, economics: Economics, errors: Uncertainty) -> str:
+    if decision["cost_basis"] == "turnkey":
+        return f"The offer's turnkey price, which is taken as firm, and as covering the {_WORKS}."
     if decision["cost_basis"] == "equipment":
         text = f"Equipment only, from published equations or a quote. The {_WORKS} are left out."
     elif decision["cost_basis"] == "site_cost":
@@ -91,6 +93,12 @@ def _investment(decision: Row, economics: Economics, errors: Uncertainty) -> str
         text = f"The whole project, with {_WORKS}, going by plants that were built in {region}."
         if not _is_from_earlier_release(decision):
             text += " These works are sized for the site, and cost the same for every option."
+    if decision["is_offer"] and decision["price_scope"]:
+        text += " The offer's price for machine and generator is taken as firm."
+    elif decision["price_scope"]:
+        text += " Machine and generator cost what your catalogue says."
+    elif decision["is_offer"] is not None:  # An earlier release did not record it.
+        text += " Machine and generator are costed by formula."
     if economics.branch_cost_ratio:
         text += " Each further machine adds its own valves and pipework."
     return text
@@ -193,6 +201,8 @@ def _verdict(decision: Row, settings: Settings) -> str:
             f" On fewer than {settings.quality_of(site_id).min_valid_days:g} valid days, on a "
             "simulation or on an assumed price it is provisional, and at most marginal."
         )
+    if decision["is_offer"]:
+        return f"{text} Of the offers, that of the highest expected NPV is recommended."
     if settings.search.prefer_simple:
         return (
             f"{text} Of the options whose expected NPV is nearly the highest, the simplest is "

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
+from pipeline.physics.machines.bep import Duty
 from pipeline.ranking.verdict.verdict_text import never_pays_back
 from pipeline.storage.warehouse.connection import Connection, records
 from schemas.currency import currency_code
@@ -14,18 +15,24 @@ Row = dict[str, Any]
 KEY = ", ".join(OPTION_KEY)
 SITE_OR_ALL = "(site_id = $1 OR $1 IS NULL)"
 _EARLIER_CHANGES = 30
+_BEST_FIRST = "pays DESC, CASE WHEN NOT pays THEN break_even_price_per_mwh END, rank"
+"""Of options that all lose money, the highest NPV is merely the cheapest, and may yield nothing."""
 
 
 def decisions(connection: Connection, site_id: str | None = None) -> list[Row]:
-    """Returns the rows of `decisions`, with `data_warnings`, `advice` and `runs` added.
+    """Returns the rows of `decisions`, with `data_warnings`, `advice`, `runs` and `label` added.
 
+    `label` is the site's name with its id in brackets, or the id alone.
     They are ordered by currency, and then by falling worth, but those that never pay back come
     last. `runs` says whether any machine can run at the site. Where none can, none may be named.
     """
     rows = records(
         connection,
-        """SELECT d.*, b.data_warnings, b.advice, coalesce(d.annual_electric_kwh > 0, false) AS runs
-        FROM decisions d JOIN best_options b USING (site_id) WHERE site_id = $1 OR $1 IS NULL
+        """SELECT d.*, b.data_warnings, b.advice,
+            coalesce(d.annual_electric_kwh > 0, false) AS runs,
+            coalesce(nullif(s.name, site_id) || ' (' || site_id || ')', site_id) AS label
+        FROM decisions d JOIN best_options b USING (site_id) LEFT JOIN sites s USING (site_id)
+        WHERE site_id = $1 OR $1 IS NULL
         ORDER BY runs DESC, coalesce(d.expected_npv, d.npv) DESC, site_id""",
         site_id,
     )
@@ -49,19 +56,44 @@ def first_options(connection: Connection, criterion: str) -> dict[str, Row]:
 def first_products(
     connection: Connection, kinds: Mapping[str, str], site_id: str | None = None
 ) -> dict[str, Row]:
-    """Returns each site's best row of `rankings` among the machines of the user's catalogue."""
+    """Returns each site's best row of `rankings` among the machines of the user's catalogue.
+
+    The best has the highest NPV or, if all lose money, the lowest break-even price. A site that has
+    offers has none, since its offers are compared instead.
+    """
     products = [pat_id for pat_id, kind in kinds.items() if kind == "catalogue"]
-    query = f"""FROM rankings JOIN (
-            SELECT site_id, min(rank) AS rank FROM rankings WHERE {SITE_OR_ALL} AND shaft_kwh > 0
-            AND pat_id IN (SELECT unnest($2::VARCHAR[])) GROUP BY site_id
-        ) USING (site_id, rank) WHERE {SITE_OR_ALL}"""
+    query = f"""FROM rankings WHERE {SITE_OR_ALL} AND shaft_kwh > 0
+        AND pat_id IN (SELECT unnest($2::VARCHAR[])) AND site_id NOT IN (SELECT site_id FROM offers)
+        QUALIFY row_number() OVER (PARTITION BY site_id ORDER BY {_BEST_FIRST}) = 1"""
     rows = records(connection, query, site_id, products) if products else []
     return {row["site_id"]: row for row in rows}
 
 
+def best_by_regulation(connection: Connection, site_id: str) -> list[Row]:
+    """Returns the site's best row of `rankings` under each regulation, as `first_products` does."""
+    query = f"""FROM rankings WHERE site_id = ? AND shaft_kwh > 0
+        QUALIFY row_number() OVER (PARTITION BY regulation ORDER BY {_BEST_FIRST}) = 1
+        ORDER BY {_BEST_FIRST}"""
+    return records(connection, query, site_id)
+
+
+def machine_of(connection: Connection, decision: Row) -> Row:
+    """Returns the recommended machine's row of `offers`, or else of `machines`."""
+    if not decision["is_offer"]:
+        return records(connection, "FROM machines WHERE pat_id = ?", decision["pat_id"])[0]
+    query = "FROM offers WHERE site_id = ? AND is_recommended"
+    (offer,) = records(connection, query, decision["site_id"])
+    point = Duty(*(offer[f"turbine_{name}"] for name in Duty._fields))
+    return offer | {"turbine_power_kw": point.hydraulic_kw * offer["turbine_efficiency"]}
+
+
 def first_by_npv(connection: Connection, site_id: str) -> Row:
-    """Returns the site's first row of `rankings`, with its `expected_npv` if it was drawn."""
-    query = f"""FROM leaders JOIN rankings USING ({KEY}) LEFT JOIN uncertainty USING ({KEY})
+    """Returns the site's first row of `rankings`, with its `expected_npv` if it was drawn.
+
+    `has_yardstick` says whether the site's generic machines may not be recommended.
+    """
+    query = f"""SELECT *, site_id IN (SELECT site_id FROM yardsticks) AS has_yardstick
+        FROM leaders JOIN rankings USING ({KEY}) LEFT JOIN uncertainty USING ({KEY})
         WHERE site_id = ? AND criterion = 'npv' AND among = 'all'"""
     return records(connection, query, site_id)[0]
 

@@ -8,7 +8,15 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from pipeline.outputs.report import lookups, model_text, option_charts, phrases, svg, verdict_marks
+from pipeline.outputs.report import (
+    lookups,
+    model_text,
+    option_charts,
+    phrases,
+    site_offers,
+    svg,
+    verdict_marks,
+)
 from pipeline.outputs.report.option_payback import net_payback
 from pipeline.outputs.report.page_keys import TEMPLATES
 from pipeline.ranking.assumed_signals import assumed_in_words
@@ -59,7 +67,9 @@ def _templates() -> Environment:
         "of": lambda name, row: row[name],
         "wrapping": lambda name: Markup("/<wbr>").join(name.split("/")),
         "with_code": _with_code,
+        "sentence": lambda text: text[:1].upper() + text[1:],
     }
+    templates.tests["on_safer_buy"] = site_offers.is_on_safer_buy
     templates.globals |= {
         "phrases": phrases,
         "model_text": model_text,
@@ -67,7 +77,7 @@ def _templates() -> Environment:
         "net_payback": net_payback,
         "assumed_in_words": assumed_in_words,
         "svg": svg,
-        "nothing_runs": verdict_text.NOTHING_RUNS,
+        "site_offers": site_offers,
         "is_always_open": verdict_text.is_always_open,
         "no_change": NO_CHANGE,
         "is_same_option": lookups.is_same_option,

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from pipeline.outputs.plain_words import REGULATION_WORDS
 from pipeline.outputs.published_run import PublishedRun
 from pipeline.outputs.report import (
     assumptions,
@@ -12,15 +13,17 @@ from pipeline.outputs.report import (
     lookups,
     model_text,
     option_charts,
+    site_offers,
 )
 from pipeline.outputs.report.lookups import KEY, Row
+from pipeline.outputs.report.option_names import OptionNames
+from pipeline.outputs.report.site_scenarios import scenario_rows
 from pipeline.quality.log_ends import LogEnds, Loss, log_ends
 from pipeline.quality.series import Series
 from pipeline.readers.logs.clock import to_local
 from pipeline.storage.warehouse.connection import Connection, leaders, records
 from schemas.constants import MS_PER_MINUTE
 from schemas.errors import PatrankError
-from schemas.regulations import REGULATIONS
 from schemas.tables import OPTION_KEY
 
 _OF_OPTION = " AND ".join(f"{name} = ?" for name in OPTION_KEY)
@@ -39,6 +42,7 @@ def site_page(published: PublishedRun, decision: Row, kinds: dict[str, str]) -> 
     """Returns the values of site.html. If the log cannot be charted, `missing` says why."""
     connection, settings, site_id = published.connection, published.settings, decision["site_id"]
     (site,) = records(connection, "FROM sites WHERE site_id = ?", site_id)
+    names = OptionNames(connection)
     page: dict[str, Any] = {
         "site": site,
         "is_simulated": site["origin"] == "model",
@@ -46,7 +50,10 @@ def site_page(published: PublishedRun, decision: Row, kinds: dict[str, str]) -> 
         "decision": decision,
         "economics": settings.economics_of(site_id),
         "errors": settings.uncertainty_of(site_id),
-        "kinds": kinds,
+        "names": names,
+        "regulation_words": REGULATION_WORDS,
+        "contenders": site_offers.contenders(connection, site_id, names),
+        "scenarios": scenario_rows(connection, site_id, settings),
         "option": None,
         "dead_sensors": [],
         "findings": records(
@@ -92,7 +99,7 @@ def _recommended(connection: Connection, decision: Row) -> dict[str, Any]:
         changes["if_lower" if is_lower else "if_higher"] = row["npv_change"]
     return {
         "option": rows("rankings", "rank")[0],
-        "machine": records(connection, "FROM machines WHERE pat_id = ?", decision["pat_id"])[0],
+        "machine": lookups.machine_of(connection, decision),
         "costs": lookups.cost_items(connection, decision["site_id"]),
         "years": years[1:],  # A warehouse from an earlier release has none.
         "cash_chart": years and option_charts.cash_flow_chart(years, decision["currency"]),
@@ -106,7 +113,6 @@ def _recommended(connection: Connection, decision: Row) -> dict[str, Any]:
 
 def _alternatives(connection: Connection, decision: Row, kinds: dict[str, str]) -> dict[str, Any]:
     site_id = decision["site_id"]
-    first = leaders(connection, site_id)
     yielding = connection.execute(
         """SELECT capex, annual_electric_kwh, pays, on_pareto_front FROM rankings
         WHERE site_id = ? AND shaft_kwh > 0 ORDER BY capex, rank""",
@@ -120,13 +126,10 @@ def _alternatives(connection: Connection, decision: Row, kinds: dict[str, str]) 
     )
     return {
         "first": lookups.first_by_npv(connection, site_id),
-        "nearest": first["break_even", "all"],
+        "nearest": leaders(connection, site_id)["break_even", "all"],
         "product": lookups.first_products(connection, kinds, site_id).get(site_id),
         "shortlist": shortlist,
-        "by_regulation": sorted(
-            (option for (_, among), option in first.items() if among in REGULATIONS),
-            key=lambda option: option["rank"],
-        ),
+        "by_regulation": lookups.best_by_regulation(connection, site_id),
         "option_count": len(yielding["capex"]),
         "options_chart": option_charts.options_chart(yielding, decision),
     }

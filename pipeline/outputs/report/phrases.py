@@ -3,11 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import compress
 from typing import Any
 
 from pipeline.economics.tariff_text import prices_in_words
 from pipeline.outputs.report.lookups import is_same_option
+from pipeline.outputs.report.option_names import OptionNames
 from pipeline.outputs.report.verdict_marks import is_hopeful, would_pay
 from pipeline.ranking.assumed_signals import assumed_in_words
 from pipeline.ranking.verdict.verdict_text import (
@@ -17,14 +17,14 @@ from pipeline.ranking.verdict.verdict_text import (
     price_text,
     rounded,
 )
-from schemas.regulations import REGULATION_SPECS
 from schemas.tariff_settings import Prices
 
 Row = Mapping[str, Any]
 SHORT_VERDICTS = {"pays": "pays", "marginal": "marginal", "no": "does not pay"}
 _VERBS = SHORT_VERDICTS | {"marginal": "is marginal"}
 KINDS = {
-    "generic": "not a product, but a duty to ask vendors for",
+    "generic": "not a product, but a size to ask vendors for",
+    "offer": "a vendor's offer for this site",
     "published": "a test machine from the literature, which cannot be ordered",
     "catalogue": "from your catalogue",
 }
@@ -62,6 +62,11 @@ def list_names(names: Sequence[str]) -> str:
     if len(names) > _SITES_NAMED + 1:
         names = [*names[:_SITES_NAMED], f"{len(names) - _SITES_NAMED:,} more"]
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
+
+
+def site_label(decision: Row) -> str:
+    """Returns the site's `label` from `lookups.decisions`, or else its id."""
+    return str(decision.get("label", decision["site_id"]))
 
 
 def is_equipment_only(decision: Row) -> bool:
@@ -162,15 +167,15 @@ def option_name(option: Row) -> str:
     return f"{machines_name(option)}, {option['regulation']}"
 
 
-def regulation_hardware() -> str:
-    """Returns one sentence that lists the hardware of every regulation."""
-    clauses: list[str] = []
-    for name, spec in REGULATION_SPECS.items():
-        has = (spec.has_inverter, spec.has_series_valve, spec.has_bypass)
-        parts = compress(("an inverter", "a series valve", "a bypass"), has)
-        hardware = "all three" if all(has) else " and ".join(parts) or "none of these"
-        clauses.append(f"{name}, {hardware}" if clauses else f"{name.capitalize()} has {hardware}")
-    return f"{'; '.join(clauses)}."
+def paying_totals(decisions: Sequence[Row]) -> str | None:
+    """Says what the sites that pay yield together. Returns None unless there are several."""
+    paying = [row for row in decisions if row["verdict"] == "pays"]
+    if len(paying) < 2:
+        return None
+    kwh = rounded(sum(row["annual_electric_kwh"] for row in paying))
+    kg = [row["annual_co2_avoided_kg"] for row in paying]
+    co2 = "" if None in kg else f", and avoid {rounded(sum(kg) / 1000)} t of CO₂"
+    return f"The {len(paying):,} that pay yield {kwh} kWh a year together{co2}."
 
 
 def p10_to_p90(row: Row, name: str, digits: int = 3) -> str:
@@ -194,33 +199,40 @@ def recommendation_opening(decision: Row) -> str:
     return f"{'The' if pays else 'If one is built, the'} recommended option is"
 
 
-def nominal_best(decision: Row, first: Row, kinds: Mapping[str, str]) -> str | None:
+def nominal_best(decision: Row, first: Row, names: OptionNames) -> str | None:
     """Says why the row of `first_by_npv` is not the recommended option, if it is not."""
     if is_same_option(decision, first):
         return None
-    worths = first["expected_npv"], decision["expected_npv"]
-    if None in worths or worths[0] <= worths[1]:
+    money = decision["currency"]
+    kind, worths = names.kind(first), (first["expected_npv"], decision["expected_npv"])
+    if decision["is_offer"] and kind != "offer":
+        reason = "nobody has offered it for this site"
+    elif decision["price_scope"] and kind == "offer" and names.is_by_formula(first, money):
+        reason = f"that offer has no price in {money}"
+    elif kind == "generic" and first["has_yardstick"]:
+        reason = "it is in none of your catalogues"
+    elif None in worths or worths[0] <= worths[1]:
         reason = "it is expected to be worth less"
-    elif kinds.get(first["pat_id"]) == "published" != kinds.get(decision["pat_id"]):
+    elif kind == "published" != names.kind(decision):
         reason = f"it is {KINDS['published']}"
     else:
         reason = "the recommended option is the simplest of those that are nearly as good"
+    npvs = f"NPV {rounded(first['npv'])} against {rounded(decision['npv'])} {money}"
     return (
-        f"At the central estimates, {option_name(first)} would come first (NPV "
-        f"{rounded(first['npv'])} against {rounded(decision['npv'])} {decision['currency']}), "
-        f"but {reason}."
+        f"At the central estimates, {names.tagged(first, money, npvs)} would come first, but "
+        f"{reason}."
     )
 
 
-def break_even(decision: Row, nearest: Row) -> str | None:
+def break_even(decision: Row, nearest: Row, names: OptionNames) -> str | None:
     """Says at what price the first option would break even, if every option loses money."""
     if decision["npv"] > 0 or nearest["pays"]:
         return None
-    price = f"{rounded(nearest['break_even_price_per_mwh'])} {decision['currency']} per MWh"
+    money = decision["currency"]
+    price = f"{rounded(nearest['break_even_price_per_mwh'])} {money} per MWh"
     if not is_same_option(decision, nearest):
-        return (
-            f"The first to break even would be {option_name(nearest)}, with electricity at {price}."
-        )
+        name = names.tagged(nearest, money)
+        return f"Of all options, the first to break even would be {name}, at {price}."
     if decision["break_even_price_per_mwh"] is None:  # Otherwise the summary has said it.
         return f"At the central estimates, it would break even with electricity at {price}."
     return None
@@ -253,12 +265,12 @@ def tariff(decision: Row, prices: Prices) -> str | None:
     )
 
 
-def best_in_catalogue(decision: Row, product: Row | None) -> str | None:
-    """Returns a sentence on the best option of the user's catalogue, unless it is recommended."""
-    if product is None or product["pat_id"] == decision["pat_id"]:
+def best_in_catalogue(decision: Row, product: Row | None, names: OptionNames) -> str | None:
+    """Returns a sentence on the best option of the user's catalogue, unless one is recommended."""
+    if product is None or names.kind(decision) == "catalogue":
         return None
     return (
-        f"The first in your catalogue is {option_name(product)}: "
+        f"The best in your catalogue is {names.tagged(product, decision['currency'])}: "
         f"{rounded(product['annual_electric_kwh'])} kWh a year and, as a central estimate, an "
         f"NPV of {rounded(product['npv'])} {decision['currency']}."
     )
@@ -322,13 +334,13 @@ def grouped_remarks(remarks: Iterable[tuple[str, str]], site_count: int) -> list
 
 def grouped_cautions(decisions: Sequence[Row]) -> list[str]:
     """Returns each kind of caution once, with the sites that it is about."""
-    pairs = ((row["site_id"], text) for row in decisions for text in cautions(row))
+    pairs = ((site_label(row), text) for row in decisions for text in cautions(row))
     return grouped_remarks(pairs, len(decisions))
 
 
 def grouped_lacking(decisions: Sequence[Row]) -> list[str]:
     """Returns each reason for a provisional verdict once, with the sites that it is about."""
-    pairs = ((row["site_id"], row["lacking"]) for row in decisions if row.get("lacking"))
+    pairs = ((site_label(row), row["lacking"]) for row in decisions if row.get("lacking"))
     return grouped_remarks(pairs, len(decisions))
 
 

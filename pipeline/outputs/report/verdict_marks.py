@@ -4,11 +4,22 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from pipeline.ranking.assumed_signals import assumed_in_words
-from pipeline.ranking.verdict.verdict_text import never_pays_back
+from pipeline.ranking.verdict.verdict_text import (
+    ALWAYS_OPEN,
+    NO_LISTED_RUNS,
+    NO_OFFER_RUNS,
+    NOTHING_RUNS,
+    never_pays_back,
+)
 from schemas.constants import PAYS_FROM
 
 Row = Mapping[str, Any]
 _PRESSURES = {"upstream", "downstream"}
+_NO_MACHINE = {
+    ALWAYS_OPEN: "always open in the model",
+    NO_OFFER_RUNS: "no offered machine can run here",
+    NO_LISTED_RUNS: "no machine of your catalogues can run here",
+}
 
 
 class SummaryParts(NamedTuple):
@@ -23,10 +34,17 @@ class SummaryParts(NamedTuple):
 def summary_parts(decision: Row) -> SummaryParts:
     """Splits the summary into its first sentence, what it lacks, its next step and the rest."""
     text, apart = decision["summary"], (decision["lacking"], decision["next_step_text"])
+    if not decision["runs"] and text not in _NO_MACHINE:
+        text = f"It does not pay. {NOTHING_RUNS}"
     for sentence in filter(None, apart):
         text = text.replace(f" {sentence}", "")
     verdict, stop, terms = text.partition(". ")
     return SummaryParts(verdict + stop.strip(), terms, *apart)
+
+
+def no_machine(decision: Row) -> str:
+    """Returns a few words on why a decision has no machine, for a list of sites."""
+    return _NO_MACHINE.get(decision["summary"], "no machine can run here")
 
 
 def is_hopeful(decision: Row) -> bool:

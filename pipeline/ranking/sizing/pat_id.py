@@ -22,6 +22,7 @@ from schemas.settings import MAX_MACHINES_PER_SITE, Settings
 WINDOW, LEAST_EFFICIENCY = 0.10, 0.70
 """A pump matches within this share of flow and head, above this efficiency (Balacco's eq. 8-10)."""
 _POINTS_BETWEEN = 20
+_LEAST_RECOVERY = 0.05
 
 
 @dataclass(frozen=True)
@@ -156,6 +157,11 @@ def size(
         "daily_shaft_kwh": float(hours @ shaft_kw) * per_day,
         "daily_electric_kwh": float(hours @ np.minimum(electric_kw, limit_kw)) * per_day,
     }
+    if figures["daily_electric_kwh"] < _LEAST_RECOVERY * figures["daily_available_kwh"]:
+        notes.append(
+            "this pump would yield next to nothing: it is sized for the mean flow and head, and "
+            "the site is seldom near them. `patrank rank` or `patrank evaluate` tries every size"
+        )
     curve = [
         {
             "flow_l_s": x * turbine.flow_l_s,

@@ -129,7 +129,9 @@ def _machine_cautions(machine: Machine) -> Iterator[str]:
     if machine.outside_validity:
         yield "The machine lies outside the range that its models were fitted to; see its notes."
     if machine.kind != "catalogue":
-        what = "a duty" if machine.kind == "generic" else "a test machine from the literature"
+        what = (
+            "a size of pump" if machine.kind == "generic" else "a test machine from the literature"
+        )
         yield f"The machine is {what}, not a product; `patrank enquiry` asks vendors for one."
     elif machine.bep_source == "predicted":
         yield "The machine's turbine figures are predicted; get a tested curve before buying."

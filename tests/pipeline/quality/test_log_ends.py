@@ -51,7 +51,7 @@ def test_a_dead_sensor_is_named_and_its_time_counts(
     ],
 )
 def test_time_outside_the_ranked_log_is_no_loss(tmp_path, first_hour, settings):
-    row = site_row(tmp_path, "flow_l_s", HOUR >= first_hour, None, **settings)
+    row = site_row(tmp_path, "flow_l_s", first_hour <= HOUR, None, **settings)
     assert row["coverage_ratio"] == pytest.approx(1)
     assert "no good reading" not in row["data_warnings"]
 

@@ -6,6 +6,7 @@ import shutil
 import duckdb
 import pytest
 
+from pipeline.outputs.plain_words import REGULATION_WORDS
 from pipeline.outputs.published_run import PublishedRun
 from pipeline.outputs.report import assumptions, lookups, phrases
 from pipeline.outputs.report.option_payback import net_payback
@@ -84,13 +85,9 @@ def test_a_copy_of_a_regulation_is_described_as_its_original(monkeypatch, origin
     site = {"site_id": "north", "origin": "model", "valid_hours": 24}
     decision = {"regulation": "copy", "cost_basis": "equipment", "bep_source": "measured"}
     decision |= site | {"year_covered_ratio": 1, "provisional": True}
+    decision |= {"is_offer": False, "price_scope": None}
     sentences = assumptions.main_assumptions(site, decision, {"turbine_power_kw": 5}, Settings())
     assert ("inverter" in sentences["Output"]) == has_inverter
-    assert phrases.regulation_hardware() == (
-        "Hydraulic has a series valve and a bypass; electrical, an inverter; speed_throttle, an "
-        "inverter and a series valve; hybrid, all three; "
-        f"copy, {'all three' if has_inverter else 'a series valve and a bypass'}."
-    )
 
 
 def test_a_plant_that_never_pays_back_shows_no_years(fleet):
@@ -149,9 +146,13 @@ def test_a_page_follows_the_decision_and_tells_of_doubts(fleet, tmp_path):
         )
     write_report(copy.root)
     text = text_of(copy, "dollars")
-    assert f"recommended option is {other['pat_id']} under {other['regulation']}" in text
+    assert (
+        f"recommended option is {other['pat_id']} , at {REGULATION_WORDS[other['regulation']]}"
+        in text
+    )
     assert f"Electricity {rounded(other['electric_kwh'])}" in text
-    assert f"central estimates, {first['pat_id']}, {first['regulation']} would come first" in text
+    name = f"{first['pat_id']}, {REGULATION_WORDS[first['regulation']]}"
+    assert re.search(rf"central estimates, {name} \(.*?\) would come first", text)
     kwh = rounded(0.31 * decision_of(copy, "dollars")["annual_electric_kwh"], 2)
     assert f"by 31%, which could turn the verdict. That is about {kwh} kWh" in text
     assert text_of(copy).count("doubtful readings could turn the verdict") == 1

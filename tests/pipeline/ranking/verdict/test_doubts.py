@@ -157,7 +157,7 @@ def test_a_measured_machine_within_its_limits_has_no_caution_of_its_own():
 def test_a_generic_machine_is_called_a_duty():
     row = answer_for(steady(60, 30), uncertainty={"draws": 20}).decision
     assert row["pat_id"].startswith("generic")
-    assert "is a duty, not a product" in row["cautions"]
+    assert "is a size of pump, not a product" in row["cautions"]
 
 
 def test_a_quote_in_another_currency_is_a_caution():
