@@ -119,7 +119,9 @@ def _warnings(
     warnings, limits = [], windows.limits
     if asked is not decision:
         warnings.append("the sheet asks for the best generic duty, and shows nothing of any offer")
-    if decision["verdict"] == "no" if asked is decision else asked["expected_npv"] < 0:
+        if asked["expected_npv"] < 0:
+            warnings.append("at its estimated cost, that duty is not expected to pay")
+    elif decision["verdict"] == "no":
         warnings.append(f"a plant at '{decision['site_id']}' is not expected to pay")
     if decision["origin"] == "model":
         warnings.append("the duty is simulated; log the valve before you order a machine")

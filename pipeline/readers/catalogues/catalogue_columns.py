@@ -30,12 +30,13 @@ from schemas.errors import UnreadableError, listing
 from schemas.units import unit_names
 
 _LEFT_OPEN = re.compile(
-    r"n ?[adc]|k ?a|null|none|nan|t ?b ?[acd]|p ?o ?a|unknown|open|pending|untested|"
+    r"n ?[adc]|k ?a|null|none|nan|t ?b ?[acd]|p ?o ?a|unknown|open|pending|untested|see notes?|"
     r"not (yet )?(known|tested|measured|available|applicable)|"
     r"to (follow|be (advised|agreed|confirmed|defined|determined|tested))|"
     r"(price |available )?(up)?on (request|application)|auf anfrage|(su|a) richiesta|sur demande|"
     r"(a|bajo|sob) (consultar?|pedido|peticion)|da definire|(a|por) definir|unbekannt|"
 )
+_YES = re.compile(r"y|yes|x|true|included|si|sim|oui|ja")
 _COUNTS = {
     "pole_pairs": Expect(high=20),
     "poles": Expect(high=40),
@@ -176,7 +177,7 @@ def _recognised_columns(
         if all(map(is_empty, cells)):
             continue
         if meaning is None or meaning.role.name in unread:
-            layout.free_texts.append(cells)
+            layout.free_texts.append(_as_remarks(title, cells))
             if title.text:
                 layout.unknown.append(title.text)
         elif meaning.objection:
@@ -184,6 +185,11 @@ def _recognised_columns(
         else:
             columns.append(CatalogueColumn(index, title, meaning, cells))
     return columns
+
+
+def _as_remarks(title: Heading, cells: list[str]) -> list[str]:
+    """Returns a column's cells, with each yes replaced by the header that it answers."""
+    return [title.text if _YES.fullmatch(plain(cell)) else cell for cell in cells]
 
 
 def _without_pump_limits(

@@ -108,7 +108,7 @@ _OTHERS = {
     "regulation": "regulation regolazione regulacion regulacao regelung",
     "quantity": "quantity qty count units pumps machines pcs pieces noofpumps numberofpumps "
     "noofunits numberofunits noofmachines numberofmachines quantita qta cantidad quantidade qtd "
-    "quantite qte anzahl stuckzahl stueckzahl",
+    "noofpats numberofpats quantite qte anzahl stuckzahl stueckzahl",
 }
 ONLY_IN_OFFERS = ("arrangement", "regulation", "quantity")
 """In a table that has no `site_id`, these headers mean other things, such as "horizontal"."""
@@ -177,7 +177,8 @@ def meaning_of(title: Heading) -> Meaning | None:
             return Meaning(Role("stages"))
         if has_word(words, _CURRENCY):
             return Meaning(Role("price_currency"))
-    if has_word(words, f"{_PRICE}|{_COST}"):
+    is_turnkey_sum = says_turnkey(title.text) and currency_in(title.text)
+    if has_word(words, f"{_PRICE}|{_COST}") or is_turnkey_sum:
         return Meaning(Role("price"), objection=_price_objection(title))
     quantity = _quantity(words, title.unit)
     return _figure_meaning(quantity, words, title.unit, per_stage) if quantity else None

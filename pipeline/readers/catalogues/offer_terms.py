@@ -134,7 +134,7 @@ def term_warnings(entry: Entry) -> list[str]:
     if "arrangement" not in entry.terms and any(
         map(offer_words.mentions_arrangement, entry.remarks)
     ):
-        return ["only its notes give an arrangement, and they are not used; fill in arrangement"]
+        return ["its notes speak of several machines, but arrangement is empty; fill that in"]
     return []
 
 

@@ -28,7 +28,7 @@ _HARDWARE = {
     "electrical": r"ele[ckt]?tri\w+|er",
     "hybrid": r"h[yi]brid\w*|ibrid\w+",
     "speed": "speed",
-    "": rf"{_LINK}|regula\w+|regolazione|regelung|control|drive|valv\w+|vanne",
+    "": rf"{_LINK}|regula\w+|regolazione|regelung|control|drive|alone|valv\w+|vanne",
 }
 _REGULATIONS = {
     "hydraulic": ("hydraulic", "fixed", "fixed bypass", "fixed bypass throttle"),
@@ -52,7 +52,8 @@ _WORKS = r"install\w+|instala\w+|civil\w*|montag\w+|montaje|erection|einbau"
 _WHOLE_PROJECT = (
     rf"{_TURNKEY}|all in(?:clusive)?(?! (?!price|cost)[a-z])|lump sum|epc|pauschal\w*|"
     r"(?:whole|complete|entire|total|full) (?:project|plant|scheme|installation|works|system)|"
-    r"project (?:price|cost|total)|(?:fully|and) installed|installed (?:price|cost|and)|"
+    r"project (?:price|cost|total)|(?:fully|complete\w*|and) installed|"
+    r"installed (?:price|cost|and)|"
     r"supply (?:and )?install\w*|tutto compreso|todo incluido|tout compris|tudo incluido|"
     rf"(?:in[ck]l\w*|covers|compres[ao])(?: (?!{_NOT}\b)\w+){{0,4}}? (?:{_WORKS})"
     r"(?! manual| instr| guide| drawing| not| extra| excl| by)|"
@@ -141,5 +142,6 @@ def says_total(text: str) -> bool:
 
 
 def mentions_arrangement(text: str) -> bool:
-    """Returns whether a text speaks of machines in parallel or in series."""
-    return _says(rf"(?:in|en|em) (?:{'|'.join(_KINDS.values())})", text)
+    """Returns whether a text speaks of several machines, or of how they are connected."""
+    several = rf"(?:{_SEVERAL}) (?:x )?(?:{_MACHINE}|off)"
+    return _says(rf"{several}|(?:in|en|em) (?:{'|'.join(_KINDS.values())})", text)

@@ -56,7 +56,11 @@ def load(tmp_path):
         ("regulation", "hydraulic", "Hydraulic|fixed speed|regolazione idraulica|HR|vitesse fixe"),
         ("regulation", "hybrid", "VFD + by-pass|híbrida|variable speed with bypass valve"),
         ("regulation", "speed_throttle", "speed_throttle|Speed throttle"),
-        ("regulation", "electrical", "electrical|elektrisch|elettrica|eléctrica|Variable-speed"),
+        (
+            "regulation",
+            "electrical",
+            "electrical|elektrisch|elettrica|eléctrica|Variable-speed alone",
+        ),
         ("regulation", None, "VFD|bypass|yes|fixed speed without bypass|hydraulic or hybrid"),
         ("scope", "turnkey", "Turn-key|TURNKEY|turn key price|clé en main|schlüsselfertig"),
         ("scope", "machine", "Machine|each|per unit|pump and generator|one machine|unit price"),
@@ -89,6 +93,7 @@ TWO = {"arrangement": "parallel_2"}
         ({"price_scope": "total"}, "write turnkey", TURNKEY, (None, None, True)),
         ({"notes": "Turn-key."}, "write turnkey", TURNKEY, (None, None, True)),
         ({"Remarks": "incl. civil works"}, "write turnkey", TURNKEY, (None, None, True)),
+        ({"Turnkey?": "Yes"}, "write turnkey", TURNKEY, (None, None, True)),
         ({"notes": "Price is for both pumps"}, "write machine", MACHINE, ()),
         ({"price": "4200 turnkey"}, "write turnkey", TURNKEY | {"price": 4200}, (None, None, True)),
         (TURNKEY | {"site_id": ""}, "under site_id", {"site_id": "north"}, (None, None, True)),
@@ -121,7 +126,7 @@ def test_harmless_notes_load(load, notes):
 
 
 @pytest.mark.parametrize(
-    "header", ["Turnkey price", "Turn-key cost (EUR)", "Prezzo chiavi in mano"]
+    "header", ["Turnkey price", "Turn-key cost", "Turnkey (EUR)", "Prezzo chiavi in mano"]
 )
 def test_a_header_makes_a_price_turnkey_and_that_needs_a_site(load, header):
     (machine,), _, _ = load(PUMP | {header: 95000, "site_id": 101.0})
@@ -140,6 +145,11 @@ def test_a_row_without_a_site_draws_a_warning_and_an_unfilled_one_does_not(load)
     assert load(unfilled, OFFER, unfilled, unfilled, header=REPLY_COLUMNS)[1:] == ("", "")
     assert "no rows are filled in" in load(unfilled, unfilled, header=REPLY_COLUMNS)[1]
     assert "'B': site_id is empty" in load(OFFER, PUMP | {"pat_id": "B"})[2]
+
+
+def test_a_count_of_machines_in_the_notes_draws_a_warning(load):
+    assert "arrangement is empty" in load(OFFER | {"notes": "2 off"})[2]
+    assert load(OFFER | TWO | {"notes": "2 off"})[2] == ""
 
 
 def test_one_name_at_three_sites_is_three_offers_but_twice_at_one_is_refused(load):
@@ -198,6 +208,7 @@ def test_a_reply_may_leave_open_all_that_the_sheet_allows(load, blank):
         {"pat_id": "Francis F-200", "maker": "Acme"},
         {"type": "turbine", "notes": "A compact Francis turbine, not a pump"},
         {"notes": "adjustable guide vanes"},
+        {"Guide vanes": "yes"},
         {"Turbine design": "Francis"},
     ],
 )
