@@ -128,11 +128,11 @@ def _fleet_lines(
         yield f"next step: {row['next_step_text']}"
     for label, option in notable.items():
         figure = {
-            "energy": f"{rounded(option['annual_electric_kwh'])} kWh a year, ",
             "lcoe": f"{rounded(option['lcoe_per_mwh'])} per MWh, ",
             "payback": f"payback {net_payback(option, row, economics)}, ",
         }.get(by if label == _FIRST_BY[by] else "", "")
-        figures = f"{figure}NPV {rounded(option['npv'])}"
+        kwh = rounded(option["annual_electric_kwh"])
+        figures = f"{kwh} kWh a year, {figure}NPV {rounded(option['npv'])}"
         yield f"{label}: {names.tagged(option, row['currency'], figures)}"
 
 

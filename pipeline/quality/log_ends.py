@@ -87,9 +87,9 @@ def log_ends(
         ]
     if lost_after >= MS_PER_HOUR:
         for sensor, start, end in _dead_sensors(after, step_ms):
-            since = local(last + start)
+            since, has = local(last + start), "have" if " and " in sensor else "has"
             warnings.append(
-                f"its {sensor} has given no good reading since {since}"
+                f"its {sensor} {has} given no good reading since {since}"
                 if after_ms - end <= MS_PER_DAY and last + after_ms < latest
                 else f"its {sensor} gave no good reading from {since} to {local(last + end)}"
             )
@@ -128,7 +128,10 @@ def _until_silence(losses: Sequence[Loss]) -> int:
 
 
 def _dead_sensors(losses: Sequence[Loss], step_ms: int) -> Iterable[tuple[str, int, int]]:
-    """Yields each sensor's longest loss, if that is at least half of the longest of all."""
+    """Yields each sensor's longest loss, if that is at least half of the longest of all.
+
+    Sensors that lose the same time are named together.
+    """
     runs: dict[str, list[list[int]]] = {}
     for loss in sorted(losses, key=lambda loss: (loss.start, loss.signal)):
         of_signal = runs.setdefault(loss.signal, [])
@@ -138,6 +141,10 @@ def _dead_sensors(losses: Sequence[Loss], step_ms: int) -> Iterable[tuple[str, i
             of_signal.append([loss.start, loss.end])
     longest = {signal: max(spans, key=lambda s: s[1] - s[0]) for signal, spans in runs.items()}
     most = max(end - start for start, end in longest.values())
-    for signal, (start, end) in longest.items():
+    sensors: dict[tuple[int, int], list[str]] = {}
+    for signal, name in _SENSORS.items():
+        start, end = longest.get(signal, (0, 0))
         if 2 * (end - start) >= most:
-            yield _SENSORS[signal], start, end
+            sensors.setdefault((start, end), []).append(name)
+    for span, names in sensors.items():
+        yield " and ".join(names), *span

@@ -217,9 +217,12 @@ def nominal_best(decision: Row, first: Row, names: OptionNames) -> str | None:
         reason = f"it is {KINDS['published']}"
     else:
         reason = "the recommended option is the simplest of those that are nearly as good"
-    npvs = f"NPV {rounded(first['npv'])} against {rounded(decision['npv'])} {money}"
+    figures = (
+        f"{rounded(first['annual_electric_kwh'])} kWh a year, "
+        f"NPV {rounded(first['npv'])} against {rounded(decision['npv'])} {money}"
+    )
     return (
-        f"At the central estimates, {names.tagged(first, money, npvs)} would come first, but "
+        f"At the central estimates, {names.tagged(first, money, figures)} would come first, but "
         f"{reason}."
     )
 

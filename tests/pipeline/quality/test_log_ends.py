@@ -56,6 +56,13 @@ def test_time_outside_the_ranked_log_is_no_loss(tmp_path, first_hour, settings):
     assert "no good reading" not in row["data_warnings"]
 
 
+def test_sensors_that_fail_together_are_named_together(tmp_path):
+    log = LOG.with_columns(pl.when(HOUR < 144).then(pl.col("^.*_head_m$")).name.keep())
+    files = read_files([put(tmp_path / "a.csv", log)], validate_settings({}), tmp_path)
+    warning = "its inlet pressure sensor and outlet pressure sensor have given no good reading"
+    assert warning in files.surveys()[0].row["data_warnings"]
+
+
 def test_only_the_loss_within_the_period_counts(tmp_path):
     period = {"start": "2025-01-27", "end": "2025-02-01"}
     row = site_row(tmp_path, "flow_l_s", HOUR >= 144, None, period=period)

@@ -259,7 +259,7 @@ def test_a_payback_counts_wear_and_renewals():
 )
 def test_the_true_reason_is_given_for_passing_over_the_first(kind, expected_npv, reason):
     decision = dict.fromkeys(OPTION_KEY, "a") | {"npv": 1, "expected_npv": 100, "currency": "EUR"}
-    decision |= {"is_offer": False, "price_scope": None}
+    decision |= {"is_offer": False, "price_scope": None, "annual_electric_kwh": 1}
     first = decision | {"pat_id": "b", "expected_npv": expected_npv, "has_yardstick": False}
     names = SimpleNamespace(kind=lambda row: {"b": kind}.get(row["pat_id"]), tagged=lambda *_: "b")
     assert phrases.nominal_best(decision, first, names).endswith(f"but {reason}")
