@@ -180,5 +180,6 @@ class PublishedRun:
 
 def _changed(site_id: str) -> StaleLake:
     return StaleLake(
-        f"A catalogue, a price file or the lake has changed since '{site_id}' was ranked. {_STALE}"
+        f"A catalogue, a price file, the lake or patrank itself has changed since '{site_id}' was "
+        f"ranked. {_STALE}"
     )

@@ -85,19 +85,17 @@ def write_enquiry(workspace: Path, site: str, output: Path | None = None) -> Enq
 
 
 def _asked_for(connection: Connection, decision: dict[str, Any]) -> dict[str, Any]:
-    """Returns the row of the option to ask for. It is never an offer, which is confidential."""
+    """Returns the row of the option to ask for: if possible no offer, as that is confidential."""
     site_id = decision["site_id"]
-    has_offers = bool(records(connection, "FROM offers WHERE site_id = ?", site_id))
-    if decision["pat_id"] is not None and not has_offers:
+    if decision["pat_id"] is not None and not decision["is_offer"]:
         return decision
-    if yardsticks := records(connection, "FROM yardsticks WHERE site_id = ?", site_id):
-        return yardsticks[0]
-    if has_offers:
-        raise PatrankError(
-            f"'{site_id}' has offers, but no generic duty to ask for, and a sheet must not show "
-            'one vendor the figures of another. Add "builtin:generic" to `catalogues`, and run '
-            "`patrank run`."
-        )
+    best_listed = """FROM rankings ANTI JOIN offers USING (site_id, pat_id)
+        WHERE site_id = ? AND shaft_kwh > 0 ORDER BY rank LIMIT 1"""
+    for query in ("FROM yardsticks WHERE site_id = ?", best_listed):
+        if rows := records(connection, query, site_id):
+            return rows[0]
+    if decision["pat_id"] is not None:
+        return decision
     raise PatrankError(
         f"No machine can run at '{site_id}', so there is none to ask for. `patrank report` "
         "shows its flow and head."
@@ -118,11 +116,16 @@ def _warnings(
 ) -> list[str]:
     warnings, limits = [], windows.limits
     if asked is not decision:
-        warnings.append("the sheet asks for the best generic duty, and shows nothing of any offer")
-        if asked["expected_npv"] < 0:
-            warnings.append("at its estimated cost, that duty is not expected to pay")
+        warnings.append(f"the sheet asks for '{asked['pat_id']}', and shows nothing of any offer")
+        if asked.get("expected_npv", asked["npv"]) < 0:
+            warnings.append("at its estimated cost, that machine is not expected to pay")
     elif decision["verdict"] == "no":
         warnings.append(f"a plant at '{decision['site_id']}' is not expected to pay")
+    if asked.get("is_offer"):
+        warnings.append(
+            f"the sheet is made from the offer '{asked['pat_id']}', so do not send it to other "
+            'vendors. For a neutral sheet, add "builtin:generic" to `catalogues` and run again'
+        )
     if decision["origin"] == "model":
         warnings.append("the duty is simulated; log the valve before you order a machine")
     elif decision["provisional"]:

@@ -45,11 +45,15 @@ def summary(programme: Programme) -> list[str]:
         return f"{value:,.0f} {currency} ({spread})"
 
     gaining = sum(row["expected_npv"] > 0 for row in rows)
-    others = f", and {len(rows) - gaining:,} expected to lose" if gaining < len(rows) else ""
+    sites = (
+        f"{gaining:,} of the {gaining + len(programme.left_out):,} sites that are expected to gain"
+    )
+    if losing := len(rows) - gaining:
+        included = f"{losing:,} that {'is' if losing == 1 else 'are'} expected to lose"
+        sites = f"{sites}, and {included}" if gaining else included
     granted = sum(row["granted_capex"] for row in rows)
     lines = [
-        f"Build {gaining:,} of the {gaining + len(programme.left_out):,} sites that are expected "
-        f"to gain{others}, for {sum(row['annual_electric_kwh'] for row in rows):,.0f} kWh a year."
+        f"Build {sites}, for {sum(row['annual_electric_kwh'] for row in rows):,.0f} kWh a year."
         f" {co2_avoided(rows)}".rstrip(),
         f"Cost: {amount(programme.own_funds, programme.own_funds_range)}"
         + (f", after grants of {granted:,.0f}" if granted else "")

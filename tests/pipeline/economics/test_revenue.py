@@ -158,7 +158,7 @@ def test_a_run_prices_each_site_as_the_sites_table_says(workspace, cli):
     as_json = ("--format", "json")
     check(prices)
     prices = market(workspace.drops / "p.csv", seed=1).repeat(4)
-    assert "a price file or the lake has changed" in traced("a").err
+    assert "a price file, the lake or patrank itself has changed" in traced("a").err
     record = workspace.run().record
     assert (record.sites_updated, record.months_computed) == (1, 0)
     check(prices)

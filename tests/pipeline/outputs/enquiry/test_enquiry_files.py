@@ -206,7 +206,8 @@ def test_from_an_enquiry_to_offers_and_to_a_second_enquiry_that_shows_none(tmp_p
         return cli("enquiry", "north", "-w", tmp_path)
 
     alone = run_with(f"catalogues = ['{first.reply}']")
-    assert (alone.code, 'Add "builtin:generic" to `catalogues`' in alone.err) == (1, True)
+    assert alone.code == 0
+    assert re.search("made from the offer 'Rival .', so do not send it to other", alone.err)
     again = run_with(first.how_to_load.splitlines()[-1])
     offers = workspace.sql("SELECT pat_id, arrangement FROM offers ORDER BY 1").rows()
     assert offers == [("Rival L", "single"), ("Rival S", "parallel_2")]
