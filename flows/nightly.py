@@ -14,6 +14,7 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from flows.handoff import Sealed, current_progress
 from flows.refusals import by_cause
 from flows.summary import markdown
+from pipeline.outputs.report.page_files import noting_failure
 from pipeline.outputs.report.report_step import with_report
 from pipeline.runs import evaluate_step, ingest_step, publish_step
 from pipeline.runs.batches import Batch, BatchResult
@@ -124,7 +125,7 @@ def nightly(
     workspace: str = ".", rebuild: bool = False, scheduler: str | None = None
 ) -> RunSummary:
     """Ranks every machine for every valve of a workspace, and publishes the warehouse."""
-    with started(workspace, rebuild, current_progress()) as run:
+    with noting_failure(workspace), started(workspace, rebuild, current_progress()) as run:
         ingested = ingest(Sealed(run))
         with _runner(scheduler, run.threads) as (runner, workers):
             plan = schedule(ingested, workers)

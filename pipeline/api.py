@@ -20,6 +20,7 @@ import pyarrow as pa
 
 from pipeline.config.settings_loader import Configuration, load_configuration
 from pipeline.economics.tariff_text import lacking_prices
+from pipeline.outputs.report.page_files import noting_failure
 from pipeline.outputs.report.report_step import with_report
 from pipeline.physics.machines.generic_duties import generic_named
 from pipeline.physics.machines.machine import Machine, machines_at, table_rows
@@ -247,7 +248,8 @@ def run(workspace: str | Path = ".", rebuild: bool = False) -> pl.DataFrame:
     A refused file or a failed site causes a warning, and the rest is still published. With
     `rebuild`, every result is computed again from the archive.
     """
-    summary = with_report(nightly_run.run(workspace, rebuild))
+    with noting_failure(workspace):
+        summary = with_report(nightly_run.run(workspace, rebuild))
     record = summary.record
     if record.reason:
         raise PatrankError(f"run: {record.reason}")

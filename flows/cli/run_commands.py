@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from flows.cli.output import progress, say, say_problems
 from pipeline.config.settings_loader import load_settings
+from pipeline.outputs.report.page_files import noting_failure
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.lake.run_records import recording_failure
 from schemas.errors import PatrankError
@@ -46,10 +47,10 @@ def run_workspace(
         from pipeline.outputs.report.report_step import with_report
         from pipeline.runs import nightly_run
 
-        with progress() as bar:
+        with noting_failure(workspace), progress() as bar:
             summary = with_report(nightly_run.run(workspace, rebuild, bar), bar)
     else:
-        with recording_failure(Lake.of(workspace)):
+        with noting_failure(workspace), recording_failure(Lake.of(workspace)):
             summary = _through_prefect(workspace, rebuild, scheduler)
     record = summary.record
     for change in summary.changes:

@@ -8,6 +8,7 @@ from markupsafe import Markup
 from pipeline.outputs.report import svg
 from pipeline.outputs.report.lookups import Row
 from pipeline.outputs.report.svg import Axis, Plot, Tick
+from pipeline.ranking.programme.budget_curve import BudgetCurve
 
 TONE_COLOURS = {"pays": svg.GREEN, "marginal": svg.ORANGE, "no": svg.RED, "partial": svg.PALE}
 DESTINATIONS = {
@@ -20,7 +21,6 @@ DESTINATIONS = {
 }
 _HALF_BAR = 0.36
 _MOST_MONTH_LABELS = 18
-_MOST_MARKED_BUDGETS = 40
 
 
 def _year_ticks(years: np.ndarray) -> list[Tick]:
@@ -65,16 +65,17 @@ def yearly_energy_chart(cash_flows: Sequence[Row]) -> Markup | None:
     return plot.figure("Electricity by year, with its range")
 
 
-def budget_chart(curve: Sequence[tuple[float, float]], currency: str) -> Markup:
-    """Draws rising pairs of a budget and its expected NPV, as stairs."""
-    budget, worth = np.array(curve).T
+def budget_chart(curve: BudgetCurve, currency: str) -> Markup:
+    """Draws the expected NPV that each budget buys as stairs, and marks the table's rows."""
+    marked = [(row.budget, row.expected_npv) for row in curve.rows]
+    budget, worth = np.array(sorted({*curve.steps, *marked})).T
+    worth = np.maximum.accumulate(worth)
     budget_axis = Axis.from_zero(0, 1.08 * budget[-1], f"Budget, {currency}")
     plot = Plot(budget_axis, Axis.from_zero(0, 1.1 * worth[-1], f"Expected NPV, {currency}"), 270)
     stairs = np.append(np.repeat(budget, 2)[1:], budget_axis.high), np.repeat(worth, 2)
-    plot.line(*stairs, svg.BLUE, "a budget is worth at least this")
-    if len(curve) <= _MOST_MARKED_BUDGETS:
-        for point in zip(budget[worth > 0], worth[worth > 0], strict=True):
-            plot.point(*point, "#fff", "the best programme at that cost")
+    plot.line(*stairs, svg.BLUE, "the best programme within the budget")
+    for point in marked:
+        plot.point(*point, "#fff", "a row of the table")
     return plot.figure("Expected net present value against the budget")
 
 

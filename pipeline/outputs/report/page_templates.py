@@ -1,9 +1,11 @@
 """Fills the templates. Users' text is escaped there; only the charts come as markup."""
 
+from base64 import b64encode
 from collections.abc import Sequence
 from functools import cache
+from hashlib import sha256
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
@@ -92,7 +94,30 @@ def section(name: str, **values: Any) -> Markup:
     return Markup(_templates().get_template(name).render(values))
 
 
-def document(title: str, sections: Sequence[Markup], note: str | None, origin: str) -> bytes:
-    """Renders a whole page. Each section has the `note` above it and the `origin` below it."""
-    page = section("page.html", title=title, sections=sections, note=note, origin=origin)
+class Article(NamedTuple):
+    """The fleet's or a site's part of a page, with what stands around it."""
+
+    content: Markup
+    dated: str
+    """Says how old the result is."""
+    back: str | None = None
+    """The address of the fleet's page, to link to."""
+    is_fleet: bool = False
+
+
+def document(title: str, articles: Sequence[Article], note: str | None, origin: str) -> bytes:
+    """Renders a whole page. Each article has the `note` above it and the `origin` below it.
+
+    Only the fleet's article has a script. The page's security policy allows that one, by its hash.
+    """
+    script = (TEMPLATES / "fleet.js").read_text(encoding="utf-8")
+    page = section(
+        "page.html",
+        title=title,
+        articles=articles,
+        note=note,
+        origin=origin,
+        script=Markup(script) if any(article.is_fleet for article in articles) else None,
+        script_hash=b64encode(sha256(script.encode()).digest()).decode(),
+    )
     return f"{page}\n".encode(errors="replace")

@@ -159,14 +159,3 @@ def _greedy_picks(sites: Sequence[SiteOptions], budget: float) -> Picks:
             picks[upgrade.site] = upgrade.pick
             spent += upgrade.cost
     return tuple(picks)
-
-
-def value_curve(sites: Sequence[SiteOptions]) -> list[tuple[float, float]]:
-    """Returns rising pairs of a budget and the most value that it buys, from 0 to building all."""
-    cost = value = Fraction(0)
-    curve = {0.0: 0.0}
-    for upgrade in _upgrades(sites):
-        cost += upgrade.cost
-        value += upgrade.value
-        curve[float(cost)] = float(value)
-    return list(curve.items())

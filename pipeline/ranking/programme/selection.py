@@ -19,7 +19,7 @@ from pipeline.ranking.programme.confident_choice import (
     choose_confidently,
     overrun_probability,
 )
-from pipeline.ranking.programme.knapsack import SiteOptions, choose, value_curve
+from pipeline.ranking.programme.knapsack import SiteOptions, choose
 from pipeline.ranking.programme.programme_draws import DRAWS, cost_errors, outcomes, own_funds
 from pipeline.storage.warehouse.connection import Connection, records
 from schemas.errors import UsageError, listing
@@ -33,7 +33,6 @@ COLUMNS = (
     "is_offer", "annual_co2_avoided_kg",
 )  # fmt: skip
 _NO_CHOICES = Choices()
-_MOST_POINTS = 200
 
 
 @dataclass(frozen=True)
@@ -196,22 +195,3 @@ def _beyond_the_budget(
         f"The budget of {budget:,.0f} is too small for {listing(choices.include)}{reserve}. Give "
         f"--budget {needed} or more, or include fewer sites."
     )
-
-
-def npv_by_budget(
-    connection: Connection, settings: Settings
-) -> dict[str, list[tuple[float, float]]]:
-    """Returns, by currency, rising pairs of a budget and the expected NPV that it buys.
-
-    There are 200 pairs at most, from no budget to the one that builds every site. Between two pairs
-    the NPV rises in steps. A currency in which nothing is expected to gain is left out.
-    """
-    curves = {}
-    for currency, sites in Candidates(connection, settings).by_currency().items():
-        curve = value_curve([_options(rows) for rows in sites.values()])
-        if len(curve) > _MOST_POINTS:
-            budgets = [budget for budget, _ in curve]
-            shown = np.unique(np.searchsorted(budgets, np.linspace(0, budgets[-1], _MOST_POINTS)))
-            curve = [curve[i] for i in shown]
-        curves[currency] = curve
-    return curves

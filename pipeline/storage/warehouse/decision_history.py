@@ -6,6 +6,7 @@ has published. If the run dies in between, the next run finds the same changes.
 
 import io
 from collections import Counter
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import duckdb
@@ -102,11 +103,23 @@ def _unreported_changes(connection: Connection) -> list[dict[str, Any]]:
     return sorted(rows, key=lambda row: (row["verdict"] == row["previous_verdict"], row["site_id"]))
 
 
-def what_changed(connection: Connection) -> list[str]:
+def _option_key(option: Mapping[str, Any]) -> str:
+    return ", ".join(word for word in option.values() if word and word != "single")
+
+
+def what_changed(
+    connection: Connection,
+    site_name: Callable[[str], str] = str,
+    option_name: Callable[[Mapping[str, Any]], str] = _option_key,
+) -> list[str]:
     """Returns a sentence for each change since the last completed run, changed verdicts first."""
     rows = _unreported_changes(connection)
     new = Counter(row["verdict"] for row in rows if row["previous_verdict"] is None)
-    sentences = [_sentence(row) for row in rows if row["previous_verdict"] is not None]
+    sentences = [
+        _sentence(row, site_name(row["site_id"]), option_name)
+        for row in rows
+        if row["previous_verdict"] is not None
+    ]
     if more := len(sentences[_MAX_SENTENCES:]):
         sentences[_MAX_SENTENCES:] = [f"{more:,} more have changed, which decision_history lists."]
     if new:
@@ -129,17 +142,19 @@ def _history_starts_late(connection: Connection, rows: list[dict[str, Any]]) -> 
     return are_first and records(connection, query)[0]["sites"] == len(rows)
 
 
-def _sentence(row: dict[str, Any]) -> str:
+def _sentence(
+    row: dict[str, Any], site: str, option_name: Callable[[Mapping[str, Any]], str]
+) -> str:
     def option(prefix: str) -> str:
-        words = [row[prefix + name] for name in _COMPARED[1:]]
-        return ", ".join(word for word in words if word and word != "single") or "no machine"
+        key = {name: row[prefix + name] for name in _COMPARED[1:]}
+        return option_name(key) if key["pat_id"] else "no machine"
 
     if row["verdict"] is None:
-        return f"{row['site_id']} is no longer ranked; its verdict was '{row['previous_verdict']}'."
+        return f"{site} is no longer ranked; its verdict was '{row['previous_verdict']}'."
     verdict = f"from '{row['previous_verdict']}' to '{row['verdict']}'"
     if row["verdict"] == row["previous_verdict"]:
         verdict = f"still '{row['verdict']}'"
     if row["provisional"]:
         verdict += " (provisional)"
     was = "" if option("") == option("previous_") else f" in place of {option('previous_')}"
-    return f"{row['site_id']}: {verdict}, with {option('')}{was}."
+    return f"{site}: {verdict}, with {option('')}{was}."

@@ -32,7 +32,7 @@ def page_of(workspace, site=None):
 
 
 def text_of(workspace, site=None):
-    body = page_of(workspace, site).read_text().partition("<body>")[2]
+    body = page_of(workspace, site).read_text().partition("<body>")[2].partition("<script>")[0]
     return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body)).replace("−", "-").split())
 
 

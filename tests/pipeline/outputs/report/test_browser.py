@@ -5,6 +5,8 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
+from pipeline.outputs.report import fleet_page
+from pipeline.outputs.report.report_files import write_report
 from tests.pipeline.outputs.report.fleet import TAG, decision_of, page_of
 from tests.support import require
 
@@ -44,7 +46,8 @@ def open_alone(browser, tmp_path):
         assert len(heights) == charts
         assert all(height > 100 for height in heights)
         assert page.evaluate(OVERFLOWING_LABELS) == []
-        assert page.locator("img, script").count() == 0
+        assert page.locator("img").count() == 0
+        assert page.locator("script").count() == page.locator(".fleet").count()
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
         return page
 
@@ -88,3 +91,29 @@ def test_all_in_one_file(fleet, open_alone, cli, tmp_path):
     assert cli("report", "-w", fleet.root, "-o", tmp_path / "all.html").code == 0
     page = open_alone(tmp_path / "all.html", 2 + 4 * PLOTS + PLOTS_WHERE_NOTHING_RUNS)
     assert page.locator(page.locator("table a").first.get_attribute("href")).inner_text() == TAG
+    back = page.locator("nav a").all()
+    assert [page.inner_text(link.get_attribute("href")) for link in back] == 5 * ["All valves"]
+
+
+def test_folded_valves_are_found_sorted_and_kept_in_view(fleet, open_alone, monkeypatch, tmp_path):
+    monkeypatch.setattr(fleet_page, "_MOST_LEADING", 1)
+    page = open_alone(write_report(fleet.root, output=tmp_path / "folded"), 2)
+
+    def shown():
+        return page.locator(".worth a:visible").all_inner_texts()
+
+    assert shown() == [TAG, "tariff", "dollars"]
+    page.fill("input", "PÓO")
+    assert shown() == ["poor"]
+    assert "1 of 5 valves" in page.inner_text("#shown")
+    page.click("text=Reset")
+    assert shown() == [TAG, "tariff", "dollars"]
+    for order in ([TAG, "tariff", "poor"], ["poor", "tariff", TAG]):
+        page.locator(".worth").first.get_by_text("Expected NPV").click()
+        assert shown() == [*order, "shut", "dollars"]
+    page.set_viewport_size({"width": 390, "height": 220})
+    box = page.locator(".valves .wide").first
+    box.evaluate("box => box.scrollTo(300, 60)")
+    corner, heading = box.bounding_box(), box.locator("th").last.bounding_box()
+    assert box.locator("td.name").last.bounding_box()["x"] == pytest.approx(corner["x"], abs=1)
+    assert heading["y"] == pytest.approx(corner["y"], abs=1)

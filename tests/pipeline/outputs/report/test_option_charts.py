@@ -9,8 +9,10 @@ import duckdb
 import numpy as np
 import pytest
 
+from pipeline.outputs.plain_words import REGULATION_WORDS
 from pipeline.outputs.report import option_charts, pages, svg
 from pipeline.outputs.report.page_templates import section
+from pipeline.ranking.programme.budget_curve import budget_curve
 from schemas.model_settings import Economics, Uncertainty
 from tests.pipeline.outputs.svg_reader import number, read_bars, read_charts
 
@@ -26,6 +28,9 @@ def row(**values):
 def render(template, **values):
     common = {"decision": row(), "option": row(), "money": "EUR", "life": 15, "kinds": {}}
     common |= {"site": row(), "economics": Economics(), "errors": Uncertainty()}
+    common |= {"regulation_words": REGULATION_WORDS, "contenders": [], "scenarios": []}
+    common["names"] = dict.fromkeys(("machines", "option", "kind"), lambda _: "catalogue")
+    common["names"] |= dict.fromkeys(("tags", "notes", "is_by_formula"), lambda *_: [])
     return section(template, **common | values)
 
 
@@ -60,10 +65,11 @@ def test_the_energy_by_year_is_drawn_only_where_the_years_differ():
 
 
 def test_worth_rises_only_once_the_budget_is_reached():
-    (chart,) = read_charts(option_charts.budget_chart([(0, 0), (400, 90), (1000, 150)], "EUR"))
+    curve = budget_curve([[(400, 90), (1000, 150)]])
+    (chart,) = read_charts(option_charts.budget_chart(curve, "EUR"))
     stairs = [(0, 0), (400, 0), (400, 90), (1000, 90), (1000, 150), (1080, 150)]
-    chart.assert_at(chart.lines("a budget is worth at least this"), [stairs])
-    chart.assert_at(chart.points("the best programme at that cost"), [(400, 90), (1000, 150)])
+    chart.assert_at(chart.lines("the best programme within the budget"), [stairs])
+    chart.assert_at(chart.points("a row of the table"), [(400, 90), (1000, 150)])
 
 
 def test_investment_against_energy():
@@ -119,7 +125,7 @@ def recommended():
                 AS options({", ".join(OPTION)})""",
                 [value for values in rows for value in values],
             )
-        return pages._recommended(connection, OPTION | {"currency": "EUR"})
+        return pages._recommended(connection, OPTION | {"currency": "EUR", "is_offer": False})
 
 
 def test_monthly_energy_is_per_valid_day(recommended):
@@ -147,7 +153,7 @@ def test_the_bars_of_the_costs(money_page):
     assert read_bars(money_page[0], 0, 700) == [{svg.BLUE: (0, 700)}, {svg.BLUE: (0, 300)}]
     assert re.findall('<td>([^<]*)</td><td class="bars', money_page[0]) == [
         "Site works",
-        "Machines and generators",
+        "Machines and generators, as quoted",
     ]
 
 
@@ -227,9 +233,14 @@ def test_the_ranges_of_npv_of_a_shortlist_and_of_a_fleet():
     shortlist = render(
         "site_options.html", shortlist=rows, by_regulation=[], option_count=2, options_chart=""
     )
-    group = {"currency": "EUR", "paying": None, "decisions": rows}
     fleet = render(
-        "fleet_worth.html", group=group, groups=[group], links={"north": ""}, life=lambda _: 15
+        "fleet_worth.html",
+        currencies=[{"currency": "EUR", "decisions": rows, "leading": rows, "folded": []}],
+        decisions=rows,
+        group_names=[],
+        fleet={"link": str},
+        plant=lambda _: "",
+        life=lambda _: 15,
     )
     for html, first, second in ((shortlist, svg.BLUE, svg.PALE), (fleet, svg.GREEN, svg.RED)):
         assert read_bars(html, -300, 700) == [

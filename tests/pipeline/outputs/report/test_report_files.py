@@ -7,7 +7,11 @@ import pytest
 
 import pipeline
 from pipeline.outputs.report import page_keys, report_files
+from pipeline.outputs.report.failure_notice import failure_notice
 from pipeline.outputs.report.report_files import write_report
+from pipeline.storage.lake.folders import Lake
+from pipeline.storage.lake.run_records import RunRecord, save_run
+from schemas.errors import PatrankError
 from tests.pipeline.outputs.report.fleet import decision_of, page_of, text_of
 from tests.support import week
 
@@ -138,3 +142,49 @@ def test_the_fleet_page_opens_with_what_changed(pair):
     later = opening(worthless)
     assert later.startswith("Since the last run: No verdict or recommended option has changed.")
     assert f"b {verdict} does not pay" in later.partition("Earlier changes")[2]
+
+
+def test_a_failed_run_shows_on_every_page_until_a_good_one(pair, drawn, cli, tmp_path):
+    def noticed():
+        return [text_of(pair, site).count("UTC, failed, so this") for site in (None, "a", "b")]
+
+    drawn()
+    before = page_of(pair, "a").read_bytes()
+    pair.configure(SETTINGS + "'<b>' = 1")
+    for flags in (["--direct"], []):
+        failed = cli("run", *flags, "-w", pair.root)
+        assert failed.code != 0 and "<b>" in failed.err
+        assert noticed() == [1, 1, 1]
+    assert "<b>" in text_of(pair, "a")
+    assert (drawn(), noticed()) == ("", [1, 1, 1])
+    one_file = write_report(pair.root, output=tmp_path / "all.html")
+    assert one_file.read_text().count("UTC, failed, so this") == 3
+    pair.configure(SETTINGS)
+    assert cli("run", "--direct", "-w", pair.root).code == 0
+    assert noticed() == [0, 0, 0]
+    assert page_of(pair, "a").read_bytes() == before
+    page_of(pair).unlink()
+    page_of(pair).mkdir()
+    pair.configure(SETTINGS + "mistake = 1")
+    with pytest.raises(PatrankError, match="mistake"):
+        pipeline.run(pair.root)
+    assert "mistake" in text_of(pair, "b")
+
+
+def test_a_run_without_an_end_is_noticed_unless_it_is_under_way(workspace):
+    lake = Lake.of(workspace.root)
+    with lake.locked():
+        save_run(lake, RunRecord(1, 0))
+        assert failure_notice(lake) == ""
+    assert "1970-01-01 00:00 UTC, failed" in failure_notice(lake)
+
+
+def test_a_sites_page_is_dated_and_links_back_if_there_is_a_fleet_page(pair, tmp_path):
+    link = '<a href="index.html">'
+    alone = write_report(pair.root, ["a"], tmp_path / "pages")
+    assert link not in alone.read_text()
+    write_report(pair.root, output=tmp_path / "pages")
+    assert link in alone.read_text()
+    last = pair.sql("FROM sites WHERE site_id = 'a'")["last_reading_utc"][0]
+    assert f"Last reading: {last:%Y-%m-%d %H:%M} UTC" in alone.read_text()
+    assert f"since the run of {pair.sql('FROM runs')['start_utc'][0]:%Y-%m-%d}" in alone.read_text()

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from pipeline.ranking.programme.knapsack import NEGLIGIBLE, choose, value_curve
+from pipeline.ranking.programme.knapsack import NEGLIGIBLE, choose
 
 
 def taken(sites, choice):
@@ -142,9 +142,3 @@ def test_a_search_that_is_cut_short_is_repeatable_and_silent(capfd):
 def test_the_solver_is_not_imported_before_it_is_needed():
     script = "import sys, pipeline.ranking.programme.knapsack; sys.exit('highspy' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
-
-
-def test_the_curve_takes_the_best_return_first():
-    """By hand: 3 is free; then 40 for 20, 20 for 20 and 5 for 10. (10, 5) lies under the hull."""
-    sites = [[(10, 5), (20, 40), (30, 45), (35, 44)], [(0, 3), (20, 23)]]
-    assert value_curve(sites) == [(0, 3), (20, 43), (40, 63), (50, 68)]

@@ -12,8 +12,10 @@ import polars as pl
 import pytest
 
 from flows.cli import main
+from pipeline.ranking.programme.budget_curve import budget_curve
+from pipeline.ranking.programme.candidates import Candidates
 from pipeline.ranking.programme.programme_draws import outcomes
-from pipeline.ranking.programme.selection import npv_by_budget, plan_programme
+from pipeline.ranking.programme.selection import plan_programme
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.warehouse.connection import reading, records
 from schemas.errors import UsageError
@@ -137,15 +139,19 @@ def test_the_chance_of_overrunning_follows_the_range_of_cost(published):
         plan_programme(connection, 1e9, "USD")
 
 
-def test_each_point_of_the_curve_is_what_its_budget_buys(published):
+def test_each_step_and_row_of_the_curve_is_what_its_budget_buys(published):
     connection, settings = published
-    curves = npv_by_budget(connection, settings)
-    assert set(curves) == {"EUR", "GBP"}
-    assert curves["EUR"][-1][1] == pytest.approx(
-        plan_programme(connection, 1e9, "EUR").expected_npv
-    )
-    for budget, npv in curves["EUR"][1:]:
+    sites = Candidates(connection, settings).by_currency()["EUR"].values()
+    curve = budget_curve([[(r["own_funds"], r["expected_npv"]) for r in rows] for rows in sites])
+    assert curve.has_every_step
+    assert curve.steps[-1][1] == pytest.approx(plan_programme(connection, 1e9, "EUR").expected_npv)
+    for budget, npv in curve.steps[1:]:
         assert plan_programme(connection, budget, "EUR").expected_npv == pytest.approx(npv)
+    for row in curve.rows:
+        plan = plan_programme(connection, row.budget, "EUR")
+        assert (row.own_funds, row.expected_npv, len(row.sites)) == pytest.approx(
+            (plan.own_funds, plan.expected_npv, len(plan.rows))
+        )
 
 
 def test_a_simulated_valve_is_marked_and_once_tied_counts_once(workspace, capsys):
