@@ -74,14 +74,14 @@ def _thinned(steps: Steps, most: int) -> Steps:
 
 
 def _table_budgets(steps: Steps) -> list[float]:
-    """Returns every step's budget if they are few, or else the first, the last and round ones."""
+    """Returns every step's budget if they are few, or else round ones that lead to the last."""
     budgets = sorted({_rounded_up(cost) for cost, value in steps.tolist() if value > 0})
     if len(budgets) <= _MOST_ROWS:
         return budgets
     first, last = budgets[0], budgets[-1]
     round_budgets = (digit * 10.0**power for power in range(16) for digit in (1, 2, 5))
     between = [budget for budget in round_budgets if first < budget < last]
-    return [first, *between[2 - _MOST_ROWS :], last]
+    return [first, *between, last][-_MOST_ROWS:]
 
 
 def _rounded_up(cost: float) -> float:
