@@ -13,6 +13,7 @@ from pipeline.physics.machine_rows import MOST_PEAKS, plan
 from pipeline.physics.machines.machine import Machine
 from pipeline.physics.rules import Pat, hardware_of
 from pipeline.physics.sums import Array
+from schemas.arrangements import machine_counts
 
 FLOW_L_S, HEAD_M, POWER_KW = 0, 1, 2
 """Columns of `Options.pats` that say how large a machine is."""
@@ -53,12 +54,6 @@ class Options:
         later = replace(other, machine=other.machine + machine_offset)
         pairs = zip(vars(self).values(), vars(later).values(), strict=True)
         return type(self)(*map(np.concatenate, pairs))
-
-
-def machine_counts(arrangement: str) -> tuple[int, int]:
-    """Returns how many machines stand in parallel, and how many in series."""
-    kind, _, count = arrangement.partition("_")
-    return int(count) if kind == "parallel" else 1, int(count) if kind == "series" else 1
 
 
 def _digest(data: bytes) -> int:

@@ -17,12 +17,12 @@ from pipeline.outputs.published_run import PublishedRun
 from pipeline.outputs.report.page_templates import environment
 from pipeline.physics import kernel
 from pipeline.physics.machines.speeds import turbine_speed_rpm
-from pipeline.physics.options import machine_counts
 from pipeline.ranking.assumed_signals import assumed_in_words, assumed_signals
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.verdict.verdict_text import rounded
 from pipeline.storage.lake.folders import Lake, safe_name
 from pipeline.storage.warehouse.connection import Connection, ranked_site, reading, records
+from schemas.arrangements import machine_counts
 from schemas.errors import PatrankError
 from schemas.regulations import REGULATION_SPECS
 from schemas.signals import Signal

@@ -13,8 +13,8 @@ from pipeline.outputs.report.lookups import Row
 from pipeline.outputs.report.svg import Axis, Plot, Tick
 from pipeline.outputs.report.verdict_marks import assumed_mark
 from pipeline.physics.machines.machine import Machine
-from pipeline.physics.options import machine_counts
 from pipeline.quality.series import Series
+from schemas.arrangements import machine_counts
 from schemas.constants import MS_PER_DAY, MS_PER_HOUR
 from schemas.regulations import REGULATION_SPECS
 

@@ -156,17 +156,6 @@ def prices(decision: Row) -> str | None:
     return f"price {mean_price(decision)} per MWh, breaks even at {break_even_price}"
 
 
-def machines_name(option: Row) -> str:
-    """Returns the machines of an option, as in "x" or "2 × x in parallel"."""
-    kind, _, count = option["arrangement"].partition("_")
-    return f"{count} × {option['pat_id']} in {kind}" if count else str(option["pat_id"])
-
-
-def option_name(option: Row) -> str:
-    """Returns an option's machines and its regulation, as in "x, hybrid"."""
-    return f"{machines_name(option)}, {option['regulation']}"
-
-
 def paying_totals(decisions: Sequence[Row]) -> str | None:
     """Says what the sites that pay yield together. Returns None unless there are several."""
     paying = [row for row in decisions if row["verdict"] == "pays"]

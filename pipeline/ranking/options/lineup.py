@@ -1,6 +1,5 @@
 """The options that a site is ranked on."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -13,8 +12,9 @@ from numpy.typing import NDArray
 from pipeline.economics.hardware import Hardware
 from pipeline.physics.machines.generic_duties import generic_machines, is_on_grid
 from pipeline.physics.machines.machine import Machine, machines_at
-from pipeline.physics.options import Options, build_options, machine_counts
+from pipeline.physics.options import Options, build_options
 from pipeline.storage.lake.derived_files import digest
+from schemas.arrangements import machine_count
 from schemas.regulations import REGULATION_SPECS
 from schemas.settings import Settings
 
@@ -167,7 +167,7 @@ def _offered(machine: Machine, settings: Settings, site_id: str) -> Lineup:
     if offer.is_turnkey:
         fixed_speed = tuple(r for r in regulations if not REGULATION_SPECS[r].has_inverter)
         regulations = fixed_speed or regulations
-        arrangements = (min(arrangements, key=lambda name: math.prod(machine_counts(name))),)
+        arrangements = (min(arrangements, key=machine_count),)
     return Lineup.of(
         [machine],
         [offer.regulation] if offer.regulation else regulations,

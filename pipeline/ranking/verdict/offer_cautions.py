@@ -18,9 +18,10 @@ def offer_cautions(
     if shown.safer is not None:
         other = shown.row(shown.safer)
         yield (
-            f"The offer {other['pat_id']} is the safer buy. In a bad case (P10) its NPV is "
+            f"The offer {other['pat_id']} is the safer buy. In a bad case (P10), its NPV is "
             f"{rounded(other['p10_npv'])} {row['currency']}, against {rounded(row['p10_npv'])}. "
-            f"Its chance is {chance(other['pays_probability'])}, and its expected NPV is "
+            f"The chance that it pays is {chance(other['pays_probability'])}, against "
+            f"{chance(row['pays_probability'])}, and its expected NPV is "
             f"{rounded(row['expected_npv'] - other['expected_npv'])} lower."
         )
     if not chosen.machine.price:

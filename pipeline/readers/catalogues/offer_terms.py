@@ -7,6 +7,7 @@ from dataclasses import replace
 from pipeline.physics.machines.machine import Machine, Mode, Offer
 from pipeline.readers.catalogues import offer_words
 from pipeline.readers.catalogues.catalogue_rows import Entry
+from schemas.arrangements import machine_count
 from schemas.constants import MAX_MACHINES_PER_SITE
 from schemas.errors import listing, nearest
 
@@ -36,12 +37,8 @@ def offer_in(entry: Entry) -> Offer | None:
             )
         return None
     arrangement = _arrangement(terms.get("arrangement"), terms.get("quantity"))
-    is_turnkey = _is_turnkey(entry, _machine_count(arrangement or "single"))
+    is_turnkey = _is_turnkey(entry, machine_count(arrangement or "single"))
     return Offer(terms["site_id"], arrangement, _regulation(terms.get("regulation")), is_turnkey)
-
-
-def _machine_count(arrangement: str) -> int:
-    return int(arrangement.partition("_")[2] or 1)
 
 
 def _arrangement(cell: str | None, quantity: str | None) -> str | None:
@@ -61,7 +58,7 @@ def _arrangement(cell: str | None, quantity: str | None) -> str | None:
             f"its arrangement '{cell[:40]}' does not say how many machines run, and how they are "
             f"connected. Write {_ARRANGEMENTS}, or leave it empty to have the best one found"
         )
-    if count and count != _machine_count(arrangement):
+    if count and count != machine_count(arrangement):
         raise ValueError(
             f"its quantity is {count}, but its arrangement is {arrangement}. Correct one, and do "
             "not count a spare machine"

@@ -11,7 +11,7 @@ from pipeline.storage.lake.folders import Lake
 from pipeline.storage.warehouse.connection import reading
 from tests.support import Workspace, answer_for, put, steady
 
-pytestmark = pytest.mark.filterwarnings("ignore:(site|north|south|west)")
+pytestmark = pytest.mark.filterwarnings("ignore:(site|north|south|west|.*site_id is empty)")
 FIELD = {
     "preset": "field",
     "economics": {"price_per_mwh": 150},
