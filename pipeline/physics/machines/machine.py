@@ -19,6 +19,8 @@ class Offer:
     regulation: str | None = None
     is_turnkey: bool = False
     """Whether the price is the whole project's. Otherwise it is one machine's, with generator."""
+    exclusion: str | None = None
+    """The vendor's words, if they say that the price leaves out a part of that."""
 
     def is_for(self, site_id: str) -> bool:
         """Returns whether it is made for this site, whatever the case, accents and spacing."""

@@ -26,6 +26,11 @@ def offer_cautions(
         )
     if not chosen.machine.price:
         yield "The offer has no price, so the cost equations stand in for it. Ask the vendor."
+    if chosen.price_scope and (exclusion := chosen.machine.offer.exclusion):
+        yield (
+            f"The offer says '{exclusion[:80]}', so its price leaves out a part. The figures do "
+            "not count that part; add its cost to the price."
+        )
     if chosen.price_scope == "turnkey":
         yield (
             "The turnkey price is taken as firm, and nothing is added to it. Check that it covers "

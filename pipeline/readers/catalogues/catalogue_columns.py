@@ -30,7 +30,7 @@ from schemas.errors import UnreadableError, listing
 from schemas.units import unit_names
 
 _LEFT_OPEN = re.compile(
-    r"n ?[adc]|k ?a|null|none|nan|t ?b ?[acd]|p ?o ?a|unknown|open|pending|untested|see notes?|"
+    r"n ?a|n [dc]|k a|null|none|nan|t ?b ?[acd]|p ?o ?a|unknown|open|pending|untested|see notes?|"
     r"not (yet )?(known|tested|measured|available|applicable)|"
     r"to (follow|be (advised|agreed|confirmed|defined|determined|tested))|"
     r"(price |available )?(up)?on (request|application)|auf anfrage|(su|a) richiesta|sur demande|"

@@ -132,7 +132,7 @@ def _load_file(
             continue
         machines[entry.key] = machine
         loaded.append(machine)
-        for warning in (*machine.warnings, *term_warnings(entry)):
+        for warning in (*machine.warnings, *term_warnings(entry, machine.offer)):
             warned[warning].append(entry.pat_id)
     report.warnings += [f"{listing(names, 3)}: {warning}" for warning, names in warned.items()]
     report.warnings += unused_quotes(loaded, settings)

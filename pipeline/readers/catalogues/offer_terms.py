@@ -1,7 +1,7 @@
 """Reads the terms of an offer, which is a catalogue's row for one site."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 from pipeline.physics.machines.machine import Machine, Mode, Offer
@@ -38,7 +38,15 @@ def offer_in(entry: Entry) -> Offer | None:
         return None
     arrangement = _arrangement(terms.get("arrangement"), terms.get("quantity"))
     is_turnkey = _is_turnkey(entry, machine_count(arrangement or "single"))
-    return Offer(terms["site_id"], arrangement, _regulation(terms.get("regulation")), is_turnkey)
+    regulation = _regulation(terms.get("regulation"))
+    exclusions = (t for t in _price_texts(entry) if offer_words.leaves_out_a_part(t, is_turnkey))
+    return Offer(terms["site_id"], arrangement, regulation, is_turnkey, next(exclusions, None))
+
+
+def _price_texts(entry: Entry) -> list[str]:
+    """Returns the texts that may say what a row's price covers; none if it has no price."""
+    has_price = re.search(r"\d", entry.price_cell)
+    return [entry.price_header, entry.price_cell, *entry.remarks] if has_price else []
 
 
 def _arrangement(cell: str | None, quantity: str | None) -> str | None:
@@ -82,9 +90,10 @@ def _is_turnkey(entry: Entry, count: int) -> bool:
     """Returns whether the price is the whole project's.
 
     Only `price_scope` and the price's header decide that. Other signs of it raise ValueError.
+    In a plain price list, whose notes describe the pumps, only the word turnkey is such a sign.
     """
     cell, header = entry.terms.get("price_scope"), entry.price_header
-    if not re.search(r"\d", entry.price_cell):
+    if not (texts := _price_texts(entry)):
         return False
     scope = offer_words.scope_in(cell) if cell else None
     if cell and scope is None:
@@ -96,9 +105,10 @@ def _is_turnkey(entry: Entry, count: int) -> bool:
             )
         return True
     if scope is None:
-        for text in (header, entry.price_cell, *entry.remarks):
+        for text in texts:
             is_total = count > 1 and offer_words.says_total(text)
-            if is_total or offer_words.suggests_more_than_a_machine(text):
+            is_more = entry.has_site_column and offer_words.suggests_more_than_a_machine(text)
+            if is_total or is_more or offer_words.says_turnkey(text):
                 raise ValueError(
                     f"'{text[:80]}' suggests that its price is for more than one machine with its "
                     f"generator. {_SCOPES}"
@@ -122,19 +132,30 @@ def without_half_bep(modes: dict[str, Mode]) -> tuple[dict[str, Mode], list[str]
     return modes, []
 
 
-def term_warnings(entry: Entry) -> list[str]:
-    """Returns warnings about terms that a row may have left out by mistake."""
-    if "site_id" not in entry.terms:
-        no_site = (
+def term_warnings(entry: Entry, offer: Offer | None) -> Iterator[str]:
+    """Yields warnings about terms that a row may have left out by mistake."""
+    if offer:
+        mentions_several = any(map(offer_words.mentions_arrangement, entry.remarks))
+        if mentions_several and "arrangement" not in entry.terms:
+            yield "its notes speak of several machines, but arrangement is empty; fill that in"
+        if offer.exclusion:
+            yield (
+                f"'{offer.exclusion[:80]}' says that its price leaves out a part, which no figure "
+                "counts; add the cost of that to the price, and remove those words"
+            )
+    elif entry.has_site_column:
+        yield (
             "site_id is empty, so it is not an offer: it is ranked at every site, and does not "
             "compete where there are offers. If it is an offer, fill in site_id"
         )
-        return [no_site] if entry.has_site_column else []
-    if "arrangement" not in entry.terms and any(
-        map(offer_words.mentions_arrangement, entry.remarks)
+    elif "price_scope" not in entry.terms and any(
+        map(offer_words.suggests_more_than_a_machine, _price_texts(entry))
     ):
-        return ["its notes speak of several machines, but arrangement is empty; fill that in"]
-    return []
+        yield (
+            "its price is taken for one machine with its generator, but its notes or header may "
+            "mean more. If that is right, write machine under price_scope. If the price is a "
+            "whole project's, write turnkey there, and the site's name under site_id"
+        )
 
 
 def unused_offers(machines: Iterable[Machine], site_ids: Collection[str]) -> list[str]:

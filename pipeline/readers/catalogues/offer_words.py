@@ -46,7 +46,8 @@ _TURNKEY = (
     r"turn ?key|chiavi in mano|llave en mano|chaves? na mao|cle(?:f|s)? en mains?|"
     r"schlue?sselfertig\w*"
 )
-_EACH = r"each|unitari\w|unitaire|cadaun[ao]|only|generat\w+|ge[nr]e?rador"
+_GENERATOR = r"generat\w+|ge[nr]e?rador"
+_EACH = rf"each|unitari\w|unitaire|cadaun[ao]|only|{_GENERATOR}"
 _NOT = r"(?:not|no|non|nicht|kein\w*|pas|nao|excl\w*|without)(?: an?)?"
 _WORKS = r"install\w+|instala\w+|civil\w*|montag\w+|montaje|erection|einbau"
 _WHOLE_PROJECT = (
@@ -58,6 +59,11 @@ _WHOLE_PROJECT = (
     rf"(?:in[ck]l\w*|covers|compres[ao])(?: (?!{_NOT}\b)\w+){{0,4}}? (?:{_WORKS})"
     r"(?! manual| instr| guide| drawing| not| extra| excl| by)|"
     rf"(?:{_WORKS})(?: (?!{_NOT}\b)\w+){{0,3}}? (?:included|inclus\w*|incluid\w+)"
+)
+_WITHOUT = r"ex[ck]l\w*|esclus\w+|without|not including|ohne|senza|sans|hors|sin|sem"
+_EXCLUDED = (
+    r"(?:not|non|no|nao|nicht) (?:in[ck]lu|compr|enthalt)\w+|ex[ck]lu\w+(?! (?:vat|tax))|esclus\w+|"
+    r"extra|bauseit\w+|by (?:the )?(?:others|client|customer|buyer|utility)"
 )
 _SEVERAL = "|".join(_NUMBERS[1:]) + "|[5-9]"
 _ALL_MACHINES = (
@@ -116,7 +122,9 @@ def scope_in(text: str) -> str | None:
         return "turnkey"
     one = _without(f"{_LINK}|its|{_NUMBERS[0]}", words)
     is_plural = re.search(r"s\b", one)
-    return "machine" if one and not is_plural and not _without(f"{_MACHINE}|{_EACH}", one) else None
+    is_half = re.fullmatch(rf"pump only|only pump|(?:{_GENERATOR})(?: only)?", one)
+    is_machine = one and not _without(f"{_MACHINE}|{_EACH}", one)
+    return "machine" if is_machine and not (is_plural or is_half) else None
 
 
 def _says(pattern: str, text: str) -> bool:
@@ -134,6 +142,14 @@ def says_turnkey(text: str) -> bool:
 def suggests_more_than_a_machine(text: str) -> bool:
     """Returns whether a text suggests a price for the whole project, or for several machines."""
     return _says(f"{_WHOLE_PROJECT}|{_ALL_MACHINES}", text)
+
+
+def leaves_out_a_part(text: str, is_turnkey: bool) -> bool:
+    """Returns whether a text excludes the generator from a price, or works from a turnkey one."""
+    part = rf"{_GENERATOR}|{_WORKS}|grid|pipework|piping|chamber" if is_turnkey else _GENERATOR
+    named_after = rf"(?:{_WITHOUT})(?: (?!with\b|in[ck]l)\w+){{0,3}}? (?:{part})"
+    named_before = rf"(?:{part})(?: works?| connection| is| are| and \w+)* (?:{_EXCLUDED})"
+    return _says(f"{named_after}|{named_before}", text)
 
 
 def says_total(text: str) -> bool:

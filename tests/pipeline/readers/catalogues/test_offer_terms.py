@@ -64,6 +64,7 @@ def load(tmp_path):
         ("regulation", None, "VFD|bypass|yes|fixed speed without bypass|hydraulic or hybrid"),
         ("scope", "turnkey", "Turn-key|TURNKEY|turn key price|clé en main|schlüsselfertig"),
         ("scope", "machine", "Machine|each|per unit|pump and generator|one machine|unit price"),
+        ("scope", None, "pump only|generator|generator only"),
         ("scope", None, "total|both pumps|pumps|not turnkey|installed|2 machines|yes"),
     ],
 )
@@ -123,6 +124,40 @@ def test_unclear_terms_are_refused_and_the_cure_works(load, cells, advice, cure,
 )
 def test_harmless_notes_load(load, notes):
     assert load(OFFER | {"notes": notes})[1:] == ("", "")
+
+
+@pytest.mark.parametrize(
+    "notes", ["for both 50 and 60 Hz", "vertical installation, motor included"]
+)
+def test_a_price_list_is_refused_only_for_the_word_turnkey(load, notes):
+    listed = PUMP | {"price": 4200, "notes": notes}
+    (machine,), problems, warnings = load(listed)
+    assert (machine.price, problems, "price_scope" in warnings) == (4200, "", True)
+    assert load(listed | MACHINE)[1:] == ("", "")
+    assert "write turnkey" in load(listed | {"notes": "turnkey"})[1]
+
+
+@pytest.mark.parametrize(
+    ("cells", "is_incomplete"),
+    [
+        ({"notes": "Generator not included"}, True),
+        ({"notes": "bare shaft pump, without generator"}, True),
+        (TURNKEY | {"notes": "excluding civil works and grid connection"}, True),
+        (TURNKEY | {"notes": "Grid connection by the client"}, True),
+        ({"price": "", "Turnkey price excl. civil works": 95000}, True),
+        ({"notes": "with generator, civil works not included"}, False),
+        (TURNKEY | {"notes": "excl. VAT, with civil works"}, False),
+        ({"price": "", "notes": "without generator"}, False),
+    ],
+)
+def test_a_price_that_leaves_out_part_of_its_scope_draws_a_warning(load, cells, is_incomplete):
+    (machine,), _, warnings = load(OFFER | cells)
+    assert ("leaves out" in warnings, bool(machine.offer.exclusion)) == (is_incomplete,) * 2
+
+
+def test_a_short_name_is_not_taken_for_an_empty_cell(load):
+    (machine,), _, _ = load(OFFER | {"pat_id": "NC", "site_id": "KA"})
+    assert (machine.pat_id, machine.offer.site_id) == ("NC", "KA")
 
 
 @pytest.mark.parametrize(
@@ -208,6 +243,8 @@ def test_a_reply_may_leave_open_all_that_the_sheet_allows(load, blank):
         {"pat_id": "Francis F-200", "maker": "Acme"},
         {"type": "turbine", "notes": "A compact Francis turbine, not a pump"},
         {"notes": "adjustable guide vanes"},
+        {"notes": "adjustable guide vanes of stainless steel"},
+        {"type": "Archimedes screw"},
         {"Guide vanes": "yes"},
         {"Turbine design": "Francis"},
     ],
@@ -221,6 +258,10 @@ def test_other_turbines_are_refused(load, cells):
     [
         *({"type": t} for t in ("vertical turbine pump", "pump as turbine", "Francis vane pump")),
         {"type": "multistage pump with guide vanes"},
+        *({"type": t} for t in ("vertical turbine pump with guide vanes", "Francis vane")),
+        *({"notes": t} for t in ("stainless guide vanes", "Leitapparat aus Grauguss")),
+        *({"notes": t} for t in ("axiale Durchströmung", "for cross-flow filtration")),
+        {"pat_id": "Archimede 40"},
         {"maker": "Francis", "pat_id": "Francis F-200"},
         {"type": "pump", "pat_id": "Francis F-200"},
     ],
