@@ -15,6 +15,7 @@ from pipeline.physics.sums import Array
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.lineup import Index
 from pipeline.ranking.options.option_totals import Totals
+from pipeline.ranking.pareto import pareto_set
 from schemas.arrow_tables import from_columns
 from schemas.constants import CRITERIA
 from schemas.tables import LEADERS, RANKINGS
@@ -130,13 +131,6 @@ def ranks(order: Index, figures: Figures) -> dict[str, Index]:
     for name, sort_key in criteria.items():
         columns[name][order[np.argsort(sort_key[order], kind="stable")]] = np.arange(len(order)) + 1
     return columns
-
-
-def pareto_set(capex: Array, value: Array) -> Index:
-    """Returns, by rising cost, the indices whose value exceeds zero and all cheaper ones."""
-    by_cost = np.lexsort((-value, capex))
-    best_cheaper = np.maximum.accumulate(np.append(0.0, value[by_cost]))[:-1]
-    return by_cost[value[by_cost] > best_cheaper]
 
 
 def pareto_front(capex: Array, energy: Array) -> NDArray[np.bool_]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.ranking.pareto import pareto_set
 from pipeline.ranking.programme.knapsack import SiteOptions, choose
 
 Steps = NDArray[np.float64]
@@ -46,11 +47,11 @@ def budget_curve(sites: Sequence[SiteOptions]) -> BudgetCurve:
     """
     steps, has_every_step = np.zeros((1, 2)), True
     for options in sites:
-        steps = _pareto_set(np.concatenate([steps, *(steps + option for option in options)]))
+        steps = _best_steps(np.concatenate([steps, *(steps + option for option in options)]))
         has_every_step &= len(steps) <= _MOST_DRAWN
         steps = _thinned(steps, _MOST_KEPT)
     steps[:, 0] = np.ceil(100 * steps[:, 0]) / 100  # A sum's rounding must not fall short of it.
-    steps = _thinned(_pareto_set(steps), _MOST_DRAWN)
+    steps = _thinned(_best_steps(steps), _MOST_DRAWN)
     rows: list[BudgetRow] = []
     for budget in _table_budgets(steps):
         if (row := _row(sites, budget)).expected_npv > (rows[-1].expected_npv if rows else 0):
@@ -58,11 +59,9 @@ def budget_curve(sites: Sequence[SiteOptions]) -> BudgetCurve:
     return BudgetCurve([(cost, value) for cost, value in steps.tolist()], has_every_step, rows)
 
 
-def _pareto_set(points: Steps) -> Steps:
+def _best_steps(points: Steps) -> Steps:
     """Returns the points that are worth more than every point of no higher cost."""
-    points = points[np.argsort(points[:, 0], kind="stable")]
-    points = points[np.diff(np.maximum.accumulate(points[:, 1]), prepend=-np.inf) > 0]
-    return points[np.diff(points[:, 0], append=np.inf) > 0]
+    return points[pareto_set(points[:, 0], points[:, 1], -np.inf)]
 
 
 def _thinned(steps: Steps, most: int) -> Steps:

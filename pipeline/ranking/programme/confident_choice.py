@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.physics.sums import Array
+from pipeline.ranking.pareto import pareto_set
 from pipeline.ranking.programme.knapsack import Picks
 
 _DIRECTIONS = np.radians([0, 25, 45, 60, 75, 90])
@@ -53,7 +54,7 @@ def choose_confidently(
     """Returns the best candidate that fits the budget with this chance, or None if none does."""
     if not sites:
         return ()
-    picks = np.concatenate([_pareto_set(sites, case) for case in range(len(_DIRECTIONS))])
+    picks = np.concatenate([_candidates(sites, case) for case in range(len(_DIRECTIONS))])
     cost, value = np.zeros((2, len(picks)))
     for site, site_picks in zip(sites, picks.T, strict=True):
         cost += site.cost[site_picks]
@@ -72,7 +73,7 @@ def choose_confidently(
     return None
 
 
-def _pareto_set(sites: Sequence[RiskyOptions], case: int) -> NDArray[np.int16]:
+def _candidates(sites: Sequence[RiskyOptions], case: int) -> NDArray[np.int16]:
     """Returns the choices that no other beats at their cost in one bad case, as [choice, site].
 
     They are built up site by site (Nemhauser and Ullmann, doi:10.1287/mnsc.15.9.494).
@@ -82,8 +83,7 @@ def _pareto_set(sites: Sequence[RiskyOptions], case: int) -> NDArray[np.int16]:
         count = len(cost)
         cost = np.add.outer(site.bad_cost[:, case], cost).ravel()
         value = np.add.outer(site.value, value).ravel()
-        kept = np.argsort(cost, kind="stable")
-        kept = kept[np.diff(np.maximum.accumulate(value[kept]), prepend=-np.inf) > 0]
+        kept = pareto_set(cost, value, -np.inf)
         if len(kept) > _MOST_CANDIDATES:
             grid = np.geomspace(cost[kept[1]] + 1, cost[kept[-1]] + 1, _MOST_CANDIDATES)
             kept = kept[np.union1d(0, np.searchsorted(cost[kept] + 1, grid, "right") - 1)]

@@ -1,6 +1,7 @@
 """A site's rows in `decisions`, `costs`, `cash_flows` and `alternatives`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from statistics import NormalDist
 from typing import Any
 
@@ -9,7 +10,8 @@ import pyarrow as pa
 
 from pipeline.economics.built_plants import FITS, built_plant_capex
 from pipeline.economics.investment import cost_basis
-from pipeline.ranking.options.ranks import Ranking, pareto_set
+from pipeline.ranking.options.ranks import Ranking
+from pipeline.ranking.pareto import pareto_set
 from pipeline.ranking.simulated_sites import never_throttles
 from pipeline.ranking.verdict import verdict_text
 from pipeline.ranking.verdict.cautions import cautions
@@ -115,12 +117,19 @@ def alternatives(chosen: Recommendation) -> pa.Table:
     """Returns the options whose expected NPV is positive and beats all cheaper ones.
 
     None of them is ahead of the recommended option, so a programme with enough money builds that.
+    None lacks evidence that the recommended option has, so a firm verdict holds for them all.
     """
     ranking = chosen.ranking
     expected = chosen.draws.of(chosen.eligible).npv.mean(axis=1)
     is_behind = expected <= expected[chosen.eligible == chosen.option]
-    drawn = chosen.eligible[is_behind]
-    options = drawn[pareto_set(ranking.figures["capex"][drawn], expected[is_behind])]
+    lacking = lacking_evidence(ranking.case, chosen).keys()
+    is_kept = is_behind & (expected > 0)
+    is_kept[is_kept] = [
+        lacking_evidence(ranking.case, replace(chosen, option=option)).keys() <= lacking
+        for option in chosen.eligible[is_kept].tolist()
+    ]
+    drawn = chosen.eligible[is_kept]
+    options = drawn[pareto_set(ranking.figures["capex"][drawn], expected[is_kept])]
     return alternative_rows(ranking, chosen.draws.of(options))
 
 

@@ -16,7 +16,7 @@ from pipeline.economics.plant_life import Yearly
 from pipeline.physics.sums import Array
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.lineup import Index
-from pipeline.ranking.options.ranks import pareto_set
+from pipeline.ranking.pareto import pareto_set
 from pipeline.ranking.verdict import draws
 
 

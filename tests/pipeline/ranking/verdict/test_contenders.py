@@ -102,6 +102,26 @@ def test_a_turnkey_price_buys_no_second_machine_and_no_inverter_that_it_does_not
     assert "plainest plant" in only(result["decisions"])["cautions"]
 
 
+def test_what_the_recommended_offer_leaves_out_is_a_caution():
+    row = offer("part", price_scope="turnkey", notes="Civil works not included")
+    with pytest.warns(UserWarning, match="leaves out"):
+        result = tables(row, regulations=["hydraulic"])
+    assert "'Civil works not included'" in only(result["decisions"])["cautions"]
+
+
+def test_no_provisional_option_is_an_alternative_to_a_firm_one():
+    """The works of the small offer would be euros under the name of złoty."""
+    whole = offer("all in", price=500_000.0, price_scope="turnkey")
+    small = offer("small", **HALF, price=5_000.0, arrangement="single")
+    economics = {"price_per_mwh": 600, "currency": "PLN"}
+    with pytest.warns(UserWarning, match="only a label"):
+        result = tables(whole, small, economics=economics, regulations=["hydraulic"])
+    decision, other = only(result["decisions"]), only(result["offers"], pat_id="small")
+    assert (decision["pat_id"], decision["provisional"]) == ("all in", False)
+    assert other["capex"] < decision["capex"] and other["expected_npv"] > 0
+    assert result["alternatives"]["pat_id"].to_list() == ["all in"]
+
+
 def test_an_offers_price_is_firm_but_the_rest_of_the_equipment_is_not():
     economics = FIELD["economics"] | {"cost_model": "manservigi"}
     spreads = []
