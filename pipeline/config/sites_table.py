@@ -71,7 +71,7 @@ def _add_sites(
     for index, title in enumerate(table.headings):
         if setting := _setting_path(title.text):
             paths[index] = setting
-        elif hint := nearest("_".join(tokens(title.text)), _PATHS, cutoff=0.8):
+        elif hint := nearest("_".join(tokens(title.text)), _PATHS.keys() - {"name"}, cutoff=0.8):
             raise UnreadableError(
                 f"{table.place()}: unknown column '{title.text}'.{hint} Or remove it"
             )
@@ -98,7 +98,10 @@ def _add_sites(
                     value = numbers[index][row]
                 (site.setdefault(keys[0], {}) if len(keys) > 1 else site)[keys[-1]] = value
         name = site.pop("site_id", None)
-        if site and (name is None or name in sites or table.overflow[row]):
+        if site.keys() == {"name"} and (name is None or name in sites):
+            continue  # a heading or a remark, which sets no figure
+        is_repeated = name in sites and sites[name].keys() != {"name"}
+        if site and (name is None or is_repeated or table.overflow[row]):
             raise UnreadableError(
                 f"{table.place(row)}: its site_id is missing or repeated, or it has too many fields"
             )

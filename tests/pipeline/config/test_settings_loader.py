@@ -65,6 +65,15 @@ def test_a_bad_value_is_blamed_on_the_file_that_gives_it(tmp_path, text, cells, 
         loaded(tmp_path, text, table=f"site_id,lifetime_years,latitude\n{cells}\n")
 
 
+def test_a_name_is_read_and_never_makes_a_table_invalid(tmp_path):
+    table = "site_id,Name,Name 2,grant\n,Zone,,\nnorth,Old,,\nnorth,North Road,x,5\nnorth,New,,\n"
+    sites = loaded(tmp_path, "", table=f"{table}south,South Road,,\n").settings.sites
+    assert {key: site.name for key, site in sites.items()} == {
+        "north": "North Road",
+        "south": "South Road",
+    }
+
+
 def test_a_mapping_may_name_a_table_too(tmp_path):
     table = put(tmp_path / "sites.csv", TABLE)
     assert load_configuration({"sites_table": str(table)}).settings.site("north").flow.tag == "FT1"
