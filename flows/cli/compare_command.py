@@ -4,6 +4,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from functools import partial
 
+from flows.cli.failed_run import warn_if_stale
 from flows.cli.output import paragraph, print_rows, print_table, say, say_problems
 from pipeline.outputs.comparison import Comparison, Row, changes_in
 from pipeline.outputs.comparison import compare as compare_scenarios
@@ -29,6 +30,7 @@ def compare(args: Namespace) -> int:
     """Prints the base case and each scenario side by side."""
     work = partial(compare_scenarios, args.workspace, changes_in(args.set or ()), args.sites)
     comparison = despite_a_run(Lake.of(args.workspace), work, say)
+    warn_if_stale(Lake.of(args.workspace))
     if args.format == "table":
         _print_tables(comparison, shows_all=bool(args.sites))
     else:
@@ -61,7 +63,8 @@ def _print_tables(comparison: Comparison, shows_all: bool) -> None:
             )
         _print_totals(rows, currency)
     if folded:
-        print(paragraph(f"\nThese pay in no scenario, and are not shown: {listing(folded)}."))
+        names = listing(comparison.names[site_id] for site_id in folded)
+        print(paragraph(f"\nThese pay in no scenario, and are not shown: {names}."))
     print("\n" + paragraph(_LEGEND), flush=True)
 
 

@@ -1,8 +1,10 @@
 """The `plan` command."""
 
 from argparse import Namespace
+from dataclasses import replace
 from functools import cache, partial
 
+from flows.cli.failed_run import warn_if_stale
 from flows.cli.output import paragraph, print_entries, print_rows, say, say_problems
 from pipeline.outputs.business_case.board_paper import write_board_paper
 from pipeline.outputs.business_case.workbook import write_workbook
@@ -23,6 +25,7 @@ _HEADINGS = ("site", "", "cost", "expected\ngain", "chance\nit pays", "kWh\na ye
 def plan(args: Namespace) -> int:
     """Prints the sites to build. With CSV or JSON, the totals go to standard error."""
     programme, names, prices = despite_a_run(Lake.of(args.workspace), partial(_planned, args), say)
+    warn_if_stale(Lake.of(args.workspace))
     totals = "\n".join(programme_text.summary(programme) + prices)
     if args.format == "table":
         if programme.rows:
@@ -33,7 +36,8 @@ def plan(args: Namespace) -> int:
         rows = ([row[name] for name in COLUMNS] for row in programme.rows)
         print_rows(COLUMNS, rows, args.format)
         say(totals)
-    say_problems([], [], programme_text.cautions(programme))
+    labelled = [row | {"site_id": _label(row)} for row in programme.rows]
+    say_problems([], [], programme_text.cautions(replace(programme, rows=labelled)))
     if args.output:
         say(f"Wrote {args.output}")
     return 0
@@ -55,6 +59,12 @@ def _planned(args: Namespace) -> tuple[Programme, PlantNames, list[str]]:
         return programme, PlantNames(connection), programme_text.prices(prices, programme.currency)
 
 
+def _label(row: Record) -> str:
+    """Returns the site's name, with the id that other commands take."""
+    name, site_id = row["name"], row["site_id"]
+    return str(name) if name == site_id else f"{name} ({site_id})"
+
+
 def _entry(row: Record, names: PlantNames) -> tuple[list[object], list[str]]:
     """Returns a site's cells, and the line below them that describes its plant."""
     marks = {"(simulated)": row["origin"] == "model", "(provisional)": row["provisional"]}
@@ -64,8 +74,8 @@ def _entry(row: Record, names: PlantNames) -> tuple[list[object], list[str]]:
         source = "a vendor's offer" if row["is_offer"] else "a catalogue's price"
         scope = "whole project" if row["price_scope"] == "turnkey" else "machine"
         price = f"{source} for the {scope}"
-    cells = [
-        row["name"] if row["name"] == row["site_id"] else f"{row['name']} ({row['site_id']})",
+    cells: list[object] = [
+        _label(row),
         " ".join(mark for mark, applies in marks.items() if applies),
         f"{row['capex']:,.0f}",
         f"{row['expected_npv']:,.0f}",

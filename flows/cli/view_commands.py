@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from flows.cli import rank_text
+from flows.cli.failed_run import warn_if_stale
 from flows.cli.output import paragraph, print_rows, print_table, progress, say
 from flows.cli.table_commands import print_result
 from pipeline.outputs.report import lookups, phrases
 from pipeline.ranking.assumed_signals import assumed_in_words
 from pipeline.storage.lake.folders import Lake
-from pipeline.storage.lake.run_records import load_runs
 from pipeline.storage.warehouse.connection import Connection, ranked_site, reading, records
 from schemas.constants import CRITERIA
 from schemas.errors import PatrankError
@@ -39,7 +39,7 @@ def show_ranks(
     column = CRITERIA[by]
     with reading(lake) as connection:
         site_id = ranked_site(connection, site) if site is not None else None
-        _warn_if_stale(lake)
+        warn_if_stale(lake)
         query = f"FROM sites WHERE {lookups.SITE_OR_ALL} AND reason NOT NULL ORDER BY site_id"
         for row in records(connection, query, site_id):
             say(f"{row['site_id']}: {row['reason']}", "not ranked")
@@ -61,12 +61,6 @@ def show_ranks(
                 rank_text.print_fleet(connection, decisions, settings, by)
             else:
                 rank_text.print_sites(connection, decisions, settings, by, top)
-
-
-def _warn_if_stale(lake: Lake) -> None:
-    for run in load_runs(lake, last=1):
-        if run.status == "failed":
-            say(f"the last run failed, so this may be an older result: {run.reason}", "warning")
 
 
 def _asked_option(connection: Connection, args: Namespace) -> tuple[str, str | None, str | None]:
@@ -151,6 +145,6 @@ def report(args: Namespace) -> int:
     warn = partial(say, kind="warning")
     with progress() as bar:
         path = write_report(args.workspace, args.sites, args.output, bar, warn)
-    _warn_if_stale(Lake.of(args.workspace))
+    warn_if_stale(Lake.of(args.workspace))
     print(path)
     return 0

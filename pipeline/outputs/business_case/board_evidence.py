@@ -3,7 +3,10 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from math import exp
+from statistics import NormalDist
 
+from pipeline.economics.built_plants import FITS, built_plant_capex
 from pipeline.outputs.business_case.board_words import some
 from pipeline.outputs.business_case.planned_sites import PlannedSite
 from pipeline.outputs.published_run import PublishedRun
@@ -54,6 +57,16 @@ def _has_estimated_works(site: PlannedSite) -> bool:
     return site.row["cost_basis"] == "site_cost" and spread > 0
 
 
+def _is_unusually_cheap(site: PlannedSite) -> bool:
+    """Returns whether a cost that was given is below that of nine in ten built plants."""
+    if site.row["cost_basis"] not in ("site_cost", "turnkey"):
+        return False
+    economics = site.planned.ranking.case.economics
+    spread = NormalDist(sigma=FITS[economics.cost_region].log_sd)
+    usual = built_plant_capex(site.planned.rated_kw, economics)
+    return bool(site.row["capex"] < usual * exp(spread.inv_cdf(0.1)))
+
+
 _RISKS: dict[Risk, Callable[[PlannedSite], object]] = {
     Risk(
         "Building work is left out",
@@ -65,6 +78,11 @@ _RISKS: dict[Risk, Callable[[PlannedSite], object]] = {
         "The plant is expected to lose money, or never to repay its cost, {at}.",
         None,
     ): lambda site: site.row["expected_npv"] <= 0 or never_pays_back(site.scenarios["base"]),
+    Risk(
+        "The cost is unusually low",
+        "Nine in ten plants of the same size cost more than is planned {at}.",
+        "Find out why the cost is so low, and whether work is missing from it.",
+    ): _is_unusually_cheap,
     Risk(
         "A site may not pay",
         f"The chance of a gain is under {PAYS_FROM:.0%} {{at}}.",
@@ -91,6 +109,11 @@ _RISKS: dict[Risk, Callable[[PlannedSite], object]] = {
         None,
     ): lambda site: "price" in _lacks(site),
     Risk(
+        "The income rests on a list of market prices",
+        "Their level is taken to hold for the plant's whole life {at}.",
+        "Check that the market prices are not those of an unusual year.",
+    ): lambda site: site.planned.ranking.case.economics.price_file_in_force,
+    Risk(
         "Costs are in another currency",
         "A formula or an offer was not converted {at}, so the cost may be far off.",
         "Convert all costs to the budget's currency, and bring this paper back.",
@@ -111,6 +134,11 @@ _RISKS: dict[Risk, Callable[[PlannedSite], object]] = {
         "Get firm prices for the building work that we have only estimated.",
     ): _has_estimated_works,
     Risk(
+        "An offer may leave work out",
+        "Its price is taken as firm and complete {at}.",
+        "Check that offers for a whole project cover the grid connection and the design.",
+    ): lambda site: site.row["cost_basis"] == "turnkey",
+    Risk(
         "The output is predicted",
         "It comes from a formula, and not from a test of the machine, {at}.",
         "Ask suppliers to guarantee the output.",
@@ -126,6 +154,11 @@ _OLD = Risk(
     "They end over a year before this paper {at}.",
     "Check that flows and pressures have not changed since they were measured.",
 )
+_COUNTED_TWICE = Risk(
+    "A valve may count twice",
+    "The modelled valve {at} may be the same as a measured one.",
+    None,
+)
 
 
 def risks(
@@ -135,6 +168,8 @@ def risks(
     dates = data_dates(published, programme)
     ends, now = dates.ends if dates else {}, datetime.now()
     tests = _RISKS | {_OLD: lambda site: now - ends.get(site.row["site_id"], now) > _OLD_AFTER}
+    if not all(map(_is_simulated, sites)):
+        tests[_COUNTED_TWICE] = _is_simulated
     applying = []
     for risk, applies in tests.items():
         if names := [site.name for site in sites if applies(site)]:
@@ -150,6 +185,7 @@ def site_marks(site: PlannedSite) -> list[str]:
         "modelled": _is_simulated(site),
         "partly assumed": site.row["assumed"],
         "equipment only": site.row["cost_basis"] == "equipment",
+        "unusually low cost": _is_unusually_cheap(site),
     }
     return [mark for mark, applies in marks.items() if applies]
 

@@ -136,7 +136,7 @@ def _scenario(published: PublishedRun, sites: Sequence[PlannedSite], name: str) 
         if has_own_price and "price_per_mwh" in changed and "own_use_price_per_mwh" not in changed:
             notes.setdefault("Power used on site keeps its price", []).append(site.name)
     return {
-        "name": name if scenario else "As planned",
+        "name": board_words.scenario_name(name) if scenario else "As planned",
         "changes": board_words.changes(scenario, rows[0]["currency"]) if scenario and rows else "",
         "notes": [f"{note} at {board_words.some(at)}." for note, at in notes.items()],
         "annual_electric_kwh": sum(row["annual_electric_kwh"] for row in rows),

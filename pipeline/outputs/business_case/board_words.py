@@ -71,6 +71,12 @@ def price_basis(row: Row, names: PlantNames) -> str:
     return "Cost by formula; no offer yet"
 
 
+def scenario_name(name: str) -> str:
+    """Returns a scenario's name as words, such as "Low price" for `low_price`."""
+    words = name.replace("_", " ").strip()
+    return words[:1].upper() + words[1:]
+
+
 def changes(scenario: Scenario, currency: str) -> str:
     """Returns a sentence on what a scenario changes."""
     clauses = []

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from pipeline.outputs.business_case.board_evidence import Risk
 from pipeline.outputs.business_case.cash_table import RESULT_LABELS, Results
 from pipeline.outputs.business_case.planned_sites import PlannedSite
 from pipeline.outputs.business_case.sheet_writer import (
@@ -17,12 +18,18 @@ from pipeline.ranking.programme import programme_text
 from pipeline.ranking.programme.selection import Programme
 
 WIDTHS = (44, *[16] * len(RESULT_LABELS))
+_COMMAND_HINT = " To keep a reserve, add --confidence 0.8."
+"""Finance staff do not run the command, so the workbook leaves this out."""
 _RESULT_ROWS = 3
 """The rows that `write_results_of_programme` needs."""
 
 
 def write_summary(
-    writer: SheetWriter, programme: Programme, sites: Sequence[PlannedSite], results: list[Results]
+    writer: SheetWriter,
+    programme: Programme,
+    sites: Sequence[PlannedSite],
+    results: list[Results],
+    risks: Sequence[Risk],
 ) -> tuple[int, list[Cell]]:
     """Fills the sheet, except for the programme's results, which rest on its table of sites.
 
@@ -37,15 +44,15 @@ def write_summary(
     )
     writer.section("The plan and its uncertainty (fixed: these figures do not follow the inputs)")
     for sentence in programme_text.summary(programme):
-        writer.paragraph(sentence, "fixed")
+        writer.paragraph(sentence.removesuffix(_COMMAND_HINT), "fixed")
     writer.paragraph(
         "The expected NPV is the mean over many draws of the errors in cost, output and price, so "
         "it differs from the central estimate. The sheet Risks has the ranges and the scenarios."
     )
-    if cautions := programme_text.cautions(programme):
+    if risks:
         writer.section("Cautions")
-        for caution in cautions:
-            writer.paragraph(caution)
+        for risk in risks:
+            writer.paragraph(f"{risk.title}. {risk.text}")
     writer.section("Live results of each site")
     writer.sheet.repeat_rows(writer.line([heading("Site"), *headings(*RESULT_LABELS)]))
     first_row = writer.row

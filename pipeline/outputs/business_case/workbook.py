@@ -9,6 +9,7 @@ import xlsxwriter
 
 from pipeline.outputs.business_case import (
     assumptions_sheet,
+    board_evidence,
     programme_sheet,
     risks_sheet,
     summary_sheet,
@@ -68,7 +69,8 @@ def _write_sheets(
         for number, site in enumerate(sites, 1)
     ]
     site_results, tables = [each[0] for each in written], [each[1] for each in written]
-    row, totals = summary_sheet.write_summary(summary, programme, sites, site_results)
+    cautions = board_evidence.risks(published, programme, sites)
+    row, totals = summary_sheet.write_summary(summary, programme, sites, site_results, cautions)
     results = programme_sheet.write_programme(whole, tables, totals, programme.currency)
     summary_sheet.write_results_of_programme(summary, row, results)
     for name in ("npv", "irr", "payback"):

@@ -176,6 +176,7 @@ def _content(
     peak_electric_kw = option["peak_shaft_kw"] * case.electric_share.item()
     return {
         "site": case.site_id,
+        "site_name": case.settings.site(case.site_id).name or case.site_id,
         "is_simulated": is_simulated,
         "assumed": [duty_figures.NAMES[signal].lower() for signal in assumed],
         "notes": notes,

@@ -116,7 +116,7 @@ def _currency_values(currency: str, decisions: list[Row], scenarios: list[Row]) 
         "decisions": decisions,
         "leading": [row for row in decisions if row["site_id"] in leading_ids],
         "folded": [row for row in decisions if row["site_id"] not in leading_ids],
-        "paying": fleet_totals.paying_totals(decisions),
+        "total": fleet_totals.headline_totals(decisions),
         "groups": fleet_totals.group_totals(decisions),
         "scenarios": fleet_totals.scenario_totals(decisions, scenarios),
         "has_worth": any(row["expected_npv"] is not None for row in decisions),

@@ -21,16 +21,30 @@ def _paying(rows: Sequence[Row]) -> list[Row]:
     return [row for row in rows if row["verdict"] == "pays"]
 
 
-def paying_totals(decisions: Sequence[Row]) -> Row:
-    """Returns the totals over the sites that pay, and counts those that need a remark."""
-    paying = _paying(decisions)
-    return _sums(paying) | {
-        "count": len(paying),
-        "simulated": sum(row["origin"] == "model" for row in paying),
-        "equipment_only": sum(row["cost_basis"] == "equipment" for row in paying),
-        "without_co2": sum(row["annual_co2_avoided_kg"] is None for row in paying),
-        "granted_capex": sum(row["granted_capex"] or 0 for row in paying),
+def _best(decisions: Sequence[Row]) -> list[Row]:
+    """Returns the sites that pay or, if none does, the marginal ones that pay back."""
+    return _paying(decisions) or list(filter(is_hopeful, decisions))
+
+
+def _totals(rows: Sequence[Row]) -> Row:
+    """Returns the totals over these sites, and counts those that need a remark."""
+    return _sums(rows) | {
+        "count": len(rows),
+        "simulated": sum(row["origin"] == "model" for row in rows),
+        "equipment_only": sum(row["cost_basis"] == "equipment" for row in rows),
+        "without_co2": sum(row["annual_co2_avoided_kg"] is None for row in rows),
+        "granted_capex": sum(row["granted_capex"] or 0 for row in rows),
     }
+
+
+def paying_totals(decisions: Sequence[Row]) -> Row:
+    """Returns the totals over the sites that pay."""
+    return _totals(_paying(decisions))
+
+
+def headline_totals(decisions: Sequence[Row]) -> Row:
+    """Returns the totals over the sites that pay or, if none does, over the hopeful ones."""
+    return _totals(_best(decisions)) | {"is_marginal": not _paying(decisions)}
 
 
 def group_totals(decisions: Sequence[Row]) -> list[Row]:
@@ -57,7 +71,7 @@ def scenario_totals(decisions: Sequence[Row], scenarios: Sequence[Row]) -> list[
     Those are the sites that pay or, if none does, the marginal ones that pay back. The list is
     empty if there is no such site, or no scenario but the base.
     """
-    site_ids = {row["site_id"] for row in _paying(decisions) or filter(is_hopeful, decisions)}
+    site_ids = {row["site_id"] for row in _best(decisions)}
     by_name: dict[str, list[Row]] = {BASE: []}
     for row in scenarios:
         if row["site_id"] in site_ids:

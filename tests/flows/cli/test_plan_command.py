@@ -25,7 +25,7 @@ uncertainty = { draws = 200 }
 search = { fit_duty = false, try_arrangements = false }
 quality = { min_valid_days = 5 }
 economics = { price_per_mwh = 1500 }
-scenarios.dry = { flow_factor = 0.8, economics = { om_share = 0.04, civil_share = 0.5 } }
+scenarios.dry_year = { flow_factor = 0.8, economics = { om_share = 0.04, civil_share = 0.5 } }
 [sites.north]
 name = "North <b>Road</b>"
 economics = { co2_kg_per_mwh = 300, grant = 5000 }
@@ -223,6 +223,18 @@ def test_the_paper_shows_a_failed_last_run_and_a_missing_co2_factor(fleet, paper
     text = paper("1M", "--exclude", "north", root=root)
     assert "The latest update of the figures failed" in text
     assert "The CO₂ that this avoids is not stated" in text and "tonnes" not in text
+
+
+@pytest.mark.parametrize("command", ["plan --budget 1M --currency EUR", "compare"])
+def test_a_failed_last_run_draws_a_warning(fleet, cli, tmp_path, command):
+    root = shutil.copytree(fleet.root, tmp_path / "copy")
+    assert "the last run failed" not in cli(*command.split(), "-w", root).err
+    save_run(Lake.of(root), RunRecord(2, 0, "failed", "the disk is full"))
+    assert "older result: the disk is full" in cli(*command.split(), "-w", root).err
+
+
+def test_the_warnings_have_the_sites_names(plan):
+    assert "'North <b>Road</b> (north)'" in plan("1M", "--firm-only", "--exclude", "offered").err
 
 
 @pytest.mark.slow

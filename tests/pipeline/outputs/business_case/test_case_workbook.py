@@ -9,6 +9,7 @@ import pytest
 import xlsxwriter
 
 from pipeline.economics import cashflow
+from pipeline.outputs.business_case.board_paper import write_board_paper
 from pipeline.outputs.business_case.cash_table import COLUMNS, CashTable
 from pipeline.outputs.business_case.planned_sites import planned_sites
 from pipeline.outputs.business_case.sheet_writer import Cell, SheetWriter
@@ -282,6 +283,33 @@ def test_a_cheaper_option_has_its_own_cash_flows_and_scenarios(fleet):
     assert list(site.scenarios) == ["base", "dry"]
     assert site.scenarios["base"]["expected_npv"] == pytest.approx(site.row["expected_npv"])
     assert site.scenarios["dry"]["npv"] != pytest.approx(npv)
+
+
+def test_the_summary_has_the_risks_and_no_command(fleet, tmp_path):
+    with reading(Lake.of(fleet.root)) as connection:
+        cost = plan_programme(connection, 1e7).own_funds
+        assert plan_programme(connection, cost + 1).overrun_probability > 0.3
+    text = str(sheets_of(written(fleet, cost + 1, tmp_path / "case.xlsx"))["Summary"])
+    assert "The cost is unusually low" in text
+    assert not re.search("`|--[a-z]|preset|site_cost", text)
+
+
+@pytest.mark.parametrize(
+    ("site_id", "expected"),
+    [("plain", {"low"}), ("market", {"low", "market"}), ("turnkey", {"whole"})],
+)
+def test_the_board_is_told_of_hopeful_prices(fleet, tmp_path, site_id, expected):
+    others = Choices(exclude=tuple(set(SITES) - {site_id}))
+    with reading(Lake.of(fleet.root)) as connection:
+        programme = plan_programme(connection, 1e7, choices=others)
+        write_board_paper(PublishedRun(fleet.root, connection), programme, tmp_path / "board.html")
+    first_page, _, rest = (tmp_path / "board.html").read_text("utf-8").partition("The idea")
+    said = {
+        "low": "The cost is unusually low" in first_page,
+        "market": "The income rests on a list of market prices" in rest,
+        "whole": "An offer may leave work out" in rest,
+    }
+    assert {name for name, is_said in said.items() if is_said} == expected
 
 
 def test_an_empty_programme_says_why(fleet, tmp_path):

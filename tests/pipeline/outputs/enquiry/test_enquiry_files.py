@@ -402,3 +402,9 @@ def test_the_sheets_powers_are_those_of_the_decision(tmp_path, limit_kw):
     assert (shaft_kw, generator_kw, min(electric_kw, limit_kw)) == pytest.approx(ranked_kw, 5e-3)
     assert percent / 100 == pytest.approx(electric_kw / shaft_kw, abs=0.01)
     assert ("the site can take only 2.50 kW" in text) == (limit_kw == 2.5)
+
+
+def test_the_sheet_is_headed_by_the_sites_name_and_asks_for_its_id(tmp_path):
+    ranked(tmp_path, 'regulations = "hydraulic"\nsites.north.name = "North Road"')
+    text = words(write_enquiry(tmp_path, "north").sheet)
+    assert "a turbine at North Road" in text and "that you add: north" in text

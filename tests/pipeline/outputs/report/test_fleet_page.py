@@ -81,6 +81,16 @@ def test_groups_and_scenarios_are_added_up(named):
     assert f"Base case 3 3 {' '.join(base)} cheap 0 0 {' '.join(cheap)}" in text_of(named)
 
 
+def test_where_no_valve_pays_the_totals_are_of_the_marginal_ones(named, tmp_path):
+    copy = Workspace(shutil.copytree(named.root, tmp_path / "copy"))
+    with duckdb.connect(copy.lake / "warehouse.duckdb") as connection:
+        connection.execute("UPDATE decisions SET verdict = 'marginal', provisional = true")
+    write_report(copy.root)
+    kwh, co2, _, _ = totals(named, "decisions")
+    assert f"{kwh} kWh a year at the 3 marginal valves that pay back" in text_of(copy)
+    assert f"CO₂ avoided {co2} tonnes" in text_of(copy)
+
+
 def test_a_part_of_the_co2_is_no_total(named, fleet):
     first, *others = named.sql("FROM decisions").to_dicts()
     total = paying_totals([first | {"annual_co2_avoided_kg": None}, *others])
