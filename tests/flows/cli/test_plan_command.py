@@ -9,6 +9,7 @@ import pytest
 
 from pipeline.outputs.business_case.board_paper import write_board_paper
 from pipeline.outputs.published_run import PublishedRun
+from pipeline.ranking.programme.candidates import Candidates
 from pipeline.ranking.programme.selection import plan_programme
 from pipeline.ranking.verdict.verdict_text import rounded
 from pipeline.storage.lake.folders import Lake
@@ -41,6 +42,7 @@ OFFERS = """pat_id,site_id,pole_pairs,pump_speed_rpm,pump_flow_l_s,pump_head_m,p
 price,price_scope
 Bare 65,offered,2,1450,24,11,0.78,6000,machine
 Whole 65,offered,2,1450,24,11,0.78,100000,turnkey
+Gilded 65,offered,2,1450,24,11,0.78,900000,turnkey
 """
 JARGON = (
     r"NPV|IRR|LCOE|P[159]0|capex|opex|BEP|PATs?|PRV|duty|hydraulic|O&M|kWh?|MWh|L/s|turnkey|head"
@@ -157,6 +159,14 @@ def test_a_dearer_turnkey_offer_is_taken_where_only_its_price_is_sure_to_fit(fle
     assert built(*flags)["offered"]["pat_id"] == "Bare 65"
     row = built(*flags, "--confidence", 0.95)["offered"]
     assert (row["pat_id"], row["cost_basis"]) == ("Whole 65", "turnkey")
+
+
+def test_a_turnkey_offer_that_loses_money_is_no_candidate(fleet):
+    with reading(Lake.of(fleet.root)) as connection:
+        published = PublishedRun(fleet.root, connection)
+        candidates = Candidates(connection, published.settings)
+        options = candidates.with_firmer_offers({"offered": []}, published.planned)["offered"]
+    assert [row["pat_id"] for row in options] == ["Whole 65"]
 
 
 def test_the_table_has_names_sources_of_prices_and_no_partial_total(fleet, plan):

@@ -56,6 +56,12 @@ def test_time_outside_the_ranked_log_is_no_loss(tmp_path, first_hour, settings):
     assert "no good reading" not in row["data_warnings"]
 
 
+def test_readings_with_a_date_in_the_future_do_not_lengthen_the_log(tmp_path):
+    row = site_row(tmp_path, "timestamp", HOUR >= 239, pl.col("timestamp").dt.offset_by("70y"))
+    assert row["coverage_ratio"] == pytest.approx(1)
+    assert "no good reading" not in row["data_warnings"]
+
+
 def test_sensors_that_fail_together_are_named_together(tmp_path):
     log = LOG.with_columns(pl.when(HOUR < 144).then(pl.col("^.*_head_m$")).name.keep())
     files = read_files([put(tmp_path / "a.csv", log)], validate_settings({}), tmp_path)

@@ -49,6 +49,12 @@ def test_the_choice_is_nearly_the_best_that_keeps_the_chance(confidence):
     assert min(shares) > 0.95 and np.mean(shares) > 0.995
 
 
+def test_a_low_confidence_never_plans_more_than_the_budget():
+    sites = fleet(1, 5, 0.1)
+    for budget in np.linspace(1e5, 9e5, 9):
+        assert total(sites, choose_confidently(sites, budget, 0.1), "cost") <= budget
+
+
 def test_more_budget_never_gives_less_even_if_the_lists_are_thinned(monkeypatch):
     monkeypatch.setattr(confident_choice, "_MOST_CANDIDATES", 30)
     sites = fleet(9, 12, 0.8)

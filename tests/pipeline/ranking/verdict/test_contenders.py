@@ -1,9 +1,12 @@
 """Offers decide. All machines and prices here are made up."""
 
+import numpy as np
 import polars as pl
 import pytest
 
 import pipeline
+from pipeline.config.settings_loader import load_settings
+from pipeline.ranking.programme.programme_draws import own_funds
 from pipeline.ranking.programme.selection import plan_programme
 from pipeline.ranking.site_tables import site_tables
 from pipeline.ranking.verdict import verdict_text
@@ -100,6 +103,26 @@ def test_a_turnkey_price_buys_no_second_machine_and_no_inverter_that_it_does_not
     ranked = result["rankings"].filter(pat_id="vague")
     assert ranked.select("regulation", "arrangement").rows() == [("hydraulic", "single")]
     assert "plainest plant" in only(result["decisions"])["cautions"]
+
+
+def test_a_turnkey_price_does_not_cover_the_maintenance_that_pugliese_pays_in_advance():
+    economics = FIELD["economics"] | {"cost_model": "pugliese"}
+    row = offer("all in", price=95_000.0, price_scope="turnkey")
+    costs = dict(tables(row, economics=economics)["costs"].select("item", "cost").rows())
+    assert (costs.keys(), costs["turnkey"]) == ({"maintenance", "turnkey"}, 95_000)
+
+
+def test_a_turnkey_price_in_another_currency_is_replaced_by_the_whole_formula():
+    with pytest.warns(UserWarning, match="quoted in USD"):
+        result = tables(offer("usd", currency="USD", price_scope="turnkey"))
+    assert {"machines", "site_works"} <= set(result["costs"]["item"])
+    assert only(result["decisions"])["cost_basis"] == "built_plants"
+
+
+def test_the_search_does_not_bring_back_a_listed_machine_that_an_offer_replaces():
+    rows = offer("P", site_id=None, **HALF), offer("P", **HALF, arrangement="single")
+    ranked = tables(*rows, search={"fit_duty": False})["rankings"]
+    assert set(ranked["arrangement"]) == {"single"}
 
 
 def test_what_the_recommended_offer_leaves_out_is_a_caution():
@@ -235,6 +258,13 @@ def test_a_programme_of_a_turnkey_offer_cannot_overrun(fleet):
         programme = plan_programme(connection, 95_000)
     assert [row["site_id"] for row in programme.rows] == ["north"]
     assert (programme.own_funds_range, programme.overrun_probability) == ((95_000, 95_000), 0)
+
+
+def test_a_programme_keeps_a_machines_offered_price_firm(fleet):
+    (row,) = fleet[0].sql("FROM alternatives WHERE site_id = 'south'").tail(1).to_dicts()
+    settings = load_settings(fleet[0].root)
+    usual, dear = own_funds(row, settings, (np.array([0.0, 1.0]), np.zeros(2)))
+    assert dear - usual == pytest.approx((row["equipment_capex"] - 40_000) * np.expm1(0.2))
 
 
 def test_a_site_waits_if_the_catalogues_hold_only_other_sites_offers(workspace):

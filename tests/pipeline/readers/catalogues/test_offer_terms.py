@@ -96,6 +96,7 @@ TWO = {"arrangement": "parallel_2"}
         ({"Remarks": "incl. civil works"}, "write turnkey", TURNKEY, (None, None, True)),
         ({"Turnkey?": "Yes"}, "write turnkey", TURNKEY, (None, None, True)),
         ({"notes": "Price is for both pumps"}, "write machine", MACHINE, ()),
+        (TWO | {"notes": "Total"}, "write machine", MACHINE, ("parallel_2",)),
         ({"price": "4200 turnkey"}, "write turnkey", TURNKEY | {"price": 4200}, (None, None, True)),
         (TURNKEY | {"site_id": ""}, "under site_id", {"site_id": "north"}, (None, None, True)),
         (TWO | {"site_id": ""}, "under site_id", {"site_id": "north"}, ("parallel_2",)),
@@ -205,6 +206,12 @@ def test_points_reach_the_offer_above_them(load, name, sites):
     points = [p | {"pat_id": name, "site_id": "north" * (n < sites)} for n, p in enumerate(POINTS)]
     machines, *remarks = load(OFFER, *points, OFFER | {"site_id": "south"})
     assert (sources(machines), remarks) == ({"north": "measured", "south": "predicted"}, ["", ""])
+
+
+def test_the_price_and_terms_of_an_offer_may_stand_beside_any_of_its_points(load):
+    points = [point | {"pat_id": "A", "site_id": "north"} for point in POINTS]
+    (machine,), _, _ = load(*points[:-1], points[-1] | TURNKEY | TWO | {"price": 95000})
+    assert (machine.price, machine.offer) == (95000, Offer("north", "parallel_2", None, True))
 
 
 def test_a_curves_file_serves_every_offer_of_the_name_unless_it_names_a_site(load):
