@@ -1,6 +1,7 @@
 """`evaluate` and `inspect`: work on files, with no workspace needed."""
 
 from argparse import Namespace
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -70,12 +71,14 @@ def evaluate(args: Namespace) -> int:
     """Ranks the given logs and prints the result, without writing any file."""
     from pipeline.ranking.answer import Answer
     from pipeline.ranking.loose_files import read_files
+    from pipeline.ranking.site_logs import with_refused_offers
     from pipeline.ranking.site_tables import site_tables
 
     settings, base = command_settings(args)
     catalogues = load_catalogues(settings, base)
     refused, warnings = catalogue_messages(catalogues.reports)
     files = read_files(args.logs, settings, base)
+    files = replace(files, logs=with_refused_offers(files.logs, catalogues))
     results = files.answers(catalogues.machines)
     failed, doubts = files.remarks(results)
     warnings += unused_offers(catalogues.machines, [log.site_id for log in files.logs])

@@ -1,7 +1,6 @@
 """The `plan` command."""
 
 from argparse import Namespace
-from dataclasses import replace
 from functools import cache, partial
 
 from flows.cli.failed_run import warn_if_stale
@@ -36,8 +35,7 @@ def plan(args: Namespace) -> int:
         rows = ([row[name] for name in COLUMNS] for row in programme.rows)
         print_rows(COLUMNS, rows, args.format)
         say(totals)
-    labelled = [row | {"site_id": _label(row)} for row in programme.rows]
-    say_problems([], [], programme_text.cautions(replace(programme, rows=labelled)))
+    say_problems([], [], programme_text.cautions(programme))
     if args.output:
         say(f"Wrote {args.output}")
     return 0
@@ -59,12 +57,6 @@ def _planned(args: Namespace) -> tuple[Programme, PlantNames, list[str]]:
         return programme, PlantNames(connection), programme_text.prices(prices, programme.currency)
 
 
-def _label(row: Record) -> str:
-    """Returns the site's name, with the id that other commands take."""
-    name, site_id = row["name"], row["site_id"]
-    return str(name) if name == site_id else f"{name} ({site_id})"
-
-
 def _entry(row: Record, names: PlantNames) -> tuple[list[object], list[str]]:
     """Returns a site's cells, and the line below them that describes its plant."""
     marks = {"(simulated)": row["origin"] == "model", "(provisional)": row["provisional"]}
@@ -75,7 +67,7 @@ def _entry(row: Record, names: PlantNames) -> tuple[list[object], list[str]]:
         scope = "whole project" if row["price_scope"] == "turnkey" else "machine"
         price = f"{source} for the {scope}"
     cells: list[object] = [
-        _label(row),
+        programme_text.site_label(row),
         " ".join(mark for mark, applies in marks.items() if applies),
         f"{row['capex']:,.0f}",
         f"{row['expected_npv']:,.0f}",

@@ -5,6 +5,7 @@ and docs/validation.md gives their limits. Few of the plants are known to be pum
 """
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -60,6 +61,12 @@ def built_plant_capex(rated_kw: ArrayLike, economics: Economics) -> Array:
     if fit.currency == "USD":
         index = 1.0 if same_currency(economics.currency, "USD") else index / USD_PER_EUR
     return index * fit.scale * np.maximum(rated_kw, fit.smallest_kw) ** fit.exponent
+
+
+def built_plant_percentile(rated_kw: float, economics: Economics, percent: int) -> float:
+    """Returns the cost that this percentage of the built plants of this power stay under."""
+    error = NormalDist(sigma=FITS[economics.cost_region].log_sd).inv_cdf(percent / 100)
+    return float(built_plant_capex(rated_kw, economics) * np.exp(error))
 
 
 def site_works(rated_kw: ArrayLike, economics: Economics, error: Array | float = 1.0) -> Array:

@@ -63,7 +63,8 @@ class PublishedRun:
         self.lake, self.connection = Lake.of(workspace), connection
         (self.run,) = records(connection, "FROM runs ORDER BY run_id DESC LIMIT 1")
         self.settings = stored_settings(self.run["settings_json"])
-        self.machines = load_catalogues(self.settings, workspace).machines
+        self._catalogues = load_catalogues(self.settings, workspace)
+        self.machines = self._catalogues.machines
 
     def last_run_failed(self) -> bool:
         """Returns whether the newest run failed or was killed. A run that is under way has not."""
@@ -171,6 +172,7 @@ class PublishedRun:
                 Conditions(self.series(site_id), self.tariff(site_id), pattern_hours),
                 Lineup.of([machine], [option["regulation"]], [option["arrangement"]]),
                 ranking_settings(self.settings, site_id, is_simulated),
+                refused_offers=self._catalogues.refused_offers(site_id),
             )
             planned = alone(case, row["histogram_bins"] or USUAL_BINS)
             if planned and math.isclose(planned.ranking.row(0)["npv"], row["npv"], abs_tol=0.01):

@@ -79,7 +79,9 @@ def assess(
         last_ms, origin = data.row["last_reading_utc"], data.row.get("origin", "log")
         return UnrankedSite(log.site_id, "waiting", _NO_MACHINES, data.findings, last_ms, origin)
     recommends_generic = settings.search.recommend_unlisted or bool(lineup.generic.any())
-    case = Case(log.site_id, data.conditions, lineup, settings, recommends_generic)
+    case = Case(
+        log.site_id, data.conditions, lineup, settings, recommends_generic, log.refused_offers
+    )
     ranking = _ranking(case, lineups, cache.monthly_sums(case))
     chosen = recommend(ranking)
     shown = contenders(ranking, chosen)

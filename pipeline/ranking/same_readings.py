@@ -26,6 +26,7 @@ _NEIGHBOURS = 8
 """How many excerpts of the same days, with the next higher means, each one is compared with."""
 _FACTOR_ERROR = 1e-4
 """This allows for a conversion with a rounded factor, such as 15.85 gpm for 1 L/s."""
+COUNTED_TWICE = "one valve may count more than once"
 
 
 class SameReadings(NamedTuple):
@@ -49,7 +50,7 @@ class SameReadings(NamedTuple):
     def warning_for(self, site_id: str) -> str:
         """Returns the warning for the row of one of the sites."""
         others = listing((site for site in self.sites if site != site_id), 3)
-        return f"it has the same flow readings as {others}, so one valve may count more than once"
+        return f"it has the same flow readings as {others}, so {COUNTED_TWICE}"
 
 
 class _Compared(Protocol):

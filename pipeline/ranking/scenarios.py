@@ -85,7 +85,8 @@ def under(scenario: Scenario, planned: Recommendation) -> Ranking:
         head_drop_m=series.head_drop_m + scenario.head_change_m,
     )
     conditions = Conditions(series, _tariff(case, settings), case.conditions.year.pattern_hours)
-    return _ranked(KeptCase(case.site_id, conditions, case.lineup, settings, planned=planned))
+    kept = KeptCase(**vars(case), planned=planned)
+    return _ranked(replace(kept, conditions=conditions, settings=settings))
 
 
 def _tariff(case: Case, settings: Settings) -> Tariff | None:

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pipeline.config.settings_warnings import unmatched_settings
 from pipeline.ingest.channel_mapping import site_header, toml_text
@@ -12,6 +12,7 @@ from pipeline.ingest.model_versions import model_valves
 from pipeline.ingest.path_names import unlikely_year
 from pipeline.ingest.streams import Links, links_by_site
 from pipeline.ranking.same_readings import SameReadings, compare_sites
+from pipeline.readers.catalogues.catalogue_files import Catalogues
 from pipeline.readers.tables.headings import tag_key
 from pipeline.storage.lake.archive import Drop
 from pipeline.storage.lake.outcomes import ReadOutcome
@@ -33,6 +34,7 @@ class SiteLog:
     """The same valve in an EPANET model, which no other site has."""
     same_readings: SameReadings | None = None
     """The sites that have some of its flow readings, together with itself."""
+    refused_offers: tuple[str, ...] = ()
 
     @property
     def copy_warning(self) -> str | None:
@@ -74,6 +76,11 @@ def site_logs(
         model, copies = models.get(site_id), same.get(site_id)
         logs.append(SiteLog(site_id, site_links, warnings[site_id], spans, model, copies))
     return logs
+
+
+def with_refused_offers(logs: Sequence[SiteLog], catalogues: Catalogues) -> list[SiteLog]:
+    """Returns the sites with the names of their refused offers, which their verdicts must admit."""
+    return [replace(log, refused_offers=catalogues.refused_offers(log.site_id)) for log in logs]
 
 
 def _valves_by_site(

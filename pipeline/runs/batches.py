@@ -66,7 +66,7 @@ def site_key(
     inputs = [(signal, links_key(links)) for signal, links in log.links.items()]
     site_settings = settings.for_site(log.site_id).model_dump_json()
     model = log.model and log.model.key
-    warnings = log.warnings, log.copy_warning
+    warnings = log.warnings, log.copy_warning, log.refused_offers
     return digest(site_settings, machines_key, inputs, warnings, model, tariff and tariff.key)
 
 

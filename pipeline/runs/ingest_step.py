@@ -14,7 +14,7 @@ from pipeline.ingest.move_decisions import MoveJudge, has_unknown_site
 from pipeline.ingest.moves import record_arrivals
 from pipeline.ingest.new_files import archive_new_files, record_rested_files
 from pipeline.ingest.read_queue import repeated_drops
-from pipeline.ranking.site_logs import SiteLog, site_logs, unused_settings
+from pipeline.ranking.site_logs import SiteLog, site_logs, unused_settings, with_refused_offers
 from pipeline.ranking.split_sites import split_sites
 from pipeline.readers.catalogues.offer_terms import unused_offers
 from pipeline.runs import file_statuses
@@ -83,7 +83,7 @@ def ingest(run: Run) -> Ingested:
     distinct = [drop for drop in receipts.drops if drop.id in outcomes and drop.id not in repeated]
     unknown_site = {d.id for d in distinct if has_unknown_site(d, outcomes, settings)}
     counted = [drop for drop in distinct if drop.id not in unknown_site]
-    logs = site_logs(counted, outcomes, settings)
+    logs = with_refused_offers(site_logs(counted, outcomes, settings), run.catalogues)
     replaced = replaced_models(counted, outcomes)
     rows = file_statuses.log_rows(receipts, ledger, repeated, replaced, unknown_site, scan.refused)
     rows = with_losses_marked(rows, lake)

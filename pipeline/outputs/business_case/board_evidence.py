@@ -3,10 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from math import exp
-from statistics import NormalDist
 
-from pipeline.economics.built_plants import FITS, built_plant_capex
 from pipeline.outputs.business_case.board_words import some
 from pipeline.outputs.business_case.planned_sites import PlannedSite
 from pipeline.outputs.published_run import PublishedRun
@@ -57,16 +54,6 @@ def _has_estimated_works(site: PlannedSite) -> bool:
     return site.row["cost_basis"] == "site_cost" and spread > 0
 
 
-def _is_unusually_cheap(site: PlannedSite) -> bool:
-    """Returns whether a cost that was given is below that of nine in ten built plants."""
-    if site.row["cost_basis"] not in ("site_cost", "turnkey"):
-        return False
-    economics = site.planned.ranking.case.economics
-    spread = NormalDist(sigma=FITS[economics.cost_region].log_sd)
-    usual = built_plant_capex(site.planned.rated_kw, economics)
-    return bool(site.row["capex"] < usual * exp(spread.inv_cdf(0.1)))
-
-
 _RISKS: dict[Risk, Callable[[PlannedSite], object]] = {
     Risk(
         "Building work is left out",
@@ -82,7 +69,12 @@ _RISKS: dict[Risk, Callable[[PlannedSite], object]] = {
         "The cost is unusually low",
         "Nine in ten plants of the same size cost more than is planned {at}.",
         "Find out why the cost is so low, and whether work is missing from it.",
-    ): _is_unusually_cheap,
+    ): lambda site: site.row["is_unusually_cheap"],
+    Risk(
+        "Two sites may be one valve",
+        "Another site has the same flow readings as the valve {at}.",
+        "Check that no valve is in the plan twice.",
+    ): lambda site: site.row["may_count_twice"],
     Risk(
         "A site may not pay",
         f"The chance of a gain is under {PAYS_FROM:.0%} {{at}}.",
@@ -185,7 +177,7 @@ def site_marks(site: PlannedSite) -> list[str]:
         "modelled": _is_simulated(site),
         "partly assumed": site.row["assumed"],
         "equipment only": site.row["cost_basis"] == "equipment",
-        "unusually low cost": _is_unusually_cheap(site),
+        "unusually low cost": site.row["is_unusually_cheap"],
     }
     return [mark for mark, applies in marks.items() if applies]
 

@@ -18,8 +18,6 @@ from pipeline.ranking.programme import programme_text
 from pipeline.ranking.programme.selection import Programme
 
 WIDTHS = (44, *[16] * len(RESULT_LABELS))
-_COMMAND_HINT = " To keep a reserve, add --confidence 0.8."
-"""Finance staff do not run the command, so the workbook leaves this out."""
 _RESULT_ROWS = 3
 """The rows that `write_results_of_programme` needs."""
 
@@ -44,7 +42,7 @@ def write_summary(
     )
     writer.section("The plan and its uncertainty (fixed: these figures do not follow the inputs)")
     for sentence in programme_text.summary(programme):
-        writer.paragraph(sentence.removesuffix(_COMMAND_HINT), "fixed")
+        writer.paragraph(sentence.removesuffix(programme_text.RESERVE_HINT), "fixed")
     writer.paragraph(
         "The expected NPV is the mean over many draws of the errors in cost, output and price, so "
         "it differs from the central estimate. The sheet Risks has the ranges and the scenarios."

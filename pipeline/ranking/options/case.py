@@ -34,6 +34,7 @@ class Case:
     settings: Settings
     recommends_generic: bool = True
     """False where the user has neither listed the generic duties nor asked for a fitted one."""
+    refused_offers: tuple[str, ...] = ()
 
     @property
     def economics(self) -> Economics:

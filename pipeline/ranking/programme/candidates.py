@@ -5,7 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from pipeline.economics.built_plants import built_plant_percentile
 from pipeline.economics.investment import cost_basis
+from pipeline.ranking.same_readings import COUNTED_TWICE
 from pipeline.ranking.verdict.decision_rows import alternative_rows
 from pipeline.ranking.verdict.recommendation import Recommendation
 from pipeline.ranking.verdict.verdict_text import never_pays_back
@@ -21,7 +23,8 @@ Sites = dict[str, list[Record]]
 Planner = Callable[[Record], Recommendation]
 """Ranks and draws an option again, as `PublishedRun.planned` does."""
 _SITES = """SELECT d.*, coalesce(s.name, site_id) AS name, s.origin AS site_origin, s."group",
-        (SELECT list(pat_id) FROM offers o WHERE o.site_id = d.site_id) AS offered
+        s.data_warnings, (SELECT list(pat_id) FROM offers o WHERE o.site_id = d.site_id)
+            AS offered
     FROM decisions d JOIN sites s USING (site_id)"""
 _OF_THE_SITE = ("name", "group", "trust", "doubt_turns_verdict", "provisional", "assumed")
 
@@ -81,17 +84,21 @@ class Candidates:
         site, economics = self._sites[row["site_id"]], self._settings.economics_of(row["site_id"])
         granted, factor = min(economics.grant, row["capex"]), economics.co2_kg_per_mwh
         mwh = row["annual_electric_kwh"] / 1000
+        basis = "turnkey" if row["price_scope"] == "turnkey" else cost_basis(economics)
+        low_capex = built_plant_percentile(row["rated_kw"], economics, 10)
         return {
             **row,
             **{name: site[name] for name in _OF_THE_SITE},
             "origin": site["site_origin"],
             "granted_capex": granted,
             "own_funds": row["capex"] - granted,
-            "cost_basis": "turnkey" if row["price_scope"] == "turnkey" else cost_basis(economics),
+            "cost_basis": basis,
+            "is_unusually_cheap": basis in ("site_cost", "turnkey") and row["capex"] < low_capex,
             "annual_co2_avoided_kg": None if factor is None else mwh * factor,
             "is_offer": row["pat_id"] in (site["offered"] or ()),
             "is_recommended": all(row[name] == site[name] for name in OPTION_KEY),
             "is_firmer": False,
+            "may_count_twice": COUNTED_TWICE in (site["data_warnings"] or ""),
             "never_pays_back": never_pays_back(site),
         }
 
@@ -103,7 +110,7 @@ class Candidates:
                 "firm. Run `patrank run` first."
             )
         include, exclude = (
-            tuple(dict.fromkeys(map(self._site_id, names)))
+            tuple(dict.fromkeys(ranked_site(self._connection, name) for name in names))
             for names in (choices.include, choices.exclude)
         )
         for site_id in include:
@@ -123,16 +130,6 @@ class Candidates:
                 continue
             raise UsageError(f"--include {site_id}: {fault}.")
         return replace(choices, include=include, exclude=exclude)
-
-    def _site_id(self, text: str) -> str:
-        """Returns the id of the site that has this id, or else this name."""
-        ids = {site_id.casefold() for site_id in self.names}
-        named = [key for key, name in self.names.items() if name.casefold() == text.casefold()]
-        if text.casefold() in ids or not named:
-            return ranked_site(self._connection, text)
-        if len(named) > 1:
-            raise UsageError(f"Several sites are called '{text}'. Give one of {listing(named)}.")
-        return named[0]
 
 
 def budget_currency(connection: Connection, requested: str | None) -> str:

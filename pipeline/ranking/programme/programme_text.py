@@ -11,6 +11,12 @@ from schemas.errors import listing
 _CAUTIONS: dict[str, Callable[[Record], bool]] = {
     "Costs are of equipment only, and built plants cost far more; set "
     'preset = "field" or site_cost': lambda row: row["cost_basis"] == "equipment",
+    "Nine in ten built plants of this size cost more; check that the cost covers all the work": (
+        lambda row: row["is_unusually_cheap"]
+    ),
+    "Another site has the same flow readings, so one valve may count twice": (
+        lambda row: row["may_count_twice"]
+    ),
     "The verdict is provisional; `patrank rank SITE` says what it lacks": (
         lambda row: row["provisional"]
     ),
@@ -29,6 +35,7 @@ _CAUTIONS: dict[str, Callable[[Record], bool]] = {
         lambda row: row["doubt_turns_verdict"]
     ),
 }
+RESERVE_HINT = " To keep a reserve, add --confidence 0.8."
 HIGH_OVERRUN = 0.25
 """Above this chance of overrunning the budget, the reader is advised to keep a reserve."""
 
@@ -48,8 +55,12 @@ def summary(programme: Programme) -> list[str]:
     sites = (
         f"{gaining:,} of the {gaining + len(programme.left_out):,} sites that are expected to gain"
     )
+    if gaining == 1 and not programme.left_out:
+        sites = "the one site that is expected to gain"
     if losing := len(rows) - gaining:
-        included = f"{losing:,} that {'is' if losing == 1 else 'are'} expected to lose"
+        included = (
+            f"{losing:,} {'site that is' if losing == 1 else 'sites that are'} expected to lose"
+        )
         sites = f"{sites}, and {included}" if gaining else included
     granted = sum(row["granted_capex"] for row in rows)
     lines = [
@@ -64,7 +75,7 @@ def summary(programme: Programme) -> list[str]:
         f"is {chance_in_words(programme.pays_probability)}.",
     ]
     if programme.choices.confidence is None and programme.overrun_probability > HIGH_OVERRUN:
-        lines[1] += " To keep a reserve, add --confidence 0.8."
+        lines[1] += RESERVE_HINT
     for kind, is_firmer in (("cheaper option", False), ("firmer offer", True)):
         taken = [r["name"] for r in rows if not r["is_recommended"] and r["is_firmer"] == is_firmer]
         if taken:
@@ -153,11 +164,17 @@ def prices(options: Sequence[Record], currency: str) -> list[str]:
     ]
 
 
+def site_label(row: Record) -> str:
+    """Returns the site's name, with its id if that differs."""
+    name, site_id = row["name"], row["site_id"]
+    return str(name) if name == site_id else f"{name} ({site_id})"
+
+
 def cautions(programme: Programme) -> list[str]:
     """Returns the warnings that a reader needs before acting on the programme."""
     lines = []
     for text, applies in _CAUTIONS.items():
-        if sites := [row["site_id"] for row in programme.rows if applies(row)]:
+        if sites := [site_label(row) for row in programme.rows if applies(row)]:
             where = "every site" if len(sites) == len(programme.rows) > 1 else listing(sites)
             lines.append(f"{text} (at {where}).")
     if len({row["origin"] for row in programme.rows}) > 1:

@@ -112,7 +112,10 @@ def plan_programme(
         overrun_probability=float(overrun_probability(drawn.own_funds, budget)),
         expected_npv=npv,
         npv_range=tuple(np.percentile(drawn.npv, (10, 90)).tolist()),
-        pays_probability=float(np.mean(drawn.npv > 0)),
+        # A lone site has its own draws, which are more exact than those of a programme.
+        pays_probability=rows[0]["pays_probability"]
+        if len(rows) == 1
+        else float(np.mean(drawn.npv > 0)),
         may_miss_npv=may_miss,
         left_out={
             site_id: min(_needed([row], choices.confidence, settings) for row in options)

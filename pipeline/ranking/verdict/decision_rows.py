@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from pipeline.economics.built_plants import FITS, built_plant_capex
+from pipeline.economics.built_plants import built_plant_capex, built_plant_percentile
 from pipeline.economics.investment import cost_basis
 from pipeline.ranking.options.ranks import Ranking
 from pipeline.ranking.pareto import pareto_set
@@ -56,8 +55,8 @@ def decision_row(
     rated_kw = chosen.rated_kw
     row |= chosen.ranking.row(chosen.option) | uncertainty(case, draws).to_pylist()[0]
     built = float(built_plant_capex(rated_kw, economics))
-    spread = NormalDist(sigma=FITS[economics.cost_region].log_sd)
-    row |= {f"p{p}_built_plant_capex": built * np.exp(spread.inv_cdf(p / 100)) for p in (10, 90)}
+    for percent in (10, 90):
+        row[f"p{percent}_built_plant_capex"] = built_plant_percentile(rated_kw, economics, percent)
     lacking = lacking_evidence(case, chosen)
     row |= {
         "verdict": verdict(draws.npv, bool(lacking)),

@@ -5,6 +5,7 @@ from pipeline.ranking.options.case import Case
 from pipeline.ranking.verdict.recommendation import Recommendation
 from schemas.constants import MS_PER_DAY
 from schemas.currency import same_currency
+from schemas.errors import listing
 from schemas.model_settings import Economics
 
 _DAY_HOURS = 24
@@ -36,6 +37,8 @@ def _lacking_offer(chosen: Recommendation) -> str | None:
     machine, currency = chosen.machine, chosen.ranking.case.economics.currency
     if machine.offer and machine.price and not chosen.price_scope:
         return f"the offer is priced in {machine.price_currency}, and not in {currency}"
+    if not machine.offer and (refused := chosen.ranking.case.refused_offers):
+        return f"the offer {listing(refused[:1])} was refused, so it does not count"
     return None
 
 

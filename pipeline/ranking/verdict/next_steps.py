@@ -27,6 +27,8 @@ def next_step(
     """
     if "works" in lacking:
         return "works", f"Set cost_index to what a euro is worth in {row['currency']}."
+    if "machine" in lacking and not chosen.machine.offer:
+        return "machine", "Mend the refused offer, or remove it; `patrank status` has the cause."
     if "machine" in lacking:
         return "machine", f"Convert the offer's price to {row['currency']} in its catalogue."
     if verdict(chosen.own_draws.npv) == "pays":

@@ -41,6 +41,14 @@ def offer_cautions(
     unpriced = [lineup.pat_id[option] for option in shown.offers if not scopes[option]]
     if chosen.price_scope and unpriced:
         yield f"Offers with no price in {row['currency']} do not compete: {listing(unpriced)}."
+    if case.refused_offers:
+        yield f"Refused offers do not compete: {listing(case.refused_offers)}."
+    turnkey = [lineup.pat_id[option] for option in shown.offers if scopes[option] == "turnkey"]
+    if turnkey and chosen.cost_basis == "equipment":
+        yield (
+            "It is costed without the works, which is not a fair comparison with the turnkey price "
+            f"of {listing(turnkey)}."
+        )
     terms = [lineup.machine(option) for option in shown.offers]
     if vague := [
         machine.pat_id

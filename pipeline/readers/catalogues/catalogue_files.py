@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pipeline.physics.machines.completion import resolve
 from pipeline.physics.machines.generic_duties import generic_machines
-from pipeline.physics.machines.machine import Machine, Spec
+from pipeline.physics.machines.machine import Machine, Offer, Spec
 from pipeline.readers.catalogues.catalogue_columns import CATALOGUE, lists_machines
 from pipeline.readers.catalogues.catalogue_rows import Entry, MachineKey, read_entries
 from pipeline.readers.catalogues.curve_points import as_curves, attach_curves, gather_points
@@ -42,6 +42,8 @@ class FileReport:
     refusal: str | None = None
     refused_rows: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    refused_offers: list[tuple[str, str]] = field(default_factory=list)
+    """The site and the `pat_id` of each offer that is refused."""
 
     @property
     def problems(self) -> list[str]:
@@ -56,6 +58,11 @@ class Catalogues:
     machines: list[Machine]
     reports: list[FileReport]
     user_machines: list[Machine]
+
+    def refused_offers(self, site_id: str) -> tuple[str, ...]:
+        """Returns the names of the offers for a site that are refused."""
+        refused = (offer for report in self.reports for offer in report.refused_offers)
+        return tuple(dict.fromkeys(name for site, name in refused if Offer(site).is_for(site_id)))
 
 
 def load_catalogues(settings: Settings, base: Path, allow_none: bool = False) -> Catalogues:
@@ -122,6 +129,7 @@ def _load_file(
             "it gives no speed, without which a machine's figures cannot be used. Add a column "
             f'pump_speed_rpm, or write {{ file = "{form.file}", speed_rpm = ... }} in `catalogues`'
         )
+        report.refused_offers = _offers_among(entries)
         return reports
     warned, loaded = defaultdict(list), []
     for entry in entries:
@@ -129,6 +137,7 @@ def _load_file(
             machine = _machine(entry, form, settings, machines)
         except ValueError as error:
             report.refused_rows.append(f"{entry.place} ('{entry.pat_id}'): {error}")
+            report.refused_offers += _offers_among([entry])
             continue
         machines[entry.key] = machine
         loaded.append(machine)
@@ -140,6 +149,10 @@ def _load_file(
         report.warnings += assumed_currency(settings)
     report.rows_read = len(loaded)
     return reports
+
+
+def _offers_among(entries: list[Entry]) -> list[tuple[str, str]]:
+    return [(e.terms["site_id"], e.pat_id or e.place) for e in entries if "site_id" in e.terms]
 
 
 def _machine(

@@ -165,7 +165,7 @@ def unused_offers(machines: Iterable[Machine], site_ids: Collection[str]) -> lis
         if machine.offer and not any(map(machine.offer.is_for, site_ids)):
             names.setdefault(machine.offer.site_id, []).append(machine.pat_id)
     return [
-        f"{listing(pat_ids, 3)}: offered for '{site_id}', but no site has that name, so no verdict "
+        f"{listing(pat_ids, 3)}: offered for '{site_id}', but no site has that id, so no verdict "
         f"rests on it.{nearest(site_id, site_ids)} Correct site_id in the catalogue"
         for site_id, pat_ids in names.items()
     ]

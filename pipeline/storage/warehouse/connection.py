@@ -96,10 +96,16 @@ def records(connection: Connection, query: str, *parameters: object) -> list[dic
 
 
 def ranked_site(connection: Connection, name: str) -> str:
-    """Returns the id of the site with this name in any case, or raises if it has no ranking."""
-    sites = dict(connection.execute("SELECT site_id, reason FROM sites").fetchall())
-    in_other_case = (site for site in sites if site.casefold() == name.casefold())
-    site_id = name if name in sites else next(in_other_case, None)
+    """Returns the id of the site with this id or name, in any case. Raises if it is not ranked."""
+    rows = connection.execute("SELECT site_id, reason, name FROM sites").fetchall()
+    sites = {site_id: reason for site_id, reason, _ in rows}
+    in_other_case = [site for site in sites if site.casefold() == name.casefold()]
+    named = [site for site, _, called in rows if called and called.casefold() == name.casefold()]
+    if named[1:] and not in_other_case:
+        raise UsageError(
+            f"Several sites are called '{name}'. Give one of {listing(sorted(named))}."
+        )
+    site_id = name if name in sites else next(iter(in_other_case + named), None)
     if site_id is None:
         raise UsageError(
             f"There is no site '{name}'.{nearest(name, sites)} Sites: {listing(sites) or 'none'}."

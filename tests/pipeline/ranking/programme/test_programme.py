@@ -192,12 +192,13 @@ def test_a_site_that_is_left_out_needs_the_cost_of_its_cheapest_option():
     connection = duckdb.connect()
     connection.execute("""
         CREATE TABLE runs AS SELECT 1 AS run_id, '{"economics": {"grant": 100}}' AS settings_json;
-        CREATE TABLE sites AS SELECT 'a' AS site_id, 'log' AS origin, NULL AS "group", NULL AS name;
+        CREATE TABLE sites AS SELECT 'a' AS site_id, 'log' AS origin, NULL AS "group", NULL AS name,
+            NULL AS data_warnings;
         CREATE TABLE offers (site_id VARCHAR, pat_id VARCHAR);
         CREATE TABLE alternatives AS
             SELECT 'a' AS site_id, 'pump ' || capex AS pat_id, 'hydraulic' AS regulation,
                 'single' AS arrangement, 'EUR' AS currency, capex, capex AS expected_npv,
-                1 AS annual_electric_kwh, NULL AS price_scope
+                1 AS annual_electric_kwh, 1 AS rated_kw, NULL AS price_scope
             FROM unnest([900, 500, 700]::DOUBLE[]) AS options(capex);
         CREATE TABLE decisions AS
             SELECT *, 'equipment' AS cost_basis, 'high' AS trust, false AS doubt_turns_verdict,

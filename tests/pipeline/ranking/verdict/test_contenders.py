@@ -6,6 +6,7 @@ import pytest
 
 import pipeline
 from pipeline.config.settings_loader import load_settings
+from pipeline.ranking.programme.candidates import Choices
 from pipeline.ranking.programme.programme_draws import own_funds
 from pipeline.ranking.programme.selection import plan_programme
 from pipeline.ranking.site_tables import site_tables
@@ -276,3 +277,42 @@ def test_a_site_waits_if_the_catalogues_hold_only_other_sites_offers(workspace):
     assert south["status"] == "waiting"
     assert 'Add "builtin"' in south["reason"]
     assert workspace.sql("SELECT DISTINCT site_id FROM rankings").rows() == [("north",)]
+
+
+def test_a_refused_offer_leaves_the_verdict_provisional_until_it_is_mended(workspace, cli):
+    settings = """preset = "field"
+    catalogues = ["builtin:generic", "pumps.csv"]
+    economics = { price_per_mwh = 300 }
+    quality = { min_valid_days = 0 }
+    uncertainty = { draws = 40 }
+    scenarios = { same = {} }
+    sites = { north = { name = "North Road" } }"""
+    put(workspace.root / "patrank.toml", settings)
+    workspace.drop("north.csv", steady(200, 50))
+    decisions = []
+    for rows in ([offer("P", site_id="south")], [offer("P", site_id="North", price="ca. 95k")]):
+        put(workspace.root / "pumps.csv", catalogue(*rows))
+        workspace.run()
+        decisions.append(only(workspace.sql("FROM decisions")))
+    assert [row["verdict"] for row in decisions] == ["pays", "marginal"]
+    assert "the offer 'P' was refused" in decisions[1]["lacking"]
+    assert "patrank status" in decisions[1]["next_step_text"]
+    changed = "--set", "flow_factor=1", "--format", "csv"
+    rows = cli("compare", "north road", "-w", workspace.root, *changed).rows
+    assert [row["verdict"] for row in rows] == ["marginal"] * 3
+
+
+def test_equipment_alone_is_not_set_against_a_turnkey_price_in_silence():
+    rows = offer("bare"), offer("all in", price=95_000.0, price_scope="turnkey")
+    decision = only(tables(*rows, preset="papers")["decisions"])
+    assert decision["pat_id"] == "bare"
+    assert "not a fair comparison with the turnkey price of 'all in'" in decision["cautions"]
+
+
+def test_a_programme_of_one_site_has_that_sites_chance_and_its_cautions(fleet, cli):
+    workspace = fleet[0]
+    with reading(Lake.of(workspace.root)) as connection:
+        programme = plan_programme(connection, 1e6, choices=Choices(exclude=("north", "south")))
+    assert programme.pays_probability == programme.rows[0]["pays_probability"]
+    err = cli("plan", "-w", workspace.root, "--budget", "95k").err
+    assert "Nine in ten built plants of this size cost more" in err
