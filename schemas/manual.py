@@ -12,6 +12,7 @@ from schemas.catalogue_settings import Catalogue
 from schemas.columns import TOLERANCE
 from schemas.log_settings import Limits, Sensor, Source
 from schemas.model_settings import Economics, Machines, Search, Uncertainty
+from schemas.plant_settings import Monitoring, Plant
 from schemas.presets import PRESETS
 from schemas.quality_settings import Quality, Ruling
 from schemas.renewals import Renewal
@@ -34,6 +35,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "`[[sources]]`": Source,
     "`[sites.NAME]`": Site,
     "A signal of a site: `flow = { ... }`": Sensor,
+    "`[sites.NAME.plant]`": Plant,
     "`[[sites.NAME.periods]]`": Ruling,
     "An entry of `catalogues`: a name, or `{ file = ... }`": Catalogue,
     "`[period]`": Period,
@@ -45,6 +47,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "`[search]`": Search,
     "`[quality]`": Quality,
     "`[uncertainty]`": Uncertainty,
+    "`[monitoring]`": Monitoring,
     "`[limits]`": Limits,
 }
 

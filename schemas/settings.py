@@ -1,16 +1,16 @@
 """The settings of a workspace: where data is, how it is read and what is evaluated."""
 
-import re
 from datetime import date
 from functools import cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
+from schemas.arrangements import Arrangement
 from schemas.catalogue_settings import Catalogue
-from schemas.constants import MAX_MACHINES_PER_SITE
 from schemas.log_settings import Limits, Sensor, Source, Zone, check_sensor
 from schemas.model_settings import Economics, Machines, Search, Uncertainty
+from schemas.plant_settings import Monitoring, Plant
 from schemas.presets import IMPLIED_ECONOMICS, PRESETS
 from schemas.quality_settings import Quality, Ruling
 from schemas.regulations import Regulation
@@ -21,22 +21,12 @@ from schemas.signals import SIGNALS, Signal
 from schemas.units import name_key
 
 
-def _check_arrangement(name: str) -> str:
-    if not re.fullmatch(f"single|(parallel|series)_[2-{MAX_MACHINES_PER_SITE}]", name):
-        raise ValueError(
-            f"'{name}' is not an arrangement. Use 'single', 'parallel_N' or 'series_N', "
-            f"with N from 2 to {MAX_MACHINES_PER_SITE}"
-        )
-    return name
-
-
 def table_file(value: Any) -> Any:
     """Returns the file name from `sites_table = NAME`, or from `[sites_table]` with `file`."""
     return value["file"] if isinstance(value, dict) and value.keys() == {"file"} else value
 
 
 Regulations = Annotated[OneOrMany[Regulation], AfterValidator(distinct)]
-Arrangement = Annotated[str, AfterValidator(_check_arrangement)]
 Arrangements = Annotated[OneOrMany[Arrangement], AfterValidator(distinct)]
 
 
@@ -60,6 +50,8 @@ class Site(Section):
     economics: Economics | None = Field(None, description="Any key of `[economics]`.")
     quality: Quality | None = Field(None, description="Any key of `[quality]`.")
     uncertainty: Uncertainty | None = Field(None, description="Any key of `[uncertainty]`.")
+    monitoring: Monitoring | None = Field(None, description="Any key of `[monitoring]`.")
+    plant: Plant | None = None
     periods: OneOrMany[Ruling] = ()
 
     def sensor(self, signal: Signal) -> Sensor:
@@ -146,6 +138,7 @@ class Settings(Section):
     search: Search = Field(default_factory=lambda: Search.model_validate({}))
     quality: Quality = Field(default_factory=lambda: Quality.model_validate({}))
     uncertainty: Uncertainty = Field(default_factory=lambda: Uncertainty.model_validate({}))
+    monitoring: Monitoring = Field(default_factory=lambda: Monitoring.model_validate({}))
     limits: Limits = Field(default_factory=lambda: Limits.model_validate({}))
     sources: OneOrMany[Source] = ()
     sites: dict[str, Site] = Field(default_factory=dict)
@@ -171,7 +164,7 @@ class Settings(Section):
         sites = {}
         for name, site in data["sites"].items():
             site = _with_implied(site)
-            for section in ("economics", "quality", "uncertainty"):
+            for section in ("economics", "quality", "uncertainty", "monitoring"):
                 common = data.get(section, {})
                 overrides = site.get(section) if isinstance(site, dict) else None
                 if isinstance(overrides, dict) and isinstance(common, dict):
@@ -237,6 +230,10 @@ class Settings(Section):
     def uncertainty_of(self, site_id: str) -> Uncertainty:
         """Returns the site's errors, or else the workspace's."""
         return self.site(site_id).uncertainty or self.uncertainty
+
+    def monitoring_of(self, site_id: str) -> Monitoring:
+        """Returns the limits for the site's plant, or else the workspace's."""
+        return self.site(site_id).monitoring or self.monitoring
 
     def regulations_of(self, site_id: str) -> tuple[Regulation, ...]:
         """Returns the site's regulations, or else the workspace's."""

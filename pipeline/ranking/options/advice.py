@@ -1,7 +1,7 @@
 """Advice on what the user could try next at a site."""
 
 from pipeline.ranking.options.ranks import Ranking
-from schemas.settings import MAX_MACHINES_PER_SITE
+from schemas.constants import MAX_MACHINES_PER_SITE
 
 
 def advice(ranking: Ranking) -> str | None:

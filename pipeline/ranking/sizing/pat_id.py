@@ -16,8 +16,9 @@ from pipeline.physics.machines.speeds import pump_speed_rpm, turbine_speed_rpm
 from pipeline.physics.options import build_options
 from pipeline.physics.simulation import shaft_power_kw
 from pipeline.physics.sums import Array
+from schemas.constants import MAX_MACHINES_PER_SITE
 from schemas.errors import UsageError
-from schemas.settings import MAX_MACHINES_PER_SITE, Settings
+from schemas.settings import Settings
 
 WINDOW, LEAST_EFFICIENCY = 0.10, 0.70
 """A pump matches within this share of flow and head, above this efficiency (Balacco's eq. 8-10)."""
