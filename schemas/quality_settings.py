@@ -17,6 +17,7 @@ class Quality(Section):
     max_flow_l_s: Positive = Field(50_000.0, description="A larger flow is impossible.")
     max_head_m: Positive = Field(5000.0, description="A larger pressure or head is impossible.")
     max_head_drop_m: Positive = Field(600.0, description="A larger drop is impossible.")
+    max_power_kw: Positive = Field(300_000.0, description="A larger power is impossible.")
     spike_factor: Positive = Field(
         3.0, description="A reading this many usual ranges out may be a spike, or overrange."
     )

@@ -37,6 +37,7 @@ class Site(Section):
     upstream: Sensor | None = Field(None, description="Pressure or head at the inlet.")
     downstream: Sensor | None = Field(None, description="Pressure or head at the outlet.")
     head_drop: Sensor | None = Field(None, description="In place of inlet and outlet.")
+    power: Sensor | None = Field(None, description="What its plant generates.")
     model_valve: Text | None = Field(
         None, description="The same valve in an EPANET model, as `MODEL/VALVE`; it counts once."
     )

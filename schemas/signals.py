@@ -5,7 +5,7 @@ from typing import Literal
 
 from schemas.units import Dimension
 
-Signal = Literal["flow", "upstream", "downstream", "head_drop"]
+Signal = Literal["flow", "upstream", "downstream", "head_drop", "power"]
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ SIGNAL_SPECS: dict[Signal, SignalSpec] = {
     "upstream": SignalSpec("inlet", "head", "max_head_m", is_gauge=True),
     "downstream": SignalSpec("outlet", "head", "max_head_m", is_gauge=True),
     "head_drop": SignalSpec("head drop", "head", "max_head_m"),
+    "power": SignalSpec("power", "power", "max_power_kw", total_dimension="energy"),
 }
 SIGNALS = tuple(SIGNAL_SPECS)
 HEADS = tuple(name for name, spec in SIGNAL_SPECS.items() if spec.dimension == "head")

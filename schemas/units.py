@@ -1,4 +1,4 @@
-"""The trade's units, their spellings, and their size in L/s, L, m of water, kW and rpm."""
+"""The trade's units, their spellings, and their size in L/s, L, m of water, kW, kJ and rpm."""
 
 import re
 import unicodedata
@@ -8,7 +8,7 @@ from typing import Literal
 
 from schemas.constants import DENSITY_KG_M3, GRAVITY_M_S2
 
-Dimension = Literal["flow", "head", "power", "speed", "percent", "volume"]
+Dimension = Literal["flow", "head", "power", "speed", "percent", "volume", "energy"]
 
 _PASCAL_M = 1 / (DENSITY_KG_M3 * GRAVITY_M_S2)
 ATMOSPHERE_M = 101_325 * _PASCAL_M
@@ -159,6 +159,17 @@ _PER_INTERVAL = (
     for time, seconds, _ in _TIMES_S
     for count in _INTERVALS.get(time, ())
 )
+_ENERGIES_KJ = {"Wh": 3.6, "kWh": 3600.0, "MWh": 3.6e6}
+_ELECTRIC = (
+    Unit("MW", "power", 1e3),
+    *(Unit(name, "energy", kj) for name, kj in _ENERGIES_KJ.items()),
+    *(
+        Unit(f"{name}/{count}min", "power", kj / (60 * count))
+        for name, kj in _ENERGIES_KJ.items()
+        for count in _INTERVALS["min"]
+    ),
+)
+_ELECTRIC_BY_SPELLING = {unit.name.lower().replace("/", ""): unit for unit in _ELECTRIC}
 
 
 class _UnitsByName(dict[str, Unit]):
@@ -172,7 +183,8 @@ class _UnitsByName(dict[str, Unit]):
 
 
 UNITS = _UnitsByName(
-    (unit.name, unit) for unit in (*_BY_SPELLING.values(), *_VOLUMES.values(), *_PER_INTERVAL)
+    (unit.name, unit)
+    for unit in (*_BY_SPELLING.values(), *_VOLUMES.values(), *_PER_INTERVAL, *_ELECTRIC)
 )
 
 
@@ -243,9 +255,10 @@ def _per_interval(spelling: str) -> Unit | None:
 
 @lru_cache(maxsize=4096)
 def parse_measure(text: str) -> Unit | None:
-    """Returns the unit that `text` spells, like `parse_unit`, but accepts volumes such as `m3`."""
+    """Returns the unit that `text` spells, like `parse_unit`, but also `m3`, `kWh` and `MW`."""
     volume = re.sub(r"(per)?(interval|period|step)$", "", _normalise(text))
-    return parse_unit(text) or (None if "mL" in text else _VOLUMES.get(volume))
+    amount = _VOLUMES.get(volume) or _ELECTRIC_BY_SPELLING.get(volume)
+    return parse_unit(text) or (None if "mL" in text or "mW" in text else amount)
 
 
 @lru_cache(maxsize=4096)
@@ -263,7 +276,7 @@ def parse_multiple(text: str) -> Unit | None:
         exponent = int(fold(match["exponent"]).replace("−", "-"))
     else:
         exponent = (match["small"] or match["large"]).count("0") * (-1 if match["small"] else 1)
-    is_range = exponent > 0 and unit.dimension != "volume"
+    is_range = exponent > 0 and unit.dimension not in ("volume", "energy")
     return None if is_range else with_multiple(unit, float(f"1e{exponent}"))
 
 
@@ -294,7 +307,8 @@ def unit_names(dimension: Dimension) -> str:
         "flow": "L/s, L/min, m3/h, m3/s, m3/d, ML/d, gpm, igpm, mgd, imgd, cfs",
         "head": "m, ft, bar, mbar, kPa, MPa, psi, kgf/cm2, atm",
         "volume": "m3, L, ML, ft3, CCF, US gal, UK gal, acre-ft",
-        "power": "kW, W, hp, cv",
+        "power": "kW, W, MW, hp, cv",
+        "energy": "kWh, Wh, MWh",
         "speed": "rpm, rps",
         "percent": "%",
     }[dimension]

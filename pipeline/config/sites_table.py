@@ -29,6 +29,8 @@ _PATHS: dict[str, tuple[str, ...]] = {
 _NUMBERS = {"value", "factor", "elevation_m", "site_cost_sd", *_SITE_NUMBERS} | {
     name for name, field in Economics.model_fields.items() if "float" in str(field.annotation)
 }
+_OFTEN_MISSPELT = {name for name, path in _PATHS.items() if path[0] not in ("name", "power")}
+"""A column that is nearly one of these is refused. `Owner` is no misspelling of `power`."""
 _BY_KEY = {name.replace("_", ""): path for name, path in _PATHS.items()}
 
 
@@ -71,7 +73,7 @@ def _add_sites(
     for index, title in enumerate(table.headings):
         if setting := _setting_path(title.text):
             paths[index] = setting
-        elif hint := nearest("_".join(tokens(title.text)), _PATHS.keys() - {"name"}, cutoff=0.8):
+        elif hint := nearest("_".join(tokens(title.text)), _OFTEN_MISSPELT, cutoff=0.8):
             raise UnreadableError(
                 f"{table.place()}: unknown column '{title.text}'.{hint} Or remove it"
             )

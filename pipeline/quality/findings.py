@@ -35,6 +35,9 @@ class Findings:
 
     groups: list[FindingGroup] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    power_groups: list[FindingGroup] = field(default_factory=list)
+    power_warnings: list[str] = field(default_factory=list)
+    """What concerns the power is kept apart, because it must not count against the log."""
 
     def add(
         self,
@@ -61,7 +64,8 @@ class Findings:
         counts = np.add.reduceat(np.broadcast_to(each, len(start)), firsts, dtype=float)
         intervals = start[firsts], np.maximum.reduceat(end, firsts), counts
         kind = signal, reason, action, detail
-        self.groups.append(FindingGroup(*kind, *intervals, overrule, doubtful))
+        groups = self.power_groups if signal == "power" else self.groups
+        groups.append(FindingGroup(*kind, *intervals, overrule, doubtful))
 
     def hours(self, reason: str, signal: str | None = None) -> float:
         """Returns the summed length of the findings with this reason, on one signal or on all."""
@@ -78,10 +82,10 @@ class Findings:
 
     def frame(self, site: str, zone: str | None) -> pa.Table:
         """Returns the site's rows of `data_findings`, by rising start."""
-        if not self.groups:
+        if not (groups := self.groups + self.power_groups):
             return schema_of(DATA_FINDINGS).empty_table()
         signal, reason, action, detail, starts, ends, counts, overrule, _ = zip(
-            *self.groups, strict=True
+            *groups, strict=True
         )
         start, end = np.concatenate(starts), np.concatenate(ends)
         order = np.argsort(start, kind="stable")

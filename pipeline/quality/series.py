@@ -104,12 +104,24 @@ def calendar_month(dates: np.ndarray) -> np.ndarray:
     return dates.astype("datetime64[M]").astype(np.int64) % YEAR_MONTHS
 
 
+class PowerSteps(NamedTuple):
+    """The steps of a site's grid that have a good reading of power, by rising time."""
+
+    time_utc: Millis
+    kw: Values
+    """The mean over the step's valid time."""
+    hours: Values
+    """That valid time."""
+
+
 class CheckedSeries(NamedTuple):
     """A site's series, and what it would be if the doubts were decided the other way."""
 
     series: Series
     otherwise: dict[str, Series]
     """One series for each kind of doubt, by the reason of its findings."""
+    power: PowerSteps | None = None
+    """What its plant has generated, or None if it has no good reading of power."""
 
 
 def _on_grid(track: Track, step_ms: int) -> tuple[Millis, Values, Values]:
@@ -186,6 +198,8 @@ def align(
     step_ms = settings.step_minutes * MS_PER_MINUTE
     zone = settings.timezone_of(site_id)
     limits = _before_scaling(quality, site)
+    power_links = links.get("power")
+    links = {signal: links[signal] for signal in links if signal != "power"}
     tracks = build_tracks(stream_of, links, limits, step_ms, flow_rulings(settings, site_id))
     rulings = place_rulings(site.periods, zone, list(tracks))
     units = {signal: _stated_unit(signal, links[signal]) for signal in tracks}
@@ -203,7 +217,15 @@ def align(
         return _validated(series, checked.trickle_l_s, rulings, quality, step_ms, findings)
 
     otherwise = {reason: series_of(t, Findings()) for reason, t in checked.otherwise.items()}
-    return CheckedSeries(series_of(checked.tracks, findings), otherwise)
+    power = None
+    if power_links:
+        kept = flow_rulings(settings, site_id)
+        for track in build_tracks(
+            stream_of, {"power": power_links}, limits, step_ms, kept
+        ).values():
+            steps, kw, hours = _on_grid(track, step_ms)
+            power = PowerSteps(steps * step_ms, kw, hours) if len(steps) else None
+    return CheckedSeries(series_of(checked.tracks, findings), otherwise, power)
 
 
 def _before_scaling(quality: Quality, site: Site) -> Quality:
