@@ -16,13 +16,17 @@ def _escaped(text: object) -> str:
 
 
 def markdown(summary: RunSummary, lake: Lake) -> str:
-    """Returns a run's changes, its best 50 decisions and its first 50 problems as Markdown."""
+    """Returns a run's alerts, changes, best 50 decisions and first 50 problems as Markdown."""
     record = summary.record
     with reading(lake) as connection:
         best = lookups.decisions(connection)[:50]
     lines = [
         f"# Run {record.run_id}: {record.status}",
         "",
+        *(
+            f"- **Alert** at {_escaped(site)}: {_escaped(text)}"
+            for site, _, text, _ in record.alerts
+        ),
         *(f"- {_escaped(change)}" for change in summary.changes or [NO_CHANGE]),
         "",
         f"{summary.sites_ranked} sites ranked, {record.sites_updated} updated; "

@@ -254,7 +254,8 @@ def run(workspace: str | Path = ".", rebuild: bool = False) -> pl.DataFrame:
     if record.reason:
         raise PatrankError(f"run: {record.reason}")
     failures = [f"{name}: {cause}" for name, cause in record.refused + record.failed]
-    _warn(*failures, *summary.warnings)
+    alerts = [f"{site_id}: {text}" for site_id, _, text, _ in record.alerts]
+    _warn(*failures, *summary.warnings, *alerts)
     return query("FROM best_options ORDER BY currency, npv DESC", workspace)
 
 

@@ -40,14 +40,16 @@ _RANGES = {
         model_mean_flow_l_s p10_flow_l_s p90_flow_l_s peak_flow_l_s upstream_head_m
         downstream_head_m head_drop_m mean_head_drop_m model_mean_head_drop_m p10_head_drop_m
         p90_head_drop_m loss_idle_kwh loss_bypass_kwh loss_throttle_kwh loss_machine_kwh
-        loss_electrical_kwh net_cash discounted_cash""",
+        loss_electrical_kwh net_cash discounted_cash metered_kwh water_gap_kwh downtime_gap_kwh
+        efficiency_gap_kwh metered_ratio recent_ratio""",
     Range(0, excludes_low=True): """rank rank_energy rank_lcoe rank_payback pole_pairs draws
         valid_hours lifetime_years price pump_power_kw turbine_power_kw pump_flow_l_s
         turbine_flow_l_s pump_head_m turbine_head_m pump_speed_rpm turbine_speed_rpm""",
     Range(0, 1): """recovery_ratio coverage_ratio efficiency pays_probability best_probability
         price_filled_ratio year_covered_ratio""",
     Range(0, 1, excludes_low=True): "pump_efficiency turbine_efficiency",
-    Range(-1): "irr histogram_error_ratio",
+    Range(-1): """irr histogram_error_ratio efficiency_trend efficiency_trend_low
+        efficiency_trend_high""",
     Range(0, 12): "months_covered",
     Range(0, MAX_MACHINES_PER_SITE): "running_machines",
     Range(-90, 90): "latitude",
@@ -69,10 +71,11 @@ _CHOICES = {
     "criterion": " ".join(CRITERIA),
     "among": " ".join(["all", "generic", "listed", *REGULATIONS]),
     "verdict": "pays marginal no",
-    "cost_basis": "equipment built_plants site_cost turnkey",
+    "cost_basis": "equipment built_plants site_cost turnkey plant",
+    "plant_state": "running not_metered stopped implausible below_expectation meter_silent",
     "price_scope": "machine turnkey",
     "item": "machines civil_works inverters series_valve other_equipment maintenance "
-    "branches site_works turnkey",
+    "branches site_works turnkey plant",
     "origin": "log model",
     "parameter": "head flow price om discount_rate investment",
     "next_step": "works machine flow head price",
@@ -172,8 +175,11 @@ _COLUMNS = [
         next_step_text="The same as a sentence, with the figure at which it pays or breaks even",
         assumed="The signals that are typed in as constants, and not measured",
         cost_basis="What capex covers: equipment, built_plants (the whole project, as others "
-        "were built), site_cost (the whole project, on the user's figure) or turnkey (the whole "
-        "project, as offered)",
+        "were built), site_cost (the whole project, on the user's figure), turnkey (the whole "
+        "project, as offered) or plant (a built plant's own cost)",
+        plant_state="Its most urgent alert. With none, running, or not_metered while there are too "
+        "few readings to judge it",
+        alerts="What needs attention, a line for each alert",
         price_scope="What the quoted price in capex covers: machine (each, with its generator) or "
         "turnkey (the whole project). Null where the machine is costed by formula",
         scenario="Its name in the settings, or base for the case without changes",
@@ -181,7 +187,8 @@ _COLUMNS = [
         summary="The verdict and its terms, in words",
         cautions="What to know before spending money on it, a sentence a line",
         item="machines, civil_works, inverters, series_valve, other_equipment, maintenance, "
-        "branches (valves and pipework of further machines), site_works or turnkey",
+        "branches (valves and pipework of further machines), site_works, turnkey, or plant (the "
+        "whole cost of a built one)",
         previous_verdict="Before this run; null for a site that was not ranked",
         previous_pat_id="The machine recommended before this run",
         previous_regulation="Its regulation",
@@ -223,6 +230,7 @@ _COLUMNS = [
         pays="Whether the NPV is above zero",
         provisional="Whether it rests on a short log, a simulation or a price that is not set",
         doubt_turns_verdict="Whether the doubtful readings, judged otherwise, change the verdict",
+        built="Whether the site has a plant, built or ordered. The decision then describes it",
         is_offer="Whether the machine is an offer for this site",
         is_recommended="Whether the site's verdict rests on it",
         is_safer="Whether it is the best offer with a higher p10_npv than the recommended one",
@@ -231,7 +239,14 @@ _COLUMNS = [
         outside_validity="Whether a model was used outside its published range; see notes",
         in_drop_folder="Whether this content is still in the drop folder",
     ),
-    *_group("date", "", local_date="Day on the site's clock", month="First day of the local month"),
+    *_group(
+        "date",
+        "",
+        started="The plant's first day in service",
+        last_metered_date="The last day that has flow, head and power",
+        local_date="Day on the site's clock",
+        month="First day of the local month",
+    ),
     *_group(
         "time",
         "UTC",
@@ -255,6 +270,8 @@ _COLUMNS = [
         valid_hours="Time with good readings of every signal",
         running_hours="Time the machine runs",
         hours="Time",
+        compared_hours="Time since the start with flow, head and power; the sums cover only this",
+        stopped_hours="Time in which the plant stood although it could run",
     ),
     *_group(
         "number",
@@ -262,6 +279,12 @@ _COLUMNS = [
         available_kwh="Hydraulic energy that the valve burns off",
         shaft_kwh="Energy at the shaft",
         electric_kwh="Energy after generator and inverter",
+        promised_kwh="The promise for the compared hours; null if there is none",
+        expected_kwh="What it should give on the flows and heads that came, with no downtime",
+        metered_kwh="What the meter shows",
+        water_gap_kwh="Expected less promised energy",
+        downtime_gap_kwh="Metered less expected energy, while the plant stood but could run",
+        efficiency_gap_kwh="Metered less expected energy, in all the other hours",
         loss_idle_kwh="Lost while the machine stands",
         loss_bypass_kwh="Lost with the flow that goes round the machine",
         loss_throttle_kwh="Lost in the series valve",
@@ -278,6 +301,7 @@ _COLUMNS = [
         model_annual_available_kwh="Available energy by the EPANET model, to compare with the log",
         best_real_annual_electric_kwh="Of the best machine that is not generic",
         best_generic_annual_electric_kwh="Of the best generic machine",
+        annual_promised_kwh="As the settings give it, or else the yield of the earlier log",
         annual_electric_change_kwh="Against the ranking",
     ),
     *_percentiles("kWh/year", "annual_electric_kwh", "Electric energy in the first year"),
@@ -307,6 +331,8 @@ _COLUMNS = [
         p90_built_plant_capex="One built plant of that size in ten cost more",
         granted_capex="The part of the investment that a grant pays",
         equipment_capex="The part of the investment that is equipment",
+        promised_revenue="Worth of the promised energy",
+        metered_revenue="Worth of the metered energy",
         offered_capex="The part of the investment that an offer fixes",
         revenue="Worth of the electricity",
         water_savings="Worth of the leakage avoided",
@@ -353,6 +379,11 @@ _COLUMNS = [
     *_group(
         "number",
         "fraction",
+        metered_ratio="Metered over expected energy since the start; null with too few readings",
+        recent_ratio="The same over the last recent_days of readings",
+        efficiency_trend="The yearly change of the running plant's output; null before two years",
+        efficiency_trend_low="The lower end of its 95% interval",
+        efficiency_trend_high="The upper end of its 95% interval",
         recovery_ratio="Shaft over available energy",
         irr="Internal rate of return; null if no rate brings the NPV to zero",
         coverage_ratio="Valid time over the time from when all sensors have begun to the log's end",

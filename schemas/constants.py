@@ -26,3 +26,5 @@ CRITERIA = {
 
 PAYS_FROM, NO_BELOW = 0.8, 0.2
 """The probabilities of a positive NPV that separate the three verdicts."""
+IMPLAUSIBLE_RATIO = 1.3
+"""No error of our model explains more metered energy than this, over the expected."""

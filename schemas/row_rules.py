@@ -18,11 +18,14 @@ _RISING = [
     "expected_npv upside_npv",
     "p10_built_plant_capex built_plant_capex p90_built_plant_capex",
     "p90_flow_l_s peak_flow_l_s",
+    "stopped_hours compared_hours",
+    "efficiency_trend_low efficiency_trend efficiency_trend_high",
     "min_flow_l_s max_flow_l_s",
     "min_speed_rpm max_speed_rpm",
     *(f"{name} p50{name[3:]} p90{name[3:]}" for name in COLUMNS if name.startswith("p10_")),
 ]
 """Each entry names columns from the least to the greatest. A table may lack some of them."""
+_GAPS = [name for name in COLUMNS if name.endswith("_gap_kwh")]
 _LOSSES = [name for name in COLUMNS if name.startswith("loss_")]
 
 
@@ -58,5 +61,8 @@ def row_rules(names: Collection[str]) -> Iterator[tuple[str, str]]:
     if has("net_cash", "revenue", "water_savings", "om_cost", "investment"):
         parts = "revenue + water_savings - om_cost - investment"
         yield f"net_cash = {parts}", nearly_equal("net_cash", parts)
+    if has("metered_kwh", "promised_kwh", *_GAPS):
+        parts = " + ".join(["promised_kwh", *_GAPS])
+        yield "metered_kwh = promised_kwh + the gaps", nearly_equal("metered_kwh", parts)
     if has("start_utc", "end_utc"):
         yield "start_utc <= end_utc", "start_utc <= end_utc"

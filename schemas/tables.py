@@ -147,7 +147,7 @@ DECISIONS = _table(
     net_payback_years? currency trust year_covered_ratio price_filled_ratio doubtful_energy_ratio
     doubt_turns_verdict summary cautions? origin upside_npv lifetime_years provisional lacking?
     next_step? next_step_text? mean_price_per_mwh? break_even_price_per_mwh? annual_co2_avoided_kg?
-    assumed? price_scope? is_offer""",
+    assumed? price_scope? is_offer built""",
     key="site_id",
     pat_id="The recommended machine; null if none can run",
 )
@@ -211,6 +211,29 @@ CASH_FLOWS = _table(
     investment net_cash discounted_cash currency""",
     key="site_id year",
     electric_kwh="The central estimate, after downtime, wear and any change of flow",
+)
+PLANT_MONTHS = _table(
+    "plant_months",
+    "One local month of a built plant, over the hours that have flow, head and power. A shortfall "
+    "is negative.",
+    """site_id month compared_hours promised_kwh? expected_kwh metered_kwh water_gap_kwh?
+    downtime_gap_kwh efficiency_gap_kwh stopped_hours promised_revenue? metered_revenue currency""",
+    key="site_id month",
+)
+PLANT_DAYS = _table(
+    "plant_days",
+    "One local day of a built plant, over the hours that have flow, head and power.",
+    "site_id local_date compared_hours expected_kwh metered_kwh stopped_hours",
+    key="site_id local_date",
+)
+PLANTS = _table(
+    "plants",
+    "One plant that is built or ordered: its state, and the totals of its months.",
+    f"""{_OPTION} started plant_state alerts? annual_promised_kwh? last_metered_date? compared_hours
+    promised_kwh? expected_kwh? metered_kwh? water_gap_kwh? downtime_gap_kwh? efficiency_gap_kwh?
+    stopped_hours? promised_revenue? metered_revenue? currency metered_ratio? recent_ratio?
+    efficiency_trend? efficiency_trend_low? efficiency_trend_high?""",
+    key="site_id",
 )
 COSTS = _table(
     "costs",
@@ -347,6 +370,9 @@ SITE_TABLES = (
     OFFERS,
     YARDSTICKS,
     SCENARIOS,
+    PLANTS,
+    PLANT_MONTHS,
+    PLANT_DAYS,
     RANKINGS,
     BEST_OPTIONS,
     LEADERS,

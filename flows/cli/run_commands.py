@@ -56,6 +56,8 @@ def run_workspace(
     for change in summary.changes:
         say(change, "changed")
     say_problems(record.refused, record.failed, summary.warnings)
+    for site_id, _, text, _ in record.alerts:
+        say(f"{site_id}: {text}", "alert")
     if record.reason:
         say(record.reason, "error")
     else:

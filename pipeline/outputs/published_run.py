@@ -12,14 +12,13 @@ import polars as pl
 
 from pipeline.economics.tariff import Tariff, tariff_of
 from pipeline.economics.undated_tariff import undated
-from pipeline.physics.machines.generic_duties import generic_named
 from pipeline.physics.machines.machine import Machine, machines_at
 from pipeline.quality.series import Series
 from pipeline.ranking.answer import ranking_settings
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.options.histogram import USUAL_BINS
-from pipeline.ranking.options.lineup import Lineup
+from pipeline.ranking.options.lineup import Lineup, machine_named
 from pipeline.ranking.options.timeline import trace
 from pipeline.ranking.options.typical_year import HOURS_IN_365_DAYS
 from pipeline.ranking.scenarios import alone
@@ -75,8 +74,7 @@ class PublishedRun:
 
     def machine(self, site_id: str, pat_id: str) -> Machine | None:
         """Returns a site's offer, a machine of the catalogues, or a duty that was fitted."""
-        machine = machines_at(site_id, self.machines).get(pat_id)
-        return machine or generic_named(pat_id, self.settings.machines)
+        return machine_named(pat_id, self.machines, self.settings, site_id)
 
     @cached_property
     def _price_files(self) -> dict[str, PriceTable]:
@@ -158,9 +156,9 @@ class PublishedRun:
         site_id = option["site_id"]
         (row,) = records(
             self.connection,
-            f"""SELECT r.npv, u.histogram_bins, d.year_covered_ratio
+            f"""SELECT r.npv, u.histogram_bins, d.year_covered_ratio, p.metered_ratio
             FROM rankings r LEFT JOIN uncertainty u USING ({", ".join(OPTION_KEY)})
-            JOIN decisions d USING (site_id)
+            JOIN decisions d USING (site_id) LEFT JOIN plants p USING (site_id)
             WHERE site_id = ? AND r.pat_id = ? AND r.regulation = ? AND r.arrangement = ?""",
             *(option[name] for name in OPTION_KEY),
         )
@@ -173,6 +171,7 @@ class PublishedRun:
                 Lineup.of([machine], [option["regulation"]], [option["arrangement"]]),
                 ranking_settings(self.settings, site_id, is_simulated),
                 refused_offers=self._catalogues.refused_offers(site_id),
+                metered_ratio=row["metered_ratio"],
             )
             planned = alone(case, row["histogram_bins"] or USUAL_BINS)
             if planned and math.isclose(planned.ranking.row(0)["npv"], row["npv"], abs_tol=0.01):

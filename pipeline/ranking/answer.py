@@ -12,10 +12,11 @@ from pipeline.physics.sums import Array
 from pipeline.ranking.assumed_signals import with_assumed_errors
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.conditions import Conditions
-from pipeline.ranking.options.lineup import Lineups
+from pipeline.ranking.options.lineup import Lineups, NoMachinesError
 from pipeline.ranking.options.option_totals import monthly_sums, totals
 from pipeline.ranking.options.ranks import Ranking, rank
 from pipeline.ranking.options.search import widened
+from pipeline.ranking.plant.plant_record import PlantRecord, plant_record
 from pipeline.ranking.simulated_sites import with_model_errors
 from pipeline.ranking.site_cache import SiteCache
 from pipeline.ranking.site_data import SiteData, UnrankedSite, check_site
@@ -24,14 +25,11 @@ from pipeline.ranking.verdict.contenders import Contenders, contenders
 from pipeline.ranking.verdict.decision_rows import decision_row
 from pipeline.ranking.verdict.doubts import doubt
 from pipeline.ranking.verdict.recommendation import Recommendation, recommend
+from schemas.errors import SiteError
 from schemas.settings import Settings
 
 _TRUST_UP_TO = {"low": 0.20, "medium": 0.05}
 """The most trust that is left where doubtful readings move the energy by more than this."""
-_NO_MACHINES = (
-    'the catalogues hold only offers for other sites. Add "builtin", or a catalogue of your own, '
-    "to `catalogues`"
-)
 
 
 @dataclass(frozen=True)
@@ -44,6 +42,7 @@ class Answer:
     """None where no eligible machine can run."""
     decision: dict[str, Any]
     """The site's row in `decisions`."""
+    plant: PlantRecord | None
 
     @property
     def site_id(self) -> str:
@@ -75,13 +74,18 @@ def assess(
     if isinstance(data, UnrankedSite):
         return data
     settings = ranking_settings(settings, log.site_id, data.conditions.is_simulated)
-    if (lineup := lineups.ranked(settings, log.site_id)) is None:
-        last_ms, origin = data.row["last_reading_utc"], data.row.get("origin", "log")
-        return UnrankedSite(log.site_id, "waiting", _NO_MACHINES, data.findings, last_ms, origin)
+    try:
+        lineup = lineups.ranked(settings, log.site_id)
+    except SiteError as error:
+        return data.unranked(
+            "waiting" if isinstance(error, NoMachinesError) else "failed", str(error)
+        )
     recommends_generic = settings.search.recommend_unlisted or bool(lineup.generic.any())
     case = Case(
         log.site_id, data.conditions, lineup, settings, recommends_generic, log.refused_offers
     )
+    record = plant_record(case, data.plant_log) if case.plant else None
+    case = replace(case, metered_ratio=record.metered_ratio) if record else case
     ranking = _ranking(case, lineups, cache.monthly_sums(case))
     chosen = recommend(ranking)
     shown = contenders(ranking, chosen)
@@ -98,8 +102,11 @@ def assess(
         data = data.doubted(trust, warning)
     if log.copy_warning:  # The run prints one warning for all these sites, so only the row changes.
         data = replace(data.doubted("medium", log.copy_warning), warnings=data.warnings)
-    decision = decision_row(shown, chosen, doubted, data.row)
-    return Answer(data, shown, chosen, decision)
+    alerts = record.alerts if record else []
+    if any(alert.state == "implausible" for alert in alerts):
+        data = data.doubted("low", "the metered power is more than its flow and head explain")
+    decision = decision_row(shown, chosen, doubted, data.row, [alert.text for alert in alerts])
+    return Answer(data, shown, chosen, decision, record)
 
 
 def _ranking(case: Case, lineups: Lineups, by_month: Array) -> Ranking:

@@ -1,14 +1,19 @@
 """What a site's readings show, before any machine is tried."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any, Literal
+
+import numpy as np
 
 from pipeline.config.settings_warnings import LONGEST_STEP_MINUTES
 from pipeline.economics.tariff import Tariff
 from pipeline.economics.undated_tariff import undated
 from pipeline.ingest import future_readings
+from pipeline.ingest.channel_mapping import site_header
 from pipeline.ingest.model_drops import ModelValve
-from pipeline.ingest.streams import Stream
+from pipeline.ingest.streams import Link, Stream, links_key
 from pipeline.quality.findings import Findings
 from pipeline.quality.reset_clocks import without_resets
 from pipeline.quality.rulings import place_rulings
@@ -16,14 +21,17 @@ from pipeline.quality.series import CheckedSeries, Series, align
 from pipeline.quality.trust import describe
 from pipeline.ranking.assumed_signals import assumed_in_words, assumed_signals
 from pipeline.ranking.options.conditions import Conditions
+from pipeline.ranking.plant.metering import PlantLog
 from pipeline.ranking.simulated_sites import duty_row, simulated_series
 from pipeline.ranking.site_cache import SiteCache
 from pipeline.ranking.site_logs import SiteLog
+from pipeline.readers.logs.clock import to_local
 from schemas.constants import MS_PER_MINUTE
 from schemas.errors import MissingSignalError, SiteError
 from schemas.settings import Settings
 from schemas.signals import Signal
 
+Reader = Callable[[Signal, Sequence[Link]], Stream]
 _TRUST = ("low", "medium", "high")
 
 
@@ -40,6 +48,7 @@ class SiteData:
     row: dict[str, Any]
     """Coverage, duty and trust: the data's part of the site's row in `sites`."""
     warnings: list[str]
+    plant_log: PlantLog | None = None
 
     @property
     def series(self) -> Series:
@@ -57,6 +66,11 @@ class SiteData:
             "data_warnings": "; ".join(filter(None, [earlier, warning])),
         }
         return replace(self, row=row, warnings=warnings)
+
+    def unranked(self, status: Literal["waiting", "failed"], reason: str) -> "UnrankedSite":
+        """Returns the site as one that gives no answer, although its data would do."""
+        last_ms, origin = self.row["last_reading_utc"], self.row.get("origin", "log")
+        return UnrankedSite(self.site_id, status, reason, self.findings, last_ms, origin)
 
 
 @dataclass(frozen=True)
@@ -116,19 +130,49 @@ def _simulated(
 
 
 def _checked_series(
-    log: SiteLog, settings: Settings, cache: SiteCache, findings: Findings
+    log: SiteLog, settings: Settings, read: Reader, findings: Findings
 ) -> CheckedSeries:
     """Checks and aligns the site's whole log, whatever the ranked period."""
     step_ms, zone = settings.step_minutes * MS_PER_MINUTE, settings.timezone_of(log.site_id)
     rulings = place_rulings(settings.site(log.site_id).periods, zone, list(log.links))
 
     def stream_of(signal: Signal) -> Stream:
-        stream, times = future_readings.split_future(cache.stream(signal, log.links[signal]))
+        stream, times = future_readings.split_future(read(signal, log.links[signal]))
         ends = times + step_ms
         findings.add(signal, "future_date", "excluded", future_readings.DETAIL, times, ends)
         return without_resets(signal, stream, rulings, step_ms, findings)
 
     return align(log.site_id, stream_of, log.links, settings, findings)
+
+
+def _plant_log(
+    log: SiteLog, settings: Settings, read: Reader, whole: CheckedSeries, started: date
+) -> PlantLog:
+    """Splits the log at the plant's start, and checks the earlier readings again on their own."""
+    start_ms = int(np.datetime64(started, "ms").astype(np.int64))
+
+    def read_earlier(signal: Signal, links: Sequence[Link]) -> Stream:
+        stream = read(signal, links)
+        return stream.rows(to_local(stream.time_ms, settings.timezone_of(log.site_id)) < start_ms)
+
+    try:
+        earlier = _checked_series(log, settings, read_earlier, Findings()).series
+    except SiteError:  # Some signal has no readings that early.
+        earlier = whole.series.rows(slice(0))
+    later = whole.series.rows(whole.series.time_local >= start_ms)
+    return PlantLog(earlier.rows(earlier.time_local < start_ms), later, whole.power)
+
+
+def _remembering(read: Reader) -> Reader:
+    """Returns a reader that reads each stream once."""
+    streams: dict[tuple[Signal, str], Stream] = {}
+
+    def read_once(signal: Signal, links: Sequence[Link]) -> Stream:
+        if (key := (signal, links_key(links))) not in streams:
+            streams[key] = read(signal, links)
+        return streams[key]
+
+    return read_once
 
 
 def _has_signal_only_ahead(log: SiteLog) -> bool:
@@ -145,9 +189,10 @@ def _has_signal_only_ahead(log: SiteLog) -> bool:
 def _logged(
     log: SiteLog, settings: Settings, cache: SiteCache, tariff: Tariff | None
 ) -> SiteData | UnrankedSite:
-    findings = Findings()
+    findings, plant = Findings(), settings.site(log.site_id).plant
+    read = _remembering(cache.stream) if plant else cache.stream
     try:
-        checked = _checked_series(log, settings, cache, findings)
+        checked = _checked_series(log, settings, read, findings)
     except SiteError as error:
         waits, reason = isinstance(error, MissingSignalError), str(error)
         if waits and _has_signal_only_ahead(log):
@@ -170,6 +215,13 @@ def _logged(
     row |= {"last_reading_utc": last, "assumed": assumed or None}
     otherwise = [other.within(settings.period) for _, other in sorted(checked.otherwise.items())]
     data = SiteData(log.site_id, Conditions(series, tariff), otherwise, findings, row, warnings)
+    if plant:
+        data = replace(data, plant_log=_plant_log(log, settings, read, checked, plant.started))
+    elif checked.power:
+        header = f"{site_header(log.site_id)[:-1]}.plant]"
+        data = data.doubted(
+            "high", f"its power is not used without a plant. Describe it under {header}"
+        )
     if assumed:
         data = data.doubted("medium", f"{assumed_in_words(assumed)}, not measured")
     if tariff and tariff.bands and not tariff.timezone and _has_utc(log):

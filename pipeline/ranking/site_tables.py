@@ -62,7 +62,7 @@ def site_tables(result: Answer | UnrankedSite, settings: Settings) -> dict[str, 
         best |= _first_by_npv(ranking) | {
             "pays_probability": tables["uncertainty"]["pays_probability"][0].as_py()
         }
-    tables |= result.contenders.tables()
+    tables |= result.contenders.tables() | (result.plant.tables if result.plant else {})
     return tables | {
         "scenarios": scenario_table(result.decision, chosen, settings.scenarios),
         "decisions": from_rows(DECISIONS, [result.decision]),

@@ -53,6 +53,7 @@ def _evaluate(
             job.key, result.status, result.reason, [], result.last_reading_ms, files
         )
     else:
+        alerts = result.plant.alerts if result.plant else []
         last = result.data.row["last_reading_utc"]
-        record = SiteRecord(job.key, "ranked", None, result.data.warnings, last, files)
+        record = SiteRecord(job.key, "ranked", None, result.data.warnings, last, files, alerts)
     return record, tables

@@ -125,6 +125,7 @@ def gather(plan: Schedule, done: Sequence[BatchResult]) -> Evaluated:
             for site_id, site in sites.items()
             if site.last_reading_ms is not None
         },
+        alerts=[(site_id, *alert) for site_id, site in sites.items() for alert in site.alerts],
         evaluate_s=run.elapsed_s() - (ingested.record.ingest_s or 0),
     )
     return Evaluated(plan, ledger, record, [result.staged for result in done], warnings)

@@ -94,6 +94,9 @@ def status(workspace: Path) -> list[StatusCheck]:
     checks += _ignored_that_count(workspace, settings.ignore) if settings.ignore else []
     for site, cause in last_complete.failed:
         add("site", site, "not ranked", cause, ATTENTION)
+    for site, state, text, hours in last_complete.alerts:
+        is_urgent = state != "meter_silent" or 0 < quiet_days < hours / 24
+        add("plant", site, state.replace("_", " "), text, ATTENTION if is_urgent else OK)
     for site, ms in last_complete.last_reading_ms.items():
         if 0 < quiet_days < _days_since(ms):
             detail = f"last valid reading {_when(ms)}, {_days_since(ms):,.0f} days ago"

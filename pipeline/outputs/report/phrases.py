@@ -36,6 +36,7 @@ COST_ITEMS = {
     "series_valve": "series valve",
     "branches": "valves and pipework of further machines",
     "other_equipment": "other equipment",
+    "plant": "the plant, as built",
     "turnkey": "the turnkey offer",
     "maintenance": "maintenance for its life",
 }

@@ -18,6 +18,7 @@ from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.options.histogram import PRICE, Histograms
 from pipeline.ranking.options.lineup import Index, Lineup
 from schemas.model_settings import Economics
+from schemas.plant_settings import Plant
 from schemas.settings import Settings
 
 Factor = Array | float
@@ -35,6 +36,13 @@ class Case:
     recommends_generic: bool = True
     """False where the user has neither listed the generic duties nor asked for a fitted one."""
     refused_offers: tuple[str, ...] = ()
+    metered_ratio: float | None = None
+    """At a built site, the metered over the expected energy so far."""
+
+    @property
+    def plant(self) -> Plant | None:
+        """Returns the settings of the site's plant. If it has one, that is the only option."""
+        return self.settings.site(self.site_id).plant
 
     @property
     def economics(self) -> Economics:

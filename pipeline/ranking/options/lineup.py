@@ -1,7 +1,7 @@
 """The options that a site is ranked on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Self
 
@@ -10,11 +10,12 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from pipeline.economics.hardware import Hardware
-from pipeline.physics.machines.generic_duties import generic_machines, is_on_grid
-from pipeline.physics.machines.machine import Machine, machines_at
+from pipeline.physics.machines.generic_duties import generic_machines, generic_named, is_on_grid
+from pipeline.physics.machines.machine import Machine, Offer, machines_at
 from pipeline.physics.options import Options, build_options
 from pipeline.storage.lake.derived_files import digest
 from schemas.arrangements import machine_count
+from schemas.errors import SiteError, nearest
 from schemas.regulations import REGULATION_SPECS
 from schemas.settings import Settings
 
@@ -107,6 +108,22 @@ class Lineup:
         return {name: pa.array(column.tolist(), pa.string()) for name, column in columns.items()}
 
 
+class NoMachinesError(SiteError):
+    """No catalogue has a machine for the site yet."""
+
+
+def machine_named(
+    pat_id: str, machines: Sequence[Machine], settings: Settings, site_id: str
+) -> Machine | None:
+    """Returns a site's offer, a listed machine or a generic duty. A plant's has its `cost`."""
+    machine = machines_at(site_id, machines).get(pat_id) or generic_named(pat_id, settings.machines)
+    plant = settings.site(site_id).plant
+    if machine and plant and plant.cost and plant.pat_id == pat_id:
+        whole = Offer(site_id, is_turnkey=True)
+        return replace(machine, price=plant.cost, price_currency=None, offer=whole)
+    return machine
+
+
 class Lineups:
     """The lineups of one set of machines, each prepared when a site first needs it."""
 
@@ -115,20 +132,38 @@ class Lineups:
         self._offers = [machine for machine in machines if machine.offer]
         self._prepared: dict[object, Lineup] = {}
 
-    def ranked(self, settings: Settings, site_id: str) -> Lineup | None:
-        """Returns the lineup of the listed machines and the site's offers; None if it has none."""
+    def ranked(self, settings: Settings, site_id: str) -> Lineup:
+        """Returns the site's plant, or else the listed machines and the site's offers.
+
+        Raises SiteError if the plant's machine is unknown, and NoMachinesError if there is none.
+        """
+        if plant := settings.site(site_id).plant:
+            machines = [*self.listed, *self._offers]
+            if (machine := machine_named(plant.pat_id, machines, settings, site_id)) is None:
+                raise SiteError(
+                    f"no catalogue has its plant's machine '{plant.pat_id}'."
+                    f"{nearest(plant.pat_id, machines_at(site_id, machines))} Correct pat_id, or "
+                    "add the machine to `catalogues`"
+                )
+            return Lineup.of([machine], [plant.regulation], [plant.arrangement])
         key = settings.regulations_of(site_id), settings.arrangements_of(site_id)
         if self.listed and key not in self._prepared:
             self._prepared[key] = Lineup.of(self.listed, *key)
         listed = self._not_offered(self._prepared.get(key), site_id)
         offers = machines_at(site_id, self._offers).values()
         parts = [listed, *(_offered(machine, settings, site_id) for machine in offers)]
-        return reduce(Lineup.joined, filter(None, parts)) if any(parts) else None
+        if not any(parts):
+            raise NoMachinesError(
+                'the catalogues hold only offers for other sites. Add "builtin", or a catalogue '
+                "of your own, to `catalogues`"
+            )
+        return reduce(Lineup.joined, filter(None, parts))
 
     def searched(self, settings: Settings, site_id: str) -> Lineup | None:
         """Returns the listed machines in all the options that `[search]` tries, if it is on."""
         search = settings.search
-        if not (_tries_arrangements(settings, site_id) or search.fit_duty):
+        is_on = _tries_arrangements(settings, site_id) or search.fit_duty
+        if not is_on or settings.site(site_id).plant:
             return None
         regulations, arrangements = settings.regulations_of(site_id), _tried(settings, site_id)
         key = (regulations, arrangements, search.fit_duty, settings.machines)

@@ -48,10 +48,10 @@ def _daily_figures(case: Case) -> Figures:
         if conditions.tariff:
             electric_kw = np.minimum(shaft_kw * share, case.economics.output_limit_kw)
             electric_kwh[option] = conditions.by_day(hours * electric_kw)
-            revenue[option] = conditions.by_day(hours * _earnings(case, steps, electric_kw))
+            revenue[option] = conditions.by_day(hours * earnings(case, steps, electric_kw))
         else:
             electric_kwh[option] = shaft_kwh[option] * share
-            revenue[option] = _earnings(case, steps, electric_kwh[option])
+            revenue[option] = earnings(case, steps, electric_kwh[option])
     return {
         "valid_hours": np.broadcast_to(conditions.day_hours, shaft_kwh.shape),
         "available_kwh": np.broadcast_to(conditions.day_available_kwh, shaft_kwh.shape),
@@ -62,7 +62,13 @@ def _daily_figures(case: Case) -> Figures:
     }
 
 
-def _earnings(case: Case, steps: Array, electric_kw: Array) -> Array:
+def electric_power_kw(case: Case, option: int) -> Array:
+    """Returns one option's electric power at each step, within any export limit."""
+    shaft_kw = shaft_power_kw(case.lineup.options, option, case.conditions.steps)
+    return np.minimum(shaft_kw * case.electric_share[option], case.economics.output_limit_kw)
+
+
+def earnings(case: Case, steps: Array, electric_kw: Array) -> Array:
     """Returns what this power earns in an hour, at each step."""
     if (tariff := case.conditions.tariff) is None:
         return electric_kw / 1000 * case.economics.price_per_mwh
@@ -107,6 +113,6 @@ def trace(case: Case, option: int) -> pa.Table:
             "price_per_mwh": steps[PRICE]
             if case.conditions.tariff
             else np.full(len(series), case.economics.price_per_mwh),
-            "revenue": hours * _earnings(case, steps, electric_kw),
+            "revenue": hours * earnings(case, steps, electric_kw),
         },
     )

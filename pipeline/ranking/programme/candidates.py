@@ -122,6 +122,8 @@ class Candidates:
                     f"its money is in {site['currency']}, the budget is in {currency}, and nothing "
                     f"is converted. Plan it with --currency {currency_code(site['currency'])}"
                 )
+            elif site["built"]:
+                fault = "it already has a plant, so there is nothing to build. Remove it"
             elif not site["annual_electric_kwh"]:
                 fault = "no machine is recommended there. `patrank rank SITE` says why"
             elif choices.firm_only and site["provisional"]:

@@ -37,7 +37,8 @@ def cautions(
         )
     if row["assumed"]:
         yield f"At this valve, {assumed_in_words(row['assumed'])}. Measure before spending money."
-    yield from offer_cautions(chosen, row, shown)
+    if not row["built"]:
+        yield from offer_cautions(chosen, row, shown)
     yield from _cost_cautions(chosen, row)
     if doubt.turns_verdict or doubt.energy_ratio >= NOTABLE_MOVE:
         effect = "could turn the verdict" if doubt.turns_verdict else "leaves the verdict as it is"
@@ -53,7 +54,7 @@ def cautions(
     if conditions.price_filled > 0:
         yield lacking_prices(conditions.price_filled)
     yield from _hardware_cautions(chosen)
-    yield from _machine_cautions(chosen.machine)
+    yield from _machine_cautions(chosen.machine, row["built"])
 
 
 def _cost_cautions(chosen: Recommendation, row: Mapping[str, Any]) -> Iterator[str]:
@@ -65,7 +66,7 @@ def _cost_cautions(chosen: Recommendation, row: Mapping[str, Any]) -> Iterator[s
     is_converted = economics.cost_index != 1 or any(
         same_currency(economics.currency, c) for c in known
     )
-    if not is_converted and basis != "turnkey":
+    if not is_converted and chosen.price_scope != "turnkey":
         yield (
             f"The costs are euros under the name of {economics.currency}; set cost_index to what "
             f"a euro is worth in {economics.currency}."
@@ -125,10 +126,14 @@ def _hardware_cautions(chosen: Recommendation) -> Iterator[str]:
         )
 
 
-def _machine_cautions(machine: Machine) -> Iterator[str]:
+def _machine_cautions(machine: Machine, is_built: bool) -> Iterator[str]:
     if machine.outside_validity:
         yield "The machine lies outside the range that its models were fitted to; see its notes."
-    if machine.kind != "catalogue":
+    if is_built and machine.bep_source != "measured":
+        yield "The machine's turbine figures are predicted. List its tested curve in a catalogue."
+    elif is_built:
+        return
+    elif machine.kind != "catalogue":
         what = (
             "a size of pump" if machine.kind == "generic" else "a test machine from the literature"
         )

@@ -72,11 +72,12 @@ def contenders(ranking: Ranking, chosen: Recommendation | None) -> Contenders:
         best, draws = best_among(running, ranking, draws)
         return best
 
-    bests = [best_of(options) for options in lineup.offers]
+    offered = [] if ranking.case.plant else lineup.offers
+    bests = [best_of(options) for options in offered]
     has_yardstick = generic_is_yardstick(ranking.case)
     yardstick = best_of(np.flatnonzero(lineup.generic)) if has_yardstick else None
     shown = np.array([option for option in (*bests, yardstick) if option is not None], np.int64)
-    pairs = zip(bests, lineup.offers, strict=True)
+    pairs = zip(bests, offered, strict=True)
     offers = [int(options[0]) if best is None else best for best, options in pairs]
     recommended, safer = (chosen.option, _safer(chosen, offers)) if chosen else (None, None)
     return Contenders(ranking.with_shortlisted(shown), draws, offers, yardstick, recommended, safer)

@@ -1,6 +1,6 @@
 """A site's rows in `decisions`, `costs`, `cash_flows` and `alternatives`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -25,7 +25,11 @@ from schemas.tables import ALTERNATIVES, CASH_FLOWS, COSTS
 
 
 def decision_row(
-    shown: Contenders, chosen: Recommendation | None, doubt: Doubt, site_row: Mapping[str, Any]
+    shown: Contenders,
+    chosen: Recommendation | None,
+    doubt: Doubt,
+    site_row: Mapping[str, Any],
+    alerts: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Returns the site's row in `decisions`. `site_row` is the data's part of that in `sites`."""
     case = shown.ranking.case
@@ -35,6 +39,9 @@ def decision_row(
         "origin": "model" if case.conditions.is_simulated else "log",
         "next_step": None,
         "is_offer": False,
+        "built": case.plant is not None,
+        "started": case.plant and case.plant.started,
+        "cautions": "\n".join(alerts) or None,
         "trust": site_row["trust"],
         "assumed": site_row.get("assumed"),
         "currency": economics.currency,
@@ -64,16 +71,16 @@ def decision_row(
         "upside_npv": float(np.maximum(draws.npv, 0).mean()),
         "rated_kw": rated_kw,
         "price_scope": chosen.price_scope,
-        "is_offer": chosen.machine.offer is not None,
+        "is_offer": chosen.machine.offer is not None and chosen.cost_basis != "plant",
         "granted_capex": min(economics.grant, row["capex"]),
         "affordable_capex": case.life.affordable_capex(chosen.levelised_income),
         "built_plant_capex": built,
         "mean_price_per_mwh": 1000 * row["annual_revenue"] / row["annual_electric_kwh"],
         "lacking": verdict_text.lacking(lacking.values()),
     }
-    if row["verdict"] == "marginal":
+    if row["verdict"] == "marginal" and not case.plant:
         row["next_step"], row["next_step_text"] = next_step(chosen, row, lacking)
-    row["cautions"] = "\n".join(cautions(chosen, row, doubt, shown)) or None
+    row["cautions"] = "\n".join([*alerts, *cautions(chosen, row, doubt, shown)]) or None
     return row | {"summary": verdict_text.summary(row)}
 
 
@@ -81,6 +88,8 @@ def _why_nothing_runs(shown: Contenders) -> str:
     case = shown.ranking.case
     if case.conditions.is_simulated and never_throttles(case.conditions.series):
         return verdict_text.ALWAYS_OPEN
+    if case.plant:
+        return verdict_text.PLANT_CANNOT_RUN
     if shown.offers and case.conditions.available_kwh:
         return verdict_text.NO_OFFER_RUNS
     return verdict_text.NOTHING_RUNS if shown.yardstick is None else verdict_text.NO_LISTED_RUNS
@@ -91,6 +100,8 @@ def costs(chosen: Recommendation) -> pa.Table:
     investment = chosen.ranking.investment(np.array([chosen.option]))
     all_items = investment.items | {"site_works": investment.works}
     items = {name: cost[0] for name, cost in all_items.items() if cost[0]}
+    if chosen.cost_basis == "plant":
+        items["plant"] = items.pop("turnkey")
     keys = chosen.ranking.case.keys(np.full(len(items), chosen.option))
     return from_columns(COSTS, keys | {"item": list(items), "cost": list(items.values())})
 
@@ -116,13 +127,14 @@ def alternatives(chosen: Recommendation) -> pa.Table:
     """Returns the options whose expected NPV is positive and beats all cheaper ones.
 
     None of them is ahead of the recommended option, so a programme with enough money builds that.
+    A built site has none.
     None lacks evidence that the recommended option has, so a firm verdict holds for them all.
     """
     ranking = chosen.ranking
     expected = chosen.draws.of(chosen.eligible).npv.mean(axis=1)
     is_behind = expected <= expected[chosen.eligible == chosen.option]
     lacking = lacking_evidence(ranking.case, chosen).keys()
-    is_kept = is_behind & (expected > 0)
+    is_kept = is_behind & (expected > 0) & (ranking.case.plant is None)
     is_kept[is_kept] = [
         lacking_evidence(ranking.case, replace(chosen, option=option)).keys() <= lacking
         for option in chosen.eligible[is_kept].tolist()

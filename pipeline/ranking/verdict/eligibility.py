@@ -9,7 +9,7 @@ from pipeline.ranking.options.ranks import Ranking
 
 def generic_is_yardstick(case: Case) -> bool:
     """Returns whether the generic duties are ranked only so that the others can be judged."""
-    return bool(case.lineup.offers) or not case.recommends_generic
+    return not case.plant and (bool(case.lineup.offers) or not case.recommends_generic)
 
 
 def yielding(ranking: Ranking, options: Index) -> Index:

@@ -3,7 +3,7 @@
 from pipeline.economics.tariff import Tariff
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.verdict.recommendation import Recommendation
-from schemas.constants import MS_PER_DAY
+from schemas.constants import IMPLAUSIBLE_RATIO, MS_PER_DAY
 from schemas.currency import same_currency
 from schemas.errors import listing
 from schemas.model_settings import Economics
@@ -16,12 +16,13 @@ _NEAR_THE_EURO = ("EUR", "USD", "GBP", "CHF")
 def lacking_evidence(case: Case, chosen: Recommendation | None = None) -> dict[str, str]:
     """Returns why the verdict is provisional, as a clause for each unknown; empty if it is not."""
     least_days = case.settings.quality_of(case.site_id).min_valid_days
-    is_turnkey = chosen and chosen.cost_basis == "turnkey"
+    is_turnkey = chosen and chosen.price_scope == "turnkey"
     clauses = {
         "works": None if is_turnkey else _lacking_costs(case.economics),
         "machine": _lacking_offer(chosen) if chosen else None,
         "price": _lacking_price(case, chosen.rated_kw if chosen else 0.0, least_days),
         "flow": _lacking_log(case, least_days),
+        "meter": _lacking_output(case),
     }
     return {unknown: clause for unknown, clause in clauses.items() if clause}
 
@@ -33,11 +34,20 @@ def _lacking_costs(economics: Economics) -> str | None:
     return f"our costs are not converted to {economics.currency}"
 
 
+def _lacking_output(case: Case) -> str | None:
+    """Says so if a built plant's meter contradicts the energy that the verdict rests on."""
+    least = 1 - case.settings.monitoring_of(case.site_id).max_shortfall
+    if case.metered_ratio is None or least <= case.metered_ratio <= IMPLAUSIBLE_RATIO:
+        return None
+    return f"the meter shows {case.metered_ratio:.0%} of the energy that it counts on"
+
+
 def _lacking_offer(chosen: Recommendation) -> str | None:
-    machine, currency = chosen.machine, chosen.ranking.case.economics.currency
+    machine, case = chosen.machine, chosen.ranking.case
+    currency = case.economics.currency
     if machine.offer and machine.price and not chosen.price_scope:
         return f"the offer is priced in {machine.price_currency}, and not in {currency}"
-    if not machine.offer and (refused := chosen.ranking.case.refused_offers):
+    if not (machine.offer or case.plant) and (refused := case.refused_offers):
         return f"the offer {listing(refused[:1])} was refused, so it does not count"
     return None
 

@@ -44,8 +44,10 @@ class Recommendation:
     @property
     def cost_basis(self) -> str:
         """Returns what its investment covers, as the column `cost_basis`."""
-        is_turnkey = self.price_scope == "turnkey"
-        return "turnkey" if is_turnkey else cost_basis(self.ranking.case.economics)
+        case = self.ranking.case
+        if case.plant and case.plant.cost:
+            return "plant"
+        return "turnkey" if self.price_scope == "turnkey" else cost_basis(case.economics)
 
     @property
     def rated_kw(self) -> float:

@@ -15,6 +15,10 @@ NO_LISTED_RUNS = (
     "No machine of your catalogues can run on this valve's flow and head, although another could. "
     'Add "builtin" to `catalogues` to see whether that would pay.'
 )
+PLANT_CANNOT_RUN = (
+    "The site has a plant, but by our model it cannot run on the logged flow and head. Check the "
+    "plant's settings, and that the flow meter does not see the bypass alone."
+)
 ALWAYS_OPEN = (
     "In the model, this valve is always open. It never throttles the water that passes, so it has "
     "no head to spare. If the real valve throttles, correct its setting in the model, or log it."
@@ -83,6 +87,8 @@ def headline(row: Mapping[str, Any]) -> str:
         text = f"It is marginal (chance {chance(probability)}) {at_price}."
     if row.get("is_offer"):
         text += f" This rests on the offer {row['pat_id']}."
+    if row.get("built"):
+        text += f" This is about the site's plant, which runs from {row['started']}."
     if row["cost_basis"] == "equipment":
         text = f"On the cost of equipment only, i{text[1:]}"
     return f"As simulated, {text[0].lower()}{text[1:]}" if row["origin"] == "model" else text
@@ -97,6 +103,7 @@ def terms(row: Mapping[str, Any]) -> str:
     built = " to ".join(rounded(row[f"p{p}_built_plant_capex"], 2) for p in (10, 90))
     known_cost = {
         "site_cost": f" With your site cost it comes to {rounded(row['capex'])}.",
+        "plant": f" Its cost is {rounded(row['capex'])}.",
         "turnkey": f" On the turnkey offer it comes to {rounded(row['capex'])}.",
     }
     return (

@@ -10,6 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 from pipeline.storage.lake.derived_files import DerivedFile, Stamp, digest
 from pipeline.storage.lake.folders import Lake
 from pipeline.storage.lake.outcomes import ReadOutcome
+from pipeline.storage.lake.run_records import PlantAlert
 
 _PREFIX = b'{"crc32": "%08x", "ledger": '
 _PREFIX_LENGTH = len(_PREFIX % 0)
@@ -38,6 +39,7 @@ class SiteRecord:
     warnings: list[str] = field(default_factory=list)
     last_reading_ms: int | None = None
     files: dict[str, DerivedFile] = field(default_factory=dict)
+    alerts: list[PlantAlert] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from pipeline.storage.lake.folders import Lake, rename
 from pipeline.storage.lake.last_run import write_last_run
@@ -16,6 +17,16 @@ from schemas.version import VERSION
 RUNS_KEPT = 400
 _RECORDED = "patrank_has_recorded"
 """Set on an error once a run's record holds it."""
+
+
+class PlantAlert(NamedTuple):
+    """Something that needs attention at a built plant."""
+
+    state: str
+    """One of the choices of the column `plant_state`."""
+    text: str
+    hours: float = 0.0
+    """How long a stop or a silence has lasted."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,8 @@ class RunRecord:
     failed: list[tuple[str, str]] = field(default_factory=list)
     """The name and the cause of each site that failed or that waits for a signal."""
     last_reading_ms: dict[str, int] = field(default_factory=dict)
+    alerts: list[tuple[str, str, str, float]] = field(default_factory=list)
+    """The site, and then the fields, of each `PlantAlert`."""
 
 
 def _path(lake: Lake, run_id: int) -> Path:

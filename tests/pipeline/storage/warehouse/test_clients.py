@@ -27,7 +27,8 @@ def published(tmp_path_factory):
     workspace = Workspace(
         tmp_path_factory.mktemp("fleet"),
         'timezone = "America/Denver"\nexports = ["parquet", "csv", "xlsx"]\n'
-        "search = { fit_duty = true }",
+        'search = { fit_duty = true }\n[sites."{=1+1}"]\npower = { tag = "PAT", unit = "kW" }\n'
+        'plant = { pat_id = "m06", regulation = "hydraulic", started = 2025-01-28 }',
     )
     offer = {"pat_id": ["offered"], "site_id": [FORMULAS[2]], "price": [9000]}
     pumps = pl.read_csv(CATALOGUE)
@@ -35,6 +36,7 @@ def published(tmp_path_factory):
     put(workspace.root / "pumps.csv", pl.concat([pumps, offered], how="diagonal"))
     log = synthetic(10).filter(pl.int_range(pl.len()) != 50)
     workspace.drop("all.csv", pl.concat(log.with_columns(site=pl.lit(name)) for name in FORMULAS))
+    workspace.drop("power.csv", log.select("timestamp", PAT=pl.col("flow_l_s") / 20))
     workspace.drop("bad.csv", "x")
     workspace.run()
     return workspace
