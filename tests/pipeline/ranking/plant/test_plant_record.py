@@ -9,6 +9,7 @@ import pytest
 
 import pipeline
 from pipeline.ranking.plant.trend import _student_quantile, efficiency_trend
+from pipeline.runs import status as health
 from tests.support import CATALOGUE, Workspace, answer_for, synthetic
 
 pytestmark = pytest.mark.filterwarnings("ignore:(site|north)")
@@ -100,16 +101,33 @@ def test_the_promise_is_the_earlier_logs_yield_and_no_later_reading_moves_it():
     assert (dry["efficiency_gap_kwh"], states(results[2])) == (pytest.approx(0, abs=1), [])
 
 
-def test_a_later_change_of_unit_does_not_make_the_checks_drop_the_earlier_log():
-    """On the whole log, the short first part is the one that seems to be in another unit."""
-    log = hourly(89).with_columns(
-        pl.col("flow_l_s") * pl.when(TIME < START).then(1).otherwise(3.6),
-        PAT=pl.when(TIME >= START).then(1.0),
+def test_later_readings_that_change_what_the_checks_see_do_not_move_the_promise():
+    """One very high flow in February is a spike, until such flows become usual in April."""
+    is_high = (datetime(2025, 2, 10, 3) == TIME) | ((TIME.dt.month() == 4) & (TIME.dt.hour() < 8))
+    log = perfect().with_columns(pl.col("flow_l_s") + pl.when(is_high).then(900).otherwise(0))
+    short, whole = answer(log.filter(TIME.dt.month() < 4)), answer(log)
+    february = [
+        (each.data.series.time_local < np.datetime64(START, "ms").astype(int)).sum()
+        for each in (short, whole)
+    ]
+    assert february[0] < february[1]
+    assert totals(short)["annual_promised_kwh"] == totals(whole)["annual_promised_kwh"]
+
+
+def test_a_month_that_the_earlier_log_has_twice_counts_once():
+    log = synthetic(420, datetime(2024, 1, 6)).gather_every(4).filter(TIME.dt.month() < 9)
+    result = answer(log)
+    annual_kwh = result.decision["annual_electric_kwh"]
+    assert totals(result)["annual_promised_kwh"] == pytest.approx(annual_kwh, rel=2e-4)
+
+
+def test_a_step_counts_for_the_part_of_it_that_has_power():
+    log = synthetic(4, datetime(2025, 2, 27)).with_columns(
+        PAT=pl.when(datetime(2025, 3, 2, 9, 15) != TIME)
+        .then(pl.col("flow_l_s") / 20)
+        .otherwise(-9999)
     )
-    assert (
-        totals(answer(log))["annual_promised_kwh"]
-        == totals(answer(perfect()))["annual_promised_kwh"]
-    )
+    assert totals(answer(log))["compared_hours"] == 47.75
 
 
 def test_a_given_promise_is_spread_as_the_earlier_year_has_it():
@@ -170,6 +188,17 @@ def test_a_plant_that_stands_for_lack_of_water_is_not_stopped():
         0,
     )
     assert (states(result), totals(result)["downtime_gap_kwh"]) == ([], 0)
+
+
+def test_a_plant_that_misses_two_short_chances_to_run_is_not_stopped():
+    is_dry = END - timedelta(days=3) <= TIME
+    is_dry &= TIME.dt.hour() != 8
+    log = with_power(
+        hourly(89).with_columns(pl.col("flow_l_s") * pl.when(is_dry).then(0.15).otherwise(1))
+    )
+    log = log.with_columns(POWER * (END - timedelta(days=3) > TIME))
+    result = answer(log, quality={"scale_change": "keep"})
+    assert (states(result), totals(result)["stopped_hours"]) == ([], 3)
 
 
 def test_a_meter_that_contradicts_the_model_makes_the_verdict_provisional():
@@ -265,6 +294,10 @@ def test_a_silent_meter_needs_attention_only_as_any_quiet_sensor_does(workspace,
     workspace.run()
     status = cli("status", "-w", workspace.root)
     assert (status.code, "meter silent: plant north" in status.out) == (0, True)
+    for days, code in ((4, 3), (6, 0)):
+        workspace.configure(settings.replace("quiet_after_days = 0", f"quiet_after_days = {days}"))
+        codes = {check.state: check.exit_code for check in health.status(workspace.root)}
+        assert codes["meter silent"] == code
 
 
 def test_an_unknown_machine_fails_its_site_and_power_with_no_plant_is_not_ignored_in_silence():
