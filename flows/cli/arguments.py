@@ -96,7 +96,7 @@ def parser() -> ArgumentParser:
         sub.add_argument("--config", type=Path, metavar="FILE", help="a patrank.toml")
 
     direct = "the same steps without Prefect"
-    sub = command("demo", "setup_commands", "rank eight synthetic valves and write a report")
+    sub = command("demo", "setup_commands", "rank nine synthetic valves and write a report")
     sub.add_argument("directory", nargs="?", type=Path, metavar="DIR", help="default: patrank-demo")
     sub.add_argument("--direct", action="store_true", help=direct)
 

@@ -18,8 +18,8 @@ def demo(args: Namespace) -> int:
 
     default = Path("patrank-demo") if args.workspace == Path() else args.workspace
     workspace = args.directory or default
-    write_demo(workspace)
-    say(f"Wrote a year of synthetic logs for eight valves in {workspace}. Ranking them...")
+    count = write_demo(workspace)
+    say(f"Wrote synthetic logs for {count} valves in {workspace}. Ranking them...")
     if (code := run_workspace(workspace, args.direct)) == 1:
         return code
     with progress() as bar:

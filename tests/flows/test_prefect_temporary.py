@@ -28,9 +28,9 @@ def test_the_demo_is_a_quiet_real_flow(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     ours = (
-        "Wrote a year of synthetic",
-        "changed: 8 newly ranked",
-        "Sites ranked: 8",
+        "Wrote synthetic logs for 9 valves",
+        "changed: 9 newly ranked",
+        "Sites ranked: 9",
         "Reading files",
         "Ranking sites",
         "Writing the report",
@@ -45,9 +45,8 @@ def test_the_demo_is_a_quiet_real_flow(tmp_path):
     findings = pipeline.query(
         "SELECT DISTINCT site_id, reason FROM data_findings", tmp_path / "patrank-demo"
     )
-    assert set(findings.rows()) == {
-        ("synthetic_tank", reason) for reason in ("gap", "sentinel", "stuck_sensor")
-    }
+    planted = {("synthetic_tank", reason) for reason in ("gap", "sentinel", "stuck_sensor")}
+    assert set(findings.rows()) == planted
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")

@@ -1,11 +1,11 @@
-"""Writes the demo: eight synthetic sites, in three export styles, with a few planted faults."""
+"""Writes the demo: nine synthetic sites, in three export styles, with a plant and a few faults."""
 
 from pathlib import Path
 
 import polars as pl
 
 from pipeline.config.settings_loader import SETTINGS_FILE
-from pipeline.onboarding.demo import synthetic_logs
+from pipeline.onboarding.demo import synthetic_logs, synthetic_plant
 from schemas.errors import UsageError
 from schemas.units import UNITS
 
@@ -29,13 +29,16 @@ own_use_price_per_mwh = 250
 flow = {{ tag = "FT401", unit = "L/s" }}
 upstream = {{ tag = "PT401", unit = "m" }}
 downstream = {{ tag = "PT402", unit = "m" }}
-"""
+{synthetic_plant.SETTINGS}"""
 _TITLE = "Synthetic data from patrank demo\n"
 _ISO = "%Y-%m-%d %H:%M"
 
 
-def write_demo(workspace: Path) -> None:
-    """Writes the demo into an empty folder, or over an earlier demo, whose settings it keeps."""
+def write_demo(workspace: Path) -> int:
+    """Writes the demo into an empty folder or over an earlier demo, and counts its valves.
+
+    An earlier demo keeps its settings, and gets the plant's log only if they name that site.
+    """
     settings = workspace / SETTINGS_FILE
     is_demo = settings.is_file() and settings.read_bytes().startswith(_MARK.encode())
     if not is_demo and workspace.exists() and (workspace.is_file() or any(workspace.iterdir())):
@@ -49,11 +52,15 @@ def write_demo(workspace: Path) -> None:
     logs["synthetic_tank"] = _with_faults(logs["synthetic_tank"])
     texts = {f"{name}_2025.csv": log.write_csv(datetime_format=_ISO) for name, log in logs.items()}
     texts["synthetic_b_2025.csv"] = _italian_csv(logs["synthetic_b"])
+    if synthetic_plant.SITE_ID.encode() in settings.read_bytes():
+        built = synthetic_plant.plant_log()
+        texts[f"{synthetic_plant.SITE_ID}_2025.csv"] = built.write_csv(datetime_format=_ISO)
     tags = {"flow_l_s": "FT401", "upstream_head_m": "PT401", "downstream_head_m": "PT402"}
     long = logs["synthetic_d"].rename(tags).unpivot(index="timestamp", variable_name="tag")
     texts["synthetic_d_2025.csv"] = long.write_csv(datetime_format=_ISO)
     for name, text in texts.items():
         (drops / name).write_bytes((_TITLE + text).encode())
+    return len(texts)
 
 
 def _with_faults(log: pl.DataFrame) -> pl.DataFrame:
