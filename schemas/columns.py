@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from schemas.constants import CRITERIA, MAX_MACHINES_PER_SITE
+from schemas.operation_columns import OPERATION_MEANINGS
 from schemas.regulations import REGULATIONS
 from schemas.signals import SIGNALS
 
@@ -34,7 +35,9 @@ class Range(NamedTuple):
 
 
 _RANGES = {
-    None: """npv expected_npv p10_npv p50_npv p90_npv npv_change best_real_npv best_generic_npv
+    None: """trip_flow_change_l_s max_inlet_head_m min_outlet_head_m trip_inlet_head_m
+        trip_outlet_head_m stop_inlet_head_m stop_outlet_head_m inlet_elevation_m outlet_elevation_m
+        npv expected_npv p10_npv p50_npv p90_npv npv_change best_real_npv best_generic_npv
         affordable_capex revenue annual_revenue p10_annual_income p50_annual_income
         p90_annual_income price_per_mwh annual_electric_change_kwh flow_l_s mean_flow_l_s
         model_mean_flow_l_s p10_flow_l_s p90_flow_l_s peak_flow_l_s upstream_head_m
@@ -78,6 +81,7 @@ _CHOICES = {
     "branches site_works turnkey plant",
     "origin": "log model",
     "parameter": "head flow price om discount_rate investment",
+    "runaway_source": "vendor curves default_curves specific_speed",
     "next_step": "works machine flow head price",
 }
 """They also hold for a column whose name ends in the same word, such as `best_real_regulation`."""
@@ -448,6 +452,7 @@ _COLUMNS = [
         evaluate_s="Time spent on the sites",
         duration_s="Time from the start until this row was written",
     ),
+    *(c for (kind, unit), of in OPERATION_MEANINGS.items() for c in _group(kind, unit, **of)),
 ]
 
 COLUMNS = {column.name: column for column in _COLUMNS}

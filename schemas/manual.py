@@ -12,6 +12,7 @@ from schemas.catalogue_settings import Catalogue
 from schemas.columns import TOLERANCE
 from schemas.log_settings import Limits, Sensor, Source
 from schemas.model_settings import Economics, Machines, Search, Uncertainty
+from schemas.operation_settings import Control, Main
 from schemas.plant_settings import Monitoring, Plant
 from schemas.presets import PRESETS
 from schemas.quality_settings import Quality, Ruling
@@ -36,6 +37,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "`[sites.NAME]`": Site,
     "A signal of a site: `flow = { ... }`": Sensor,
     "`[sites.NAME.plant]`": Plant,
+    "The main of a site: `main = { ... }`": Main,
     "`[[sites.NAME.periods]]`": Ruling,
     "An entry of `catalogues`: a name, or `{ file = ... }`": Catalogue,
     "`[period]`": Period,
@@ -48,6 +50,7 @@ _SECTIONS: dict[str, type[BaseModel]] = {
     "`[quality]`": Quality,
     "`[uncertainty]`": Uncertainty,
     "`[monitoring]`": Monitoring,
+    "`[control]`": Control,
     "`[limits]`": Limits,
 }
 

@@ -10,6 +10,7 @@ from schemas.arrangements import Arrangement
 from schemas.catalogue_settings import Catalogue
 from schemas.log_settings import Limits, Sensor, Source, Zone, check_sensor
 from schemas.model_settings import Economics, Machines, Search, Uncertainty
+from schemas.operation_settings import Control, Main
 from schemas.plant_settings import Monitoring, Plant
 from schemas.presets import IMPLIED_ECONOMICS, PRESETS
 from schemas.quality_settings import Quality, Ruling
@@ -42,6 +43,10 @@ class Site(Section):
         None, description="The same valve in an EPANET model, as `MODEL/VALVE`; it counts once."
     )
     valve_diameter_mm: Positive | None = Field(None, description="The new series valve's size.")
+    main: Main | None = Field(None, description="The pipe that the valve sits in, for surge.")
+    fire_flow_l_s: float | None = Field(
+        None, ge=0, description="What the bypass must carry for a fire, on top of the peak."
+    )
     timezone: Zone | None = Field(None, description="The zone of its dates, not of its files.")
     latitude: float | None = Field(None, ge=-90, le=90, description="For maps.")
     longitude: float | None = Field(None, ge=-180, le=180, description="For maps.")
@@ -140,6 +145,7 @@ class Settings(Section):
     quality: Quality = Field(default_factory=lambda: Quality.model_validate({}))
     uncertainty: Uncertainty = Field(default_factory=lambda: Uncertainty.model_validate({}))
     monitoring: Monitoring = Field(default_factory=lambda: Monitoring.model_validate({}))
+    control: Control = Field(default_factory=lambda: Control.model_validate({}))
     limits: Limits = Field(default_factory=lambda: Limits.model_validate({}))
     sources: OneOrMany[Source] = ()
     sites: dict[str, Site] = Field(default_factory=dict)

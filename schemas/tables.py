@@ -235,6 +235,22 @@ PLANTS = _table(
     efficiency_trend? efficiency_trend_low? efficiency_trend_high?""",
     key="site_id",
 )
+OPERATION = _table(
+    "operation",
+    "What operations must know of one site's recommended option, or of its plant. It is screening, "
+    "and replaces no surge study.",
+    f"""{_OPTION} top_machine_flow_l_s machine_flow_ratio runaway_head_m runaway_speed_rpm
+    min_runaway_speed_rpm max_runaway_speed_rpm runaway_flow_l_s min_runaway_flow_l_s
+    max_runaway_flow_l_s runaway_source trip_flow_change_l_s main_diameter_mm is_diameter_assumed
+    wave_speed_m_s is_wave_speed_assumed main_length_m? main_rating_m? trip_surge_m stop_surge_m
+    inlet_elevation_m? outlet_elevation_m? max_inlet_head_m? min_outlet_head_m? low_outlet_ratio?
+    trip_inlet_head_m? trip_outlet_head_m? stop_inlet_head_m? stop_outlet_head_m? closing_time_s?
+    fire_flow_l_s? bypass_flow_l_s start_flow_l_s stop_flow_l_s switching starts_per_day
+    busiest_starts_per_day min_electric_kw controlled_starts_per_day annual_control_loss_kwh
+    control_loss_ratio cautions? serious_cautions?""",
+    key="site_id",
+    cautions="What could harm the supply or the machine, a caution a line, the serious ones first",
+)
 COSTS = _table(
     "costs",
     "One item of the recommended option's investment.",
@@ -370,6 +386,7 @@ SITE_TABLES = (
     OFFERS,
     YARDSTICKS,
     SCENARIOS,
+    OPERATION,
     PLANTS,
     PLANT_MONTHS,
     PLANT_DAYS,

@@ -12,24 +12,32 @@ from pipeline.readers.tables.table_finder import Dialect, FileTable, Row, read_t
 from schemas.errors import UnreadableError, UsageError, nearest
 from schemas.log_settings import FileForm, Limits, Sensor
 from schemas.model_settings import Economics
+from schemas.operation_settings import Main
 from schemas.settings_validation import validate_settings
 from schemas.signals import SIGNALS
 
 _LISTS = ("files", "regulations", "arrangements")
 _SITE_TEXTS = ("site_id", "name", "timezone", "group", "model_valve")
-_SITE_NUMBERS = ("valve_diameter_mm", "latitude", "longitude")
+_SITE_NUMBERS = ("valve_diameter_mm", "latitude", "longitude", "fire_flow_l_s")
 _PATHS: dict[str, tuple[str, ...]] = {
     **{name: (name,) for name in (*_SITE_TEXTS, *_SITE_NUMBERS, *_LISTS)},
     **{f"{signal}_{key}": (signal, key) for signal in SIGNALS for key in Sensor.model_fields},
     **{signal: (signal, "tag") for signal in SIGNALS},
     **{key: ("economics", key) for key in Economics.model_fields},
+    **{f"main_{key}": ("main", key) for key in Main.model_fields},
     "site_cost_sd": ("uncertainty", "site_cost_sd"),
     "site": ("site_id",),
 }
-_NUMBERS = {"value", "factor", "elevation_m", "site_cost_sd", *_SITE_NUMBERS} | {
-    name for name, field in Economics.model_fields.items() if "float" in str(field.annotation)
-}
-_OFTEN_MISSPELT = {name for name, path in _PATHS.items() if path[0] not in ("name", "power")}
+_NUMBERS = {
+    "value",
+    "factor",
+    "elevation_m",
+    "site_cost_sd",
+    *_SITE_NUMBERS,
+    *Main.model_fields,
+} | {name for name, field in Economics.model_fields.items() if "float" in str(field.annotation)}
+_LIKE_OTHER_WORDS = ("name", "power", "main", "fire_flow_l_s")
+_OFTEN_MISSPELT = {name for name, path in _PATHS.items() if path[0] not in _LIKE_OTHER_WORDS}
 """A column that is nearly one of these is refused. `Owner` is no misspelling of `power`."""
 _BY_KEY = {name.replace("_", ""): path for name, path in _PATHS.items()}
 

@@ -10,6 +10,8 @@ from typing import Any
 from pipeline.economics.tariff import Tariff
 from pipeline.physics.sums import Array
 from pipeline.ranking.assumed_signals import with_assumed_errors
+from pipeline.ranking.operation.gauge_heights import OF_A_MODEL, gauge_heights
+from pipeline.ranking.operation.operation_row import operation_row
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.options.lineup import Lineups, NoMachinesError
@@ -43,6 +45,8 @@ class Answer:
     decision: dict[str, Any]
     """The site's row in `decisions`."""
     plant: PlantRecord | None
+    operation: dict[str, Any] | None
+    """The site's row in `operation`, if it has a recommended option."""
 
     @property
     def site_id(self) -> str:
@@ -105,8 +109,18 @@ def assess(
     alerts = record.alerts if record else []
     if any(alert.state == "implausible" for alert in alerts):
         data = data.doubted("low", "the metered power is more than its flow and head explain")
-    decision = decision_row(shown, chosen, doubted, data.row, [alert.text for alert in alerts])
-    return Answer(data, shown, chosen, decision, record)
+    operation = _operation(chosen, log) if chosen else None
+    urgent = [alert.text for alert in alerts]
+    urgent += ((operation or {}).get("serious_cautions") or "").splitlines()
+    decision = decision_row(shown, chosen, doubted, data.row, urgent)
+    return Answer(data, shown, chosen, decision, record, operation)
+
+
+def _operation(chosen: Recommendation, log: SiteLog) -> dict[str, Any] | None:
+    case = chosen.ranking.case
+    site = case.settings.site(case.site_id)
+    heights = OF_A_MODEL if case.conditions.is_simulated else gauge_heights(site, log.links)
+    return operation_row(case, chosen.option, heights)
 
 
 def _ranking(case: Case, lineups: Lineups, by_month: Array) -> Ranking:

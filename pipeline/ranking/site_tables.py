@@ -16,7 +16,7 @@ from pipeline.ranking.verdict.draws import uncertainty
 from pipeline.ranking.verdict.sensitivity import sensitivity
 from schemas.arrow_tables import from_rows
 from schemas.settings import Settings
-from schemas.tables import BEST_OPTIONS, DECISIONS, SITES
+from schemas.tables import BEST_OPTIONS, DECISIONS, OPERATION, SITES
 
 
 def site_tables(result: Answer | UnrankedSite, settings: Settings) -> dict[str, pa.Table]:
@@ -54,6 +54,8 @@ def site_tables(result: Answer | UnrankedSite, settings: Settings) -> dict[str, 
     if chosen:
         tables |= {"costs": costs(chosen), "cash_flows": cash_flows(chosen)}
         tables["alternatives"] = alternatives(chosen)
+    if result.operation:
+        tables["operation"] = from_rows(OPERATION, [result.operation])
     if draws := result.contenders.draws:
         if not case.conditions.is_simulated:
             tables |= dated_tables(case, ranking.shortlist)

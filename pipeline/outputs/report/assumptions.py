@@ -223,6 +223,7 @@ def every_setting(settings: Settings, site_id: str) -> Iterator[tuple[str, dict[
     yield "Economics", listed(settings.economics_of(site_id))
     yield "Machines and search", listed(settings.machines) | listed(settings.search)
     yield "Uncertainty", listed(settings.uncertainty_of(site_id))
+    yield "Control", listed(settings.control)
     yield "Data quality", listed(settings.quality_of(site_id))
 
 

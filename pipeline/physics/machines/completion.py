@@ -96,6 +96,7 @@ def resolve(spec: Spec, models: Machines) -> Machine:
 
     curves = fit.curves if fit else _family(spec, models)
     as_stated = duty.at_speed(stated_rpm)  # the row's flow limits hold at the row's speed
+    runaway_speed_ratio = _runaway_speed_ratio(spec, stated_rpm, remarks)
     return Machine(
         pat_id=spec.pat_id,
         bep_source=source,
@@ -119,7 +120,18 @@ def resolve(spec: Spec, models: Machines) -> Machine:
         warnings=tuple(remarks.warnings),
         outside_validity=remarks.outside_validity,
         stages=stages,
+        runaway_speed_ratio=runaway_speed_ratio,
     )
+
+
+def _runaway_speed_ratio(spec: Spec, stated_rpm: float, remarks: Remarks) -> float | None:
+    if spec.runaway_speed_rpm and spec.runaway_speed_rpm <= stated_rpm:
+        remarks.warnings.append(
+            f"its runaway speed is not above its {stated_rpm:.0f} rpm as a turbine, and is not "
+            "used; give runaway_speed_rpm under the head of its turbine BEP"
+        )
+        return None
+    return spec.runaway_speed_rpm and spec.runaway_speed_rpm / stated_rpm
 
 
 def _check_positive(spec: Spec) -> None:

@@ -99,6 +99,8 @@ class Machine:
     nobody can order. `catalogue` is a row of the user's catalogue."""
     stages: int = 1
     offer: Offer | None = None
+    runaway_speed_ratio: float | None = None
+    """The vendor's runaway speed under the turbine BEP's head, divided by the BEP's speed."""
 
     @property
     def pump_power_kw(self) -> float:

@@ -1,0 +1,1 @@
+"""What operations must know of a plant: a trip, surge, cavitation, the bypass and control."""
