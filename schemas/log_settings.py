@@ -3,12 +3,12 @@
 import codecs
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, model_validator
 
 from schemas.section import Positive, Section, Text, Texts
 from schemas.signals import SIGNAL_SPECS, Signal
 from schemas.time_format import checked_format
-from schemas.units import Dimension, parse_multiple, unit_names
+from schemas.units import Dimension, name_key, parse_multiple, unit_names
 from schemas.zones import zone_setting
 
 
@@ -80,7 +80,7 @@ class Sensor(Section):
     )
     elevation_m: float | None = Field(None, description="Added to a pressure sensor's head.")
     kind: Kind = Field(
-        "rate", description="Flow only. `total`: a running total. `volume`: per interval."
+        "rate", description="Flow and power. `total`: a running total. `volume`: per interval."
     )
     files: Texts | None = Field(None, description="Globs for this tag, in place of the site's.")
     site: Text | None = Field(None, description="Its site in a site column, if named otherwise.")
@@ -100,11 +100,28 @@ class Sensor(Section):
             raise ValueError("factor multiplies readings; give a constant as it is")
         if self.factor == 0:
             raise ValueError("factor cannot be 0. For tenths of the unit, give factor = 0.1")
-        if self.factor and self.factor < 0 and self.kind == "total":
-            raise ValueError("a running total counts upwards, so its factor must be above 0")
         if self.value is not None and self.unit is None:
             raise ValueError('a constant needs its unit, as in { value = 35, unit = "m" }')
         return self
+
+
+def _one_or_several(value: Any) -> Any:
+    """Validates one sensor, or a list of the meters that stand side by side."""
+    if not isinstance(value, list | tuple):
+        return Sensor.model_validate(value)
+    meters = TypeAdapter(tuple[Sensor, ...]).validate_python(value)
+    if len(meters) == 1:
+        return meters[0]
+    if not meters or not all(meter.tag for meter in meters):
+        raise ValueError('give each meter of the list its tag, as in [{ tag = "FT1" }, ...]')
+    if len({(name_key(m.tag or ""), m.files, m.site) for m in meters}) < len(meters):
+        raise ValueError(
+            "the list has one meter twice. Remove one, or give each the `files` that hold it"
+        )
+    return meters
+
+
+Meters = Annotated[Sensor | tuple[Sensor, ...], BeforeValidator(_one_or_several)]
 
 
 def dimension_of(signal: Signal, kind: Kind | None = "rate") -> Dimension:
@@ -119,13 +136,24 @@ def check_sensor(signal: Signal, sensor: Sensor) -> None:
     dimension, unit = dimension_of(signal, sensor.kind), parse_multiple(sensor.unit or "")
     if sensor.kind != "rate" and (not spec.total_dimension or sensor.value is not None):
         raise ValueError(f'kind = "{sensor.kind}" belongs to a flow that is logged')
+    if signal == "flow" and sensor.kind == "total" and (sensor.factor or 1) < 0:
+        raise ValueError("a running total counts upwards, so its factor must be above 0")
+    if signal == "power" and sensor.value is not None:
+        raise ValueError("power is what a meter has logged, so give its tag and not a value")
+    if unit and (dimension, unit.dimension) == ("power", "energy"):
+        raise ValueError(
+            f"'{sensor.unit}' is not a unit of power, but an energy. Add kind = \"total\" for a "
+            'meter\'s running total, or kind = "volume" for the energy in each interval'
+        )
     if unit and (dimension, unit.dimension) == ("flow", "volume"):
         raise ValueError(
             f"'{sensor.unit}' is not a unit of flow, but a volume. Add kind = \"total\" for a "
             'meter\'s running total, or kind = "volume" for the volume in each interval'
         )
     if sensor.unit and (unit is None or unit.dimension != dimension):
-        what = signal if sensor.kind == "rate" else f'volume, which kind = "{sensor.kind}" needs'
+        what = (
+            signal if sensor.kind == "rate" else f'{dimension}, which kind = "{sensor.kind}" needs'
+        )
         raise ValueError(
             f"'{sensor.unit}' is not a unit of {what}. Use one of {unit_names(dimension)}. "
             "For a multiple of one, add a factor, such as factor = 0.1 for tenths"

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 
 from schemas.arrangements import Arrangement
 from schemas.catalogue_settings import Catalogue
-from schemas.log_settings import Limits, Sensor, Source, Zone, check_sensor
+from schemas.log_settings import Limits, Meters, Sensor, Source, Zone, check_sensor
 from schemas.model_settings import Economics, Machines, Search, Uncertainty
 from schemas.operation_settings import Control, Main
 from schemas.plant_settings import Monitoring, Plant
@@ -34,11 +34,11 @@ Arrangements = Annotated[OneOrMany[Arrangement], AfterValidator(distinct)]
 class Site(Section):
     name: Text | None = Field(None, description="What people call it; `site_id` stays the key.")
     files: Texts | None = Field(None, description="Globs of the files that hold its tags.")
-    flow: Sensor | None = Field(None, description="Flow through the valve.")
+    flow: Meters | None = Field(None, description="Flow through the valve. A list is added up.")
     upstream: Sensor | None = Field(None, description="Pressure or head at the inlet.")
     downstream: Sensor | None = Field(None, description="Pressure or head at the outlet.")
     head_drop: Sensor | None = Field(None, description="In place of inlet and outlet.")
-    power: Sensor | None = Field(None, description="What its plant generates.")
+    power: Meters | None = Field(None, description="What its plant generates. A list is added up.")
     model_valve: Text | None = Field(
         None, description="The same valve in an EPANET model, as `MODEL/VALVE`; it counts once."
     )
@@ -61,19 +61,25 @@ class Site(Section):
     periods: OneOrMany[Ruling] = ()
 
     def sensor(self, signal: Signal) -> Sensor:
-        """Returns the settings of a signal's sensor, which are empty if none are given."""
-        return getattr(self, signal) or _NO_SENSOR
+        """Returns the settings of a signal's first sensor, which are empty if none are given."""
+        return self.meters(signal)[0]
+
+    def meters(self, signal: Signal) -> tuple[Sensor, ...]:
+        """Returns the settings of each sensor of a signal. Their readings are added up."""
+        given = getattr(self, signal) or _NO_SENSOR
+        return given if isinstance(given, tuple) else (given,)
 
     @property
     def globs(self) -> tuple[str, ...]:
         """Returns the `files` globs of the site and of its sensors."""
-        glob_lists = (self.files, *(self.sensor(signal).files for signal in SIGNALS))
+        glob_lists = (self.files, *(meter.files for s in SIGNALS for meter in self.meters(s)))
         return tuple(dict.fromkeys(glob for globs in glob_lists for glob in globs or ()))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for signal in SIGNALS:
-            check_sensor(signal, self.sensor(signal))
+            for sensor in self.meters(signal):
+                check_sensor(signal, sensor)
         if self.head_drop and (self.upstream or self.downstream):
             raise ValueError("give head_drop, or upstream and downstream, not both")
         return self

@@ -31,6 +31,8 @@ SIGNAL_SPECS: dict[Signal, SignalSpec] = {
     "power": SignalSpec("power", "power", "max_power_kw", total_dimension="energy"),
 }
 SIGNALS = tuple(SIGNAL_SPECS)
+WATER_SIGNALS = tuple(name for name in SIGNALS if name != "power")
+"""The signals that make up a site's series."""
 HEADS = tuple(name for name, spec in SIGNAL_SPECS.items() if spec.dimension == "head")
 GAUGES = tuple(name for name, spec in SIGNAL_SPECS.items() if spec.is_gauge)
 """The pressure signals: first the inlet, then the outlet."""

@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 from pipeline.ingest.matching_sites import SitesByTag, is_complete
 from pipeline.ingest.path_names import matches, site_name
+from pipeline.ingest.power_channels import PowerFinder
 from pipeline.readers.logs.channels import Channel
 from pipeline.readers.logs.log_words import names_pressure
+from pipeline.readers.logs.power_names import names_power
 from pipeline.readers.tables.headings import heading, states_factor, tag_key
 from pipeline.storage.lake.derived_files import digest
 from schemas.errors import UnreadableError, listing, nearest
@@ -34,6 +36,8 @@ class Claim(NamedTuple):
     """The unit's name. It includes any factor, as `0.1 L/s` does."""
     kind: Kind | None
     """None for volumes that the settings do not declare as totals or as amounts per interval."""
+    meter: int = 0
+    """Its place in the settings' list of the meters that stand side by side."""
 
 
 def toml_text(text: str) -> str:
@@ -54,22 +58,22 @@ class Mapper:
         self.settings = settings
         self.spelling = {tag_key(site): site for site in settings.sites}
         self.takers = SitesByTag(settings)
+        self.power = PowerFinder(settings)
         self.site_globs = {name: site.files for name, site in settings.sites.items() if site.files}
         described = []
         for name, site in settings.sites.items():
-            for signal in SIGNALS:
-                sensor = site.sensor(signal)
+            for signal, sensor in ((s, meter) for s in SIGNALS for meter in site.meters(s)):
                 logged = sensor.value is None
                 where = site.files, sensor.files, sensor.site
                 unit = sensor.unit, sensor.factor, sensor.kind
-                described.append((name, where, sensor.tag, unit, logged))
+                described.append((name, signal, where, sensor.tag, unit, logged))
         kept = [  # these may overrule the refusal of a flow that only rises
             (name, settings.timezone_of(name), repr(ruling))
             for name, site in settings.sites.items()
             for ruling in site.periods
             if ruling.action == "keep"
         ]
-        self.key = digest(described, kept)
+        self.key = digest(described, kept, list(self.power.by_name))
         self._default_source = Source.model_validate({})
 
     def source_of(self, path: str) -> Source:
@@ -86,12 +90,19 @@ class Mapper:
         return self.spelling.get(tag_key(whole), whole)
 
     def claims(
-        self, path: str, channels: Sequence[Channel], span: Span, are_columns: bool = False
+        self,
+        path: str,
+        channels: Sequence[Channel],
+        span: Span,
+        are_columns: bool = False,
+        power_problems: list[str] | None = None,
     ) -> list[Claim]:
         """Returns what a file's channels feed, or raises UnreadableError if that is nothing.
 
-        `are_columns` makes the refusal call the channels columns instead of tags.
+        `are_columns` makes the refusal call the channels columns instead of tags. A channel of
+        power that cannot be used is only added to `power_problems`, so that the flow still counts.
         """
+        problems = [] if power_problems is None else power_problems
         claims: list[Claim] = []
         by_part = defaultdict(list)
         for channel in channels:
@@ -102,25 +113,58 @@ class Mapper:
                 path, part, span, {c.signal for c in part_channels if c.signal}
             )
             mapped = [
-                self._claim(match.site, match.signal, channel)
+                self._claim(match.site, match.signal, channel, match.meter)
                 for channel, matching in self.takers.assign_channels(
                     paths, part_channels, default
                 ).items()
                 for match in matching
             ]
-            claims += _unambiguous(mapped) + _unambiguous(
-                self._claims_by_name(paths, part_channels, default, mapped)
+            others = [c for c in part_channels if c.signal and not self.power.by_tag.naming(c.tag)]
+            water = _unambiguous(mapped) + _unambiguous(
+                self._claims_by_name(paths, others, default, mapped)
             )
+            claims += water + self._power_claims(paths, part_channels, default, water, problems)
         if not claims:
-            raise UnreadableError(self._no_site_refusal(channels, are_columns))
+            raise UnreadableError(
+                problems[0] if problems else self._no_site_refusal(channels, are_columns)
+            )
+        problems += [text for _, text in self._unit_warnings(path, claims, of_power=True)]
+        return claims
+
+    def _power_claims(
+        self,
+        paths: list[str],
+        channels: list[Channel],
+        default: str,
+        water: list[Claim],
+        problems: list[str],
+    ) -> list[Claim]:
+        taken, fed = {claim.channel for claim in water}, {claim.site for claim in water}
+        free = [channel for channel in channels if channel not in taken]
+        by_site = defaultdict(list)
+        for site, meter, channel in self.power.find(paths, free, default, fed, problems):
+            by_site[site].append((channel, meter))
+        claims = []
+        for site, meters in by_site.items():
+            try:
+                claims += _unambiguous([self._claim(site, "power", *meter) for meter in meters])
+            except UnreadableError as error:
+                problems.append(str(error))
         return claims
 
     def warnings(self, path: str, claims: Sequence[Claim]) -> list[tuple[str, str]]:
-        """Returns a site and a warning for each unit on which file and settings disagree."""
+        """Returns a site and a warning for each flow or head whose two units disagree."""
+        return self._unit_warnings(path, claims, of_power=False)
+
+    def _unit_warnings(
+        self, path: str, claims: Sequence[Claim], of_power: bool
+    ) -> list[tuple[str, str]]:
         warnings = []
-        for site, signal, channel, unit, _ in claims:
-            in_file = f"{path} gives '{channel.tag}' in {channel.unit}"
-            stated = parse_multiple(self.settings.site(site).sensor(signal).unit or "")
+        for site, signal, channel, unit, _, meter in claims:
+            if (signal == "power") != of_power:
+                continue
+            in_file = f"{'it' if of_power else path} gives '{channel.tag}' in {channel.unit}"
+            stated = parse_multiple(self.settings.site(site).meters(signal)[meter].unit or "")
             plain = plain_unit(UNITS[unit])
             if channel.unit not in (None, unit, plain.name):
                 warnings.append((site, f"{in_file}, but the settings say {unit}, which is used"))
@@ -131,11 +175,16 @@ class Mapper:
                     warnings.append((site, warning))
         return warnings
 
-    def _claim(self, site: str, signal: Signal, channel: Channel) -> Claim:
-        sensor = self.settings.site(site).sensor(signal)
+    def _claim(self, site: str, signal: Signal, channel: Channel, meter: int = 0) -> Claim:
+        sensor = self.settings.site(site).meters(signal)[meter]
         stated = parse_multiple(sensor.unit or "")
         in_file = UNITS[channel.unit] if channel.unit else None
         unit = stated or in_file
+        if signal == "power" and in_file and stated and in_file.dimension != stated.dimension:
+            raise UnreadableError(
+                f"'{channel.tag}' is in {in_file.name}, but the settings say {stated.name}. Under "
+                f"{site_header(site)}, give power = {toml_text(channel.tag)}, or another tag"
+            )
         if in_file and stated and in_file.dimension == stated.dimension:
             sizes = ((u.factor, u.offset) for u in (in_file, plain_unit(in_file)))
             alike = (stated.factor, stated.offset) in sizes
@@ -146,7 +195,7 @@ class Mapper:
             kind = None
         if unit is None or unit.dimension != dimension_of(signal, kind):
             raise UnreadableError(_no_unit_refusal(site, signal, channel, sensor.kind))
-        return Claim(site, signal, channel, with_multiple(unit, sensor.factor).name, kind)
+        return Claim(site, signal, channel, with_multiple(unit, sensor.factor).name, kind, meter)
 
     def _claims_by_name(
         self, paths: list[str], channels: list[Channel], default: str, mapped: list[Claim]
@@ -196,6 +245,11 @@ class Mapper:
                 "path from the workspace as price_file under [economics]; else `ignore` it"
             )
         hint = ""
+        if power := next((c.tag for c in channels[:200] if c.unit and names_power(c)), None):
+            hint = (
+                f" If '{power}' is what a turbine generates, add power = {toml_text(power)} under "
+                "its site."
+            )
         for tag in tags[:200]:
             if matching := self.takers.naming(tag):
                 hint = (
@@ -249,7 +303,8 @@ def _no_unit_refusal(site: str, signal: Signal, channel: Channel, kind: Kind) ->
         f"{site_header(site)} in the settings, add {signal} = "
         f"{{ {keys} }} with one of {unit_names(dimension)}{factor}"
         + ('. For a volume, add kind = "total" or "volume"' if dimension == "flow" else "")
-        + f". {_DISCOVER}"
+        + ('. For an energy, add kind = "total" or "volume"' if dimension == "power" else "")
+        + ("" if signal == "power" else f". {_DISCOVER}")
     )
 
 
@@ -276,9 +331,15 @@ def _unambiguous(claims: list[Claim]) -> list[Claim]:
 
     A series that continues on another sheet, or in another unit, is still one series.
     """
-    seen: dict[tuple[str, Signal, str], list[Channel]] = defaultdict(list)
-    for site, signal, channel, *_ in claims:
-        rivals = seen[site, signal, channel.part]
+    seen: dict[tuple[str, Signal, str, int], list[Channel]] = defaultdict(list)
+    meter_of: dict[tuple[str, Signal, Channel], int] = {}
+    for site, signal, channel, _, _, meter in claims:
+        if meter_of.setdefault((site, signal, channel), meter) != meter:
+            raise UnreadableError(
+                f"'{channel.tag}' fits two meters of the {signal} of {site}, and would count "
+                f"twice. Under {site_header(site)}, give each meter `files` that only it matches"
+            )
+        rivals = seen[site, signal, channel.part, meter]
         for other in rivals:
             beside = other.table == channel.table and other.column != channel.column
             if beside and tag_key(other.tag) == tag_key(channel.tag):
@@ -289,10 +350,19 @@ def _unambiguous(claims: list[Claim]) -> list[Claim]:
                 )
             if beside or heading(other.tag).key != heading(channel.tag).key:
                 unit = "" if other.unit else ', unit = "..."'
+                both = ", ".join(f"{{ tag = {toml_text(c.tag)}{unit} }}" for c in (other, channel))
+                side_by_side = f"If they are meters side by side, give {signal} = [{both}]"
+                if signal == "power":
+                    raise UnreadableError(
+                        f"both '{other.tag}' and '{channel.tag}' could be the power of {site}. "
+                        f"Name one under {site_header(site)}, as in power = {{ tag = "
+                        f"{toml_text(other.tag)}{unit} }}. {side_by_side}"
+                    )
                 raise UnreadableError(
                     f"both '{other.tag}' and '{channel.tag}' could be the {signal} of {site}. Name "
                     f"one under {site_header(site)}, as in {signal} = {{ tag = "
                     f"{toml_text(other.tag)}{unit} }}, and give each valve a site of its own. "
+                    + (f"{side_by_side}. " if signal == "flow" else "")
                     + _DISCOVER
                 )
         rivals.append(channel)

@@ -29,7 +29,6 @@ from pipeline.storage.lake.archive import Drop
 from pipeline.storage.lake.derived_files import digest
 from pipeline.storage.lake.outcomes import Feed, ReadOutcome
 from schemas.errors import UnreadableError
-from schemas.signals import SIGNAL_SPECS
 from schemas.units import UNITS
 
 _MOST_CHANNELS_STORED = 500
@@ -132,25 +131,29 @@ def _read(
     set_members_apart(log)
     channels = log.channels
     is_wide = all(section.layout.tag is None for section in log.sections)
-    claims = mapper.claims(path, channels, outcome.span_ms, is_wide)
+    claims = mapper.claims(path, channels, outcome.span_ms, is_wide, outcome.power_warnings)
     slices, days, excerpts = {}, {}, {}
-    flows = {claim.channel: UNITS[claim.unit] for claim in claims if claim.signal == "flow"}
-    for channel, readings, first in _usable_readings(log, claims, mapper, outcome):
+    flows = {c.channel: UNITS[c.unit] for c in claims if c.signal == "flow" and not c.meter}
+    unread_power: list[str] = []
+    for channel, readings, first in _all_readings(log, claims, mapper, outcome, unread_power):
         slices[channel] = first, len(readings), digest(readings)
         days[channel] = day_hashes(readings) if channel in flows else ""
         excerpts[channel] = flow_excerpts(readings, flows[channel]) if channel in flows else ""
         keep(readings)
         del readings
-    for site, signal, channel, unit, kind in claims:
+    for site, signal, channel, unit, kind, meter in claims:
+        if channel not in slices:
+            continue
         is_generic = channel.site is None and log.sections[channel.table].layout.tag is None
         origin = site_name(path, channel.part, outcome.span_ms, True) if is_generic else ""
         timing = source.time_label, source.logging, log.on_fixed_clock(channel)
         feed = Feed(site, signal, channel, unit, *timing, tag_key(origin), *slices[channel], kind)
-        outcome.feeds.append(replace(feed, day_hashes=days[channel], excerpts=excerpts[channel]))
+        feed = replace(feed, day_hashes=days[channel], excerpts=excerpts[channel], meter=meter)
+        outcome.feeds.append(feed)
     outcome.channels = channels if len(channels) <= _MOST_CHANNELS_STORED else None
     outcome.rows_read, outcome.rows_refused = log.rows_read, log.rows_refused
     outcome.row_warnings = [*dict.fromkeys(log.warnings), *log.unread]
-    outcome.row_warnings += unplaced_sites(channels, claims)
+    outcome.row_warnings += unplaced_sites(channels, claims) + outcome.power_warnings + unread_power
     outcome.site_warnings = mapper.warnings(path, claims)
 
 
@@ -173,20 +176,44 @@ def set_members_apart(log: Log) -> None:
                 section.channels = {c._replace(part=file): g for c, g in section.channels.items()}
 
 
-def _usable_readings(
-    log: Log, claims: Sequence[Claim], mapper: Mapper, outcome: ReadOutcome
+def _all_readings(
+    log: Log, claims: Sequence[Claim], mapper: Mapper, outcome: ReadOutcome, problems: list[str]
 ) -> Iterator[tuple[Channel, Readings, int]]:
     """Yields each claimed channel, its readings, and the number of readings before them.
+
+    Power is read last and apart, so that a fault in its cells cannot cost the file its flow.
+    """
+    power = {claim.channel: UNITS[claim.unit] for claim in claims if claim.signal == "power"}
+    water = [claim for claim in claims if claim.signal != "power"]
+    first = 0
+    for channel, readings in _usable_readings(log, water or claims, mapper, outcome):
+        yield channel, readings, first
+        first += len(readings)
+        del readings
+    counts = log.rows_read, log.rows_refused
+    try:
+        for channel, readings in log.read_in_turn(power if water else {}):
+            yield channel, readings, first
+            first += len(readings)
+            del readings
+    except UnreadableError as error:
+        problems.append(f"its power is not read: {error}")
+    log.rows_read, log.rows_refused = counts
+
+
+def _usable_readings(
+    log: Log, claims: Sequence[Claim], mapper: Mapper, outcome: ReadOutcome
+) -> Iterator[tuple[Channel, Readings]]:
+    """Yields each claimed channel and its readings.
 
     It may raise UnreadableError after the last channel. If every reading in a file is bad, the file
     is accepted and its whole period is marked invalid.
     """
     rates = defaultdict(list)
     for claim in claims:
-        if SIGNAL_SPECS[claim.signal].total_dimension and claim.kind == "rate":
+        if claim.signal == "flow" and claim.kind == "rate":
             rates[claim.channel].append(claim.site)
     has_good, all_blank = False, True
-    first = 0
     total_refusal = None
     for channel, readings in log.read_in_turn({c.channel: UNITS[c.unit] for c in claims}):
         has_good = has_good or bool((readings["status"] == GOOD).any())
@@ -195,8 +222,7 @@ def _usable_readings(
             total_refusal = total_refusal or _total_refusal(
                 site, channel, readings, mapper, outcome
             )
-        yield channel, readings, first
-        first += len(readings)
+        yield channel, readings
         del readings
     if not has_good:
         if log.unread:
@@ -233,11 +259,13 @@ def log_has_same_feeds(outcome: ReadOutcome, path: str, mapper: Mapper) -> bool:
     for site, start, end in outcome.kept_rises:
         if not flow_rulings(mapper.settings, site).keeps(start, end):
             return False
+    problems: list[str] = []
     try:
-        claims = mapper.claims(path, outcome.channels, outcome.span_ms)
+        claims = mapper.claims(path, outcome.channels, outcome.span_ms, power_problems=problems)
     except UnreadableError:
         return False
-    return claims == [Claim(f.site, f.signal, f.channel, f.unit, f.kind) for f in outcome.feeds]
+    fed = [Claim(f.site, f.signal, f.channel, f.unit, f.kind, f.meter) for f in outcome.feeds]
+    return claims == fed and problems == outcome.power_warnings
 
 
 def _all_codes(codes_by_file: Iterable[Mapping[str, list[str]]]) -> dict[str, list[str]]:

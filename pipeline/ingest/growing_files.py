@@ -39,7 +39,9 @@ def needed_versions(
     if not (following := _next_versions(lake, drops)):
         return list(drops)
     outcomes = read([drop for drop in drops if drop.id not in following])
-    signals = {i: {(tag_key(f.site), f.signal) for f in o.feeds} for i, o in outcomes.items()}
+    signals = {
+        i: {(tag_key(f.site), f.signal, f.meter) for f in o.feeds} for i, o in outcomes.items()
+    }
     for older_id, newer in reversed(following.items()):
         signals[older_id] = signals[newer.id]
     ids_by_signal = defaultdict(list)

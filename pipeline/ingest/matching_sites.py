@@ -10,7 +10,7 @@ from pipeline.readers.logs.log_words import VALUE
 from pipeline.readers.tables.headings import heading, tag_key, without_unit
 from schemas.errors import UnreadableError, listing
 from schemas.settings import Settings
-from schemas.signals import GAUGES, HEADS, SIGNALS, Signal
+from schemas.signals import GAUGES, HEADS, WATER_SIGNALS, Signal
 
 _GIVE_GLOBS = (
     'so it is open whose file this is. Give each of them files = "..." with a glob of its own'
@@ -26,6 +26,9 @@ class MatchingSite(NamedTuple):
     """The globs of the files that may hold it, or None for any file."""
     logged_as: str | None
     """What a file's site column calls the site, if the settings say so."""
+    meter: int
+    """Its place among the signal's meters."""
+    tag: str
 
 
 SitesByChannel = dict[Channel, list[MatchingSite]]
@@ -39,17 +42,17 @@ def is_complete(signals: set[Signal]) -> bool:
 class SitesByTag:
     """The settings' sensors, by their tags."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, signals: Sequence[Signal] = WATER_SIGNALS) -> None:
         self.settings = settings
         self._by_tag: dict[str, list[MatchingSite]] = defaultdict(list)
         self._tags: dict[str, dict[Signal, str]] = defaultdict(dict)
         for name, site in settings.sites.items():
-            for signal in SIGNALS:
-                sensor = site.sensor(signal)
-                if tag := tag_key(sensor.tag or ""):
-                    self._tags[name][signal] = tag
-                    match = MatchingSite(name, signal, sensor.files or site.files, sensor.site)
-                    self._by_tag[tag].append(match)
+            for signal in signals:
+                for meter, sensor in enumerate(site.meters(signal)):
+                    if tag := tag_key(sensor.tag or ""):
+                        self._tags[name].setdefault(signal, tag)
+                        where = sensor.files or site.files, sensor.site
+                        self._by_tag[tag].append(MatchingSite(name, signal, *where, meter, tag))
 
     def naming(self, tag: str) -> list[MatchingSite]:
         """Returns every sensor with this tag, with or without its unit, whatever its `files`."""
@@ -60,6 +63,17 @@ class SitesByTag:
         self, paths: Sequence[str], channels: Sequence[Channel], default: str
     ) -> SitesByChannel:
         """Returns the sites that get each channel. `default` is the one that the path implies."""
+        assigned = self.candidates(paths, channels, default)
+        unplaced = {channel: sites for channel, sites in assigned.items() if channel.site is None}
+        excluded = self._excluded_sites(unplaced, default)
+        for channel, sites in unplaced.items():
+            assigned[channel] = [m for m in sites if m.files or m.site not in excluded]
+        return assigned
+
+    def candidates(
+        self, paths: Sequence[str], channels: Sequence[Channel], default: str
+    ) -> SitesByChannel:
+        """Returns the sites whose tag, `files` and `site` fit each channel."""
         sites_of = defaultdict(set)
         for channel in channels:
             sites_of[channel.tag].add(channel.site)
@@ -80,10 +94,6 @@ class SitesByTag:
             elif self._default_site_takes(channel, default):
                 matching = [m for m in matching if m.site == default or m.files]
             assigned[channel] = matching
-        unplaced = {channel: sites for channel, sites in assigned.items() if channel.site is None}
-        excluded = self._excluded_sites(unplaced, default)
-        for channel, sites in unplaced.items():
-            assigned[channel] = [m for m in sites if m.files or m.site not in excluded]
         return assigned
 
     def _default_site_takes(self, channel: Channel, default: str) -> bool:
@@ -112,7 +122,8 @@ class SitesByTag:
             rivals = defaultdict(list)
             for match in matching:
                 tags = self._tags[match.site]
-                rivals[tags.get("flow") or repr(tags)].append(match)
+                flow_tag = match.tag if match.signal == "flow" else tags.get("flow")
+                rivals[flow_tag or repr(tags)].append(match)
             for group in (group for group in rivals.values() if len(group) > 1):
                 names = {match.site for match in group}
                 excluded |= names - self._owners(channel, group, signals_here, default)

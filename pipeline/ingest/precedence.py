@@ -2,6 +2,7 @@
 
 The latest news wins. A reading is no news if its export has given it before, unless the export
 takes back a reading of its own. Files whose names differ only in dates or numbers are one export.
+Meters that stand side by side share a stream, but never replace each other's readings.
 """
 
 import re
@@ -58,7 +59,7 @@ def fold(links: Sequence[Link], load: Loader, folded: Folded, start: int = 0) ->
 
 def _edits(links: Sequence[Link]) -> np.ndarray:
     """Marks the links that are not the first of their file."""
-    firsts: dict[tuple[str, str], int] = {}
+    firsts: dict[tuple[str, str, int], int] = {}
     numbered = enumerate(map(_file, links))
     return np.array([firsts.setdefault(file, number) < number for number, file in numbered], bool)
 
@@ -101,9 +102,9 @@ def _merge(
     return Folded(stream, superseded, superseded_by)
 
 
-def _file(link: Link) -> tuple[str, str]:
-    """Returns what the versions of one file, or of one sheet or member in it, share."""
-    return link.drop.path, link.feed.channel.part
+def _file(link: Link) -> tuple[str, str, int]:
+    """Returns what the versions of one meter's file, or of one sheet or member in it, share."""
+    return link.drop.path, link.feed.channel.part, link.feed.meter
 
 
 def _export(link: Link) -> tuple[object, ...]:
@@ -111,7 +112,7 @@ def _export(link: Link) -> tuple[object, ...]:
     drop, feed, _ = link
     name = re.sub(r"(?i)\.(gz|bz2|xz)$", "", drop.path) + f"/{feed.channel.part}"
     name = re.sub(r"[^\W\d_]{3,}", lambda word: "0" if month_named(word[0]) else word[0], name)
-    return re.sub(r"\d+", "0", name), feed.unit, feed.kind, feed.time_label
+    return re.sub(r"\d+", "0", name), feed.unit, feed.kind, feed.time_label, feed.meter
 
 
 def _are_among(rows: Stream, others: Stream) -> np.ndarray:
@@ -133,6 +134,7 @@ def _relations(near: Folded, links: Sequence[Link], is_edit: np.ndarray) -> _Rel
         same_file[number] = _file(link) == _file(last)
         same_export[number] = _export(link) == export
         same_kind[number] = (link.feed.kind == "rate") == (last.feed.kind == "rate")
+        same_kind[number] &= link.feed.meter == last.feed.meter
     may_undo = same_file | (same_export & ~is_edit[: len(links)])
     return _Relations(same_export, may_undo, may_replace=same_kind | same_file)
 

@@ -59,7 +59,9 @@ def duplicate_drops(drops: Iterable[Drop], outcomes: dict[int, ReadOutcome]) -> 
     originals = {}
     for drop in drops:
         if feeds := outcomes[drop.id].feeds:
-            fed = tuple((f.site, f.signal, f.unit, f.kind, f.time_label, f.content) for f in feeds)
+            fed = tuple(
+                (f.site, f.signal, f.meter, f.unit, f.kind, f.time_label, f.content) for f in feeds
+            )
             original = first.setdefault((drop.sha256, fed), drop)
             if original != drop and (original.path != drop.path or kind_of(drop.path).is_mapped):
                 originals[drop.id] = original

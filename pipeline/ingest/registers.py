@@ -9,6 +9,7 @@ from pipeline.ingest.channel_mapping import site_header, toml_text
 from pipeline.ingest.ruling_times import span_of, toml_entries
 from schemas.constants import MS_PER_HOUR, MS_PER_MINUTE
 from schemas.settings import Settings
+from schemas.signals import Signal
 
 _FEWEST_RISES = 20
 _SHORTEST_MS = 20 * MS_PER_HOUR
@@ -71,10 +72,10 @@ class FlowRulings(NamedTuple):
         )
 
 
-def flow_rulings(settings: Settings, site: str) -> FlowRulings:
-    """Returns the site's `keep` rulings that apply to its flow."""
+def flow_rulings(settings: Settings, site: str, signal: Signal = "flow") -> FlowRulings:
+    """Returns the site's `keep` rulings that apply to its flow, or to another signal."""
     zone, rulings = settings.timezone_of(site), settings.site(site).periods
-    kept = [span_of(r, zone) for r in rulings if r.action == "keep" and r.signal in (None, "flow")]
+    kept = [span_of(r, zone) for r in rulings if r.action == "keep" and r.signal in (None, signal)]
     return FlowRulings(site, zone, kept)
 
 

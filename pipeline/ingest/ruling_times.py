@@ -15,7 +15,8 @@ _MS = timedelta(milliseconds=1)
 _LOGGED_YEARS = (datetime(1971, 1, 1), datetime(2200, 1, 1))
 
 
-def _utc_ms(moment: datetime, zone: str | None) -> int:
+def utc_ms_of(moment: datetime, zone: str | None) -> int:
+    """Returns a time in UTC milliseconds. Without an offset, it is on the zone's clock."""
     wall = min(max(moment.replace(tzinfo=None), _LOGGED_YEARS[0]), _LOGGED_YEARS[1])
     wall_ms = (wall - _EPOCH) // _MS
     offset = moment.utcoffset()
@@ -27,7 +28,7 @@ def _utc_ms(moment: datetime, zone: str | None) -> int:
 
 def span_of(ruling: Ruling, zone: str | None) -> tuple[int, int]:
     """Returns the ruling's start and end in UTC milliseconds."""
-    return _utc_ms(as_datetime(ruling.start), zone), _utc_ms(as_datetime(ruling.end), zone)
+    return utc_ms_of(as_datetime(ruling.start), zone), utc_ms_of(as_datetime(ruling.end), zone)
 
 
 def _toml_times(utc_ms: Millis, zone: str | None) -> list[str]:

@@ -8,11 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.quality import collapses, excursions, scale_changes, stillness, unsigned_flows
+from pipeline.quality import (
+    collapses,
+    excursions,
+    flow_falls,
+    scale_changes,
+    stillness,
+    unsigned_flows,
+)
 from pipeline.quality.base_units import limit_of
 from pipeline.quality.findings import Findings
 from pipeline.quality.rulings import PlacedRuling, effects_on, ruling_lines, split_at_edges
-from pipeline.quality.site_readings import CheckResult, SignalReadings, SiteReadings, covered
+from pipeline.quality.site_readings import (
+    WEEK_MS,
+    CheckResult,
+    SignalReadings,
+    SiteReadings,
+    covered,
+)
 from pipeline.quality.tracks import Mask, Track
 from schemas.constants import MS_PER_MINUTE
 from schemas.quality_settings import Quality
@@ -33,6 +46,8 @@ class CheckedTracks(NamedTuple):
     otherwise: dict[str, Tracks]
     """For each reason of doubt, the tracks if those stretches had been decided the other way."""
     trickle_l_s: float
+    flow_fall: flow_falls.Fall | None
+    """A lasting fall of the flow that no ruling explains."""
 
 
 def _check_results(site: SiteReadings, units: Mapping[Signal, Unit]) -> list[CheckResult]:
@@ -59,18 +74,10 @@ def _check_results(site: SiteReadings, units: Mapping[Signal, Unit]) -> list[Che
     return results
 
 
-def run_checks(
-    tracks: Tracks,
-    units: Mapping[Signal, Unit],
-    rulings: Sequence[PlacedRuling],
-    quality: Quality,
-    findings: Findings,
-    fall_m: float = 0.0,
-) -> CheckedTracks:
-    """Applies the rulings and the checks to the tracks, and adds what they find to `findings`.
-
-    `units` are those that the files state. The inlet's sensor stands `fall_m` above the outlet's.
-    """
+def ruled_tracks(
+    tracks: Tracks, rulings: Sequence[PlacedRuling], quality: Quality, findings: Findings
+) -> tuple[Tracks, dict[Signal, Mask]]:
+    """Records the tracks' flags and gaps, and returns them after the rulings, with what is kept."""
     _record_flags_and_gaps(tracks, findings)
     kept = {signal: np.zeros(len(track.start), bool) for signal, track in tracks.items()}
     if rulings:
@@ -78,9 +85,32 @@ def run_checks(
         _record_rulings(tracks, rulings, findings)
         for signal, track in tracks.items():
             tracks[signal], kept[signal] = _apply_rulings(track, rulings, quality, findings)
+    return tracks, kept
+
+
+def run_checks(
+    tracks: Tracks,
+    units: Mapping[Signal, Unit],
+    rulings: Sequence[PlacedRuling],
+    quality: Quality,
+    findings: Findings,
+    fall_m: float = 0.0,
+    started_ms: int | None = None,
+) -> CheckedTracks:
+    """Applies the rulings and the checks to the tracks, and adds what they find to `findings`.
+
+    `units` are those that the files state. The inlet's sensor stands `fall_m` above the outlet's.
+    `started_ms` is the start of a plant whose water the flow's meter may not see.
+    """
+    tracks, kept = ruled_tracks(tracks, rulings, quality, findings)
     readings = {signal: SignalReadings(*t.good(), t.on_change) for signal, t in tracks.items()}
     site = SiteReadings(readings, quality, fall_m)
     results = _check_results(site, units)
+    linked = SiteReadings(readings, quality, fall_m)
+    linked.remove(result for result in results if result.reason == "link_down")
+    if fall := flow_falls.lasting_fall(linked, started_ms):
+        results = flow_falls.with_fall(results, fall)
+        fall = None if _is_explained(fall, rulings) else fall
     checked = {}
     otherwise: dict[str, Tracks] = {result.reason: {} for result in results if result.doubtful}
     doubts = set()  # without those that a ruling or a proven fault has settled
@@ -97,7 +127,16 @@ def run_checks(
             overrule = ruling_lines(signal, "exclude")
             findings.add(signal, "negative_pressure", "kept", detail, *below, overrule)
     otherwise = {reason: otherwise[reason] for reason in sorted(doubts)}
-    return CheckedTracks(checked, otherwise, site.trickle_l_s)
+    return CheckedTracks(checked, otherwise, site.trickle_l_s, fall)
+
+
+def _is_explained(fall: flow_falls.Fall, rulings: Sequence[PlacedRuling]) -> bool:
+    """Returns whether a ruling keeps the flow after its fall, and has a note that says why."""
+    return any(
+        ruling.action == "keep" and ruling.note and "flow" in signals
+        for ruling, start, end, signals in rulings
+        if start < fall.start + WEEK_MS and end > fall.start
+    )
 
 
 def _record_results(
@@ -118,6 +157,8 @@ def _record_results(
             masks.append((kind, mask))
             action = "exclude" if kind.excluded else "keep"
             overrule = ruling_lines(kind.signal, _OPPOSITE[action], kind.factor)
+            if kind.excluded and flow_falls.ADVICE in kind.detail:
+                overrule += f"\n# Check this first. {flow_falls.ADVICE}."
             finding = (track.signal, kind.reason, _PAST_TENSE[action], kind.detail)
             findings.add(*finding, *track.intervals(mask), overrule, kind.doubtful)
     return masks
@@ -167,8 +208,9 @@ def _record_rulings(tracks: Tracks, rulings: Sequence[PlacedRuling], findings: F
                 start, end, counts = track.intervals(rows)
                 end = np.append(start[1:], end[-1])  # one finding, whatever gaps lie within
                 findings.add(signal, "ruling", action, detail, start, end, counts, undo)
-        if not touched:
-            findings.warnings.append(
+        if not touched and (ruling.signal == "power") == ("power" in tracks):
+            warnings = findings.power_warnings if "power" in tracks else findings.warnings
+            warnings.append(
                 f"entry {number} of its periods, {ruling.start} to {ruling.end}, touches no "
                 f"reading{f' of {ruling.signal}' if ruling.signal else ''}; check or remove it"
             )

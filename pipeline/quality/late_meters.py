@@ -29,6 +29,8 @@ class MeterContext(NamedTuple):
     inlet: SignalReadings | None = None
     is_periodic: bool = False
     """Whether the settings state that the meter is logged periodically."""
+    may_rest: bool = False
+    """Whether the meter is a plant's or one of several, so that a long zero is usual."""
 
 
 class Refreshes(NamedTuple):

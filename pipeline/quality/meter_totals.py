@@ -1,4 +1,7 @@
-"""Flow from a meter's running total, or from the volume in each interval."""
+"""Flow from a meter's running total, or from the volume in each interval.
+
+Power comes from energy in the same way, since kJ are to kW as litres are to L/s.
+"""
 
 from dataclasses import replace
 
@@ -29,6 +32,8 @@ _MIN_OUTLIER_COUNT = 3
 _READINGS_PER_OUTLIER = 500
 _COARSE_COUNTS = 25  # with fewer counts an interval, rounding alone moves the flow by over 1.5%
 _ROUNDING_COUNTS = 0.5
+_LONG_WAIT_QUANTILE = 0.9
+_STOPPED_AFTER_WAITS = 4
 _MAX_WRAP_TO_FASTEST_RATIO = 2
 _LIKELY_WRAP_TO_FASTEST_RATIO = 0.5
 _CATCH_UP_DETAIL = "the meter stands still, and then catches up"
@@ -69,13 +74,14 @@ def from_volumes(
     quality: Quality,
     step_ms: int,
     context: MeterContext,
+    unit_l: float = 1.0,
 ) -> Track:
     """Returns the flow, given the volume that passed in the interval from each time."""
     interval, regular_share = hold_times.logging_intervals(times, step_ms)
     spans = np.append(np.diff(times), interval[-1])
     longest = LATE_INTERVALS * interval if regular_share >= PERIODIC_SHARE else _silence_ms(quality)
     spans = np.where(spans <= np.maximum(longest, interval), spans, interval)
-    count_l = resolution(np.append(0, litres[~np.isnan(litres)]))
+    count_l = resolution(np.append(0, litres[~np.isnan(litres)]) / unit_l) * unit_l
     start, end = times, times + spans
     edges, total = np.append(start, end[-1]), np.append(0, np.nancumsum(litres))
     # Volumes state when the water passed, so only the inlet can show that they are late.
@@ -92,7 +98,7 @@ def from_volumes(
     flags = [*flags, FlaggedReadings(late, "stuck_sensor", "excluded", _CATCH_UP_DETAIL)]
     value = np.where(late, np.nan, _MS_PER_S * litres / spans)
     flow = Track("flow", start, end, value, False, flags)
-    return _smoothed(flow.rows(spans <= _hold_ms(quality)), count_l, quality)
+    return _smoothed(flow.rows(spans <= _hold_ms(quality)), count_l, quality, context.may_rest)
 
 
 def from_totals(
@@ -147,7 +153,7 @@ def from_totals(
     # A register that has moved by one count at most says what flowed, however long it was silent.
     known |= np.abs(moves) <= _ONE_COUNT_RATIO * count_l
     flow = Track("flow", times[:-1], times[1:], value, False, flags)
-    return _smoothed(flow.rows(known | jumped), count_l, quality)
+    return _smoothed(flow.rows(known | jumped), count_l, quality, context.may_rest)
 
 
 def _hold_ms(quality: Quality) -> float:
@@ -217,11 +223,12 @@ def _dropped_to_zero(litres: Values, jumped: Mask) -> Mask:
     return dead
 
 
-def _smoothed(flow: Track, count_l: float, quality: Quality) -> Track:
+def _smoothed(flow: Track, count_l: float, quality: Quality, may_rest: bool) -> Track:
     """Returns the steadiest flow that gives a coarse register the same readings and volume.
 
     Counts of 0, 1, 0, 1 are a steady flow, not one that stops and starts. A register that rests
-    for longer than a reading may hold stands for a shut valve.
+    for longer than a reading may hold stands for a shut valve. If `may_rest`, so does one that
+    rests for several times its usual wait between two counts.
     """
     spans = flow.end - flow.start
     counts = np.nan_to_num(flow.value) * spans / (_MS_PER_S * count_l)
@@ -229,7 +236,11 @@ def _smoothed(flow: Track, count_l: float, quality: Quality) -> Track:
         return flow
     rests = np.flatnonzero(np.append(True, (counts[1:] != 0) | (counts[:-1] != 0)))
     resting_ms = np.repeat(np.add.reduceat(spans, rests), np.diff(np.append(rests, len(spans))))
-    fixed = np.isnan(flow.value) | ((counts == 0) & (resting_ms > _hold_ms(quality)))
+    longest_ms = _hold_ms(quality)
+    if may_rest and len(waits := np.diff(flow.start[counts > 0])):
+        usual_ms = float(np.quantile(waits, _LONG_WAIT_QUANTILE, method="lower"))
+        longest_ms = min(longest_ms, _STOPPED_AFTER_WAITS * usual_ms)
+    fixed = np.isnan(flow.value) | ((counts == 0) & (resting_ms > longest_ms))
     pinned = np.ones(len(spans) + 1, bool)
     pinned[1:-1] = fixed[:-1] | fixed[1:] | (flow.start[1:] != flow.end[:-1])
     clock, level = np.append(0, np.cumsum(spans)), np.append(0, np.cumsum(counts))

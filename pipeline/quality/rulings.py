@@ -31,7 +31,7 @@ def place_rulings(
     """Returns the rulings with their times in UTC, and with the signals that each applies to.
 
     A ruling on a head drop that is not logged applies to both pressures. Excluding a flow or a
-    head that is a constant excludes all signals.
+    head that is a constant excludes all the others.
     """
     placed = []
     for ruling in rulings:
@@ -41,7 +41,7 @@ def place_rulings(
             if ruling.action == "scale" and len(signals) < 2:
                 signals = ()
         if not signals and ruling.action == "exclude" and ruling.signal in FLOW_AND_HEADS:
-            signals = tuple(logged)
+            signals = tuple(s for s in logged if s in FLOW_AND_HEADS)
         placed.append(PlacedRuling(ruling, *span_of(ruling, zone), signals))
     return placed
 

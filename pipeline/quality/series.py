@@ -12,18 +12,22 @@ import pyarrow as pa
 from pipeline.ingest.channel_mapping import site_header
 from pipeline.ingest.matching_sites import is_complete
 from pipeline.ingest.registers import flow_rulings
+from pipeline.ingest.ruling_times import utc_ms_of
 from pipeline.ingest.streams import Link, Stream
 from pipeline.quality.checks import Tracks, run_checks
 from pipeline.quality.findings import Findings
+from pipeline.quality.flow_falls import fall_warning
+from pipeline.quality.power import checked_power
 from pipeline.quality.rulings import PlacedRuling, place_rulings, ruling_lines
-from pipeline.quality.track_building import build_tracks
+from pipeline.quality.site_readings import SignalReadings
+from pipeline.quality.track_building import TrackBuilder
 from pipeline.quality.tracks import FLOW_AND_HEADS, Mask, Track, Values
 from pipeline.readers.logs.clock import Millis, to_local
 from schemas.arrow_tables import from_columns
-from schemas.constants import MS_PER_HOUR, MS_PER_MINUTE
+from schemas.constants import DENSITY_KG_M3, GRAVITY_M_S2, MS_PER_DAY, MS_PER_HOUR, MS_PER_MINUTE
 from schemas.errors import MissingSignalError, SiteError
 from schemas.frame_schemas import series_failures
-from schemas.quality_settings import Quality
+from schemas.quality_settings import Quality, as_datetime
 from schemas.settings import Period, Settings, Site
 from schemas.signals import GAUGES, HEADS, SIGNAL_SPECS, Signal
 from schemas.tables import SERIES
@@ -198,13 +202,24 @@ def align(
     step_ms = settings.step_minutes * MS_PER_MINUTE
     zone = settings.timezone_of(site_id)
     limits = _before_scaling(quality, site)
-    power_links = links.get("power")
+    power_links: dict[Signal, Sequence[Link]] = {
+        signal: links[signal] for signal in links if signal == "power"
+    }
     links = {signal: links[signal] for signal in links if signal != "power"}
-    tracks = build_tracks(stream_of, links, limits, step_ms, flow_rulings(settings, site_id))
+    started_ms = _started_ms(site, zone)
+    builder = TrackBuilder(stream_of, site, started_ms, limits, step_ms, findings)
+    tracks = builder.build(links, flow_rulings(settings, site_id))
     rulings = place_rulings(site.periods, zone, list(tracks))
     units = {signal: _stated_unit(signal, links[signal]) for signal in tracks}
     inlet_m, outlet_m = (site.sensor(gauge).elevation_m or 0 for gauge in GAUGES)
-    checked = run_checks(tracks, units, rulings, quality, findings, inlet_m - outlet_m)
+    # With meters side by side, the turbine's water is counted, and a fall at its start is no sign.
+    only_meter_ms = started_ms if len(site.meters("flow")) == 1 else None
+    checked = run_checks(
+        tracks, units, rulings, quality, findings, inlet_m - outlet_m, only_meter_ms
+    )
+    if checked.flow_fall:
+        day = to_local(np.array([checked.flow_fall.start + MS_PER_DAY // 2]), zone).astype("M8[ms]")
+        findings.warnings.append(fall_warning(checked.flow_fall, day.astype("M8[D]")[0]))
     _require_signals(site_id, site, {*tracks, *_constants(site)})
     _require_one_datum(site_id, site, links)
     if not tracks.keys() & FLOW_AND_HEADS:
@@ -217,15 +232,29 @@ def align(
         return _validated(series, checked.trickle_l_s, rulings, quality, step_ms, findings)
 
     otherwise = {reason: series_of(t, Findings()) for reason, t in checked.otherwise.items()}
-    power = None
-    if power_links:
-        kept = flow_rulings(settings, site_id)
-        for track in build_tracks(
-            stream_of, {"power": power_links}, limits, step_ms, kept
-        ).values():
+    series, power = series_of(checked.tracks, findings), None
+    try:
+        keeps = flow_rulings(settings, site_id, "power")
+        for track in builder.build(power_links, keeps, list(tracks.values())).values():
+            own_rulings = place_rulings(site.periods, zone, ["power"])
+            track = checked_power(track, _water_kw(series, step_ms), own_rulings, quality, findings)
             steps, kw, hours = _on_grid(track, step_ms)
             power = PowerSteps(steps * step_ms, kw, hours) if len(steps) else None
-    return CheckedSeries(series_of(checked.tracks, findings), otherwise, power)
+    except SiteError as error:
+        findings.power_warnings.append(f"its power is not used: {error}")
+    return CheckedSeries(series, otherwise, power)
+
+
+def _water_kw(series: Series, step_ms: int) -> SignalReadings:
+    """Returns the power that the water holds in each step."""
+    product = np.maximum(series.flow_l_s, 0) * np.maximum(series.head_drop_m, 0)
+    kw = product * DENSITY_KG_M3 * GRAVITY_M_S2 / 1e6
+    return SignalReadings(series.time_utc, series.time_utc + step_ms, kw)
+
+
+def _started_ms(site: Site, zone: str | None) -> int | None:
+    """Returns the midnight at which the site's plant starts, in UTC milliseconds."""
+    return utc_ms_of(as_datetime(site.plant.started), zone) if site.plant else None
 
 
 def _before_scaling(quality: Quality, site: Site) -> Quality:

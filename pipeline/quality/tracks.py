@@ -49,6 +49,8 @@ class Track:
     flags: Flags
     count: NDArray[np.int64] | None = None
     """The number of readings in each interval, if the track is downsampled."""
+    rests_until: Millis | None = None
+    """While a track is built, the least end of each reading, if a zero holds for longer."""
 
     def rows(self, index: slice | Mask | Index) -> "Track":
         """Returns a track of only these intervals."""

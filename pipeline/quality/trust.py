@@ -15,7 +15,7 @@ from pipeline.quality.tracks import DAY_HOURS
 from schemas.constants import MS_PER_HOUR, MS_PER_MINUTE
 from schemas.errors import listing
 from schemas.settings import Settings
-from schemas.signals import GAUGES, Signal
+from schemas.signals import GAUGES, WATER_SIGNALS, Signal
 from schemas.units import is_above_datum
 
 _COVERED_MONTH_HOURS = 168
@@ -99,7 +99,7 @@ def describe(
         values = getattr(series, name)
         row[f"mean_{name}"] = float((values * hours).sum() / valid)
         row[f"p10_{name}"], row[f"p90_{name}"] = np.sort(values)[deciles].tolist()
-    return row, ends.warnings + low + medium + _kept_in_doubt(findings)
+    return row, ends.warnings + low + medium + _kept_in_doubt(findings) + findings.power_warnings
 
 
 def _kept_in_doubt(findings: Findings) -> list[str]:
@@ -113,13 +113,15 @@ def _mapping_warnings(
     site_id: str, links: Mapping[Signal, Sequence[Link]], settings: Settings
 ) -> list[str]:
     site = settings.site(site_id)
-    feeds = [link.feed for signal_links in links.values() for link in signal_links]
+    feeds = [link.feed for signal in WATER_SIGNALS for link in links.get(signal, ())]
     doubts = []
     if len({feed.on_fixed_clock for feed in feeds}) > 1:
         doubts.append(
             "some of its files carry UTC or offsets and others a bare clock; set timezone"
         )
-    origins = sorted({link.feed.origin for link in links.get("flow", ())} - {""})
+    origins = sorted(
+        {link.feed.origin for link in links.get("flow", ()) if not link.feed.meter} - {""}
+    )
     if len(origins) > 1 and not (site.files or site.sensor("flow").files):
         doubts.append(
             f"its flow comes from files called {listing(origins, _MAX_LISTED_COUNT)}; set `files` "

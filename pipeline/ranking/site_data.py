@@ -181,8 +181,8 @@ def _has_signal_only_ahead(log: SiteLog) -> bool:
             future_readings.is_ahead(log.spans[link.drop.id][0], link.drop.clock_ms)
             for link in links
         )
-        for links in log.links.values()
-        if links
+        for signal, links in log.links.items()
+        if links and signal != "power"
     )
 
 
@@ -234,4 +234,5 @@ def _logged(
 
 
 def _has_utc(log: SiteLog) -> bool:
-    return any(not link.feed.on_fixed_clock for links in log.links.values() for link in links)
+    feeds = (link.feed for links in log.links.values() for link in links)
+    return any(not feed.on_fixed_clock and feed.signal != "power" for feed in feeds)

@@ -10,6 +10,7 @@ from pipeline.onboarding.discover.discovery import Discovery
 from pipeline.onboarding.discover.proposals import Proposal
 from pipeline.onboarding.discover.sensors import SensorSeries
 from pipeline.onboarding.discover.valve_roles import FoundValve, meter_kind
+from pipeline.readers.logs.power_names import names_power
 from schemas.errors import listing
 from schemas.log_settings import dimension_of
 from schemas.signals import GAUGES, SIGNAL_SPECS, Signal
@@ -70,6 +71,7 @@ def remarks(result: Discovery) -> Iterator[Remark]:
     if result.left_over:
         labels = _first_few([series.label for series in result.left_over], ", ", " ")
         yield Remark("left over", f"{_count(len(result.left_over), 'tag')} in no valve: {labels}")
+    yield from _about_power(result)
     yield from _about_files(result)
     yield from _about_sensor_tables(result)
     yield from _about_unnamed(result)
@@ -104,6 +106,21 @@ def _about_incomplete(proposals: Iterable[Proposal]) -> Iterator[Remark]:
         by_lack[lack].append(f"{proposal.name} ({_signal_list(proposal.valve)})")
     for lack, valves in by_lack.items():
         yield Remark(f"lacks {lack}", _first_few(valves, "; ", "; "))
+
+
+def _about_power(result: Discovery) -> Iterator[Remark]:
+    """Yields the sites whose power is read, and the columns of power that feed no site."""
+    pieces = [piece for scan in result.scans for piece in scan.pieces]
+    fed_by = result.channel_map.fed_by
+    if sites := sorted({site for p in pieces for site, signal in fed_by(p) if signal == "power"}):
+        yield Remark("power", f"it is read for {listing(sites)}")
+    unused = (p.channel for p in pieces if p.channel.unit and not fed_by(p))
+    if tags := list(dict.fromkeys(channel.tag for channel in unused if names_power(channel))):
+        yield Remark(
+            "power",
+            f"no site takes {listing(tags)}. If that is what a turbine generates, add "
+            f"power = {toml_text(tags[0])} under its site",
+        )
 
 
 def _about_files(result: Discovery) -> Iterator[Remark]:

@@ -19,10 +19,10 @@ from pipeline.onboarding.inspect.tag_words import VALVE
 from pipeline.readers.tables.headings import clean
 from pipeline.readers.tables.text_encodings import decode_text
 from schemas.errors import UsageError
-from schemas.signals import GAUGES, SIGNALS
+from schemas.signals import GAUGES, SIGNALS, WATER_SIGNALS
 
 _KEYS = ("tag", "unit", "kind", "site", "files")
-_COLUMNS = ["site_id", "files", *(f"{signal}_{key}" for signal in SIGNALS for key in _KEYS)]
+_COLUMNS = ["site_id", "files", *(f"{signal}_{key}" for signal in WATER_SIGNALS for key in _KEYS)]
 _COLUMNS += [*(f"{gauge}_elevation_m" for gauge in GAUGES), "latitude", "longitude"]
 _WIDTH = 100
 _MOST_LISTED = 200

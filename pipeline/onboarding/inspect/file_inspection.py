@@ -20,6 +20,7 @@ from pipeline.physics.machines.machine import Machine
 from pipeline.readers.catalogues.catalogue_files import load_catalogues
 from pipeline.readers.logs.channels import GOOD, Channel
 from pipeline.readers.logs.log_file import Log
+from pipeline.readers.logs.power_names import names_power
 from pipeline.readers.tables.containers import load
 from pipeline.readers.tables.table_finder import FileTable
 from pipeline.storage.lake.outcomes import Feed
@@ -67,10 +68,19 @@ def inspect_file(path: Path, name: str, settings: Settings) -> Inspection:
     entries = [
         source_entry(name, refusal, keys),
         site_entry(name, log, mapper) if needs_site else "",
+        _power_hint([channel for channel in log.channels if channel not in feeds], outcome.feeds),
         f"# Under its site, with the unit of its volume:\n# {total[0]}" if total else "",
     ]
     to_paste = "\n\n".join(filter(None, entries))
     return Inspection(facts, rows, [refusal] if refusal else [], warnings, to_paste)
+
+
+def _power_hint(unused: list[Channel], feeds: list[Feed]) -> str:
+    """Returns a comment that says how to use a column of power, if the file feeds none."""
+    tags = [channel.tag for channel in unused if channel.unit and names_power(channel)]
+    if not tags or any(feed.signal == "power" for feed in feeds):
+        return ""
+    return f"# Under its site, if this is what a turbine generates:\n# power = {toml_text(tags[0])}"
 
 
 def _channel_row(log: Log, channel: Channel, feed: Feed | None) -> dict[str, object]:

@@ -273,7 +273,8 @@ FINDINGS = Dataset(
     f"""{PLACES}
     SELECT {_PLACE}, replace(f.reason, '_', ' ') AS cause, replace(f.signal, '_', ' ') AS signal,
         sum(f.hours) AS hours
-    FROM data_findings f JOIN places p USING (site_id) WHERE f.action = 'excluded'
+    FROM data_findings f JOIN places p USING (site_id)
+    WHERE f.action = 'excluded' AND f.signal <> 'power'
     GROUP BY 1, 2, 3, 4, 5""",
     {"hours_left_out": "sum(hours)"},
 )

@@ -147,6 +147,7 @@ def _log_charts(published: PublishedRun, site: Row, option: Row | None) -> dict[
     if site_id in published.simulated_sites:
         return {"cloud_chart": duty, "log_chart": model_text.steps_chart(series)}
     query = "SELECT reason, action, start_local, hours FROM data_findings WHERE site_id = ?"
+    query += " AND signal <> 'power'"
     findings = published.connection.sql(f"{query} ORDER BY ALL", params=[site_id]).to_arrow_table()
     ends, step_minutes = _log_ends(published, site, series), published.settings.step_minutes
     beyond_ms = ends.before_ms, ends.after_ms
@@ -157,7 +158,8 @@ def _log_charts(published: PublishedRun, site: Row, option: Row | None) -> dict[
 def _log_ends(published: PublishedRun, site: Row, series: Series) -> LogEnds:
     losses = published.connection.execute(
         """SELECT signal, reason, epoch_ms(start_utc), epoch_ms(end_utc) FROM data_findings
-        WHERE site_id = ? AND action = 'excluded' AND (start_utc < ? OR end_utc > ?)""",
+        WHERE site_id = ? AND action = 'excluded' AND (start_utc < ? OR end_utc > ?)
+            AND signal <> 'power'""",
         [site["site_id"], site["start_utc"], site["end_utc"]],
     ).fetchall()
     step_ms, period = published.settings.step_minutes * MS_PER_MINUTE, published.settings.period

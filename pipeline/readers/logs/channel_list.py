@@ -11,6 +11,7 @@ import polars as pl
 from pipeline.readers.logs.channels import NO_GROUP, STOPS, Channel, LogSection
 from pipeline.readers.logs.dates import month_named
 from pipeline.readers.logs.log_words import VALUE, signal_of
+from pipeline.readers.logs.power_names import electric_unit
 from pipeline.readers.tables.blocks import BlockColumn
 from pipeline.readers.tables.headings import Heading, clean, heading, tag_key
 from pipeline.readers.tables.numbers import UNIT_WITNESSES, first_numbers, unit_in_cells
@@ -37,7 +38,8 @@ def list_channels(number: int, section: LogSection, many_sheets: bool) -> None:
         for column in layout.values[: 1 if layout.tag is not None else None]:
             title, per_reading = _title(section, column, tag, units, group, numbers, many_sheets)
             signal = signal_of(title) or (None if tag else signal_of(table.headings[column]))
-            unit = title.unit.name if title.unit else None
+            known = title.unit or (None if signal else electric_unit(title))
+            unit = known.name if known else None
             channel = Channel(
                 number, table.part, site or None, title.text, unit, signal, column, per_reading
             )

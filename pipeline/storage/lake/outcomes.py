@@ -32,6 +32,8 @@ class Feed:
     """For a flow, a hash of each day on which water flows."""
     excerpts: str = ""
     """For a flow, a few short runs of its readings, by which a rounded copy is known."""
+    meter: int = 0
+    """Its place in the settings' list of the meters that stand side by side."""
 
 
 @dataclass
@@ -56,6 +58,8 @@ class ReadOutcome:
     rows_refused: int = 0
     row_warnings: list[str] = field(default_factory=list)
     site_warnings: list[tuple[str, str]] = field(default_factory=list)
+    power_warnings: list[str] = field(default_factory=list)
+    """Those of its `row_warnings` that say why a channel of power feeds no site."""
     model_warnings: list[str] = field(default_factory=list)
     """For an EPANET model, those of its `row_warnings` that apply to all its valves."""
     pattern_hours: float = 0.0
