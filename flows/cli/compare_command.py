@@ -21,7 +21,7 @@ _NO_SCENARIO = (
     "add [scenarios.NAME] to patrank.toml."
 )
 _LEGEND = (
-    "Each site keeps its recommended plant. The chance is that of a net present value (NPV) above "
+    "Each site keeps its {plant}. The chance is that of a net present value (NPV) above "
     "zero, and * marks a provisional verdict."
 )
 
@@ -49,7 +49,8 @@ def _print_tables(comparison: Comparison, shows_all: bool) -> None:
         changes = ", ".join(f"{key} = {value}" for key, value in scenario.changes.items())
         print(paragraph(f"{name}: {changes or 'no change'}", "  "))
     hopeful = {row["site_id"] for row in comparison.rows if row["verdict"] != "no"}
-    folded = []
+    built, folded = comparison.built, []
+    names = {site: name + " (built)" * (site in built) for site, name in comparison.names.items()}
     for currency, rows in by_currency(comparison.rows).items():
         shown = [row for row in rows if shows_all or not hopeful or row["site_id"] in hopeful]
         folded += [row["site_id"] for row in rows if row["scenario"] == BASE and row not in shown]
@@ -58,14 +59,16 @@ def _print_tables(comparison: Comparison, shows_all: bool) -> None:
             heads = ("site", "scenario", "verdict", "chance", "kWh\na year")
             print_table(
                 (*heads, f"central\nNPV, {currency}", f"expected\nNPV, {currency}"),
-                [_cells(row, comparison.names) for row in shown],
+                [_cells(row, names) for row in shown],
                 [False] * 3 + [True] * 4,
             )
-        _print_totals(rows, currency)
+        _print_totals([row for row in rows if row["site_id"] not in built], currency)
     if folded:
-        names = listing(comparison.names[site_id] for site_id in folded)
-        print(paragraph(f"\nThese pay in no scenario, and are not shown: {names}."))
-    print("\n" + paragraph(_LEGEND), flush=True)
+        listed = listing(names[site_id] for site_id in folded)
+        print(paragraph(f"\nThese pay in no scenario, and are not shown: {listed}."))
+    has_built = any(row["site_id"] in built for row in comparison.rows)
+    legend = _LEGEND.format(plant="plant" if has_built else "recommended plant")
+    print("\n" + paragraph(legend + " Built sites are in no total." * has_built), flush=True)
 
 
 def _cells(row: Row, names: dict[str, str]) -> list[str]:

@@ -1,13 +1,20 @@
 """Verdicts and rankings as text that reads well at 80 columns."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import filterfalse
 
 from flows.cli.logger_advice import print_where_to_log
 from flows.cli.offer_text import print_offers
 from flows.cli.output import paragraph, print_entries, print_table, printable, say
 from pipeline.outputs.plain_words import REGULATION_WORDS
-from pipeline.outputs.report import lookups, model_text, phrases, site_offers, verdict_marks
+from pipeline.outputs.report import (
+    lookups,
+    model_text,
+    phrases,
+    plant_rows,
+    plant_words,
+    site_offers,
+    verdict_marks,
+)
 from pipeline.outputs.report.lookups import Row, is_same_option
 from pipeline.outputs.report.option_names import OptionNames
 from pipeline.outputs.report.option_payback import net_payback
@@ -57,10 +64,11 @@ def print_fleet(
     kinds, names = lookups.machine_kinds(connection), OptionNames(connection)
     others = {_FIRST_BY[name]: lookups.first_options(connection, name) for name in ("npv", by)}
     others["best in your catalogue"] = lookups.first_products(connection, kinds)
-    opening = phrases.headline(decisions), phrases.paying_totals(decisions)
+    unbuilt = lookups.unbuilt(decisions)
+    opening = phrases.headline(decisions), phrases.paying_totals(unbuilt)
     print(paragraph(" ".join(filter(None, opening))))
     named: list[Row] = []
-    for currency, rows in lookups.by_currency(decisions).items():
+    for currency, rows in lookups.by_currency(unbuilt).items():
         best = rows[0]["label"] + phrases.first_site_opening(rows)
         print(paragraph(f"\n{best} {rows[0]['summary']}\n"))
         entries = []
@@ -72,14 +80,25 @@ def print_fleet(
             named += [row, *notable.values()]
         heads = (f"money in {currency}\nsite", "verdict", "chance", *_FIGURE_HEADS)
         print_entries(heads, entries)
+    by_site = {row["site_id"]: row for row in decisions}
+    for plant in plant_rows.plants(connection, settings):
+        _print_plant(plant, by_site[plant["site_id"]], "\n")
     print_where_to_log(connection)
     legend = (
         "The chance is that of an NPV above zero. Energy is that of the first year. Payback counts "
         "O&M. `patrank rank SITE` has a site's offers, costs, cautions and other options."
     )
-    remarks = phrases.grouped_lacking(decisions) + phrases.grouped_cautions(decisions)
+    remarks = phrases.grouped_lacking(unbuilt, len(decisions))
+    remarks += phrases.grouped_cautions(unbuilt, len(decisions))
     remarks += _remarks(connection, decisions, names)
     _print_notes([*remarks, *names.notes(*named), legend])
+
+
+def _print_plant(plant: Row, decision: Row, before: str) -> None:
+    state, *lines = plant_words.record(plant, decision)
+    print(before + paragraph(f"{decision['label']} (built): {state}"))
+    for line in lines:
+        print(paragraph(f"- {line}", "  "))
 
 
 def _notable_options(
@@ -142,18 +161,32 @@ def print_sites(
     """Prints each site's verdict and best options; for a single site, also the lines to paste."""
     names = OptionNames(connection)
     products = lookups.first_products(connection, lookups.machine_kinds(connection))
-    named = []
+    named, alerts = [], []
     if len(decisions) > 1:
         print(paragraph(phrases.headline(decisions)) + "\n")
     for number, decision in enumerate(decisions):
         site_id = decision["site_id"]
-        print(("\n" if number else "") + paragraph(f"{decision['label']}: {_summary(decision)}"))
-        economics = settings.economics_of(site_id)
+        economics, before = settings.economics_of(site_id), "\n" if number else ""
+        if decision["built"]:
+            (plant,) = plant_rows.plants(connection, settings, site_id)
+            alerts += plant["alerts"]
+            _print_plant(plant, decision, before)
+            print("\n" + paragraph(f"Its case, by our model: {_summary(decision)}"))
+            if decision["runs"]:
+                for sentence in filter(None, _terms(connection, decision, economics, names)):
+                    print(paragraph(sentence, "  "))
+            continue
+        print(before + paragraph(f"{decision['label']}: {_summary(decision)}"))
         print_offers(site_offers.contenders(connection, site_id, names), decision, economics)
         if decision["runs"]:
             first = leaders(connection, site_id)
             print()
-            for sentence in filter(None, _terms(connection, decision, first, economics, names)):
+            sentences = (
+                *_terms(connection, decision, economics, names),
+                phrases.nominal_best(decision, lookups.first_by_npv(connection, site_id), names),
+                phrases.break_even(decision, first["break_even", "all"], names),
+            )
+            for sentence in filter(None, sentences):
                 print(paragraph(sentence, "  "))
             more = [first.get((by, "generic")), first.get((by, "listed")), products.get(site_id)]
             more += [] if first["npv", "all"]["pays"] else [first["energy", "all"]]
@@ -167,7 +200,13 @@ def print_sites(
     )
     if len(decisions) > 1:
         print_where_to_log(connection)
-    notes = list(filterfalse(site_offers.is_on_safer_buy, phrases.grouped_cautions(decisions)))
+    cautions = [
+        (row["label"], text)
+        for row in decisions
+        for text in phrases.cautions(row)
+        if text not in alerts and not site_offers.is_on_safer_buy(text)
+    ]
+    notes = phrases.grouped_remarks(cautions, len(decisions))
     notes += [*_remarks(connection, decisions, names), *names.notes(*named)]
     _print_notes([*notes, legend] if named else notes)
     if len(decisions) == 1:
@@ -176,11 +215,7 @@ def print_sites(
 
 
 def _terms(
-    connection: Connection,
-    decision: Row,
-    first: dict[tuple[str, str], Row],
-    economics: Economics,
-    names: OptionNames,
+    connection: Connection, decision: Row, economics: Economics, names: OptionNames
 ) -> Iterator[str | None]:
     money = decision["currency"]
     items = lookups.cost_items(connection, decision["site_id"])
@@ -202,10 +237,6 @@ def _terms(
         f"{f', of which a grant pays {rounded(grant)}' if grant else ''}."
     )
     yield phrases.tariff(decision, economics)
-    yield phrases.nominal_best(
-        decision, lookups.first_by_npv(connection, decision["site_id"]), names
-    )
-    yield phrases.break_even(decision, first["break_even", "all"], names)
 
 
 def _options(

@@ -32,6 +32,8 @@ class Comparison:
     names: dict[str, str]
     """What people call each site."""
     warnings: list[str]
+    built: set[str]
+    """The sites that have a plant."""
 
 
 def changes_in(assignments: Sequence[str]) -> dict[str, Any]:
@@ -67,6 +69,7 @@ def compare(workspace: Path, changes: Mapping[str, Any], sites: Sequence[str] = 
         scenarios = validate_settings(stored | {"scenarios": given}, "compare").scenarios
         rows = _rows(workspace, connection, scenarios, [ranked_site(connection, s) for s in sites])
         named = records(connection, "SELECT site_id, coalesce(name, site_id) AS name FROM sites")
+        built = {row["site_id"] for row in records(connection, "SELECT site_id FROM plants")}
     require_valid(SCENARIOS, table := from_rows(SCENARIOS, rows))
     warnings = []
     if _base_of(live) != _base_of(stored_settings(run["settings_json"])):
@@ -75,7 +78,7 @@ def compare(workspace: Path, changes: Mapping[str, Any], sites: Sequence[str] = 
             "that run; `patrank run` brings them up to date"
         )
     names = {row["site_id"]: row["name"] for row in named}
-    return Comparison(table.to_pylist(), scenarios, names, warnings)
+    return Comparison(table.to_pylist(), scenarios, names, warnings, built)
 
 
 def _base_of(settings: Settings) -> str:

@@ -23,6 +23,7 @@ class PlantNames:
             "SELECT pat_id, pump_flow_l_s, pump_head_m FROM machines WHERE bep_source = 'generic'"
         )
         self._generic = {row["pat_id"]: row for row in records(connection, query)}
+        self._built = set(connection.execute("SELECT site_id, pat_id FROM plants").fetchall())
 
     def machines(self, option: Row) -> str:
         """Returns words such as "a pump of about 14 L/s at 30 m" or "2 × HF 65 in parallel"."""
@@ -35,5 +36,7 @@ class PlantNames:
 
     def plant(self, option: Row) -> str:
         """Returns the machines and their regulation, and says if they are still to be quoted."""
-        to_quote = ", still to be quoted" if option["pat_id"] in self._generic else ""
+        is_built = (option.get("site_id"), option["pat_id"]) in self._built
+        is_open = option["pat_id"] in self._generic and not is_built
+        to_quote = ", still to be quoted" if is_open else ""
         return f"{self.machines(option)}{to_quote}; {REGULATION_WORDS[option['regulation']]}"

@@ -106,7 +106,8 @@ def choose(page, name, value):
 
 
 def worth(workspace):
-    query = "SELECT coalesce(name, site_id), expected_npv FROM decisions JOIN sites USING (site_id)"
+    query = """SELECT coalesce(name, site_id) || if(built, ' (built)', ''), expected_npv
+        FROM decisions JOIN sites USING (site_id)"""
     return dict(pipeline.query(query, workspace).rows())
 
 
@@ -144,7 +145,7 @@ def test_the_browser_draws_every_chart_and_the_filters_act(page, demo):
     choose(page, "Site", "synthetic_tank")
     expect(box(page, "The site")).to_contain_text("synthetic_tank")
     page.get_by_role("tab", name="Fleet").click()
-    expect(box(page, "The fleet")).to_contain_text(f"of {len(sites)}")
+    expect(box(page, "The fleet")).to_contain_text(f"of {len(sites) - 1}")  # One is built.
     table = box(page, "Every site")
     table.locator("th:visible", has_text="Payback").click()
     page.wait_for_timeout(1000)

@@ -18,9 +18,10 @@ import yaml
 
 from pipeline.outputs.dashboard import page_tree
 from pipeline.outputs.dashboard.chart_types import Chart
-from pipeline.outputs.dashboard.datasets import DATASETS, FLEET, Dataset
+from pipeline.outputs.dashboard.datasets import FLEET, Dataset
 from pipeline.outputs.dashboard.labels import heading, number_format
-from pipeline.outputs.dashboard.tabs import CHARTS, STYLE
+from pipeline.outputs.dashboard.tabs import CHARTS, DATASETS, STYLE
+from pipeline.outputs.report.phrases import list_names
 from pipeline.storage.lake.folders import Lake, safe_name
 from pipeline.storage.lake.last_run import LAST_RUN_DDL
 from pipeline.storage.lake.run_records import publish_last_run
@@ -31,6 +32,8 @@ _FORMAT = {"version": "1.0.0"}
 _NAMESPACE = uuid.UUID("6f1c0a52-3b7e-4d0c-9a55-0d6b1f4e8c27")
 _NO_CACHE = -1
 """Superset's timeout for never caching: an answer from before the night's run would be wrong."""
+_LATER_TABS = {name.lower(): name for name in ("Offers", "Scenarios", "Plants", "Operation")}
+"""The tabs whose tables a warehouse from an earlier release may lack, by table."""
 
 Asset = dict[str, Any]
 Columns = Mapping[str, Mapping[str, str]]
@@ -107,8 +110,8 @@ def _columns(lake: Lake, warn: Callable[[str], None]) -> Columns:
         # A view stands in for a table that an older warehouse lacks, but Superset would not see it.
         query = "SELECT table_name FROM duckdb_tables()"
         stored = {name for (name,) in connection.sql(query).fetchall()}
-        if "scenarios" not in stored:
-            charts = "tabs Offers and Scenarios" if "decisions" in stored else "charts"
+        if tabs := [tab for table, tab in _LATER_TABS.items() if table not in stored]:
+            charts = f"tabs {list_names(tabs)}" if "decisions" in stored else "charts"
             warn(
                 f"An earlier release wrote {lake.warehouse}. The bundle can be imported now, but "
                 f"its {charts} work only after the next `patrank run`."

@@ -47,6 +47,7 @@ _BASES = {
     "built_plants": "whole project",
     "site_cost": "whole project, own figure",
     "turnkey": "whole project, turnkey price",
+    "plant": "whole project, as built",
 }
 
 
@@ -91,7 +92,7 @@ def _of_site(text: str) -> str:
     return f"arg_min(coalesce({text}, '–'), site)"
 
 
-_PLACE = "p.site, p.site_group, p.currency"
+PLACE = "p.site, p.site_group, p.currency"
 _EQUIPMENT_ONLY = f"cost_covers = {sql_text(_BASES['equipment'])}"
 _COST_CAVEAT = "' on equipment only'"
 _DECISIONS = with_payback(with_later_columns("decisions"))
@@ -103,7 +104,7 @@ FLEET = Dataset(
     "fleet",
     "One site: its verdict, its recommended option, and how far its data can be trusted.",
     f"""{PLACES}
-    SELECT {_PLACE}, s.origin = 'model' AS simulated, s.status = 'ranked' AS ranked,
+    SELECT {PLACE}, s.origin = 'model' AS simulated, s.status = 'ranked' AS ranked,
         CASE WHEN count(*) OVER (PARTITION BY {_SHORT_NAME}) = 1 THEN {_SHORT_NAME} ELSE p.site END
             || CASE WHEN min(p.currency) OVER () = max(p.currency) OVER () THEN ''
             ELSE ', in ' || p.currency END AS bar,
@@ -112,15 +113,16 @@ FLEET = Dataset(
             CASE d.verdict WHEN 'pays' THEN 1 WHEN 'marginal' THEN 2 WHEN 'no' THEN 3 ELSE 4 END,
             d.verdict = 'marginal' AND d.repaid_years IS NULL,
             p.currency, d.expected_npv DESC NULLS LAST, p.site) AS place,
-        coalesce(d.verdict = 'pays', false) AS pays, coalesce(d.provisional, false) AS provisional,
+        coalesce(d.verdict = 'pays' AND NOT p.built, false) AS pays,
+        coalesce(d.provisional, false) AS provisional,
         coalesce(d.provisional AND d.pays_probability >= {PAYS_FROM}, false) AS would_pay,
         d.mean_price_per_mwh, d.break_even_price_per_mwh,
         coalesce(replace(d.assumed, '_', ' '), '') AS assumed,
         concat_ws(' ', d.lacking, CASE WHEN d.repaid_years IS NOT NULL THEN d.next_step_text END)
             AS next_step,
         {chance_down("d.pays_probability")} AS chance,
-        coalesce({plant_words("d.")}, CASE WHEN d.verdict = 'no' THEN 'none can run' ELSE '' END)
-            AS machine,
+        coalesce({plant_words("d.", "p.built")},
+            CASE WHEN d.verdict = 'no' THEN 'none can run' ELSE '' END) AS machine,
         d.rated_kw, d.annual_electric_kwh / 1000 AS annual_mwh, d.capex, d.expected_npv,
         d.p10_npv, d.p90_npv,
         CASE WHEN d.verdict IS NULL THEN '' ELSE trim({payback_words("d.")}) END AS payback,
@@ -137,7 +139,7 @@ FLEET = Dataset(
         p.site_id, d.repaid_years, d.annual_co2_avoided_kg / 1000 AS annual_co2_t,
         CASE WHEN d.verdict IS NULL THEN 'not ranked' ELSE {payback_words("d.")} END
             AS sortable_payback,
-        coalesce(d.granted_capex > 0, false) AS has_grant
+        coalesce(d.granted_capex > 0, false) AS has_grant, p.built
     FROM places p JOIN sites s USING (site_id) LEFT JOIN {_DECISIONS} d USING (site_id)
         LEFT JOIN {_LAST_RUN} r ON true""",
     {
@@ -149,9 +151,11 @@ FLEET = Dataset(
             {_remark("Sites with an assumed flow or head", "assumed <> ''")},
             {_remark("Sites that pay on data of low trust", "pays AND trust = 'low'")},
             {_remark("Sites that are simulated, not logged", "simulated")},
+            {_remark("Built sites, which are added up only in the tab Plants", "built")},
             {_remark("Sites that are not ranked", "NOT ranked")},
             'From the run of ' || strftime(min(run_start_utc), '%Y-%m-%d %H:%M') || ' UTC.')""",
-        "paying_sites": f"""count(*) FILTER (WHERE pays) || ' of ' || count(*) FILTER (WHERE ranked)
+        "paying_sites": f"""count(*) FILTER (WHERE pays) || ' of '
+            || count(*) FILTER (WHERE ranked AND NOT built)
             || CASE count(*) FILTER (WHERE pays AND {_EQUIPMENT_ONLY}) WHEN 0 THEN ''
                 WHEN count(*) FILTER (WHERE pays) THEN {_COST_CAVEAT}
                 ELSE ', ' || count(*) FILTER (WHERE pays AND {_EQUIPMENT_ONLY}) || {_COST_CAVEAT}
@@ -193,7 +197,7 @@ CHANGES = Dataset(
         coalesce({in_words("h.previous_verdict", VERDICTS)}, '{UNRANKED}') AS previous_verdict,
         {verdict_words("h.")} AS verdict,
         coalesce({plant_words("h.previous_")}, '') AS previous_machine,
-        coalesce({plant_words("h.")}, '') AS machine
+        coalesce({plant_words("h.", "p.built")}, '') AS machine
     FROM {with_payback(with_later_columns("decision_history"))} h
         LEFT JOIN places p USING (site_id)""",
 )
@@ -201,10 +205,11 @@ STATEMENTS = Dataset(
     "statements",
     "One site: its decision and its cautions, in words.",
     f"""{PLACES}
-    SELECT {_PLACE}, concat_ws(chr(10),
+    SELECT {PLACE}, concat_ws(chr(10),
         coalesce(d.summary, 'It is not ranked: ' || s.reason || '.'),
         CASE WHEN NOT contains(d.summary, d.lacking) THEN d.lacking END,
-        'Recommended option: ' || {plant_words("d.")} || '.', d.cautions,
+        CASE WHEN p.built THEN 'The plant: ' ELSE 'Recommended option: ' END
+            || {plant_words("d.", "p.built")} || '.', d.cautions,
         'Trust in the data is ' || s.trust || ': ' || s.data_warnings || '.') AS words
     FROM places p JOIN sites s USING (site_id) LEFT JOIN {_DECISIONS} d USING (site_id)""",
     {"statement": "arg_min(words, site)"},
@@ -217,10 +222,11 @@ OPTIONS = Dataset(
     "options",
     "One shortlisted option of one site.",
     f"""{PLACES}
-    SELECT {_PLACE},
+    SELECT {PLACE},
         row_number() OVER (
             PARTITION BY p.site ORDER BY d.verdict IS NULL, u.expected_npv DESC, r.rank) AS place,
-        CASE WHEN d.verdict IS NULL THEN '' ELSE '★ ' END || {plant_words("u.")} AS machine,
+        CASE WHEN d.verdict IS NULL THEN '' ELSE '★ ' END
+            || {plant_words("u.", "p.built")} AS machine,
         r.bep_source, r.annual_electric_kwh, r.capex, u.expected_npv, u.p10_npv, u.p90_npv,
         {chance_down("u.pays_probability")} AS chance,
         {in_words("r.bep_source", TURBINE_DATA)} AS turbine_data
@@ -239,14 +245,14 @@ LOSSES = Dataset(
     "One share of the energy on offer at one site, under its recommended option.",
     f"""{PLACES},
     chosen AS (SELECT r.* FROM rankings r JOIN decisions d USING ({_KEY}))
-    SELECT {_PLACE}, destination, outcome, part FROM ({_SHARES}) s JOIN places p USING (site_id)""",
+    SELECT {PLACE}, destination, outcome, part FROM ({_SHARES}) s JOIN places p USING (site_id)""",
     {"energy_share": _of_first("site", "part")},
 )
 CLASSES = Dataset(
     "classes",
     "One operating class of one site's recommended option.",
     f"""{PLACES}
-    SELECT {_PLACE}, {in_words("c.operating_class", _CLASSES)} AS operating_class,
+    SELECT {PLACE}, {in_words("c.operating_class", _CLASSES)} AS operating_class,
         CASE WHEN starts_with(c.operating_class, 'idle') THEN 'Standing' ELSE 'Running' END
             AS state,
         c.hours / sum(c.hours) OVER (PARTITION BY p.site) AS part
@@ -257,7 +263,7 @@ MONTHS = Dataset(
     "months",
     "One month of one site's recommended option, as mean power, so that gaps do not lower it.",
     f"""{PLACES}
-    SELECT {_PLACE}, strftime(m.month, '%Y-%m') AS month, m.valid_hours,
+    SELECT {PLACE}, strftime(m.month, '%Y-%m') AS month, m.valid_hours,
         m.available_kwh / m.valid_hours AS mean_available_kw,
         m.electric_kwh / m.valid_hours AS mean_electric_kw
     FROM monthly_energy m JOIN decisions d USING ({_KEY}) JOIN places p USING (site_id)
@@ -271,7 +277,7 @@ FINDINGS = Dataset(
     "findings",
     "One cause for which readings of one signal of one site are left out.",
     f"""{PLACES}
-    SELECT {_PLACE}, replace(f.reason, '_', ' ') AS cause, replace(f.signal, '_', ' ') AS signal,
+    SELECT {PLACE}, replace(f.reason, '_', ' ') AS cause, replace(f.signal, '_', ' ') AS signal,
         sum(f.hours) AS hours
     FROM data_findings f JOIN places p USING (site_id)
     WHERE f.action = 'excluded' AND f.signal <> 'power'
@@ -335,7 +341,7 @@ OFFERS = Dataset(
     "offers",
     "One offer for one site, or the site's yardstick: the best generic pump, costed by formula.",
     f"""{PLACES}
-    SELECT {_PLACE}, o.role, {plant_words("o.")} AS machine, coalesce(o.maker, '') AS maker,
+    SELECT {PLACE}, o.role, {plant_words("o.")} AS machine, coalesce(o.maker, '') AS maker,
         row_number() OVER (
             ORDER BY p.site, o.is_yardstick, o.expected_npv DESC NULLS LAST, o.pat_id) AS place,
         coalesce(format('{{:,}}', CAST(round(o.price) AS BIGINT)) || ' '
@@ -359,9 +365,10 @@ SCENARIOS = Dataset(
     "scenarios",
     "One site's recommended option under one scenario, with its hardware kept.",
     f"""{PLACES}
-    SELECT {_PLACE}, c.scenario, {verdict_words("c.")} AS verdict,
+    SELECT {PLACE}, c.scenario, {verdict_words("c.")} AS verdict,
         dense_rank() OVER (ORDER BY c.scenario <> 'base', c.scenario) AS scenario_place,
-        c.verdict = 'pays' AS pays, d.verdict = 'pays' AS pays_in_base,
+        c.verdict = 'pays' AND NOT p.built AS pays,
+        d.verdict = 'pays' AND NOT p.built AS pays_in_base,
         {chance_down("c.pays_probability")} AS chance, c.annual_electric_kwh / 1000 AS annual_mwh,
         c.annual_co2_avoided_kg / 1000 AS annual_co2_t, c.capex, c.expected_npv, c.p10_npv,
         c.repaid_years, {payback_words("c.")} AS sortable_payback, coalesce(c.notes, '') AS notes
@@ -377,8 +384,3 @@ SCENARIOS = Dataset(
         "base_sites_npv": _money_total("expected_npv", "pays_in_base"),
     },
 )
-
-DATASETS = (
-    FLEET, CHANGES, STATEMENTS, OPTIONS, LOSSES, CLASSES, MONTHS, FINDINGS, FILES, RUNS, RESULTS,
-    LAST_RUN, OFFERS, SCENARIOS,
-)  # fmt: skip

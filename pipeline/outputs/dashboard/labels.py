@@ -42,7 +42,30 @@ _FIGURES = {
     "files_refused": ("Files refused", WHOLE),
     "sites_updated": ("Sites updated", WHOLE),
     "sites_failed": ("Sites failed", WHOLE),
+    "plant_count": ("Plants", WHOLE),
+    "alert_count": ("With an alert", WHOLE),
+    "metered_count": ("Metered", WHOLE),
+    "compared_days": ("Days compared", ROUNDED),
+    "recent_ratio": ("Metered over expected, lately", PERCENT),
+    "machine_flow_ratio": ("Share of the flow", PERCENT),
+    "runaway_speed_rpm": ("Runaway speed, rpm", ROUNDED),
+    "trip_surge_m": ("Surge of a trip, m", ",.2~r"),
+    "stop_surge_m": ("Surge of a full stop, m", ",.2~r"),
+    "min_outlet_head_m": ("Least outlet pressure, m", ROUNDED),
+    "bypass_flow_l_s": ("Bypass must carry, L/s", ROUNDED),
+    "starts_per_day": ("Starts a day", ".1f"),
 }
+_PLANT_SUMS = {
+    "promised_kwh": ("Promised, kWh", ROUNDED),
+    "water_gap_kwh": ("Water, kWh", ",.0f"),
+    "downtime_gap_kwh": ("Downtime, kWh", ",.0f"),
+    "efficiency_gap_kwh": ("Efficiency, kWh", ",.0f"),
+    "metered_kwh": ("Metered, kWh", ROUNDED),
+    "promised_revenue": ("Promised, money", ROUNDED),
+    "metered_revenue": ("Earned", ROUNDED),
+    "metered_co2_t": ("CO₂ avoided, t", ROUNDED),
+}
+_FIGURES |= _PLANT_SUMS | {f"total_{name}": label for name, label in _PLANT_SUMS.items()}
 _TEXTS = {
     "site_group": "Group",
     "machine": "Option",
@@ -57,6 +80,7 @@ _TEXTS = {
     "run_start_utc": "Run began, UTC",
     "received_utc": "Received, UTC",
     "bar": "Site",
+    "main_data": "Diameter and wave speed",
     "path": "File",
     "place": "No.",
     "paying_sites": "Sites that pay (chance 80% or more, not provisional)",

@@ -15,7 +15,7 @@ UNRANKED = "Not ranked"
 TURBINE_DATA = {"measured": "tested", "predicted": "predicted", "generic": "generic"}
 _LATER_COLUMNS = (
     "provisional", "lacking", "next_step_text", "mean_price_per_mwh", "break_even_price_per_mwh",
-    "assumed", "annual_co2_avoided_kg", "price_scope", "name",
+    "assumed", "annual_co2_avoided_kg", "price_scope", "name", "built",
 )  # fmt: skip
 
 
@@ -65,7 +65,7 @@ def _two_digits(value: str) -> str:
         ELSE format('{{:,}}', CAST(round_even({value}, {places}) AS BIGINT)) END"""
 
 
-def plant_words(prefix: str) -> str:
+def plant_words(prefix: str, is_built: str = "false") -> str:
     """Returns SQL for the words of `PlantNames.plant`; null with no machine. It needs `PLACES`."""
     count, kind = (f"split_part({prefix}arrangement, '_', {part})" for part in (2, 1))
     is_single = f"{prefix}arrangement = 'single'"
@@ -73,7 +73,7 @@ def plant_words(prefix: str) -> str:
     in_kind = f"CASE WHEN {is_single} THEN '' ELSE ' in ' || {kind} END"
     return f"""coalesce(
             CASE WHEN {is_single} THEN 'a pump ' ELSE {count} || ' pumps ' END || {size}
-                || {in_kind} || ', still to be quoted',
+                || {in_kind} || CASE WHEN {is_built} THEN '' ELSE ', still to be quoted' END,
             CASE WHEN {is_single} THEN '' ELSE {count} || ' × ' END || {prefix}pat_id || {in_kind})
         || '; ' || {in_words(f"{prefix}regulation", REGULATION_WORDS)}"""
 
@@ -96,9 +96,11 @@ PLACES = f"""WITH places AS (
             || CASE WHEN name IS NOT NULL
                 AND count(*) OVER (PARTITION BY coalesce(name, site_id)) > 1
                 THEN ' (' || site_id || ')' ELSE '' END
-            || CASE WHEN origin = 'model' THEN ' (simulated)' ELSE '' END AS site,
-        coalesce("group", 'No group') AS site_group, currency
-    FROM {with_later_columns("sites")} AS named),
+            || CASE WHEN origin = 'model' THEN ' (simulated)' ELSE '' END
+            || CASE WHEN built THEN ' (built)' ELSE '' END AS site,
+        coalesce("group", 'No group') AS site_group, currency, coalesce(built, false) AS built
+    FROM {with_later_columns("sites")} AS named LEFT JOIN (
+        SELECT site_id, built FROM {with_later_columns("decisions")} AS decided) b USING (site_id)),
     generic_pumps AS (
     SELECT pat_id, 'of about ' || {_two_digits("pump_flow_l_s")} || ' L/s at '
         || {_two_digits("pump_head_m")} || ' m' AS pump_size

@@ -12,6 +12,7 @@ from pipeline.outputs.dashboard.chart_types import (
     totals,
 )
 from pipeline.outputs.dashboard.datasets import FLEET
+from pipeline.outputs.dashboard.plant_datasets import ENERGY, MONEY, OPERATION, PLANTS
 from pipeline.outputs.dashboard.sql_phrases import NO_PAYBACK, PROVISIONAL, VERDICTS
 from pipeline.outputs.report.svg import BLUE, GREEN, MUTED, ORANGE, PINK, SKY
 
@@ -62,7 +63,7 @@ _BY_VERDICT = totals(
     "sites total_mwh total_co2 total_capex total_npv",
     6,
     rising="first_place",
-    only=("ranked",),
+    only=("ranked AND NOT built",),
 )
 
 _FLEET = (
@@ -76,7 +77,7 @@ _FLEET = (
             "verdict",
             "worth",
             6,
-            only=("expected_npv IS NOT NULL",),
+            only=("expected_npv IS NOT NULL AND NOT built",),
             limit=_BARS,
         ),
         (_BY_VERDICT, _NOTICE),
@@ -151,7 +152,7 @@ _SITE = (
     _row(
         48,
         totals(
-            "Shortlisted options, with ★ on the recommended one",
+            "Shortlisted options, with ★ on the one that the verdict is about",
             data.OPTIONS,
             "place",
             " ".join(f"option_{name}" for name in data.OPTION_COLUMNS if name != "bep_source"),
@@ -193,6 +194,51 @@ _SCENARIOS = (
             "site scenario verdict chance annual_mwh capex expected_npv p10_npv currency "
             "sortable_payback notes",
             {"site": True, "scenario_place": True},
+            page_rows=20,
+        ),
+    ),
+)
+_PLANTS = (
+    _row(
+        36,
+        listing(
+            "Every plant",
+            PLANTS,
+            "site state alerts machine started recent_ratio",
+            {"place": True},
+        ),
+    ),
+    _row(
+        26,
+        totals(
+            "All plants",
+            PLANTS,
+            "currency",
+            "plant_count alert_count metered_count "
+            + " ".join(f"total_{name}" for name in (*ENERGY, *MONEY, "metered_co2_t")),
+            12,
+        ),
+    ),
+    _row(
+        56,
+        listing(
+            "From the promise to the meter, over the hours that have flow, head and power",
+            PLANTS,
+            " ".join(("site compared_days", *ENERGY, *MONEY, "currency")),
+            {"place": True},
+            page_rows=20,
+        ),
+    ),
+)
+_OPERATION = (
+    _row(
+        100,
+        listing(
+            "What operations must know. This is screening, and replaces no surge study",
+            OPERATION,
+            "site machine_flow_ratio runaway_speed_rpm trip_surge_m stop_surge_m main_data "
+            "min_outlet_head_m bypass_flow_l_s starts_per_day serious_cautions",
+            {"is_serious": False, "site": True},
             page_rows=20,
         ),
     ),
@@ -249,6 +295,8 @@ TABS = {
     "One site": _SITE,
     "Offers": _OFFERS,
     "Scenarios": _SCENARIOS,
+    "Plants": _PLANTS,
+    "Operation": _OPERATION,
     "Data health": _HEALTH,
 }
 CHARTS = tuple(
@@ -258,13 +306,14 @@ CHARTS = tuple(
     for column in row.columns
     for chart in column
 )
-_OF_MANY_SITES = ("Fleet", "Offers", "Scenarios", "Data health")
+DATASETS = tuple({chart.dataset.name: chart.dataset for chart in CHARTS}.values())
+_OF_MANY_SITES = ("Fleet", "Offers", "Scenarios", "Plants", "Operation", "Data health")
 FILTERS = (
     Filter("Group", "site_group", _OF_MANY_SITES),
     Filter("Sites", "site", _OF_MANY_SITES, within="Group"),
     # Not within the group, or Superset would leave the tab blank when the group excludes the site.
     Filter("Site", "site", ("One site",), exactly_one=True),
-    Filter("Currency", "currency", ("Fleet", "Offers", "Scenarios")),
+    Filter("Currency", "currency", ("Fleet", "Offers", "Scenarios", "Plants")),
 )
 
 _GREY = "#aab3bc"

@@ -115,6 +115,10 @@ def _warnings(
     decision: dict[str, Any], asked: dict[str, Any], windows: Windows, assumed: list[Signal]
 ) -> list[str]:
     warnings, limits = [], windows.limits
+    if decision["built"]:
+        warnings.append(
+            f"'{decision['site_id']}' already has a plant, which the sheet is made from"
+        )
     if asked is not decision:
         warnings.append(f"the sheet asks for '{asked['pat_id']}', and shows nothing of any offer")
         if asked.get("expected_npv", asked["npv"]) < 0:

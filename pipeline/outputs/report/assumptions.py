@@ -80,6 +80,8 @@ def _electricity(economics: Economics, errors: Uncertainty) -> str:
 
 
 def _investment(decision: Row, economics: Economics, errors: Uncertainty) -> str:
+    if decision["cost_basis"] == "plant":
+        return "The plant's cost in the settings, which is taken as that of the whole project."
     if decision["cost_basis"] == "turnkey":
         return f"The offer's turnkey price, which is taken as firm, and as covering the {_WORKS}."
     if decision["cost_basis"] == "equipment":
@@ -201,6 +203,8 @@ def _verdict(decision: Row, settings: Settings) -> str:
             f" On fewer than {settings.quality_of(site_id).min_valid_days:g} valid days, on a "
             "simulation or on an assumed price it is provisional, and at most marginal."
         )
+    if decision.get("built"):
+        return f"{text} It is also provisional while the power meter contradicts our model."
     if decision["is_offer"]:
         return f"{text} Of the offers, that of the highest expected NPV is recommended."
     if settings.search.prefer_simple:

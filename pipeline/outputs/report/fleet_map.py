@@ -21,9 +21,12 @@ _SHAPES = {
     "no": "M-3 -3h6v6h-6z",
     "marginal": "M0 -6.5l6 10.5h-12z",
     "pays": "M-6 0a6 6 0 1 0 12 0a6 6 0 1 0 -12 0",
+    "built": "M0 -7.5l7.5 7.5l-7.5 7.5l-7.5 -7.5z",
 }
-"""The shapes in the order of drawing, so that the sites that pay lie on top."""
+"""The shapes in the order of drawing, so that plants and the sites that pay lie on top."""
 _KEYS = {"pays": "pays", "marginal": "marginal", "no": "does not pay, or never pays back"}
+_BUILT = "has a plant"
+_COLOURS = TONE_COLOURS | {"built": svg.BLUE}
 _GOLDEN_ANGLE = 2.4
 _MOST_LABELS, _LETTER_WIDTH, _LINE_HEIGHT = 6, 6.5, 15
 
@@ -45,7 +48,7 @@ def kilometres(latitudes: Sequence[float], longitudes: Sequence[float]) -> NDArr
 def fleet_map(sites: Sequence[Row], links: Mapping[str, str]) -> Markup:
     """Draws decisions that have a `latitude`, a `longitude`, a `name` and a `group`.
 
-    The first few that are hopeful are labelled, as far as there is room.
+    The first few that are hopeful or built are labelled, as far as there is room.
     """
     places = kilometres([row["latitude"] for row in sites], [row["longitude"] for row in sites])
     span = np.maximum(np.ptp(places, axis=0), _LEAST_SPAN_KM)
@@ -55,16 +58,18 @@ def fleet_map(sites: Sequence[Row], links: Mapping[str, str]) -> Markup:
     marks = [
         f'<a href="{escape(links[row["site_id"]])}" data-name="{escape(row["search_text"])}" '
         f'data-group="{escape(row["group"] or "")}">'
-        f"<title>{escape(row['name'])}: {SHORT_VERDICTS[row['verdict']]}</title>"
-        f"{_mark(shape, TONE_COLOURS[tone(row)], *point)}</a>"
+        f"<title>{escape(row['name'])}: "
+        f"{_BUILT if shape == 'built' else SHORT_VERDICTS[row['verdict']]}</title>"
+        f"{_mark(shape, _COLOURS['built' if shape == 'built' else tone(row)], *point)}</a>"
         for shape in _SHAPES
         for row, point in zip(sites, points, strict=True)
-        if shape == (row["verdict"] if is_hopeful(row) else "no")
+        if shape == _shape(row)
     ]
+    labels = _KEYS | ({"built": _BUILT} if "built" in map(_shape, sites) else {})
     keys = "".join(
-        f'<span><svg class="key" viewBox="0 0 22 14">{_mark(shape, TONE_COLOURS[shape], 11, 7)}'
+        f'<span><svg class="key" viewBox="0 0 22 14">{_mark(shape, _COLOURS[shape], 11, 7)}'
         f"</svg>{label}</span>"
-        for shape, label in _KEYS.items()
+        for shape, label in labels.items()
     )
     return Markup(
         f'<figure><svg class="map" viewBox="0 0 {_WIDTH} {height + _FOOT}" '
@@ -72,6 +77,10 @@ def fleet_map(sites: Sequence[Row], links: Mapping[str, str]) -> Markup:
         f"{_scale_bar(pixels_per_km, height + _FOOT - 12)}</svg>"
         f"<figcaption>{keys}</figcaption></figure>"
     )
+
+
+def _shape(site: Row) -> str:
+    return "built" if site.get("built") else site["verdict"] if is_hopeful(site) else "no"
 
 
 def _apart(points: NDArray[np.float64]) -> Iterator[tuple[float, float]]:
@@ -94,7 +103,7 @@ def _mark(shape: str, colour: str, x: float, y: float) -> str:
 def _labels(sites: Sequence[Row], points: Sequence[tuple[float, float]]) -> Iterator[str]:
     """Yields names on the side of their marks that faces the centre, unless they would overlap."""
     taken: list[tuple[float, float, float]] = []
-    hopeful = [pair for pair in zip(sites, points, strict=True) if is_hopeful(pair[0])]
+    hopeful = [pair for pair in zip(sites, points, strict=True) if _shape(pair[0]) != "no"]
     for row, (x, y) in hopeful[:_MOST_LABELS]:
         width = _LETTER_WIDTH * len(row["name"])
         start, anchor = (x + 9, "start") if x <= _WIDTH / 2 else (x - 9, "end")

@@ -6,7 +6,14 @@ from typing import Any
 
 from pipeline.outputs.plain_words import REGULATION_WORDS, PlantNames
 from pipeline.outputs.published_run import PublishedRun
-from pipeline.outputs.report import fleet_totals, lookups, model_text, option_charts, phrases
+from pipeline.outputs.report import (
+    fleet_totals,
+    lookups,
+    model_text,
+    option_charts,
+    phrases,
+    plant_rows,
+)
 from pipeline.outputs.report.fleet_map import fleet_map
 from pipeline.outputs.report.lookups import Row
 from pipeline.outputs.report.verdict_marks import is_hopeful
@@ -32,11 +39,15 @@ def site_names(connection: Connection) -> dict[str, str]:
 def fleet_page(
     published: PublishedRun, decisions: list[Row], kinds: dict[str, str], links: dict[str, str]
 ) -> dict[str, Any]:
-    """Returns the values of fleet.html. Money is added and charted within one currency only."""
+    """Returns the values of fleet.html. Money is added and charted within one currency only.
+
+    Built sites have a part of their own, and are in no other total.
+    """
     connection, settings = published.connection, published.settings
     names, plants = site_names(connection), PlantNames(connection)
     sites = {row["site_id"]: row for row in records(connection, "FROM sites ORDER BY site_id")}
-    decisions = [_with_site(row, sites[row["site_id"]], names) for row in decisions]
+    ranked = [_with_site(row, sites[row["site_id"]], names) for row in decisions]
+    decisions, built = lookups.unbuilt(ranked), plant_rows.plants(connection, settings)
     alternatives = Candidates(connection, settings).by_currency()
     scenarios = records(connection, "FROM scenarios ORDER BY scenario, site_id")
     by_currency = sorted(lookups.by_currency(decisions).items(), key=lambda item: -len(item[1]))
@@ -45,7 +56,7 @@ def fleet_page(
         | _budget_values(currency, alternatives.get(currency, {}), names)
         for currency, rows in by_currency
     ]
-    placed = [row for row in decisions if None not in (row["latitude"], row["longitude"])]
+    placed = [row for row in ranked if None not in (row["latitude"], row["longitude"])]
     placed.sort(key=lambda row: -(row["pays_probability"] or 0))
     to_log = model_text.where_to_log(connection)
 
@@ -59,6 +70,12 @@ def fleet_page(
 
     return {
         "decisions": decisions,
+        "headline": phrases.headline(ranked) if ranked else None,
+        "alerts": [row for row in built if row["alerts"]],
+        "built": [
+            (currency, rows, plant_rows.metered_totals(rows))
+            for currency, rows in sorted(lookups.by_currency(built).items())
+        ],
         "links": links,
         "name_of": name_of,
         "plant": plant,
@@ -69,13 +86,14 @@ def fleet_page(
         "currencies": currencies,
         "group_names": sorted({row["group"] for row in decisions if row["group"]}),
         "map": fleet_map(placed, links) if placed else None,
-        "unplaced": len(decisions) - len(placed),
+        "unplaced": len(ranked) - len(placed),
         "kinds": kinds,
         "life": lambda site_id: settings.economics_of(site_id).lifetime_years,
         "hopeful": [row for _, rows in by_currency for row in rows if is_hopeful(row)],
-        "lacking": phrases.grouped_lacking(decisions),
-        "cautions": phrases.grouped_cautions(decisions),
-        "ranked": [sites[row["site_id"]] for _, rows in by_currency for row in rows],
+        "lacking": phrases.grouped_lacking(decisions, len(ranked)),
+        "cautions": phrases.grouped_cautions(decisions, len(ranked)),
+        "ranked": [sites[row["site_id"]] for _, rows in by_currency for row in rows]
+        + [sites[row["site_id"]] | {"built": True} for row in built],
         "to_log": to_log,
         "logger_advice": model_text.logger_advice(
             [row | {"site_id": names[row["site_id"]]} for row in to_log]

@@ -28,7 +28,7 @@ def decisions(connection: Connection, site_id: str | None = None) -> list[Row]:
     """
     rows = records(
         connection,
-        """SELECT d.*, b.data_warnings, b.advice,
+        """SELECT d.*, b.data_warnings, CASE WHEN d.built IS NOT true THEN b.advice END AS advice,
             coalesce(d.annual_electric_kwh > 0, false) AS runs,
             coalesce(nullif(s.name, site_id) || ' (' || site_id || ')', site_id) AS label
         FROM decisions d JOIN best_options b USING (site_id) LEFT JOIN sites s USING (site_id)
@@ -37,6 +37,11 @@ def decisions(connection: Connection, site_id: str | None = None) -> list[Row]:
         site_id,
     )
     return sorted(rows, key=lambda row: (currency_code(row["currency"]), never_pays_back(row)))
+
+
+def unbuilt(rows: Sequence[Row]) -> list[Row]:
+    """Returns the decisions of the sites that have no plant, where something is still to gain."""
+    return [row for row in rows if not row["built"]]
 
 
 def by_currency(rows: list[Row]) -> dict[str, list[Row]]:

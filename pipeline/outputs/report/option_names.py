@@ -25,11 +25,15 @@ class OptionNames:
         self._plants, self._kinds = PlantNames(connection), machine_kinds(connection)
         offers = records(connection, "SELECT site_id, pat_id, price_scope FROM offers")
         self._offers = {(row["site_id"], row["pat_id"]): row["price_scope"] for row in offers}
+        query = "SELECT site_id, price_scope FROM decisions WHERE built"
+        self._built = dict(connection.execute(query).fetchall())
         query = "SELECT pat_id, price_currency FROM machines WHERE price NOT NULL"
         self._priced = dict(connection.execute(query).fetchall())
 
     def kind(self, option: Row) -> str:
-        """Returns `offer`, `catalogue`, `published` or `generic`."""
+        """Returns `plant`, `offer`, `catalogue`, `published` or `generic`."""
+        if option["site_id"] in self._built:
+            return "plant"
         if (option["site_id"], option["pat_id"]) in self._offers:
             return "offer"
         return self._kinds.get(option["pat_id"], "generic")
@@ -44,6 +48,8 @@ class OptionNames:
 
     def is_by_formula(self, option: Row, currency: str) -> bool:
         """Returns whether the option's machine has no price in the site's currency."""
+        if self.kind(option) == "plant":
+            return self._built[option["site_id"]] is None
         if self.kind(option) == "offer":
             return self._offers[option["site_id"], option["pat_id"]] is None
         if option["pat_id"] not in self._priced:

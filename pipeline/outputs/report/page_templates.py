@@ -15,6 +15,8 @@ from pipeline.outputs.report import (
     model_text,
     option_charts,
     phrases,
+    plant_charts,
+    plant_words,
     site_offers,
     svg,
     verdict_marks,
@@ -61,6 +63,7 @@ def _templates() -> Environment:
         "p10_to_p90": lambda row, name, digits=3: _with_minus_sign(
             phrases.p10_to_p90(row, name, digits)
         ),
+        "minus": _with_minus_sign,
         "percent": lambda value: "–" if value is None else f"{value:.0%}",
         "difference": lambda site, name: _with_minus_sign(model_text.difference(site, name)),
         "chance": verdict_text.chance,
@@ -74,6 +77,8 @@ def _templates() -> Environment:
     templates.tests["on_safer_buy"] = site_offers.is_on_safer_buy
     templates.globals |= {
         "phrases": phrases,
+        "plant_charts": plant_charts,
+        "plant_words": plant_words,
         "model_text": model_text,
         "marks": verdict_marks,
         "net_payback": net_payback,

@@ -13,6 +13,7 @@ from pipeline.outputs.report import (
     lookups,
     model_text,
     option_charts,
+    plant_rows,
     site_offers,
 )
 from pipeline.outputs.report.lookups import KEY, Row
@@ -67,9 +68,11 @@ def site_page(published: PublishedRun, decision: Row, kinds: dict[str, str]) -> 
         "to_paste": lookups.findings_to_paste(connection, site_id, _FINDINGS_TO_PASTE),
         "settings": list(assumptions.every_setting(settings, site_id)),
     }
+    page |= _plant(published, site_id) if decision["built"] else {"plant": None}
     if decision["runs"]:
-        page |= _recommended(connection, decision) | _alternatives(connection, decision, kinds)
-        page["assumptions"] = assumptions.main_assumptions(
+        page |= _recommended(connection, decision) | {"machine": _machine(published, decision)}
+        page |= {} if decision["built"] else _alternatives(connection, decision, kinds)
+        page["assumptions"] = page["machine"] and assumptions.main_assumptions(
             site, decision, page["machine"], settings
         )
     try:
@@ -83,6 +86,32 @@ def _local_days(site: Row) -> list[str]:
     ends = np.array([site["start_utc"], site["end_utc"]], "datetime64[ms]").astype(np.int64)
     local = to_local(ends - np.array([0, 1]), site["timezone"])
     return [str(day) for day in local.astype("datetime64[ms]").astype("datetime64[D]")]
+
+
+def _plant(published: PublishedRun, site_id: str) -> dict[str, Any]:
+    connection, settings = published.connection, published.settings
+    (plant,) = plant_rows.plants(connection, settings, site_id)
+    days = records(connection, "FROM plant_days WHERE site_id = ? ORDER BY local_date", site_id)
+    return {
+        "plant": plant,
+        "plant_days": days,
+        "plant_months": days and plant_rows.calendar_months(connection, plant),
+        "recent_days": settings.monitoring_of(site_id).recent_days,
+    }
+
+
+def _machine(published: PublishedRun, decision: Row) -> Row | None:
+    """Returns the machine's figures, or None if a plant's are no longer in the lake.
+
+    A plant's machine may be an offer, and the warehouse lists no offers for a built site.
+    """
+    if not decision["built"]:
+        return lookups.machine_of(published.connection, decision)
+    try:
+        machine = published.machine(decision["site_id"], decision["pat_id"])
+    except PatrankError:
+        return None
+    return machine.row() if machine else None
 
 
 def _recommended(connection: Connection, decision: Row) -> dict[str, Any]:
@@ -99,7 +128,6 @@ def _recommended(connection: Connection, decision: Row) -> dict[str, Any]:
         changes["if_lower" if is_lower else "if_higher"] = row["npv_change"]
     return {
         "option": rows("rankings", "rank")[0],
-        "machine": lookups.machine_of(connection, decision),
         "costs": lookups.cost_items(connection, decision["site_id"]),
         "years": years[1:],  # A warehouse from an earlier release has none.
         "cash_chart": years and option_charts.cash_flow_chart(years, decision["currency"]),

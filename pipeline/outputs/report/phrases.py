@@ -76,6 +76,17 @@ def is_equipment_only(decision: Row) -> bool:
 
 
 def headline(decisions: Sequence[Row]) -> str:
+    """Says how many valves have each verdict. Those that have a plant are counted apart."""
+    unbuilt = [row for row in decisions if not row.get("built")]
+    if not (built := len(decisions) - len(unbuilt)):
+        return _verdict_counts(unbuilt)
+    have = f"{'has' if built == 1 else 'have'} a plant, built or ordered."
+    if unbuilt:
+        return f"{_verdict_counts(unbuilt)} Besides, {counted(built, 'other valve')} {have}"
+    return f"{'The one valve' if built == 1 else f'All {built:,} valves'} {have}"
+
+
+def _verdict_counts(decisions: Sequence[Row]) -> str:
     """Says how many valves have each verdict, and what those verdicts rest on."""
     count, total = Counter(row["verdict"] for row in decisions), len(decisions)
     always_open = sum(map(is_always_open, decisions))
@@ -184,6 +195,8 @@ def pays_back(decision: Row, lifetime_years: int) -> str:
 
 def recommendation_opening(decision: Row) -> str:
     """Returns the words before the option's name, which are cautious unless it surely pays."""
+    if decision.get("built"):
+        return "The plant is"
     pays = decision["verdict"] == "pays" and decision["cost_basis"] != "equipment"
     pays &= decision["origin"] != "model"
     return f"{'The' if pays else 'If one is built, the'} recommended option is"
@@ -325,16 +338,16 @@ def grouped_remarks(remarks: Iterable[tuple[str, str]], site_count: int) -> list
     return lines
 
 
-def grouped_cautions(decisions: Sequence[Row]) -> list[str]:
-    """Returns each kind of caution once, with the sites that it is about."""
+def grouped_cautions(decisions: Sequence[Row], site_count: int = 0) -> list[str]:
+    """Returns each kind of caution once, with its sites. `site_count` may count further sites."""
     pairs = ((site_label(row), text) for row in decisions for text in cautions(row))
-    return grouped_remarks(pairs, len(decisions))
+    return grouped_remarks(pairs, site_count or len(decisions))
 
 
-def grouped_lacking(decisions: Sequence[Row]) -> list[str]:
+def grouped_lacking(decisions: Sequence[Row], site_count: int = 0) -> list[str]:
     """Returns each reason for a provisional verdict once, with the sites that it is about."""
     pairs = ((site_label(row), row["lacking"]) for row in decisions if row.get("lacking"))
-    return grouped_remarks(pairs, len(decisions))
+    return grouped_remarks(pairs, site_count or len(decisions))
 
 
 def how_to_overrule(findings: Sequence[Row]) -> str:

@@ -117,7 +117,7 @@ def _site_dates(connection: Connection) -> dict[str, str]:
         connection,
         """SELECT site_id, concat_ws(' ',
             'Last reading: ' || strftime(last_reading_utc, '%Y-%m-%d %H:%M') || ' UTC.',
-            'This verdict and plant have stood since the run of ' || strftime(
+            'This verdict and plant are unchanged since the run of ' || strftime(
                 (SELECT max(run_start_utc) FROM decision_history h WHERE h.site_id = s.site_id),
                 '%Y-%m-%d') || '.') AS dates
         FROM sites s""",

@@ -9,6 +9,7 @@ from pipeline.ranking.verdict.verdict_text import (
     NO_LISTED_RUNS,
     NO_OFFER_RUNS,
     NOTHING_RUNS,
+    PLANT_CANNOT_RUN,
     never_pays_back,
 )
 from schemas.constants import PAYS_FROM
@@ -19,6 +20,7 @@ _NO_MACHINE = {
     ALWAYS_OPEN: "always open in the model",
     NO_OFFER_RUNS: "no offered machine can run here",
     NO_LISTED_RUNS: "no machine of your catalogues can run here",
+    PLANT_CANNOT_RUN: "by our model its plant cannot run",
 }
 
 
@@ -74,6 +76,7 @@ def qualifiers(decision: Row) -> list[str]:
     """Returns the short remarks that go with the verdict wherever sites are listed."""
     is_unlikely = decision["verdict"] == "marginal" and never_pays_back(decision)
     remarks = [
+        decision.get("built") and "built",
         would_pay(decision) and "provisional: it would pay",
         decision["provisional"] and not would_pay(decision) and "provisional",
         is_unlikely and "it will probably lose money",

@@ -147,7 +147,7 @@ def _sentence(
 ) -> str:
     def option(prefix: str) -> str:
         key = {name: row[prefix + name] for name in _COMPARED[1:]}
-        return option_name(key) if key["pat_id"] else "no machine"
+        return option_name(key | {"site_id": row["site_id"]}) if key["pat_id"] else "no machine"
 
     if row["verdict"] is None:
         return f"{site} is no longer ranked; its verdict was '{row['previous_verdict']}'."

@@ -29,6 +29,7 @@ OPTIONS = next(chart.title for chart in CHARTS if chart.dataset.name == "options
 OF_ONE_SITE = [
     chart.title for row in TABS["One site"] for column in row.columns for chart in column
 ]
+OF_PLANTS = [chart.title for chart in CHARTS if chart.dataset.name == "plants"]
 OLD_CLIENT = Path(sys.prefix) / "duckdb1"
 SETTINGS = """report_note = "Synthetic."
 quality.min_valid_days = 4
@@ -45,6 +46,9 @@ model_valve = "town/V1"
 group = "Home"
 [sites.offered]
 name = "Mill Lane"
+[sites.works]
+power = { tag = "PAT", unit = "kW" }
+plant = { pat_id = "m06", regulation = "hydraulic", started = 2025-01-01, promised_kwh = 9000 }
 [sites.twin]
 name = "Mill Lane"
 [sites.brief]
@@ -99,6 +103,7 @@ def fleet(tmp_path_factory):
     workspace.drop("all.csv", pl.concat(frames))
     workspace.drop("waits.csv", log.select("timestamp", "flow_l_s"))
     workspace.drop("twin.csv", log.select("timestamp", "flow_l_s"))
+    workspace.drop("works.csv", log.with_columns(PAT=pl.col("flow_l_s") / 9))
     workspace.drop("bad.csv", "x")
     if HAS_EPANET:
         workspace.drop("town.inp", MODEL)
@@ -164,7 +169,9 @@ def test_a_filter_reaches_each_chart_of_its_tabs_that_has_its_column(bundle):
             and box["meta"]["chartId"] not in scope["excluded"]
         ]
         value = {"site": "Mill Lane (offered)", "site_group": "No group", "currency": "EUR"}[column]
-        assert all(bundle.rows(title, **{column: value}) for title in reached[choice["name"]])
+        for title in reached[choice["name"]]:
+            needs_plant = column == "site" and title in OF_PLANTS
+            assert bundle.rows(title, **{column: "works (built)" if needs_plant else value}), title
     assert reached["Site"] == OF_ONE_SITE
     assert set(bundle.charts) - {*reached["Group"], *OF_ONE_SITE} == {
         "The files",

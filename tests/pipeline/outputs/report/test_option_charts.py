@@ -26,7 +26,14 @@ def row(**values):
 
 
 def render(template, **values):
-    common = {"decision": row(), "option": row(), "money": "EUR", "life": 15, "kinds": {}}
+    common = {
+        "plant": None,
+        "decision": row(),
+        "option": row(),
+        "money": "EUR",
+        "life": 15,
+        "kinds": {},
+    }
     common |= {"site": row(), "economics": Economics(), "errors": Uncertainty()}
     common |= {"regulation_words": REGULATION_WORDS, "contenders": [], "scenarios": []}
     common["names"] = dict.fromkeys(("machines", "option", "kind"), lambda _: "catalogue")

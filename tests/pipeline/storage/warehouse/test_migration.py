@@ -51,9 +51,10 @@ def test_one_dashboard_serves_df5ead0_before_and_after_the_next_run(tmp_path, cl
     firm_plan = ("plan", "--budget", 1e6, "--firm-only", "-w", tmp_path)
     assert "Run `patrank run` first" in cli(*firm_plan).err
     done = cli("dashboard", tmp_path / "out", "-w", tmp_path)
-    assert (done.code, "tabs Offers and Scenarios work only after" in done.err) == (0, True)
+    warning = "tabs Offers, Scenarios, Plants and Operation work only after"
+    assert (done.code, warning in done.err) == (0, True)
     bundle = Bundle(done.out.strip())
-    before = answers(bundle, but=("offers", "scenarios"))
+    before = answers(bundle, but=("offers", "scenarios", "plants", "operation"))
     assert {row["mean_price_per_mwh"] for row in before["Prices and next steps"]} == {None}
     workspace.run()
     assert cli(*firm_plan).code == 0
