@@ -26,7 +26,6 @@ def daily_figures(metering: Metering, promise: Promise) -> Figures:
         "metered_kwh": metering.metered_kw,
         "downtime_gap_kwh": gap_kw * is_down,
         "efficiency_gap_kwh": gap_kw * ~is_down,
-        "running_expected_kwh": metering.expected_kw * ~is_down,
         "expected_revenue": metering.expected_earnings,
         "metered_revenue": metering.metered_earnings,
     }

@@ -11,7 +11,7 @@ from pipeline.ranking.plant.alerts import health, metered_ratio
 from pipeline.ranking.plant.gaps import Figures, daily_figures, monthly_figures
 from pipeline.ranking.plant.metering import PlantLog, metering
 from pipeline.ranking.plant.promise import promise
-from pipeline.ranking.plant.trend import LEAST_DAYS, efficiency_trend
+from pipeline.ranking.plant.trend import efficiency_trend
 from pipeline.storage.lake.run_records import PlantAlert
 from schemas.arrow_tables import from_columns, from_rows
 from schemas.tables import PLANT_DAYS, PLANT_MONTHS, PLANTS, Table
@@ -53,17 +53,11 @@ def plant_record(case: Case, log: PlantLog | None) -> PlantRecord:
         tables[PLANT_MONTHS.name] = _dated(PLANT_MONTHS, case, "month", months, monthly)
         row |= {name: float(values.sum()) for name, values in monthly.items()}
         row["last_metered_date"] = days[-1].item()
-        if (days[-1] - days[0]).astype(int) + 1 >= LEAST_DAYS:
-            row |= _trend_columns(months, monthly)
+        if trend := efficiency_trend(compared):
+            names = "efficiency_trend", "efficiency_trend_low", "efficiency_trend_high"
+            row |= dict(zip(names, trend, strict=True))
     row = {name: None if value != value else value for name, value in row.items()}
     return PlantRecord(tables | {PLANTS.name: from_rows(PLANTS, [row])}, alerts, ratio)
-
-
-def _trend_columns(months: np.ndarray, monthly: Figures) -> dict[str, float]:
-    expected_kwh = monthly["running_expected_kwh"]
-    trend = efficiency_trend(months, expected_kwh, expected_kwh + monthly["efficiency_gap_kwh"])
-    names = "efficiency_trend", "efficiency_trend_low", "efficiency_trend_high"
-    return dict(zip(names, trend, strict=True)) if trend else {}
 
 
 def _dated(table: Table, case: Case, name: str, dates: np.ndarray, figures: Figures) -> pa.Table:

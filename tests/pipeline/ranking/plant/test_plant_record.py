@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import pipeline
-from pipeline.ranking.plant.trend import _student_quantile, efficiency_trend
+from pipeline.ranking.plant.trend import _student_quantile, yearly_changes
 from pipeline.runs import status as health
 from tests.support import CATALOGUE, Workspace, answer_for, synthetic
 
@@ -217,8 +217,21 @@ def test_the_trend_needs_two_years_and_its_interval_holds_the_planted_wear():
     noise = np.repeat(np.random.default_rng(1).normal(1, 0.03, 735), 24)
     worn = log.with_columns(POWER * 0.98**years * noise)
     assert totals(answer(worn.head(700 * 24), plant))["efficiency_trend"] is None
+    few_pairs = worn.filter(TIME.dt.month().is_between(2, 5) | (years < 1))
+    assert totals(answer(few_pairs, plant))["efficiency_trend"] is None
     row = totals(answer(worn, plant))
     assert -0.03 < row["efficiency_trend_low"] < -0.02 < row["efficiency_trend_high"] < -0.01
+
+
+def test_a_change_of_flow_is_no_wear_at_a_plant_that_differs_from_the_model():
+    """This plant does well at low flows, and its second year has 15% less water."""
+    start, flow = datetime(2023, 3, 1), pl.col("flow_l_s")
+    years = (TIME - start).dt.total_days() / 365.25
+    log = synthetic(735, start).gather_every(4).with_columns(flow * 0.85 ** years.floor())
+    noise = np.random.default_rng(1).normal(1, 0.02, log.height)
+    log = with_power(log, start).with_columns(POWER * (flow.mean() / flow) ** 0.3 * noise)
+    row = totals(answer(log, {"started": start.date()}))
+    assert -0.005 < row["efficiency_trend_low"] < 0 < row["efficiency_trend_high"] < 0.005
 
 
 def test_the_trend_leaves_out_the_seasons_and_months_in_which_it_hardly_ran():
@@ -226,8 +239,7 @@ def test_the_trend_leaves_out_the_seasons_and_months_in_which_it_hardly_ran():
     expected = np.where(np.arange(24) == 14, 1.0, 100.0)
     metered = expected * np.tile(np.linspace(0.8, 1.0, 12), 2) * np.repeat([1, 0.97], 12)
     metered[14] *= 5
-    assert efficiency_trend(months, expected, metered) == pytest.approx((-0.03,) * 3)
-    assert efficiency_trend(months[:17], expected[:17], metered[:17]) is None
+    assert yearly_changes(months, expected, metered) == pytest.approx([np.log(0.97)] * 11)
     # The values are those of any table of Student's t, at 97.5%.
     assert [*map(_student_quantile, (5, 11, 23))] == pytest.approx([2.571, 2.201, 2.069], rel=0.01)
 
