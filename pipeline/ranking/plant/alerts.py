@@ -26,10 +26,11 @@ class Health(NamedTuple):
 
 
 def metered_ratio(
-    metering: Metering, limits: Monitoring, since_ms: float = -np.inf
+    metering: Metering, limits: Monitoring, since_ms: float = -np.inf, until_ms: float = np.inf
 ) -> float | None:
     """Returns metered over expected energy, or None if the plant has had too little time to run."""
-    steps = metering.conditions.series.time_utc > since_ms
+    times_ms = metering.conditions.series.time_utc
+    steps = (times_ms > since_ms) & (times_ms <= until_ms)
     if metering.hours[steps & (metering.expected_kw > 0)].sum() <= limits.stopped_after_hours:
         return None
     expected_kwh, metered_kwh = metering.kwh(steps)
@@ -46,7 +47,7 @@ def health(log: PlantLog, metering: Metering | None, limits: Monitoring) -> Heal
     alerts = (
         _stopped(log, metering, limits),
         _implausible(metering, limits, since_ms),
-        _short(ratio, limits),
+        _short(ratio, metered_ratio(metering, limits, until_ms=since_ms), limits),
         silent,
     )
     return Health([alert for alert in alerts if alert], ratio)
@@ -78,13 +79,16 @@ def _stopped(log: PlantLog, metering: Metering, limits: Monitoring) -> PlantAler
     return PlantAlert("stopped", text, hours)
 
 
-def _short(ratio: float | None, limits: Monitoring) -> PlantAlert | None:
+def _short(ratio: float | None, earlier: float | None, limits: Monitoring) -> PlantAlert | None:
+    """Reports a shortfall. The `earlier` ratio tells a new fault from an error of the model."""
     if ratio is None or ratio >= 1 - limits.max_shortfall:
         return None
     text = (
         f"In its last {limits.recent_days:g} days of readings, the plant gave {1 - ratio:.0%} less "
         "than expected from the flow and head that came."
     )
+    if earlier is not None:
+        text += f" Before that, it gave {earlier:.0%} of the expected energy."
     return PlantAlert("below_expectation", text)
 
 

@@ -170,6 +170,13 @@ def test_what_is_planted_in_the_last_hours_gives_its_alert(value, hours, expecte
         assert alert.text in result.decision["cautions"]
 
 
+def test_a_shortfall_is_told_with_the_plants_earlier_level():
+    factor = pl.when(TIME.dt.month() == 3).then(0.95).otherwise(0.8)
+    (alert,) = answer(planted(POWER * factor, START)).plant.alerts
+    assert "20% less" in alert.text
+    assert alert.text.endswith("Before that, it gave 95% of the expected energy.")
+
+
 def test_the_limits_are_settings_and_a_stop_that_has_ended_gives_no_alert():
     short = planted(0.0, END - timedelta(hours=20))
     limits = {"stopped_after_hours": 6, "max_shortfall": 0.01}
