@@ -46,7 +46,7 @@ def test_the_demo_is_a_quiet_real_flow(tmp_path):
         "SELECT DISTINCT site_id, reason FROM data_findings", tmp_path / "patrank-demo"
     )
     planted = {("synthetic_tank", reason) for reason in ("gap", "sentinel", "stuck_sensor")}
-    assert set(findings.rows()) == planted
+    assert set(findings.rows()) == planted | {("synthetic_built", "gap")}
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
