@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo quick test lint wheel-check dashboard-check bench docs pins
+.PHONY: demo quick test lint wheel-check dashboard-check bench bench-plants docs pins
 
 demo: .venv/.installed
 	$(BIN)/patrank demo
@@ -34,6 +34,10 @@ bench: .venv/.installed
 	$(BIN)/python -m benchmarks.versions
 	$(BIN)/python -m benchmarks.report
 	$(BIN)/python -m benchmarks.memory
+
+# It needs the public logs in PATRANK_REAL_DATA.
+bench-plants: .venv/.installed
+	$(BIN)/python -m benchmarks.plant_faults
 
 docs: .venv/.installed
 	$(BIN)/python -m schemas.manual docs
