@@ -19,8 +19,8 @@ def test_the_demo_shows_all_three_verdicts_on_the_whole_cost(cli, tmp_path):
     findings = pipeline.query("SELECT DISTINCT site_id, reason FROM data_findings", tmp_path)
     planted = {("synthetic_tank", reason) for reason in ("gap", "sentinel", "stuck_sensor")}
     assert set(findings.rows()) == planted | {("synthetic_built", "gap")}
-    paying = (decisions["verdict"] == "pays").sum()
-    assert done.out.lstrip().startswith(f"A turbine pays at {paying} of 9 valves.")
+    paying = decisions.filter(verdict="pays", built=False).height
+    assert done.out.lstrip().startswith(f"A turbine pays at {paying} of 8 valves.")
     assert max(map(len, done.out.partition("Report: ")[0].splitlines())) <= 80
     pages = list((tmp_path / "data_lake" / "report").iterdir())
     assert len(pages) == 10
