@@ -96,10 +96,10 @@ def _settled(
     channel: Channel, matching: list[MatchingSite], owners: set[str], feeds_water: bool
 ) -> list[MatchingSite]:
     """Prefers the site whose file this is. A bare `Power` in another valve's file is no one's."""
-    own = [match for match in matching if tag_key(match.site) in owners]
+    of_owner = [match for match in matching if tag_key(match.site) in owners]
     with_files = [match for match in matching if match.files]
     is_foreign = feeds_water and (names_only_power(channel.tag) or len(matching) > 1)
-    return own or with_files or ([] if is_foreign else matching)
+    return of_owner or with_files or ([] if is_foreign else matching)
 
 
 def _likeliest(channels: list[Channel], wants_rate: bool) -> list[Channel]:

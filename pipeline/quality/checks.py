@@ -107,7 +107,7 @@ def run_checks(
     site = SiteReadings(readings, quality, fall_m)
     results = _check_results(site, units)
     linked = SiteReadings(readings, quality, fall_m)
-    linked.remove(result for result in results if result.reason == "link_down")
+    linked.remove(result for result in results if flow_falls.is_no_level(result))
     if fall := flow_falls.lasting_fall(linked, started_ms):
         results = flow_falls.with_fall(results, fall)
         fall = None if _is_explained(fall, rulings) else fall

@@ -27,6 +27,7 @@ _FALLEN_AT_START_RATIO = 0.7
 _NEAR_START_MS = 60 * MS_PER_DAY
 _STAYS_LOW_SHARE = 0.75  # of the later days; on the others the plant may stand
 _WAS_LOW_SHARE = 0.1
+_EMPTIED_RATIO = 0.25  # an inlet that falls this far with the flow shows an empty main
 
 
 class Fall(NamedTuple):
@@ -37,6 +38,14 @@ class Fall(NamedTuple):
     ratio: float
     is_at_start: bool
     """Whether it fell about when the site's plant started."""
+
+
+def is_no_level(result: CheckResult) -> bool:
+    """Returns whether a result shows that its readings are no level that a flow falls from or to.
+
+    Other faults do not, since a bypass's trickle may look stuck, or as if in another unit.
+    """
+    return result.reason in ("link_down", "overrange")
 
 
 def lasting_fall(site: SiteReadings, started_ms: int | None) -> Fall | None:
@@ -85,7 +94,11 @@ def _falls(means: Values, days: Index, below: float) -> list[tuple[int, float]]:
 def _unless_real(
     site: SiteReadings, flow: SignalReadings, row: int, ratio: float, is_at_start: bool
 ) -> Fall | None:
-    if inlet_response(site.inlet, flow.after(row), flow.before(row)) == "yes":
+    before, after = flow.before(row), flow.after(row)
+    if inlet_response(site.inlet, after, before) == "yes":
+        return None
+    was, now = (site.inlet and site.inlet.during(side) for side in (before, after))
+    if was and now and np.median(now.value) < _EMPTIED_RATIO * np.median(was.value):
         return None
     return Fall(int(flow.start[row]), int(flow.end[-1]), ratio, is_at_start)
 
