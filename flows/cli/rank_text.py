@@ -4,7 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from flows.cli.logger_advice import print_where_to_log
 from flows.cli.offer_text import print_offers
+from flows.cli.operation_text import print_operation, print_serious_cautions
 from flows.cli.output import paragraph, print_entries, print_table, printable, say
+from pipeline.outputs.operation_facts import cautions_of, stored_operation
 from pipeline.outputs.plain_words import REGULATION_WORDS
 from pipeline.outputs.report import (
     lookups,
@@ -161,7 +163,8 @@ def print_sites(
     """Prints each site's verdict and best options; for a single site, also the lines to paste."""
     names = OptionNames(connection)
     products = lookups.first_products(connection, lookups.machine_kinds(connection))
-    named, alerts = [], []
+    operation = stored_operation(connection, decisions[0]["site_id"]) if len(decisions) == 1 else {}
+    named, alerts = [], cautions_of(operation, are_serious=True)
     if len(decisions) > 1:
         print(paragraph(phrases.headline(decisions)) + "\n")
     for number, decision in enumerate(decisions):
@@ -172,11 +175,14 @@ def print_sites(
             alerts += plant["alerts"]
             _print_plant(plant, decision, before)
             print("\n" + paragraph(f"Its case, by our model: {_summary(decision)}"))
+            print_serious_cautions(operation)
             if decision["runs"]:
                 for sentence in filter(None, _terms(connection, decision, economics, names)):
                     print(paragraph(sentence, "  "))
+            print_operation(operation)
             continue
         print(before + paragraph(f"{decision['label']}: {_summary(decision)}"))
+        print_serious_cautions(operation)
         print_offers(site_offers.contenders(connection, site_id, names), decision, economics)
         if decision["runs"]:
             first = leaders(connection, site_id)
@@ -192,6 +198,7 @@ def print_sites(
             more += [] if first["npv", "all"]["pays"] else [first["energy", "all"]]
             options = _options(connection, decision, by, top, [] if top else more)
             _print_options(options, decision, by, economics, names)
+            print_operation(operation)
             named += options
     legend = (
         "The verdict is about the option marked >, and its ranges are P10 to P90. The table's "

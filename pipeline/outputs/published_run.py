@@ -12,9 +12,12 @@ import polars as pl
 
 from pipeline.economics.tariff import Tariff, tariff_of
 from pipeline.economics.undated_tariff import undated
+from pipeline.outputs.operation_facts import stored_operation
 from pipeline.physics.machines.machine import Machine, machines_at
 from pipeline.quality.series import Series
 from pipeline.ranking.answer import ranking_settings
+from pipeline.ranking.operation.gauge_heights import GaugeHeights
+from pipeline.ranking.operation.operation_row import operation_row
 from pipeline.ranking.options.case import Case
 from pipeline.ranking.options.conditions import Conditions
 from pipeline.ranking.options.histogram import USUAL_BINS
@@ -147,6 +150,14 @@ class PublishedRun:
             if all(math.isclose(sums[n], row[n], rel_tol=1e-6, abs_tol=1e-6) for n in sums):
                 return case, steps
         raise _changed(site_id)
+
+    def operation(self, option: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Returns the row of `operation` for any ranked option. It is empty if that never runs."""
+        stored = stored_operation(self.connection, option["site_id"])
+        if all(stored.get(name) == option[name] for name in OPTION_KEY):
+            return stored
+        case = self.planned(option).ranking.case
+        return operation_row(case, 0, GaugeHeights.of_row(stored)) or {}
 
     def planned(self, option: Mapping[str, Any]) -> Recommendation:
         """Ranks and draws one option again, alone, or raises if its NPV is no longer the same.

@@ -82,7 +82,7 @@ def runaway_of(machine: Machine) -> Runaway:
     that was fitted to points is used only if its runaway lies near the published range.
     """
     source: Source
-    own = at_zero_power(machine.curves)
+    by_curves = at_zero_power(machine.curves)
     if machine.turbine.per_stage(machine.stages).specific_speed <= REDAWN_SPECIFIC_SPEED_RANGE[1]:
         (low, high), ratios, source = _radial_span(), at_zero_power(FONTANELLA), "default_curves"
     else:
@@ -90,12 +90,12 @@ def runaway_of(machine: Machine) -> Runaway:
         radial, mixed, axial = _WYLIE
         low, high = _span([wylie(mixed), wylie(radial if specific_speed < mixed else axial)])
         ratios, source = wylie(specific_speed), "specific_speed"
-        own = None if machine.curves.name in FAMILIES else own
-    if own and all(
+        by_curves = None if machine.curves.name in FAMILIES else by_curves
+    if by_curves and all(
         least * (1 - _FIT_SLACK) <= value <= most * (1 + _FIT_SLACK)
-        for least, value, most in zip(low, own, high, strict=True)
+        for least, value, most in zip(low, by_curves, high, strict=True)
     ):
-        ratios, source = own, "curves"
+        ratios, source = by_curves, "curves"
     assert ratios is not None
     if machine.runaway_speed_ratio:
         ratios, source = ratios._replace(speed=machine.runaway_speed_ratio), "vendor"
@@ -108,10 +108,9 @@ def trip_flow_change_l_s(
     """Returns by how much a trip changes the flow of running machines. A fall is negative.
 
     `runaway_flow_l_s` is their flow under the whole head drop. It holds once the series valve has
-    opened. Until that valve moves, it is a fixed resistance in series, and less water passes. The
-    larger of the two changes is returned.
+    opened. Until that valve moves, it is a fixed resistance in series, and less water passes. So a
+    fall is worst with the valve as it stands, and a rise with the valve open.
     """
     valve_share = np.maximum(1 - machine_head_m / head_drop_m, 0)
     valve_fixed = 1 / np.sqrt(valve_share / flow_l_s**2 + 1 / runaway_flow_l_s**2)
-    at_once, later = valve_fixed - flow_l_s, runaway_flow_l_s - flow_l_s
-    return np.where(np.abs(at_once) >= np.abs(later), at_once, later)
+    return np.where(valve_fixed < flow_l_s, valve_fixed, runaway_flow_l_s) - flow_l_s

@@ -54,7 +54,21 @@ def _has_estimated_works(site: PlannedSite) -> bool:
     return site.row["cost_basis"] == "site_cost" and spread > 0
 
 
+def _has_danger(topic: str) -> Callable[[PlannedSite], bool]:
+    return lambda site: any(danger.topic == topic for danger in site.dangers)
+
+
 _RISKS: dict[Risk, Callable[[PlannedSite], object]] = {
+    Risk(
+        "The pressure behind the plant is too low",
+        "It could damage the machine, or draw dirt into the drinking water, {at}.",
+        "Check the low pressures, and ask suppliers what pressure their machines need.",
+    ): _has_danger("outlet"),
+    Risk(
+        "A power cut could harm the pipes or the water",
+        "The pressure wave could exceed the pipe's rating, or cause a vacuum, {at}.",
+        "Have the pressure waves studied, and add the cost of any protection.",
+    ): _has_danger("surge"),
     Risk(
         "Building work is left out",
         "The cost covers equipment only {at}. Whole projects cost far more.",
@@ -80,6 +94,11 @@ _RISKS: dict[Risk, Callable[[PlannedSite], object]] = {
         f"The chance of a gain is under {PAYS_FROM:.0%} {{at}}.",
         None,
     ): lambda site: site.row["pays_probability"] < PAYS_FROM,
+    Risk(
+        "A machine starts often",
+        "That wears it, and disturbs the pressure, {at}. Fewer starts cost some energy.",
+        None,
+    ): _has_danger("starts"),
     Risk(
         "The water was not measured",
         "Flow and pressure come from a computer model of the network {at}.",

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pipeline.outputs.published_run import PublishedRun
+from pipeline.ranking.operation.operation_cautions import Caution, operation_cautions
 from pipeline.ranking.programme.selection import Programme
 from pipeline.ranking.scenarios import scenario_row
 from pipeline.ranking.verdict.decision_rows import cash_flows
@@ -30,6 +31,8 @@ class PlannedSite:
     """The chosen option's rows as in `cash_flows`, from year 0."""
     scenarios: dict[str, Row]
     """The chosen option's rows as in `scenarios`, by the scenario's name, with `base` first."""
+    dangers: list[Caution]
+    """The serious cautions on the chosen option's operation."""
 
 
 def planned_sites(published: PublishedRun, programme: Programme) -> list[PlannedSite]:
@@ -47,7 +50,11 @@ def _planned_site(published: PublishedRun, row: Row, name: str) -> PlannedSite:
     for label, scenario in {BASE: _UNCHANGED, **published.settings.scenarios}.items():
         figures = stored.get(label) or scenario_row(planned, scenario) | {"scenario": label}
         scenarios[label] = {column: figures.get(column) for column in SCENARIOS.names}
-    return PlannedSite(row, name, planned, years or cash_flows(planned).to_pylist(), scenarios)
+    operation = published.operation(row)
+    cautions = operation_cautions(operation, published.settings.control) if operation else []
+    dangers = [caution for caution in cautions if caution.is_serious]
+    years = years or cash_flows(planned).to_pylist()
+    return PlannedSite(row, name, planned, years, scenarios, dangers)
 
 
 def _stored(published: PublishedRun, table: str, option: Row) -> list[Row]:

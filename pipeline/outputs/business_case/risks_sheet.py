@@ -94,4 +94,6 @@ def _site_cautions(site: PlannedSite, decision: Row) -> str:
         sentences.insert(
             1, "Another plant is chosen here. These cautions are on the recommended one:"
         )
+    if not site.row["is_recommended"]:
+        sentences[:0] = [danger.text for danger in site.dangers]
     return "\n".join(filter(None, sentences)) or "There are none."

@@ -12,6 +12,7 @@ from pipeline.economics.generators import generator_efficiency
 from pipeline.outputs.enquiry import duty_figures, enquiry_charts, reply_table, standards
 from pipeline.outputs.enquiry.bep_window import KEPT_SHARE, Windows, find_windows
 from pipeline.outputs.enquiry.pump_trial import Trial
+from pipeline.outputs.operation_facts import SCREENING, facts
 from pipeline.outputs.plain_words import REGULATION_WORDS
 from pipeline.outputs.published_run import PublishedRun
 from pipeline.outputs.report.page_templates import environment
@@ -61,6 +62,7 @@ def write_enquiry(workspace: Path, site: str, output: Path | None = None) -> Enq
         key = (asked[name] for name in ("site_id", "pat_id", "regulation", "arrangement"))
         option = published.option(*key)
         case, _ = published.trace(option)
+        operation = published.operation(option)
     trial = Trial(case)
     windows = find_windows(trial)
     if windows is None:
@@ -75,6 +77,7 @@ def write_enquiry(workspace: Path, site: str, output: Path | None = None) -> Enq
     is_simulated = decision["origin"] == "model"
     assumed = [] if is_simulated else assumed_signals(case.settings, case.site_id)
     content = _content(case, option, trial, windows, is_simulated, assumed)
+    content |= {"operation": facts(operation, case.settings, is_simulated), "screening": SCREENING}
     text = page.render(content, reply=reply.name, run=published.run)
     folder.mkdir(parents=True, exist_ok=True)
     sheet.write_text(text, encoding="utf-8")

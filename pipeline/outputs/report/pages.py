@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from pipeline.outputs import operation_facts
 from pipeline.outputs.plain_words import REGULATION_WORDS
 from pipeline.outputs.published_run import PublishedRun
 from pipeline.outputs.report import (
@@ -55,6 +56,7 @@ def site_page(published: PublishedRun, decision: Row, kinds: dict[str, str]) -> 
         "regulation_words": REGULATION_WORDS,
         "contenders": site_offers.contenders(connection, site_id, names),
         "scenarios": scenario_rows(connection, site_id, settings),
+        "operation": _operation(published, site),
         "option": None,
         "dead_sensors": [],
         "findings": records(
@@ -79,6 +81,17 @@ def site_page(published: PublishedRun, decision: Row, kinds: dict[str, str]) -> 
         return page | _log_charts(published, site, page["option"]) | {"missing": None}
     except PatrankError as error:
         return page | {"cloud_chart": None, "log_chart": None, "missing": str(error)}
+
+
+def _operation(published: PublishedRun, site: Row) -> dict[str, Any]:
+    row = operation_facts.stored_operation(published.connection, site["site_id"])
+    return {
+        "facts": operation_facts.facts(row, published.settings, site["origin"] == "model"),
+        "serious": operation_facts.cautions_of(row, are_serious=True),
+        "others": operation_facts.cautions_of(row, are_serious=False),
+        "loss_kwh": row.get("annual_control_loss_kwh"),
+        "screening": operation_facts.SCREENING,
+    }
 
 
 def _local_days(site: Row) -> list[str]:

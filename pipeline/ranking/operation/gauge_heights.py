@@ -32,7 +32,7 @@ def gauge_heights(site: Site, links: Links) -> GaugeHeights:
         sensor = site.sensor(gauge)
         stated = parse_unit(sensor.unit or "")
         units = [link.feed.unit for link in links.get(gauge, ())]
-        if any(map(is_above_datum, units or ([stated.name] if stated else []))):
+        if any(map(is_above_datum, [*units, stated.name] if stated else units)):
             return site.main.elevation_m if site.main else None
         return sensor.elevation_m or 0.0
 

@@ -1,5 +1,6 @@
 """The cautions on a row of `operation`. The serious ones also stand beside the site's verdict."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, NamedTuple
 
@@ -8,6 +9,7 @@ from schemas.operation_settings import Control
 
 LOW_OUTLET_M = 5.0
 """Below this outlet pressure we caution against cavitation. It is our assumption."""
+_EVENTS = {"trip": "A trip", "stop": "A sudden stop of the flow"}
 
 
 class Caution(NamedTuple):
@@ -20,13 +22,18 @@ class Caution(NamedTuple):
 
 def operation_cautions(row: Mapping[str, Any], control: Control) -> list[Caution]:
     """Returns the cautions on the row's figures, with the serious ones first."""
-    cautions = [*_outlet(row), *_surge(row), *_starts(row, control)]
+    cautions = [*_outlet(row), *_rating(row), *_vacuum(row), *_starts(row, control)]
     return sorted(cautions, key=lambda caution: not caution.is_serious)
 
 
 def metres(head_m: float) -> str:
     """Returns a head to a tenth of a metre, or from 10 m up to a whole metre, with its unit."""
     return f"{round(head_m, 1 if abs(head_m) < 10 else 0) + 0.0:,g} m"
+
+
+def closing_seconds(seconds: float) -> str:
+    """Returns a least closing time in whole seconds. It is rounded up, which is the safe way."""
+    return f"{math.ceil(seconds - 1e-9):,} s"
 
 
 def _outlet(row: Mapping[str, Any]) -> Iterator[Caution]:
@@ -55,38 +62,56 @@ def _outlet(row: Mapping[str, Any]) -> Iterator[Caution]:
         )
 
 
-def _surge(row: Mapping[str, Any]) -> Iterator[Caution]:
-    """Yields a caution for each limit that a trip breaks, or else that a sudden stop breaks.
-
-    A vacuum in a main of assumed size is not serious: that main is chosen to have a high surge.
-    """
-    rating, is_assumed = row["main_rating_m"], row["is_diameter_assumed"]
-    where = f" in the assumed DN{row['main_diameter_mm']:.0f} main" if is_assumed else ""
-    closing = f"no less than {rounded(s, 2)} s" if (s := row["closing_time_s"]) else "a long time"
-    study = "Give the site's `main`, then have" if is_assumed else "Have"
-    events = {
-        "trip": ("A trip", f"{study} a surge study made."),
-        "stop": ("A sudden stop of the flow", f"The valves must take {closing} to close."),
-    }
-    for event, (name, cure) in events.items():
-        inlet = row[f"{event}_inlet_head_m"]
-        if rating and inlet is not None and inlet > rating:
+def _rating(row: Mapping[str, Any]) -> Iterator[Caution]:
+    """Yields a caution if a trip, or else a sudden stop, could exceed the main's rating."""
+    rating = row["main_rating_m"]
+    if rating is None or row["max_inlet_head_m"] is None:
+        return
+    main = " in the assumed main" if row["is_diameter_assumed"] else ""
+    for event, name in _EVENTS.items():
+        if (inlet := row[f"{event}_inlet_head_m"]) > rating:
             text = (
-                f"{name} could raise the inlet pressure to {metres(inlet)}{where}, above the "
-                f"main's rating of {metres(rating)}. {cure}"
+                f"{name} could raise the inlet pressure to {metres(inlet)}{main}, above the "
+                f"main's rating of {metres(rating)}. {_cure(row, event)}"
             )
             yield Caution("surge", event == "trip", text)
-            break
-    for event, (name, cure) in events.items():
-        outlet = row[f"{event}_outlet_head_m"]
-        if outlet is not None and outlet < 0 <= row["min_outlet_head_m"]:
+            return
+
+
+def _vacuum(row: Mapping[str, Any]) -> Iterator[Caution]:
+    """Yields a caution if a trip, or else a sudden stop, could cause a vacuum at the outlet.
+
+    An assumed main is chosen to have a high surge, so there the caution names the safe size.
+    """
+    outlet = row["min_outlet_head_m"]
+    if outlet is None or outlet <= 0:
+        return
+    if row["is_diameter_assumed"]:
+        if row["trip_outlet_head_m"] < 0:
+            safe_mm = row["main_diameter_mm"] * math.sqrt(row["trip_surge_m"] / outlet)
+            text = (
+                "A trip could cause a vacuum at the outlet if the main is narrower than "
+                f"{10 * math.ceil(safe_mm / 10):,} mm. Give `diameter_mm` in the site's `main`."
+            )
+            yield Caution("surge", False, text)
+        return
+    for event, name in _EVENTS.items():
+        if row[f"{event}_outlet_head_m"] < 0:
             text = (
                 f"{name} could cause a vacuum at the outlet, which draws dirt into the water: the "
-                f"surge is up to {metres(row[f'{event}_surge_m'])}{where}, and the pressure as low "
-                f"as {metres(row['min_outlet_head_m'])}. {cure}"
+                f"surge is up to {metres(row[f'{event}_surge_m'])}, but the outlet may have "
+                f"only {metres(outlet)}. {_cure(row, event)}"
             )
-            yield Caution("surge", event == "trip" and not is_assumed, text)
-            break
+            yield Caution("surge", event == "trip", text)
+            return
+
+
+def _cure(row: Mapping[str, Any], event: str) -> str:
+    if event == "trip":
+        return "Have a surge study made."
+    if seconds := row["closing_time_s"]:
+        return f"The valves must take at least {closing_seconds(seconds)} to close."
+    return "The valves must close slowly."
 
 
 def _starts(row: Mapping[str, Any], control: Control) -> Iterator[Caution]:

@@ -20,13 +20,13 @@ def operation_row(whole: Case, option: int, heights: GaugeHeights) -> dict[str, 
     if not run.machines.any():
         return None
     fire_flow = case.settings.site(case.site_id).fire_flow_l_s
-    volume = np.maximum(series.flow_l_s, 0) @ series.valid_hours
+    volume = (np.maximum(series.flow_l_s, 0) * series.valid_hours).sum()
     row: dict[str, Any] = {
         "site_id": case.site_id,
         "pat_id": case.lineup.pat_id[0],
         "regulation": str(options.regulation[0]),
         "arrangement": str(options.arrangement[0]),
-        "machine_flow_ratio": float(run.flow_l_s @ series.valid_hours / volume),
+        "machine_flow_ratio": float((run.flow_l_s * series.valid_hours).sum() / volume),
         "fire_flow_l_s": fire_flow,
         "bypass_flow_l_s": float(series.flow_l_s.max()) + (fire_flow or 0.0),
     }

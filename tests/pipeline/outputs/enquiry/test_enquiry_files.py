@@ -378,7 +378,9 @@ def test_what_is_typed_in_is_called_assumed(tmp_path, typed, logged, sentence, l
 def test_a_measured_duty_is_not_called_assumed(north):
     enquiry = write_enquiry(north.root, "north")
     assert "3.00 days of valid readings" in words(enquiry.sheet)
-    assert "assumed" not in enquiry.sheet.read_text(encoding="utf-8")
+    main = "a main of 300 mm (assumed) and a wave speed of 1,200 m/s (assumed)"
+    before, after = enquiry.sheet.read_text(encoding="utf-8").split(main)
+    assert "assumed" not in before + after
     assert "provisional" in " ".join(enquiry.warnings)
 
 

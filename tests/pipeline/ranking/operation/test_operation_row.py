@@ -96,6 +96,7 @@ def test_a_trip_cuts_the_flow_before_the_series_valve_opens():
     flow = math.sqrt(69.4 / (38 / 34.2**2 + 31.4 / 23.0**2))
     operation = row(log(drop=69.4), {"main": MAIN})
     check(operation, runaway_flow_l_s=34.2, trip_surge_m=(34.2 - flow) * M_PER_L_S)
+    assert row(log(drop=150))["trip_flow_change_l_s"] < 0
 
 
 def test_a_vendors_speed_holds_at_the_bep_and_goes_with_the_root_of_the_head():
@@ -115,7 +116,11 @@ def test_without_a_main_a_narrow_and_stiff_one_is_assumed_and_its_vacuum_is_not_
     operation = row(log(drop=31.4, outlet=30))
     check(operation, main_diameter_mm=200, wave_speed_m_s=1200, trip_surge_m=1.2 * 36.3)
     assert operation["is_diameter_assumed"] and operation["is_wave_speed_assumed"]
-    assert "vacuum" in operation["cautions"] and "assumed DN200" in operation["cautions"]
+    assert "vacuum at the outlet if the main is narrower than 250 mm" in operation["cautions"]
+    wide, narrow = (
+        row(log(drop=31.4, outlet=30), {"main": {"diameter_mm": d}}) for d in (250, 240)
+    )
+    assert wide["serious_cautions"] is None and "vacuum" in narrow["serious_cautions"]
     assert operation["serious_cautions"] is operation["closing_time_s"] is None
 
 
@@ -166,6 +171,8 @@ def test_an_unknown_pressure_is_null_and_the_printed_cures_give_it():
     assert row(levels)["min_outlet_head_m"] is None
     assert "give `elevation_m` in the site's `main`" in row(levels)["cautions"]
     check(row(levels, {"main": {"elevation_m": 147}}), min_outlet_head_m=3)
+    stated = {gauge: {"unit": "mAOD"} for gauge in ("upstream", "downstream")}
+    assert row(log(outlet=150), stated)["min_outlet_head_m"] is None
 
 
 def test_each_machine_in_parallel_has_its_flows_and_its_starts():
