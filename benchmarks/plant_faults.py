@@ -177,13 +177,13 @@ def wear_rows(site, log, kw):
         trend, low, high = (totals[f"efficiency_trend{end}"] for end in ("", "_low", "_high"))
         if trend is None:
             return
-        held, found = low <= -wear <= high, high < 0
+        held, is_shown = low <= -wear <= high, high < 0
         yield {
             "wear": wear,
             "error": trend + wear,
             "width": high - low,
             "held": held,
-            "found": found,
+            "found": is_shown,
         }
 
 
@@ -227,11 +227,11 @@ def main(plants):
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder:
         faults, sound, wear = measure(public_valves(), plants, Path(folder))
-    share, found = 100 * pl.col("share"), pl.col("hours").is_not_null()
+    share, has_alert = 100 * pl.col("share"), pl.col("hours").is_not_null()
     by_fault = faults.group_by("fault", maintain_order=True).agg(
         plants=pl.len(),
         masked=pl.col("masked").sum(),
-        found=found.sum(),
+        found=has_alert.sum(),
         median_hours=pl.col("hours").median(),
         in_gap=share.median(),
         p10=share.quantile(0.1),
@@ -240,7 +240,7 @@ def main(plants):
     _print("Planted faults, in synthetic power", by_fault)
     by_machine = sound.group_by("machine", maintain_order=True).agg(
         pl.len(),
-        100 * pl.col(ALERTS).mean(),
+        pl.col(ALERTS).mean() * 100,
         plants_ever=(pl.sum_horizontal(ALERTS) > 0).sum(),
         downtime=100 * pl.col("downtime").median(),
         most_downtime=100 * pl.col("downtime").max(),
@@ -248,8 +248,8 @@ def main(plants):
     _print("Nights with an alert, at plants with no fault", by_machine)
     by_wear = wear.group_by("register", "wear", maintain_order=True).agg(
         pl.len(),
-        100 * pl.col("error").abs().mean(),
-        100 * pl.col("held", "found").mean(),
+        pl.col("error").abs().mean() * 100,
+        pl.col("held", "found").mean() * 100,
         worst=100 * pl.col("error").abs().max(),
     )
     _print("The trend", by_wear)
