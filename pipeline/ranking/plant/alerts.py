@@ -104,7 +104,7 @@ def _implausible(metering: Metering, limits: Monitoring, since_ms: float) -> Pla
     text = (
         f"In its last {limits.recent_days:g} days of readings, the meter shows "
         f"{rounded(metered_kwh)} kWh, but the logged flow and head explain only "
-        f"{rounded(expected_kwh)}. Check the unit and factor of `power`. If the flow meter sees "
+        f"{rounded(expected_kwh)} kWh. Check the unit and factor of `power`. If the flow meter sees "
         "only the bypass, add the turbine's meter to `flow`."
     )
     return PlantAlert("implausible", text)
