@@ -61,7 +61,9 @@ def lasting_fall(site: SiteReadings, started_ms: int | None) -> Fall | None:
     spans = np.maximum(flow.end - flow.start, 1)
     means = np.add.reduceat(np.abs(flow.value) * spans, rows) / np.add.reduceat(spans, rows)
     if started_ms is not None:
-        near = np.flatnonzero(np.abs(flow.start[rows] - started_ms) <= _NEAR_START_MS)
+        since_ms = flow.start[rows] - started_ms
+        is_first = np.diff(since_ms >= 0, prepend=False)  # however long a gap comes before it
+        near = np.flatnonzero((np.abs(since_ms) <= _NEAR_START_MS) | is_first)
         for day, ratio in _falls(means, near[near > 0], _FALLEN_AT_START_RATIO):
             if fall := _unless_real(site, flow, int(rows[day]), ratio, is_at_start=True):
                 return fall

@@ -152,6 +152,9 @@ def from_totals(
     known = spans <= np.minimum(longest, _hold_ms(quality))
     # A register that has moved by one count at most says what flowed, however long it was silent.
     known |= np.abs(moves) <= _ONE_COUNT_RATIO * count_l
+    if context.may_rest:  # One that logs only its changes ends a stop with one interval's move.
+        usual_ms = min(float(np.median(spans)) if len(spans) else 0, MS_PER_HOUR)
+        known |= np.abs(moves) <= top_rate * usual_ms + 2 * count_l
     flow = Track("flow", times[:-1], times[1:], value, False, flags)
     return _smoothed(flow.rows(known | jumped), count_l, quality, context.may_rest)
 

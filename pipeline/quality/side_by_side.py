@@ -14,31 +14,36 @@ from schemas.constants import MS_PER_DAY
 from schemas.quality_settings import Quality
 
 COMMISSIONING_MS = 90 * MS_PER_DAY
-"""A meter that first reports earlier than this before the plant's start was not built with it."""
+"""A meter that shows a flow earlier than this before the plant's start was not built with it."""
 _NEVER = np.iinfo(np.int64).max
 
 
 def with_new_meters_at_zero(
     meters: Sequence[tuple[str, Track | None]], started_ms: int | None, findings: Findings
 ) -> list[tuple[str, Track | None]]:
-    """Returns the tags and tracks, with zeros for the time before a plant's own meter was built."""
+    """Returns the tags and tracks, with zeros for the time before a plant's own meter was built.
+
+    That meter may have logged a few zeros by then, so its first other reading counts.
+    """
     firsts = [_first_good_ms(track) for _, track in meters]
-    begin = min(firsts)
+    flowing = [_first_good_ms(track and track.rows(track.value != 0)) for _, track in meters]
+    flows_from, begin, oldest = min(zip(flowing, firsts, range(len(meters)), strict=True))
     if begin == _NEVER:
         return list(meters)
-    earliest = meters[firsts.index(begin)][1]
+    earliest = meters[oldest][1]
     assert earliest is not None
     signal, result = earliest.signal, []
-    for (tag, track), first in zip(meters, firsts, strict=True):
-        until = min(first, int(earliest.end[-1]))
-        if first - begin <= MS_PER_DAY:
-            pass
-        elif started_ms is not None and first >= started_ms - COMMISSIONING_MS:
-            if (until := min(until, started_ms)) > begin:
+    end = int(earliest.end[-1])
+    for (tag, track), first, flows in zip(meters, firsts, flowing, strict=True):
+        is_late = first - begin > MS_PER_DAY
+        is_new = is_late or flows - flows_from > MS_PER_DAY
+        if is_new and started_ms is not None and flows >= started_ms - COMMISSIONING_MS:
+            if (until := min(flows, end, started_ms)) > begin:
                 track = _after_zeros(track or earliest.rows(slice(0)), begin, until)
                 detail = f"'{tag}' is new with the plant, so it counts as zero until then"
                 findings.add(signal, "new_meter", "kept", detail, *_span(begin, until), False)
-        else:
+        elif is_late:
+            until = min(first, end)
             detail = (
                 f"'{tag}' has not begun to report, so the sum is unknown. If it was built with a "
                 "turbine, give the site its `plant`, with the day that it `started`: the meter "
@@ -59,9 +64,9 @@ def _first_good_ms(track: Track | None) -> int:
 
 def _after_zeros(track: Track, start: int, end: int) -> Track:
     """Returns the track with one reading of zero in place of all that it has before `end`."""
-    later = track.rows(track.start >= end)
+    later = track.rows(track.end > end)
     flags = [flag._replace(mask=np.append(False, flag.mask)) for flag in later.flags]
-    starts, ends = np.append(start, later.start), np.append(end, later.end)
+    starts, ends = np.append(start, np.maximum(later.start, end)), np.append(end, later.end)
     return Track(track.signal, starts, ends, np.append(0.0, later.value), later.on_change, flags)
 
 

@@ -51,7 +51,13 @@ def _moves(values: Values) -> bool:
     return bool(len(values) and np.ptp(values) > _MOVING_SHARE * np.abs(values).max())
 
 
-def is_silent_at_zero(times: Millis, values: Values, interval: Millis) -> bool:
-    """Returns whether most zeros are followed by a silence, as when only changes are logged."""
-    is_silent = np.append(np.diff(times) > LATE_INTERVALS * interval[:-1], True)[values == 0]
+def is_silent_after(rows: Mask, times: Millis, interval: Millis) -> bool:
+    """Returns whether a silence follows most of these rows, as when only changes are logged."""
+    is_silent = np.append(np.diff(times) > LATE_INTERVALS * interval[:-1], True)[rows]
     return bool(2 * is_silent.sum() > len(is_silent))
+
+
+def is_silent_at_limit(times: Millis, values: Values, interval: Millis) -> bool:
+    """Returns whether the highest value recurs, and is mostly followed by a silence."""
+    at_limit = (values > 0) & (values == np.nanmax(values, initial=0))
+    return bool(at_limit.sum() >= _MIN_RUN_READINGS) and is_silent_after(at_limit, times, interval)

@@ -14,11 +14,11 @@ from pipeline.quality.base_units import distinct_readings, take_out_impossible, 
 from pipeline.quality.findings import Findings
 from pipeline.quality.late_meters import MeterContext
 from pipeline.quality.site_readings import SignalReadings
-from pipeline.quality.steady_meters import is_silent_at_zero
+from pipeline.quality.steady_meters import is_silent_after, is_silent_at_limit
 from pipeline.quality.tracks import Track, Values, map_masks
 from pipeline.readers.logs.channels import GOOD
 from pipeline.readers.logs.clock import Millis
-from schemas.constants import MS_PER_HOUR
+from schemas.constants import MS_PER_DAY, MS_PER_HOUR
 from schemas.errors import MissingSignalError, SiteError, listing
 from schemas.log_settings import Kind
 from schemas.quality_settings import Quality
@@ -84,6 +84,8 @@ def _full_track(stream: Stream, inputs: _TrackInputs) -> Track | None:
             _refuse_total(part, inputs)
             track = _rate_track(part, inputs)
             continue
+        if inputs.context.may_rest and len(part.time_ms) == 1:
+            continue  # a new register shows nothing until its second reading
         try:
             metered = _meter_track(part, inputs, kind)
         except SiteError:
@@ -231,13 +233,14 @@ def _rate_track(stream: Stream, inputs: _TrackInputs, on_change: bool | None = N
         on_change = (rare and signal == "downstream") or hold_times.looks_on_change(
             times, value, interval, regular_share
         )
+        on_change = on_change or (signal == "power" and is_silent_at_limit(times, value, interval))
     if on_change:
         ends = times + step_ms
     else:
         ends = hold_times.periodic_ends(times, interval, max_hold_ms, step_ms)
     track = Track(signal, times, ends, value, on_change, flags)
     if inputs.context.may_rest and (
-        on_change or (not stated and is_silent_at_zero(times, value, interval))
+        on_change or (not stated and is_silent_after(value == 0, times, interval))
     ):
         # A zero holds for as long as its file goes on, whichever file brings the next reading.
         rows = np.minimum(stream.time_ms.searchsorted(times), len(stream.feed) - 1)
@@ -355,11 +358,17 @@ class TrackBuilder:
         tracks = side_by_side.without_frozen(tracks, kept, self.quality)
         meters = [(tag, tracks.get(number)) for number, tag in enumerate(tags)]
         meters = side_by_side.with_new_meters_at_zero(meters, self.started_ms, self.findings)
-        if absent := [tag for tag, track in meters if track is None]:
-            raise MissingSignalError(
-                f"no file gives its meter '{absent[0]}', so its {signal} is unknown. Drop a file "
-                f"with it, or correct the list under `{signal}` in the site's settings"
+        end_ms = max(track.end[-1] for track in tracks.values())
+        for number, (tag, track) in enumerate(meters):
+            lacking = (
+                f"no file gives its meter '{tag}', so its {signal} is unknown. Drop a file with "
+                f"it, or correct the list under `{signal}` in the site's settings"
             )
+            if track is None:
+                raise MissingSignalError(lacking)
+            if number not in tracks and end_ms > track.end[-1] + MS_PER_DAY:
+                own = self.findings.power_warnings if signal == "power" else self.findings.warnings
+                own.append(f"since its plant started, {lacking}")
         total = side_by_side.added_up([(tag, track) for tag, track in meters if track])
         if total is None:
             raise SiteError(

@@ -160,7 +160,8 @@ def _plant_log(
     except SiteError:  # Some signal has no readings that early.
         earlier = whole.series.rows(slice(0))
     later = whole.series.rows(whole.series.time_local >= start_ms)
-    return PlantLog(earlier.rows(earlier.time_local < start_ms), later, whole.power)
+    has_meter = settings.site(log.site_id).power is not None
+    return PlantLog(earlier.rows(earlier.time_local < start_ms), later, whole.power, has_meter)
 
 
 def _remembering(read: Reader) -> Reader:

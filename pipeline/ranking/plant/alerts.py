@@ -104,21 +104,26 @@ def _implausible(metering: Metering, limits: Monitoring, since_ms: float) -> Pla
     text = (
         f"In its last {limits.recent_days:g} days of readings, the meter shows "
         f"{rounded(metered_kwh)} kWh, but the logged flow and head explain only "
-        f"{rounded(expected_kwh)} kWh. Check the unit and factor of `power`. If the flow meter sees "
-        "only the bypass, add the turbine's meter to `flow`."
+        f"{rounded(expected_kwh)} kWh. Check the unit and factor of `power`. If the flow meter "
+        "sees only the bypass, add the turbine's meter to `flow`."
     )
     return PlantAlert("implausible", text)
 
 
 def _silent(log: PlantLog, limits: Monitoring) -> PlantAlert | None:
     """Reports a power meter whose readings end while those of the flow and head go on."""
-    if log.power is None:
+    if log.power is None and not log.has_meter:
         return None
-    unmetered = np.flatnonzero(log.later.time_utc > log.power.time_utc.max(initial=-(2**62)))
+    last_ms = log.power.time_utc[-1] if log.power else -(2**62)
+    unmetered = np.flatnonzero(log.later.time_utc > last_ms)
     if (hours := float(log.later.valid_hours[unmetered].sum())) <= limits.stopped_after_hours:
         return None
     text = (
         f"The power meter has given no good reading since {_when(log.later, unmetered[0])}, so "
         f"nothing is known of the plant's last {hours:,.0f} logged hours."
     )
+    if log.power is None:
+        text += " See the site's warnings, and check that a file has the tag that `power` names."
+    elif log.power.kw[-1] == 0:
+        text += " Its last reading was zero, so the plant may have stood since."
     return PlantAlert("meter_silent", text, hours)

@@ -24,6 +24,8 @@ class PlantLog(NamedTuple):
     """The steps before the start. They are checked on their own, so no later reading moves them."""
     later: Series
     power: PowerSteps | None
+    has_meter: bool = False
+    """Whether the settings give the site a meter of power, which may never have reported."""
 
 
 @dataclass(frozen=True)

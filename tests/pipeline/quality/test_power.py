@@ -148,3 +148,25 @@ def test_it_does_not_hide_a_lost_link(tmp_path):
     for column in (FLOW, *map(pl.col, LOG.columns[2:])):
         log = change(column, 100, 195, 0, log)
     assert hours_of(checked(tmp_path, RATE, log), "flow") == {"link_down": 24}
+
+
+def on_change(log):
+    return log.with_columns(PAT=pl.when((PAT.diff() != 0).fill_null(True)).then(PAT))
+
+
+def test_a_register_that_logs_only_its_changes_still_shows_a_long_stop(tmp_path):
+    result = checked(tmp_path, REGISTER, on_change(STOPPED.with_columns(PAT=TOTAL)))
+    assert result.power.hours[result.power.kw < 0.05].sum() == pytest.approx(175, abs=0.5)
+    assert kwh(result) == pytest.approx(KWH, rel=0.002)
+
+
+def test_a_register_that_counts_on_through_a_silence_leaves_a_gap(tmp_path):
+    result = checked(
+        tmp_path, REGISTER, change(PAT, 500, 699, None, RUNNING.with_columns(PAT=TOTAL))
+    )
+    assert result.power.hours.sum() == pytest.approx(430, abs=0.5)
+
+
+def test_an_export_limit_holds_where_only_changes_are_logged(tmp_path):
+    log = RUNNING.with_columns(PAT.clip(0, PAT.quantile(0.6)))
+    assert kwh(checked(tmp_path, RATE, on_change(log))) == pytest.approx(log["PAT"].sum() / 4, 0.01)

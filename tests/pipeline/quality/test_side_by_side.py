@@ -110,3 +110,17 @@ def test_a_note_says_that_the_fall_is_real(tmp_path):
     result = checked(tmp_path, f'{OLD}{PLANT}{entry}note = "rezoned"', split())
     assert "its flow falls" not in result.row["data_warnings"]
     assert not result.otherwise
+
+
+def test_a_new_meter_that_no_file_has_is_named_once_the_plant_has_started(tmp_path):
+    log = split().drop("FT2")
+    assert "no file gives its meter 'FT2'" in str(checked(tmp_path, BOTH + PLANT, log).warnings)
+    assert "FT2" not in str(checked(tmp_path, BOTH + PLANT, log[:STARTED]).warnings)
+
+
+def test_a_fall_across_a_long_gap_at_the_start_is_still_the_plants(tmp_path):
+    later = pl.duration(days=70) * (ROW >= STARTED).cast(pl.Int64)
+    log = split().with_columns(pl.col("timestamp") + later)
+    result = checked(tmp_path, OLD + PLANT, log)
+    assert "about when its plant started" in result.row["data_warnings"]
+    assert result.series.valid_hours.sum() == 480

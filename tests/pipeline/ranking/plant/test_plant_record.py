@@ -10,7 +10,7 @@ import pytest
 import pipeline
 from pipeline.ranking.plant.trend import _student_quantile, yearly_changes
 from pipeline.runs import status as health
-from tests.support import CATALOGUE, Workspace, answer_for, synthetic
+from tests.support import CATALOGUE, Workspace, answer_for, put, synthetic
 
 pytestmark = pytest.mark.filterwarnings("ignore:(site|north)")
 START = datetime(2025, 3, 1)
@@ -324,3 +324,43 @@ def test_an_unknown_machine_fails_its_site_and_power_with_no_plant_is_not_ignore
         answer(perfect(), {"pat_id": "m6"})
     result = answer(perfect(), sites={"site": {"power": {"tag": "PAT", "unit": "kW"}}})
     assert "Describe it under [sites.site.plant]" in result.data.row["data_warnings"]
+
+
+def test_a_meter_that_has_never_reported_is_silent_too():
+    assert states(answer(perfect().drop("PAT"))) == ["meter_silent"]
+    assert states(answer(perfect().drop("PAT"), sites={"site": {"plant": PLANT}})) == []
+
+
+def test_a_silence_after_a_zero_may_be_a_stop():
+    def text(last_kw):
+        last = END - timedelta(days=3)
+        log = planted(pl.when(last == TIME).then(last_kw), last)
+        files = {"sources": {"logging": "periodic"}}
+        return answer(log, **files).plant.alerts[-1].text
+
+    assert "may have stood" in text(0.0)
+    assert "may have stood" not in text(1.0)
+
+
+@pytest.mark.parametrize(
+    ("meter", "value", "first"),
+    [
+        ({"unit": "L/s"}, pl.col("FT2"), datetime(2025, 2, 1)),
+        (
+            {"unit": "m3", "kind": "total"},
+            (pl.col("FT2") * 3.6).cum_sum().shift(),
+            START - timedelta(hours=1),
+        ),
+    ],
+    ids=["a zero that is logged once", "a register that is read once"],
+)
+def test_one_early_reading_of_the_turbines_meter_leaves_the_promise(tmp_path, meter, value, first):
+    log = perfect().with_columns(FT2=pl.col("flow_l_s") * 0.8 * (TIME >= START))
+    bypass = log.with_columns(FT1=pl.col("flow_l_s") - pl.col("FT2")).drop("flow_l_s", "FT2")
+    turbine = log.select(TIME, value).filter((first == TIME) | (TIME >= START))
+    files = [put(tmp_path / "site.csv", bypass), put(tmp_path / "turbine.csv", turbine)]
+    flow = [{"tag": "FT1", "unit": "L/s"}, {"tag": "FT2"} | meter]
+    result = answer(files, sites={"site": {"plant": PLANT, "flow": flow}})
+    expected = totals(answer(perfect()))["annual_promised_kwh"]
+    assert totals(result)["annual_promised_kwh"] == pytest.approx(expected)
+    assert result.data.series.valid_hours.sum() >= 89 * 24 - 1
