@@ -35,8 +35,9 @@ class Range(NamedTuple):
 
 
 _RANGES = {
-    None: """trip_flow_change_l_s max_inlet_head_m min_outlet_head_m trip_inlet_head_m
-        trip_outlet_head_m stop_inlet_head_m stop_outlet_head_m inlet_elevation_m outlet_elevation_m
+    None: """trip_flow_change_l_s max_trip_flow_change_l_s max_inlet_head_m min_outlet_head_m
+        trip_inlet_head_m trip_outlet_head_m stop_inlet_head_m stop_outlet_head_m
+        inlet_elevation_m outlet_elevation_m
         npv expected_npv p10_npv p50_npv p90_npv npv_change best_real_npv best_generic_npv
         affordable_capex revenue annual_revenue p10_annual_income p50_annual_income
         p90_annual_income price_per_mwh annual_electric_change_kwh flow_l_s mean_flow_l_s

@@ -21,6 +21,7 @@ OPERATION_MEANINGS: dict[tuple[Literal["text", "flag", "number"], str], dict[str
         "max_runaway_flow_l_s": "The same by the highest of the published curves",
         "trip_flow_change_l_s": "The largest change that a trip makes in any step; a fall is "
         "negative",
+        "max_trip_flow_change_l_s": "trip_flow_change_l_s by the worst of the published curves",
         "fire_flow_l_s": "As the site's settings give it",
         "bypass_flow_l_s": "What the bypass must carry: the peak, plus the fire flow if given",
         "start_flow_l_s": "The site's flow at which the first machine starts, with the dead band",
@@ -33,7 +34,8 @@ OPERATION_MEANINGS: dict[tuple[Literal["text", "flag", "number"], str], dict[str
     },
     ("number", "m"): {
         "runaway_head_m": "Each machine's share of the site's highest head drop",
-        "trip_surge_m": "Joukowsky's head for trip_flow_change_l_s; an upper figure",
+        "trip_surge_m": "Joukowsky's head for trip_flow_change_l_s",
+        "max_trip_surge_m": "Joukowsky's head for max_trip_flow_change_l_s",
         "stop_surge_m": "Joukowsky's head for a sudden stop of top_machine_flow_l_s",
         "max_inlet_head_m": "Highest inlet pressure while a machine runs; null if not known",
         "min_outlet_head_m": "Least outlet pressure while a machine runs; null if not known",

@@ -247,7 +247,7 @@ OPERATION = _table(
     trip_inlet_head_m? trip_outlet_head_m? stop_inlet_head_m? stop_outlet_head_m? closing_time_s?
     fire_flow_l_s? bypass_flow_l_s start_flow_l_s stop_flow_l_s switching starts_per_day
     busiest_starts_per_day min_electric_kw controlled_starts_per_day annual_control_loss_kwh
-    control_loss_ratio cautions? serious_cautions?""",
+    control_loss_ratio cautions? serious_cautions? max_trip_flow_change_l_s max_trip_surge_m""",
     key="site_id",
     cautions="What could harm the supply or the machine, a caution a line, the serious ones first",
 )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from pipeline.ranking.assumed_signals import assumed_in_words, assumed_signals
 from pipeline.ranking.operation.operation_cautions import closing_seconds, metres
 from pipeline.ranking.verdict.verdict_text import rounded
 from pipeline.storage.warehouse.connection import Connection, records
@@ -37,17 +38,17 @@ def facts(row: Row, settings: Settings, is_simulated: bool = False) -> dict[str,
     """Returns a short paragraph for each topic. None of them tells what the plant yields."""
     if not row:
         return {}
-    step = "A model hides" if is_simulated else f"Steps of {settings.step_minutes} minutes hide"
     control = settings.control
     return {
+        "The data": _data(row, settings, is_simulated),
         "A trip": f"{_runaway(row)} {_runaway_range(row)}",
         "Surge": f"{_surge(row)} {_main(row)} {_pressures(row)}",
         "Closing time": _closing_time(row),
-        "Cavitation": f"{_outlet(row)} The vendor must state the exhaust head that it needs.",
+        "Cavitation": f"{_outlet(row)} The vendor must state the exhaust head that is needed.",
         "The bypass": _bypass(row),
         "Control": (
-            f"{row['switching']} {_starts(row)} {step} shorter cycles. A "
-            f"dead band of {control.dead_band:.0%} and a least running time of "
+            f"{row['switching']} {_starts(row)} "
+            f"A dead band of {control.dead_band:.0%} and a least running time of "
             f"{control.min_running_minutes:g} minutes would leave "
             f"{_count(row['controlled_starts_per_day'])} starts a day, and cost "
             f"{row['control_loss_ratio']:.1%} of the energy."
@@ -66,6 +67,18 @@ def short_facts(row: Row) -> list[str]:
         f"{', plus any fire flow' if row['fire_flow_l_s'] is None else ''}. "
         f"{_starts(row)}",
     ]
+
+
+def _data(row: Row, settings: Settings, is_simulated: bool) -> str:
+    hidden = "Real peaks, dips and cycles can be worse."
+    if is_simulated:
+        return f"The flows and pressures are simulated. {hidden}"
+    assumed = ", ".join(assumed_signals(settings, row["site_id"]))
+    typed = f" At this valve, {assumed_in_words(assumed)}." if assumed else ""
+    return (
+        f"The flows and pressures are means over {settings.step_minutes} minutes, from the valid "
+        f"part of the log.{typed} {hidden}"
+    )
 
 
 def _runaway(row: Row) -> str:
@@ -93,7 +106,8 @@ def _surge(row: Row) -> str:
     change = row["trip_flow_change_l_s"]
     return (
         f"A trip {'raises' if change > 0 else 'cuts'} the flow by up to {rounded(abs(change))} "
-        f"L/s, which gives a surge of up to {metres(row['trip_surge_m'])}. A sudden stop of "
+        f"L/s, which gives a surge of {metres(row['trip_surge_m'])}. By the worst published "
+        f"curve it is {metres(row['max_trip_surge_m'])}. A sudden stop of "
         f"{rounded(row['top_machine_flow_l_s'])} L/s gives {metres(row['stop_surge_m'])}."
     )
 

@@ -86,15 +86,18 @@ def _total(rows: Sequence[Row]) -> Row:
 
 def _fleet(published: PublishedRun, programme: Programme) -> dict[str, int]:
     """Counts the valves by the reason why they are not in the programme."""
-    query = "SELECT d.currency FROM sites LEFT JOIN decisions d USING (site_id)"
-    currencies = [row["currency"] for row in records(published.connection, query)]
-    assessed = sum(same_currency(each, programme.currency) for each in currencies if each)
+    query = "SELECT d.currency, d.built FROM sites LEFT JOIN decisions d USING (site_id)"
+    sites = records(published.connection, query)
+    currencies = [row["currency"] for row in sites]
+    own = [s for s in sites if s["currency"] and same_currency(s["currency"], programme.currency)]
+    assessed, built = len(own), sum(bool(row["built"]) for row in own)
     left_out, barred = len(programme.left_out), len(programme.barred)
     return {
         "assessed": assessed,
         "left_out": left_out,
         "barred": barred,
-        "losing": assessed - len(programme.rows) - left_out - barred,
+        "built": built,
+        "losing": assessed - built - len(programme.rows) - left_out - barred,
         "unranked": currencies.count(None),
         "foreign": len(currencies) - assessed - currencies.count(None),
     }

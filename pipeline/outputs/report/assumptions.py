@@ -50,8 +50,8 @@ def main_assumptions(site: Row, decision: Row, machine: Row, settings: Settings)
             else "No saving of water is counted."
         ),
         "The verdict": _verdict(decision, settings),
-        "Not studied": "Surge, cavitation, room on the site, permits and the terms of a grid "
-        "connection. This is a screening, not a design.",
+        "Not studied": "Room on the site, permits and the terms of a grid connection. Surge and "
+        "cavitation are only screened. This is not a design.",
     }
 
 

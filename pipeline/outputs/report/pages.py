@@ -124,7 +124,10 @@ def _machine(published: PublishedRun, decision: Row) -> Row | None:
         machine = published.machine(decision["site_id"], decision["pat_id"])
     except PatrankError:
         return None
-    return machine.row() if machine else None
+    if machine is None:
+        return None
+    notes = () if machine.kind == "generic" else machine.notes  # those say what to ask for
+    return machine.row() | {"notes": "; ".join(notes + machine.warnings)}
 
 
 def _recommended(connection: Connection, decision: Row) -> dict[str, Any]:

@@ -32,8 +32,10 @@ def gauge_heights(site: Site, links: Links) -> GaugeHeights:
         sensor = site.sensor(gauge)
         stated = parse_unit(sensor.unit or "")
         units = [link.feed.unit for link in links.get(gauge, ())]
-        if any(map(is_above_datum, [*units, stated.name] if stated else units)):
-            return site.main.elevation_m if site.main else None
-        return sensor.elevation_m or 0.0
+        added_m = sensor.elevation_m or 0.0  # the series has this on top of every reading
+        if not any(map(is_above_datum, [*units, stated.name] if stated else units)):
+            return added_m
+        main_m = site.main.elevation_m if site.main else None
+        return None if main_m is None else added_m + main_m
 
     return GaugeHeights(*map(height, GAUGES))

@@ -41,7 +41,7 @@ def _outlet(row: Mapping[str, Any]) -> Iterator[Caution]:
     if outlet is None:
         cure = (
             "Its heads are levels above a datum, so give `elevation_m` in the site's `main`"
-            if row["outlet_elevation_m"] is None
+            if None in (row["inlet_elevation_m"], row["outlet_elevation_m"])
             else "Log or state `upstream` and `downstream` in place of `head_drop`"
         )
         text = "The outlet pressure is not known, so cavitation and a vacuum are not ruled out."

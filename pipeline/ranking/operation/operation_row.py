@@ -40,10 +40,17 @@ def operation_row(whole: Case, option: int, heights: GaugeHeights) -> dict[str, 
 
 
 def _pressure_columns(case: Case, run: Operation, heights: GaugeHeights) -> dict[str, Any]:
-    """Returns the extreme pressures while a machine runs. What is not known is None."""
+    """Returns the extreme pressures while a machine runs. What is not known is None.
+
+    A side with no pressure of its own gets it from the other side and the head drop.
+    """
     series, runs = case.conditions.series, run.machines > 0
     inlet_m, outlet_m = (np.nan if height is None else height for height in heights)
     inlet, outlet = series.upstream_head_m - inlet_m, series.downstream_head_m - outlet_m
+    if np.isnan(inlet).all():
+        inlet = outlet + series.head_drop_m
+    elif np.isnan(outlet).all():
+        outlet = inlet - series.head_drop_m
     has_inlet, has_outlet = runs & np.isfinite(inlet), runs & np.isfinite(outlet)
     row = heights._asdict() | dict.fromkeys(
         ("max_inlet_head_m", "min_outlet_head_m", "low_outlet_ratio")

@@ -7,7 +7,7 @@ import numpy as np
 
 from pipeline.economics.costs import valve_size_mm
 from pipeline.physics import surge
-from pipeline.physics.runaway import runaway_of, trip_flow_change_l_s
+from pipeline.physics.runaway import Ratios, runaway_of, trip_flow_change_l_s
 from pipeline.physics.simulation import Operation
 from pipeline.ranking.options.case import Case
 from schemas.operation_settings import Main
@@ -30,13 +30,18 @@ def runaway_columns(case: Case, run: Operation) -> dict[str, Any]:
     in_parallel, in_series = int(options.in_parallel[0]), int(options.in_series[0])
     drops, runs = case.conditions.series.head_drop_m, run.machines > 0
     root_head = np.sqrt(drops[runs] / in_series / bep.head_m)
-    flows = run.machines[runs] / in_series * runaway.ratios.flow * bep.flow_l_s * root_head
-    changes = trip_flow_change_l_s(run.flow_l_s[runs], run.head_m[runs], drops[runs], flows)
+
+    def largest_change(ratios: Ratios) -> float:
+        flows = run.machines[runs] / in_series * ratios.flow * bep.flow_l_s * root_head
+        changes = trip_flow_change_l_s(run.flow_l_s[runs], run.head_m[runs], drops[runs], flows)
+        return float(changes[np.abs(changes).argmax()])
+
     row: dict[str, Any] = {
         "top_machine_flow_l_s": float(run.flow_l_s.max()),
         "runaway_head_m": float(drops.max()) / in_series,
         "runaway_source": runaway.source,
-        "trip_flow_change_l_s": float(changes[np.abs(changes).argmax()]),
+        "trip_flow_change_l_s": largest_change(runaway.ratios),
+        "max_trip_flow_change_l_s": max(map(largest_change, (runaway.low, runaway.high)), key=abs),
     }
     scale = (row["runaway_head_m"] / bep.head_m) ** 0.5
     for prefix, ratios in (("", runaway.ratios), ("min_", runaway.low), ("max_", runaway.high)):
@@ -65,8 +70,13 @@ def surge_columns(case: Case, row: Mapping[str, Any]) -> dict[str, Any]:
         "main_rating_m": rating,
         "closing_time_s": None,
     }
+
+    def surge_m(change_l_s: float) -> float:
+        return surge.joukowsky_head_m(surge.velocity_m_s(change_l_s, diameter), wave_speed)
+
+    columns["max_trip_surge_m"] = surge_m(row["max_trip_flow_change_l_s"])
     for event, change in (("trip", row["trip_flow_change_l_s"]), ("stop", top_flow)):
-        head = surge.joukowsky_head_m(surge.velocity_m_s(change, diameter), wave_speed)
+        head = surge_m(change)
         columns[f"{event}_surge_m"] = head
         columns[f"{event}_inlet_head_m"] = None if inlet is None else inlet + head
         columns[f"{event}_outlet_head_m"] = None if outlet is None else outlet - head

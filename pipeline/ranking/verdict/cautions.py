@@ -31,12 +31,11 @@ def cautions(
     year = conditions.year
     if conditions.is_simulated:
         span = f"{conditions.hours:,.0f} hours" if year.pattern_hours else "one steady state"
-        yield (
-            f"Its flow and head are simulated, for {span}. Log the valve before spending money "
-            "on it."
-        )
+        when = "to judge the plant" if row["built"] else "before spending money on it"
+        yield f"Its flow and head are simulated, for {span}. Log the valve {when}."
     if row["assumed"]:
-        yield f"At this valve, {assumed_in_words(row['assumed'])}. Measure before spending money."
+        when = "to judge the plant fairly" if row["built"] else "before spending money"
+        yield f"At this valve, {assumed_in_words(row['assumed'])}. Measure {when}."
     if not row["built"]:
         yield from offer_cautions(chosen, row, shown)
     yield from _cost_cautions(chosen, row)

@@ -53,6 +53,7 @@ def test_a_serious_caution_stands_once_and_beside_the_verdict(fleet, cli):
     (path,) = fleet.lake.glob("report/site-low-*.html")
     page = words(path.read_text(encoding="utf-8"))
     assert page.count(VACUUM) == 1
+    assert "Surge and cavitation are only screened" in page
     assert page.index(VACUUM) < page.index("Electricity, first year")
     for wanted in (SCREENING, "200 mm and a wave speed of 1,200 m/s (assumed)", "No time is safe"):
         assert wanted in page
@@ -72,6 +73,17 @@ def test_the_enquiry_gives_the_facts_of_the_option_that_it_asks_for(fleet, tmp_p
         assert wanted in sheet
     for secret in ("secret", "2,990", "vendor's figure", "kWh"):
         assert secret not in sheet
+
+
+def test_the_facts_say_what_their_figures_rest_on(fleet):
+    row = fleet.sql("FROM operation WHERE site_id = 'low'").row(0, named=True)
+    typed = validate_settings({"sites": {"low": {"downstream": {"value": -6, "unit": "m"}}}})
+    told = facts(row, typed)
+    assert "its outlet pressure is assumed" in told["The data"]
+    assert "means over 15 minutes" in told["The data"]
+    assert f"worst published curve it is {row['max_trip_surge_m']:.0f} m" in told["Surge"]
+    simulated = facts(row, typed, is_simulated=True)["The data"]
+    assert "simulated" in simulated and "assumed" not in simulated
 
 
 def test_a_site_without_a_row_has_no_facts():

@@ -41,7 +41,10 @@ OFFERS = """site_id,pat_id,price,price_scope,turbine_speed_rpm,turbine_flow_l_s,
 turbine_power_kw
 ordered,whole,9500,turnkey,1450,22.3,23.1,3.8
 """
-UNTRUE = re.compile("recommended|if one is built|to be quoted|get a quote|other options", re.I)
+UNTRUE = re.compile(
+    "recommended|if one is built|to be quoted|get a quote|other options|ask for a pump|offered for",
+    re.I,
+)
 
 
 def built_fleet(root):
@@ -136,6 +139,13 @@ def test_the_fleet_counts_plants_apart_and_gives_no_partial_promise(built, rows,
         assert "pays at the one valve. " in shown and "6 other valves have a plant" in shown
         assert "that pay yield" not in shown
     assert "together" not in cli("compare", "-w", built.root).out
+
+
+def test_the_board_is_not_told_that_a_built_site_would_lose(built, cli, tmp_path):
+    cli("plan", "--budget", "1000000", "-w", built.root, "-o", tmp_path / "paper.html")
+    paper = " ".join((tmp_path / "paper.html").read_text(encoding="utf-8").split())
+    assert "We assessed 7 valves. A plant is already built or ordered at 6 of them." in paper
+    assert "no plant is expected to gain" not in paper
 
 
 def test_an_enquiry_for_a_built_site_warns(built, cli, tmp_path):

@@ -175,6 +175,36 @@ def test_an_unknown_pressure_is_null_and_the_printed_cures_give_it():
     assert row(log(outlet=150), stated)["min_outlet_head_m"] is None
 
 
+def test_a_level_is_measured_from_the_main_even_if_its_sensor_has_an_elevation():
+    levels = log(outlet=150).rename(lambda name: name.replace("_head_m", " (mAOD)"))
+    site = {place: {"elevation_m": 147} for place in ("upstream", "downstream", "main")}
+    check(row(levels, site), min_outlet_head_m=3, max_inlet_head_m=34.5)
+
+
+@pytest.mark.parametrize("gauge", ["upstream", "downstream"])
+def test_one_pressure_and_the_head_drop_give_the_other_pressure(gauge):
+    frame = log(outlet=2).select("timestamp", "flow_l_s", f"{gauge}_head_m", head_drop_m=31.5)
+    check(row(frame, {gauge: {"elevation_m": 100}}), min_outlet_head_m=2, max_inlet_head_m=33.5)
+    levels = frame.rename({f"{gauge}_head_m": f"{gauge} (mAOD)"})
+    assert "give `elevation_m` in the site's `main`" in row(levels)["cautions"]
+    check(row(levels, {"main": {"elevation_m": -1}}), min_outlet_head_m=3)
+
+
+def test_the_surge_of_a_trip_is_also_given_by_the_worst_published_curve():
+    """A radial machine's runaway flow may be as low as 0.41 of its BEP's."""
+    operation = row(log(drop=31.4), {"main": MAIN})
+    fall = 34.2 - operation["min_runaway_flow_l_s"]
+    check(operation, trip_surge_m=36.3, max_trip_surge_m=fall * M_PER_L_S)
+    assert fall == pytest.approx(0.59 * 34.2, rel=0.01)
+
+
+def test_a_plant_gets_no_advice_on_spending_money():
+    plant = {"pat_id": "m07", "regulation": "hydraulic", "started": "2000-01-01"}
+    site = {"downstream": {"value": 50, "unit": "m"}, "plant": plant}
+    cautions = answer(log().drop("downstream_head_m"), site).decision["cautions"]
+    assert "outlet pressure is assumed" in cautions and "spending money" not in cautions
+
+
 def test_each_machine_in_parallel_has_its_flows_and_its_starts():
     """The first starts once, after the night. The second runs for each of three peaks."""
     flows = [5] * 24 + ([30] * 12 + [80] * 12) * 3
