@@ -170,3 +170,19 @@ def test_a_register_that_counts_on_through_a_silence_leaves_a_gap(tmp_path):
 def test_an_export_limit_holds_where_only_changes_are_logged(tmp_path):
     log = RUNNING.with_columns(PAT.clip(0, PAT.quantile(0.6)))
     assert kwh(checked(tmp_path, RATE, on_change(log))) == pytest.approx(log["PAT"].sum() / 4, 0.01)
+
+
+def test_a_ruling_keeps_a_power_that_looks_frozen(tmp_path):
+    entry = '[[sites.prv.periods]]\nstart = 2025-01-01\nend = 2026-01-01\naction = "keep"\n'
+    result = checked(tmp_path, RATE + entry, change(PAT, 300, 399, PAT.get(300), RUNNING))
+    assert result.power.hours.sum() == 480
+
+
+def test_a_zero_does_not_hold_if_the_log_is_said_to_be_periodic(tmp_path):
+    log = change(PAT, 501, 1199, None, STOPPED)
+    assert stopped_hours(checked(tmp_path, f'{RATE}[[sources]]\nlogging = "periodic"', log)) == 0.25
+
+
+def test_a_bare_name_in_another_valves_file_is_not_the_plants_power(tmp_path):
+    files = {"prv.csv": LOG, "booster.csv": RUNNING.rename({"PAT": "Power"})}
+    assert checked(tmp_path, RATE.replace("PAT", "Power"), files).power is None

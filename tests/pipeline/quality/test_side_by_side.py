@@ -124,3 +124,14 @@ def test_a_fall_across_a_long_gap_at_the_start_is_still_the_plants(tmp_path):
     result = checked(tmp_path, OLD + PLANT, log)
     assert "about when its plant started" in result.row["data_warnings"]
     assert result.series.valid_hours.sum() == 480
+
+
+def test_a_meter_that_flows_long_before_the_start_is_not_taken_for_zero(tmp_path):
+    result = checked(tmp_path, BOTH + PLANT.replace("2025-02", "2025-06"), split())
+    assert result.series.valid_hours.sum() == 240
+
+
+def test_a_ruling_keeps_a_meter_that_looks_frozen(tmp_path):
+    entry = '[[sites.prv.periods]]\nstart = 2025-02-04\nend = 2026-01-01\naction = "keep"\n'
+    log = change(FT2, 1200, 1299, FT2.get(1200), split())
+    assert checked(tmp_path, BOTH + PLANT + entry, log).series.valid_hours.sum() == 480
