@@ -367,8 +367,10 @@ class TrackBuilder:
             if track is None:
                 raise MissingSignalError(lacking)
             if number not in tracks and end_ms > track.end[-1] + MS_PER_DAY:
-                own = self.findings.power_warnings if signal == "power" else self.findings.warnings
-                own.append(f"since its plant started, {lacking}")
+                warnings = (
+                    self.findings.power_warnings if signal == "power" else self.findings.warnings
+                )
+                warnings.append(f"since its plant started, {lacking}")
         total = side_by_side.added_up([(tag, track) for tag, track in meters if track])
         if total is None:
             raise SiteError(
