@@ -104,7 +104,7 @@ def _unreported_changes(connection: Connection) -> list[dict[str, Any]]:
 
 
 def _option_key(option: Mapping[str, Any]) -> str:
-    return ", ".join(word for word in option.values() if word and word != "single")
+    return ", ".join(option[name] for name in _COMPARED[1:] if option[name] not in (None, "single"))
 
 
 def what_changed(
@@ -114,7 +114,8 @@ def what_changed(
 ) -> list[str]:
     """Returns a sentence for each change since the last completed run, changed verdicts first."""
     rows = _unreported_changes(connection)
-    new = Counter(row["verdict"] for row in rows if row["previous_verdict"] is None)
+    first_rows = (row for row in rows if row["previous_verdict"] is None)
+    new = Counter("built" if row["built"] else row["verdict"] for row in first_rows)
     sentences = [
         _sentence(row, site_name(row["site_id"]), option_name)
         for row in rows
@@ -124,7 +125,7 @@ def what_changed(
         sentences[_MAX_SENTENCES:] = [f"{more:,} more have changed, which decision_history lists."]
     if new:
         counts = ", ".join(
-            f"{word}: {new[word]}" for word in ("pays", "marginal", "no") if new[word]
+            f"{word}: {new[word]}" for word in ("pays", "marginal", "no", "built") if new[word]
         )
         lead = f"{new.total():,} newly ranked"
         if _history_starts_late(connection, rows):

@@ -43,6 +43,7 @@ BY_HAND = {
     "sentinels": [20.0],
     "currency": "GBP",
     "group": "east",
+    "power": {"tag": "PAT", "unit": "kW"},
     "plant": {"pat_id": "m06", "regulation": "hybrid", "started": "2025-02-10"},
     "name": "North Road",
     "scenarios": {"dry": {"flow_factor": 0.8}},

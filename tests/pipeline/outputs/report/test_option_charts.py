@@ -36,6 +36,7 @@ def render(template, **values):
     }
     common |= {"site": row(), "economics": Economics(), "errors": Uncertainty()}
     common |= {"regulation_words": REGULATION_WORDS, "contenders": [], "scenarios": []}
+    common["operation"] = {"serious": []}
     common["names"] = dict.fromkeys(("machines", "option", "kind"), lambda _: "catalogue")
     common["names"] |= dict.fromkeys(("tags", "notes", "is_by_formula"), lambda *_: [])
     return section(template, **common | values)

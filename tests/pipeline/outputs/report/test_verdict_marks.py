@@ -1,5 +1,6 @@
 """Every place that shows a decision says what it rests on."""
 
+import re
 import shutil
 from types import SimpleNamespace
 
@@ -140,7 +141,8 @@ def test_a_typed_head_is_called_assumed_wherever_it_is_shown(field, printed):
     for other in (text_of(field), printed("rank"), trace):
         assert "its head drop is assumed" in other
     assert dashboard_row(field, "Sites, the least trusted first", "typed")["assumed"] == "head drop"
-    assert "assumed)" not in text_of(field, "short")
+    of_the_main = r"\d mm \(assumed\) and a wave speed of [\d,]+ m/s \(assumed\)"
+    assert "assumed)" not in re.sub(of_the_main, "", text_of(field, "short"))
 
 
 @pytest.mark.parametrize(

@@ -293,7 +293,7 @@ def test_a_built_sites_decision_is_about_its_plant_and_the_plan_leaves_it_out(fl
 
 def test_status_and_every_later_run_tell_of_a_stopped_plant(fleet, cli):
     workspace, summary = fleet
-    assert summary.exit_code == 0
+    assert (summary.exit_code, summary.changes) == (0, ["2 newly ranked (marginal: 1, built: 1)."])
     run = cli("run", "--direct", "-w", workspace.root)
     assert "updated: 0" in run.err
     assert "alert: north: The plant has stood for 4" in run.err
