@@ -73,7 +73,8 @@ class Site:
         """Writes a log as a file, and returns its case and its checked readings."""
         is_silent = np.broadcast_to(np.isnan(factor), len(generated_kw))
         kw = generated_kw * np.where(is_silent, 1, factor)
-        values = self.plant.metered(kw, self.step_minutes / 60, self.is_register)
+        minutes = log["timestamp"].diff().shift(-1).dt.total_minutes().fill_null(self.step_minutes)
+        values = self.plant.metered(kw, minutes.to_numpy() / 60, self.is_register)
         column = pl.Series("turbine", np.where(is_silent, np.nan, values), nan_to_null=True)
         log.with_columns(column).write_csv(self.path, datetime_format="%Y-%m-%d %H:%M")
         started = log["timestamp"][0].date()

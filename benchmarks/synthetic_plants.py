@@ -59,8 +59,12 @@ class SyntheticPlant:
         noise = random.normal(1, METER_NOISE_SD, len(x))
         return self.power_kw * np.maximum(self.curves.p(x), 0) * share * noise
 
-    def metered(self, generated_kw, step_hours, is_register):
-        """Returns the net power, or else an export register in whole kWh at each step's start."""
+    def metered(self, generated_kw, row_hours, is_register):
+        """Returns the net power, or else an export register in whole kWh at each row's start.
+
+        `row_hours` is the time until the next row, as the register also counts in a gap of the log.
+        """
         if not is_register:
             return np.where(generated_kw > 0, generated_kw, -STANDBY_SHARE * self.power_kw).round(3)
-        return np.floor(5000 + (np.cumsum(generated_kw) - generated_kw) * step_hours)
+        kwh = generated_kw * row_hours
+        return np.floor(5000 + np.cumsum(kwh) - kwh)
