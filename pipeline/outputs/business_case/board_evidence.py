@@ -128,7 +128,12 @@ _RISKS: dict[Risk, Callable[[PlannedSite], object]] = {
         "Costs are in another currency",
         "A formula or an offer was not converted {at}, so the cost may be far off.",
         "Convert all costs to the budget's currency, and bring this paper back.",
-    ): lambda site: _lacks(site).keys() & {"works", "machine"},
+    ): lambda site: "works" in _lacks(site) or ("machine" in _lacks(site) and site.row["is_offer"]),
+    Risk(
+        "An offer is not counted",
+        "It could not be used as it was written {at}, so the real cost may be far higher.",
+        "Correct the offers that could not be used, and bring this paper back.",
+    ): lambda site: "machine" in _lacks(site) and not site.row["is_offer"],
     Risk(
         "The machine has no price yet",
         "Its cost comes from a formula, and not from an offer, {at}.",

@@ -300,6 +300,11 @@ def test_a_refused_offer_leaves_the_verdict_provisional_until_it_is_mended(works
     changed = "--set", "flow_factor=1", "--format", "csv"
     rows = cli("compare", "north road", "-w", workspace.root, *changed).rows
     assert [row["verdict"] for row in rows] == ["marginal"] * 3
+    paper = workspace.root / "board.html"
+    assert cli("plan", "-w", workspace.root, "--budget", "5M", "-o", paper).code == 0
+    text = paper.read_text(encoding="utf-8")
+    assert "another currency" not in text
+    assert "An offer is not counted" in text
 
 
 def test_equipment_alone_is_not_set_against_a_turnkey_price_in_silence():
