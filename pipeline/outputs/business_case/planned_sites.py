@@ -23,8 +23,6 @@ class PlannedSite:
 
     row: Row
     """The site's entry in `Programme.rows`."""
-    name: str
-    """What people call the site."""
     planned: Recommendation
     """The chosen option, ranked and drawn alone."""
     cash_flows: list[Row]
@@ -34,15 +32,18 @@ class PlannedSite:
     dangers: list[Caution]
     """The serious cautions on the chosen option's operation."""
 
+    @property
+    def name(self) -> str:
+        """Returns what people call the site."""
+        return str(self.row["name"])
+
 
 def planned_sites(published: PublishedRun, programme: Programme) -> list[PlannedSite]:
     """Returns the programme's sites in its order, or raises if the run's inputs have changed."""
-    query = "SELECT site_id, coalesce(name, site_id) AS name FROM sites"
-    names = {row["site_id"]: row["name"] for row in records(published.connection, query)}
-    return [_planned_site(published, row, names[row["site_id"]]) for row in programme.rows]
+    return [_planned_site(published, row) for row in programme.rows]
 
 
-def _planned_site(published: PublishedRun, row: Row, name: str) -> PlannedSite:
+def _planned_site(published: PublishedRun, row: Row) -> PlannedSite:
     planned = published.planned(row)
     years = sorted(_stored(published, "cash_flows", row), key=lambda year: year["year"])
     stored = {each["scenario"]: each for each in _stored(published, "scenarios", row)}
@@ -54,7 +55,7 @@ def _planned_site(published: PublishedRun, row: Row, name: str) -> PlannedSite:
     cautions = operation_cautions(operation, published.settings.control) if operation else []
     dangers = [caution for caution in cautions if caution.is_serious]
     years = years or cash_flows(planned).to_pylist()
-    return PlannedSite(row, name, planned, years, scenarios, dangers)
+    return PlannedSite(row, planned, years, scenarios, dangers)
 
 
 def _stored(published: PublishedRun, table: str, option: Row) -> list[Row]:

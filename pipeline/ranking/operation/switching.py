@@ -37,8 +37,8 @@ def control_columns(case: Case, run: Operation) -> dict[str, Any]:
         starts.append(count_starts(can_run, follows, conditions.is_simulated) / days)
         fewer_starts.append(count_starts(runs, follows, conditions.is_simulated) / days)
         allowed += runs
-    electric_kw = _electric_kw(case, run.shaft_kw)
-    lost_kw = np.maximum(electric_kw - _electric_kw(case, _shaft_kw_of(case, run, allowed)), 0)
+    electric_kw = case.electric_kw(run.shaft_kw)
+    lost_kw = np.maximum(electric_kw - case.electric_kw(_shaft_kw_of(case, run, allowed)), 0)
     lost, whole = (
         conditions.annual(conditions.by_day(kw * hours)) for kw in (lost_kw, electric_kw)
     )
@@ -89,10 +89,6 @@ def _shaft_kw_of(case: Case, run: Operation, allowed: NDArray[np.int64]) -> Arra
             fewer = build_options([case.lineup.machine(0)], [options.regulation[0]], [arrangement])
             shaft_kw[steps] = shaft_power_kw(fewer, 0, case.conditions.steps.take(steps, axis=1))
     return shaft_kw
-
-
-def _electric_kw(case: Case, shaft_kw: Array) -> Array:
-    return np.minimum(shaft_kw * case.electric_share.item(), case.economics.output_limit_kw)
 
 
 def _switching_flows(case: Case, run: Operation) -> dict[str, Any]:

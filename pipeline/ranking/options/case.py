@@ -79,6 +79,10 @@ class Case:
         """Returns electric power divided by shaft power, as [option, 1]."""
         return self.lineup.hardware.electric_share(self.economics)[:, None]
 
+    def electric_kw(self, shaft_kw: Array, option: int = 0) -> Array:
+        """Returns the electric power that an option gives at this shaft power, within any limit."""
+        return np.minimum(shaft_kw * self.electric_share[option], self.economics.output_limit_kw)
+
     def yields(
         self, steps: Array, flow: Factor = 1.0, head: Factor = 1.0, power: Factor = 1.0
     ) -> Array:

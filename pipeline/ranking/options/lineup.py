@@ -115,7 +115,10 @@ class NoMachinesError(SiteError):
 def machine_named(
     pat_id: str, machines: Sequence[Machine], settings: Settings, site_id: str
 ) -> Machine | None:
-    """Returns a site's offer, a listed machine or a generic duty. A plant's has its `cost`."""
+    """Returns the site's offer, the listed machine or the generic duty that has this name.
+
+    If it is the machine of the site's plant, the plant's `cost` becomes its turnkey price.
+    """
     machine = machines_at(site_id, machines).get(pat_id) or generic_named(pat_id, settings.machines)
     plant = settings.site(site_id).plant
     if machine and plant and plant.cost and plant.pat_id == pat_id:
@@ -149,9 +152,9 @@ class Lineups:
         key = settings.regulations_of(site_id), settings.arrangements_of(site_id)
         if self.listed and key not in self._prepared:
             self._prepared[key] = Lineup.of(self.listed, *key)
-        listed = self._not_offered(self._prepared.get(key), site_id)
+        listed = self._without_offered(self._prepared.get(key), site_id)
         offers = machines_at(site_id, self._offers).values()
-        parts = [listed, *(_offered(machine, settings, site_id) for machine in offers)]
+        parts = [listed, *(_offer_lineup(machine, settings, site_id) for machine in offers)]
         if not any(parts):
             raise NoMachinesError(
                 'the catalogues hold only offers for other sites. Add "builtin", or a catalogue '
@@ -165,15 +168,18 @@ class Lineups:
         is_on = _tries_arrangements(settings, site_id) or search.fit_duty
         if not is_on or settings.site(site_id).plant:
             return None
-        regulations, arrangements = settings.regulations_of(site_id), _tried(settings, site_id)
+        regulations, arrangements = (
+            settings.regulations_of(site_id),
+            _arrangements_to_try(settings, site_id),
+        )
         key = (regulations, arrangements, search.fit_duty, settings.machines)
         if key not in self._prepared and (self.listed or search.fit_duty):
             grid = generic_machines(settings.machines) if search.fit_duty else []
             machines = {machine.pat_id: machine for machine in (*grid, *self.listed)}
             self._prepared[key] = Lineup.of(list(machines.values()), regulations, arrangements)
-        return self._not_offered(self._prepared.get(key), site_id)
+        return self._without_offered(self._prepared.get(key), site_id)
 
-    def _not_offered(self, lineup: Lineup | None, site_id: str) -> Lineup | None:
+    def _without_offered(self, lineup: Lineup | None, site_id: str) -> Lineup | None:
         """Returns the lineup without the machines that an offer of the same name replaces."""
         if lineup is None or not (offered := machines_at(site_id, self._offers)):
             return lineup
@@ -184,13 +190,13 @@ def _tries_arrangements(settings: Settings, site_id: str) -> bool:
     return settings.search.try_arrangements and not settings.site(site_id).arrangements
 
 
-def _tried(settings: Settings, site_id: str) -> tuple[str, ...]:
+def _arrangements_to_try(settings: Settings, site_id: str) -> tuple[str, ...]:
     """Returns the site's arrangements, with those that the search adds."""
     more = TRIED_ARRANGEMENTS if _tries_arrangements(settings, site_id) else ()
     return tuple(dict.fromkeys(settings.arrangements_of(site_id) + more))
 
 
-def _offered(machine: Machine, settings: Settings, site_id: str) -> Lineup:
+def _offer_lineup(machine: Machine, settings: Settings, site_id: str) -> Lineup:
     """Returns an offer's options: what it states, or else all that the site may have.
 
     A turnkey price that does not say what it covers is taken to buy the plainest plant. Any other
@@ -198,7 +204,10 @@ def _offered(machine: Machine, settings: Settings, site_id: str) -> Lineup:
     """
     assert machine.offer is not None
     offer = machine.offer
-    regulations, arrangements = settings.regulations_of(site_id), _tried(settings, site_id)
+    regulations, arrangements = (
+        settings.regulations_of(site_id),
+        _arrangements_to_try(settings, site_id),
+    )
     if offer.is_turnkey:
         fixed_speed = tuple(r for r in regulations if not REGULATION_SPECS[r].has_inverter)
         regulations = fixed_speed or regulations

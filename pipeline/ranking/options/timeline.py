@@ -46,7 +46,7 @@ def _daily_figures(case: Case) -> Figures:
         running_hours[option] = conditions.by_day(hours * (shaft_kw > 0))
         shaft_kwh[option] = conditions.by_day(hours * shaft_kw)
         if conditions.tariff:
-            electric_kw = np.minimum(shaft_kw * share, case.economics.output_limit_kw)
+            electric_kw = case.electric_kw(shaft_kw, option)
             electric_kwh[option] = conditions.by_day(hours * electric_kw)
             revenue[option] = conditions.by_day(hours * earnings(case, steps, electric_kw))
         else:
@@ -65,7 +65,7 @@ def _daily_figures(case: Case) -> Figures:
 def electric_power_kw(case: Case, option: int) -> Array:
     """Returns one option's electric power at each step, within any export limit."""
     shaft_kw = shaft_power_kw(case.lineup.options, option, case.conditions.steps)
-    return np.minimum(shaft_kw * case.electric_share[option], case.economics.output_limit_kw)
+    return case.electric_kw(shaft_kw, option)
 
 
 def earnings(case: Case, steps: Array, electric_kw: Array) -> Array:
@@ -84,9 +84,8 @@ def trace(case: Case, option: int) -> pa.Table:
     hours, available = series.valid_hours, steps[kernel.ENERGY]
     runs = run.operating_class < sums.STALLED
     flow, head = steps[kernel.FLOW], steps[kernel.HEAD]
-    share = lineup.hardware.electric_share(case.economics)[option]
     hydraulic_kw, shaft = KW_PER_L_S_M * run.flow_l_s * run.head_m, run.shaft_kw * hours
-    electric_kw = np.minimum(run.shaft_kw * share, case.economics.output_limit_kw)
+    electric_kw = case.electric_kw(run.shaft_kw, option)
     names = pa.array(sums.class_names(str(lineup.options.regulation[option])))
     return from_columns(
         TRACE,

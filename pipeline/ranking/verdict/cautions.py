@@ -128,10 +128,11 @@ def _hardware_cautions(chosen: Recommendation) -> Iterator[str]:
 def _machine_cautions(machine: Machine, is_built: bool) -> Iterator[str]:
     if machine.outside_validity:
         yield "The machine lies outside the range that its models were fitted to; see its notes."
-    if is_built and machine.bep_source != "measured":
-        yield "The machine's turbine figures are predicted. List its tested curve in a catalogue."
-    elif is_built:
-        return
+    if is_built:
+        if machine.bep_source != "measured":
+            yield (
+                "The machine's turbine figures are predicted. List its tested curve in a catalogue."
+            )
     elif machine.kind != "catalogue":
         what = (
             "a size of pump" if machine.kind == "generic" else "a test machine from the literature"

@@ -29,9 +29,12 @@ def decision_row(
     chosen: Recommendation | None,
     doubt: Doubt,
     site_row: Mapping[str, Any],
-    alerts: Sequence[str] = (),
+    urgent_cautions: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """Returns the site's row in `decisions`. `site_row` is the data's part of that in `sites`."""
+    """Returns the site's row in `decisions`. `site_row` is the data's part of that in `sites`.
+
+    The `urgent_cautions`, on a built plant and on safe operation, come before all the others.
+    """
     case = shown.ranking.case
     economics = case.economics
     row: dict[str, Any] = {
@@ -41,7 +44,7 @@ def decision_row(
         "is_offer": False,
         "built": case.plant is not None,
         "started": case.plant and case.plant.started,
-        "cautions": "\n".join(alerts) or None,
+        "cautions": "\n".join(urgent_cautions) or None,
         "trust": site_row["trust"],
         "assumed": site_row.get("assumed"),
         "currency": economics.currency,
@@ -80,7 +83,7 @@ def decision_row(
     }
     if row["verdict"] == "marginal" and not case.plant:
         row["next_step"], row["next_step_text"] = next_step(chosen, row, lacking)
-    row["cautions"] = "\n".join([*alerts, *cautions(chosen, row, doubt, shown)]) or None
+    row["cautions"] = "\n".join([*urgent_cautions, *cautions(chosen, row, doubt, shown)]) or None
     return row | {"summary": verdict_text.summary(row)}
 
 
